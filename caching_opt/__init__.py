@@ -1,0 +1,33 @@
+"""Benchmarks and exact solvers for cache placement in device-to-device networks."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that `caching-opt --help` imports no solver.
+_HOMES = {
+    "CachingOptError": "problem.errors",
+    "InfeasibleError": "problem.errors",
+    "InputError": "problem.errors",
+    "Instance": "problem.instance",
+    "Result": "problem.result",
+    "delay_tables": "problem.delay",
+    "evaluate": "problem.delay",
+    "expected_delay": "radio.link",
+    "generate": "generator",
+    "load": "formats.instance_file",
+    "save": "formats.instance_file",
+    "solve": "methods.solve",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""What users request, and when."""

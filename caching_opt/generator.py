@@ -1,0 +1,89 @@
+"""Random cells, as in the paper."""
+
+from typing import Any
+
+import numpy as np
+
+from caching_opt.demand.zipf import zipf_demand
+from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import check_size, number, per_user, whole_number
+from caching_opt.problem.instance import Instance
+from caching_opt.radio.cell import channel_for
+from caching_opt.radio.draws import Draws
+
+_POSITIONS, _RANKINGS, _PREVIOUS, _CLUSTERS = range(4)
+_CLUSTER_RADIUS = 0.15
+
+
+def generate(
+    users: int = 25,
+    files: int = 100,
+    cache_size: Any = 30,
+    zipf: float = 0.8,
+    popularity: str = "independent",
+    setting: str = "a",
+    seed: int = 0,
+    *,
+    update_budget: Any = None,
+    clusters: int | None = None,
+    helpers: int | None = None,
+    name: str | None = None,
+    **channel: float | None,
+) -> Instance:
+    """A cell with Zipf demand and Rayleigh links. The same arguments give the same numbers.
+
+    Parameters
+    ----------
+    users, files, cache_size, zipf
+        N, M, μ and β.
+    popularity
+        `independent` or `identical`.
+    setting
+        `a` or `b`: the paper's radius, powers and file size.
+    update_budget
+        ξ. If given, each user starts from a full cache of random files.
+    clusters
+        Gather the users in this many discs, each of 0.15 times the cell's radius.
+    helpers
+        Give caches to the first so many users only.
+    **channel
+        Any of `radius` (km), `base_power` and `user_power` (dB), `file_bits`, `path_loss`,
+        `bandwidth`, `frame_time` and `noise`, in place of the setting's value.
+    """
+    users, files = whole_number(users, "users", least=1), whole_number(files, "files", least=1)
+    check_size(users, files)
+    seed, zipf = whole_number(seed, "seed"), number(zipf, "zipf", least=0)
+    radio = channel_for(setting, **channel)
+    caches = per_user(cache_size, "cache_size", users)
+    if helpers is not None:
+        if whole_number(helpers, "helpers") > users:
+            raise InputError(f"helpers: {helpers} is more than the {users} users.")
+        caches[int(helpers) :] = 0
+
+    positions = radio.radius * layout(users, seed, clusters)
+    demand = zipf_demand(users, files, zipf, popularity, Draws(seed, _RANKINGS))
+    previous: Any = None
+    if update_budget is not None:
+        draws = Draws(seed, _PREVIOUS)
+        previous = [draws.permutation(files)[:size] for size in caches]
+    meta = {
+        "setting": setting,
+        "popularity": popularity,
+        "zipf": zipf,
+        "seed": seed,
+        "clusters": clusters,
+        "channel": vars(radio),
+        "positions": positions,
+    }
+    delay = radio.delays(positions)
+    return Instance(demand, delay, caches, previous, update_budget, name=name, meta=meta)
+
+
+def layout(users: int, seed: int, clusters: int | None = None) -> np.ndarray:
+    """Positions in the unit disc."""
+    points = Draws(seed, _POSITIONS).in_disc(users)
+    if clusters is None:
+        return points
+    count = min(whole_number(clusters, "clusters", least=1), users)
+    centres = (1 - _CLUSTER_RADIUS) * Draws(seed, _CLUSTERS).in_disc(count)
+    return centres[np.arange(users) % count] + _CLUSTER_RADIUS * points

@@ -1,0 +1,1 @@
+"""Problem P1: its instances, its placements and their delay."""

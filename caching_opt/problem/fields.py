@@ -1,0 +1,165 @@
+"""Turning what a user passes into checked numbers and arrays."""
+
+import math
+from collections.abc import Collection, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from caching_opt.problem.errors import InputError, TooLargeError
+
+MAX_USERS = 10_000
+MAX_ENTRIES = 200_000_000
+# Within these, no sum of products of a demand and a delay overflows.
+MAX_VALUE = 1e100
+_MAX_COUNT = 2**62
+
+
+def check_size(users: int, files: int) -> None:
+    if users > MAX_USERS:
+        raise TooLargeError(f"{users:,} users are too many; the limit is {MAX_USERS:,}.")
+    if users * files > MAX_ENTRIES:
+        raise TooLargeError(
+            f"{users:,} users × {files:,} files are too many; the limit is {MAX_ENTRIES:,} entries."
+        )
+
+
+def show(value: object) -> str:
+    """A value, short enough for a message."""
+    text = repr(value.item() if isinstance(value, np.generic) else value)
+    return text if len(text) <= 40 else text[:37] + "..."
+
+
+def is_list(value: object) -> bool:
+    if isinstance(value, np.ndarray):
+        return value.ndim > 0
+    return isinstance(value, Collection) and not isinstance(value, str | bytes | Mapping)
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def whole_number(value: Any, place: str, least: int = 0) -> int:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value.item()
+    if not (_is_number(value) and (isinstance(value, Integral) or float(value).is_integer())):
+        raise InputError(f"{place}: {show(value)} is not a whole number.")
+    if value < least:
+        raise InputError(f"{place}: {show(value)} is too small; it must be {least} or more.")
+    return int(value)
+
+
+def number(value: Any, place: str, *, least: float = -math.inf, positive: bool = False) -> float:
+    if not _is_number(value) or not abs(value) <= MAX_VALUE:
+        raise InputError(f"{place}: {show(value)} is not a finite number.")
+    if positive and value <= 0:
+        raise InputError(f"{place}: {show(value)} is not positive.")
+    if value < least:
+        raise InputError(f"{place}: {show(value)} is too small; it must be {least:g} or more.")
+    return float(value)
+
+
+def per_user(value: Any, name: str, users: int) -> np.ndarray:
+    """One whole number for all users, or one for each."""
+    if not is_list(value):
+        return np.full(users, min(whole_number(value, name), _MAX_COUNT), np.int64)
+    if len(value) != users:
+        raise InputError(f"{name} has {len(value)} entries; give one number, or {users}.")
+    counts = [min(whole_number(v, f"{name}[{i}]"), _MAX_COUNT) for i, v in enumerate(value)]
+    return np.array(counts, np.int64)
+
+
+def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray:
+    """A fresh float64 copy, 0 or more everywhere. `None` entries become `missing`, if given."""
+    if hasattr(value, "__array__"):
+        value = np.asarray(value)
+    if not is_list(value) or not len(value) or not all(map(is_list, value)):
+        raise InputError(f"{name} must be a list of rows, one for each user, not {show(value)}.")
+    rows, columns = len(value), len(next(iter(value)))
+    check_size(rows, columns)
+    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "iuf":
+        result = np.array(value, np.float64, order="C")
+    else:
+        result = np.empty((rows, columns))
+        for i, row in enumerate(value):
+            if len(row) != columns:
+                raise InputError(f"{name}[{i}] has {len(row)} entries, but row 0 has {columns}.")
+            plain = set(map(type, row)) <= {float}
+            result[i] = (
+                list(row)
+                if plain
+                else [_entry(cell, missing, name, i, j) for j, cell in enumerate(row)]
+            )
+    too_large = result > MAX_VALUE
+    if missing is not None:
+        too_large &= result != missing
+    refuse(np.isnan(result), result, name, "is not a number")
+    refuse(result < 0, result, name, f"is negative; {name} must be 0 or more")
+    refuse(too_large, result, name, f"is too large; the limit is {MAX_VALUE:g}")
+    result += 0.0  # -0.0 would change the instance's hash.
+    return result
+
+
+def _entry(cell: Any, missing: float | None, name: str, i: int, j: int) -> float:
+    if cell is None and missing is not None:
+        return missing
+    if not _is_number(cell):
+        raise InputError(f"{name}[{i}][{j}]: {show(cell)} is not a number.")
+    try:
+        return float(cell)
+    except OverflowError:
+        raise InputError(f"{name}[{i}][{j}]: {show(cell)} is too large.") from None
+
+
+def refuse(wrong: np.ndarray, values: np.ndarray, name: str, cause: str) -> None:
+    """Raise for the first entry that is `wrong`."""
+    if wrong.any():
+        at = np.unravel_index(wrong.argmax(), wrong.shape)
+        raise InputError(f"{name}{''.join(f'[{n}]' for n in at)}: {values[at]:g} {cause}.")
+
+
+def file_sets(value: Any, name: str, users: int, files: int) -> np.ndarray:
+    """N lists of files, or N × M booleans, as a fresh boolean array."""
+    if hasattr(value, "__array__"):
+        value = np.asarray(value)
+    if not is_list(value):
+        raise InputError(f"{name} must be {users} lists of files, not {show(value)}.")
+    if len(value) != users:
+        raise InputError(f"{name} has {len(value)} rows, but there are {users} users.")
+    if isinstance(value, np.ndarray) and value.dtype == bool and value.shape == (users, files):
+        return np.array(value, order="C")
+    held = np.zeros((users, files), bool)
+    for i, row in enumerate(value):
+        if not is_list(row):
+            raise InputError(f"{name}[{i}] must be a list of files, not {show(row)}.")
+        if len(row) and all(isinstance(cell, bool | np.bool_) for cell in row):
+            if len(row) != files:
+                raise InputError(f"{name}[{i}] has {len(row)} booleans for {files} files.")
+            held[i] = list(row)
+            continue
+        for cell in row:
+            j = whole_number(cell, f"{name}[{i}]")
+            if j >= files:
+                raise InputError(f"{name}[{i}]: no file {show(j)}; files are 0 to {files - 1}.")
+            if held[i, j]:
+                hint = " A 0/1 matrix must hold booleans." if len(row) == files and j < 2 else ""
+                raise InputError(f"{name}[{i}]: file {j} is repeated.{hint}")
+            held[i, j] = True
+    return held
+
+
+def labels(value: Any, name: str, count: int) -> tuple[str, ...] | None:
+    if value is None:
+        return None
+    if not is_list(value) or len(value) != count:
+        raise InputError(f"{name} must be a list of {count} labels, not {show(value)}.")
+    seen: dict[str, None] = {}
+    for i, label in enumerate(value):
+        if not (isinstance(label, str) or _is_number(label)):
+            raise InputError(f"{name}[{i}]: {show(label)} is not text.")
+        if str(label) in seen:
+            raise InputError(f"{name}[{i}]: the label {show(label)} is repeated.")
+        seen[str(label)] = None
+    return tuple(seen)

@@ -1,0 +1,167 @@
+"""An instance of P1."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass
+from dataclasses import fields as dataclass_fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from caching_opt.problem import fields
+from caching_opt.problem.errors import InputError
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Instance:
+    """Who wants what, how far apart they are, and what they can hold. Validated and read-only.
+
+    Parameters
+    ----------
+    demand
+        N × M expected requests, at any scale (ω).
+    delay
+        N × N mean delays (T_avg): row i receives from column k, and the diagonal is the delay
+        from the base station. `None` or infinity off the diagonal means no link.
+    cache_size
+        Files that each user can hold (μ): one number, or N.
+    previous, update_budget
+        Both or neither: the files held now (N lists, or N × M booleans), and the most files
+        that each user may newly fetch (ξ).
+    name, users, files, meta
+        A name, labels for the users and the files, and how the instance was made.
+    """
+
+    demand: np.ndarray
+    delay: np.ndarray
+    cache_size: np.ndarray
+    previous: np.ndarray | None = None
+    update_budget: np.ndarray | None = None
+    _: KW_ONLY
+    name: str | None = None
+    users: tuple[str, ...] | None = None
+    files: tuple[str, ...] | None = None
+    meta: Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        demand = fields.matrix(self.demand, "demand")
+        if not demand.any():
+            raise InputError("demand is zero everywhere; at least one entry must be positive.")
+        n, m = demand.shape
+        if not isinstance(self.name, str | None):
+            raise InputError(f"name: {fields.show(self.name)} is not text.")
+        checked = {
+            "demand": demand,
+            "delay": _delay(self.delay, n),
+            "cache_size": fields.per_user(self.cache_size, "cache_size", n),
+            "users": fields.labels(self.users, "users", n),
+            "files": fields.labels(self.files, "files", m),
+            "meta": _meta(self.meta),
+        }
+        if (self.previous is None) != (self.update_budget is None):
+            raise InputError("previous and update_budget go together; give both or neither.")
+        if self.previous is not None:
+            checked["previous"] = fields.file_sets(self.previous, "previous", n, m)
+            checked["update_budget"] = fields.per_user(self.update_budget, "update_budget", n)
+        self.__setstate__(checked)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in dataclass_fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            self.__dict__[name] = _frozen(value) if isinstance(value, np.ndarray) else value
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"Instance({name}{self.n_users} users × {self.n_files} files)"
+
+    @property
+    def n_users(self) -> int:
+        return self.demand.shape[0]
+
+    @property
+    def n_files(self) -> int:
+        return self.demand.shape[1]
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        """The demand, scaled to sum to 1 (w)."""
+        return _frozen(self.demand / self.demand.sum())
+
+    @cached_property
+    def base_delay(self) -> np.ndarray:
+        """Each user's delay from the base station."""
+        return _frozen(self.delay.diagonal().copy())
+
+    @cached_property
+    def service_delay(self) -> np.ndarray:
+        """[i, k]: i's delay for a file that k alone holds (C). It is 0 where i = k."""
+        delay = np.minimum(self.delay, self.base_delay[:, None])
+        np.fill_diagonal(delay, 0)
+        return _frozen(delay)
+
+    @cached_property
+    def is_new(self) -> np.ndarray:
+        """[i, j]: whether holding j counts against i's `max_new`."""
+        return _frozen(
+            np.ones(self.demand.shape, bool) if self.previous is None else ~self.previous
+        )
+
+    @cached_property
+    def slots(self) -> np.ndarray:
+        """How many files each user holds in a feasible placement."""
+        slots = np.minimum(self.cache_size, self.n_files)
+        if self.previous is not None:
+            slots = np.minimum(slots, self.previous.sum(axis=1) + self.update_budget)
+        return _frozen(slots)
+
+    @cached_property
+    def max_new(self) -> np.ndarray:
+        """How many of a user's files may be new: `slots`, or less under a budget."""
+        if self.update_budget is None:
+            return self.slots
+        return _frozen(np.minimum(self.slots, self.update_budget))
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the numbers alone, the same on every machine."""
+        digest = hashlib.sha256(f"{self.n_users}x{self.n_files}".encode())
+        for array in (self.demand, self.delay, self.cache_size, self.previous, self.update_budget):
+            if array is not None:
+                digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
+        return digest.hexdigest()[:20]
+
+
+def _frozen(array: np.ndarray) -> np.ndarray:
+    array.flags.writeable = False
+    return array
+
+
+def _delay(value: Any, users: int) -> np.ndarray:
+    delay = fields.matrix(value, "delay", missing=np.inf)
+    if delay.shape != (users, users):
+        raise InputError(
+            f"delay is {delay.shape[0]} × {delay.shape[1]}, but demand has {users} rows; "
+            f"it must be {users} × {users}."
+        )
+    for i in np.flatnonzero(np.isinf(delay.diagonal())):
+        raise InputError(f"delay[{i}][{i}] is the delay from the base station; it must be finite.")
+    return delay
+
+
+def _meta(value: Any) -> dict[str, Any]:
+    if not isinstance(value, Mapping | None):
+        raise InputError(f"meta must map names to values, not {fields.show(value)}.")
+    try:
+        return json.loads(json.dumps(dict(value or {}), default=_plain, allow_nan=False))
+    except (TypeError, ValueError) as error:
+        raise InputError(f"meta must hold only what JSON can: {error}.") from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError(f"{fields.show(value)} is not a number, text, list or mapping")

@@ -1,0 +1,35 @@
+"""Placements and their feasibility."""
+
+from typing import Any
+
+import numpy as np
+
+from caching_opt.problem.errors import InfeasibleError
+from caching_opt.problem.fields import file_sets
+from caching_opt.problem.instance import Instance
+
+
+def feasible_placement(instance: Instance, placement: Any) -> np.ndarray:
+    """`placement` as N × M booleans, once it is shown to meet every constraint of P1."""
+    held = file_sets(placement, "placement", instance.n_users, instance.n_files)
+    counts = held.sum(axis=1)
+    for i in np.flatnonzero(counts != instance.slots).tolist():
+        raise InfeasibleError(
+            f"{_user(instance, i)} holds {counts[i]} files, but must hold exactly "
+            f"{instance.slots[i]} (a full cache, as far as the library and budget allow)."
+        )
+    fetched = (held & instance.is_new).sum(axis=1)
+    for i in np.flatnonzero(fetched > instance.max_new).tolist():
+        raise InfeasibleError(
+            f"{_user(instance, i)} fetches {fetched[i]} new files, "
+            f"but its update budget is {instance.max_new[i]}."
+        )
+    return held
+
+
+def file_lists(held: np.ndarray) -> list[list[int]]:
+    return [np.flatnonzero(row).tolist() for row in held]
+
+
+def _user(instance: Instance, i: int) -> str:
+    return f'user {i} ("{instance.users[i]}")' if instance.users else f"user {i}"

@@ -1,0 +1,103 @@
+"""What a method answers, and what is reported once the answer has been checked."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+
+from caching_opt.problem.delay import evaluate
+from caching_opt.problem.errors import InfeasibleError
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.placement import feasible_placement
+
+DEFAULT_GAP = 1e-6
+# Solvers work in floating point, so a smaller gap than this means nothing.
+SMALLEST_GAP = 1e-9
+# A bound further above a real placement's delay than this is wrong, not rounded.
+BOUND_TOLERANCE = 1e-8
+
+
+@dataclass(frozen=True)
+class Answer:
+    """A placement with what a built-in method knows about it."""
+
+    placement: Any
+    lower_bound: float | None = None
+    certificate: np.ndarray | None = None
+    build_seconds: float | None = None
+    message: str | None = None
+    interrupted: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A checked answer.
+
+    Attributes
+    ----------
+    status
+        `optimal` if `gap` is within the tolerance asked for, else `feasible`; or `failed`, with
+        the cause in `message`.
+    placement
+        N × M booleans.
+    mean_delay, total_delay
+        η and Σ demand·D, recomputed from the placement.
+    lower_bound, gap
+        A proven bound on η, and (η − bound) / bound.
+    seconds, build_seconds
+        The method's wall time without imports and compilation, and the part spent on building
+        models.
+    certificate
+        The N × M multipliers behind a Lagrangian bound.
+    interrupted
+        Whether Ctrl-C ended the run early.
+    """
+
+    method: str
+    status: Literal["optimal", "feasible", "failed"]
+    placement: np.ndarray | None = field(default=None, repr=False)
+    mean_delay: float | None = None
+    total_delay: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    seconds: float = 0.0
+    build_seconds: float | None = None
+    message: str | None = None
+    certificate: np.ndarray | None = field(default=None, repr=False)
+    interrupted: bool = False
+
+
+def relative_gap(delay: float, reference: float) -> float:
+    """(delay − reference) / reference. Against 0, that is 0 or infinite."""
+    if reference > 0:
+        return (delay - reference) / reference
+    return 0.0 if delay == 0 else math.inf
+
+
+def checked_result(
+    instance: Instance, method: str, answer: Answer, seconds: float, tolerance: float = DEFAULT_GAP
+) -> Result:
+    """Pass an answer through the evaluator. The status follows from the bound and nothing else."""
+    placement = feasible_placement(instance, answer.placement)
+    delay = evaluate(instance, placement)
+    bound, gap = answer.lower_bound, math.inf
+    if bound is not None:
+        if not bound <= delay * (1 + BOUND_TOLERANCE):
+            raise InfeasibleError(f"the lower bound {bound!r} exceeds the delay {delay!r}.")
+        bound = float(min(max(bound, 0.0), delay))
+        gap = relative_gap(delay, bound)
+    return Result(
+        method=method,
+        status="optimal" if gap <= max(tolerance, SMALLEST_GAP) else "feasible",
+        placement=placement,
+        mean_delay=delay,
+        total_delay=delay * float(instance.demand.sum()),
+        lower_bound=bound,
+        gap=gap if math.isfinite(gap) else None,
+        seconds=seconds,
+        build_seconds=answer.build_seconds,
+        message=answer.message,
+        certificate=answer.certificate,
+        interrupted=answer.interrupted,
+    )

@@ -1,0 +1,1 @@
+"""The Rayleigh channel and the cell."""

@@ -1,0 +1,68 @@
+"""A cell: where the users are, and the delays between them."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from caching_opt.problem.errors import unknown
+from caching_opt.problem.fields import number
+from caching_opt.radio.link import expected_delay
+
+# The path-loss law gives an infinite SNR at no distance, so users count as a metre apart.
+MIN_DISTANCE_KM = 0.001
+
+
+@dataclass(frozen=True)
+class Channel:
+    """The paper's channel. Distances are in km and powers in dB."""
+
+    radius: float
+    base_power: float
+    user_power: float
+    file_bits: float
+    path_loss: float = 4.0
+    bandwidth: float = 1.0
+    frame_time: float = 1.0
+    noise: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, number(value, name, positive="power" not in name))
+
+    @property
+    def frame_bits(self) -> float:
+        """The file size in units of T0·B."""
+        return self.file_bits / (self.frame_time * self.bandwidth)
+
+    def snr_db(self, positions: np.ndarray) -> np.ndarray:
+        """[i, k]: the mean SNR at i from k. The diagonal is from the base station, at (0, 0)."""
+        x, y = positions.T
+        squared = np.square(x[:, None] - x) + np.square(y[:, None] - y)
+        np.fill_diagonal(squared, x * x + y * y)
+        power = np.full(squared.shape, self.user_power)
+        np.fill_diagonal(power, self.base_power)
+        loss = 5 * self.path_loss * np.log10(np.maximum(squared, MIN_DISTANCE_KM**2))
+        # Rounded, because logarithms differ in their last digit between libraries.
+        return np.round(power - loss - 10 * np.log10(self.bandwidth * self.noise), 4)
+
+    def delays(self, positions: np.ndarray) -> np.ndarray:
+        """The delay matrix T_avg, in frames."""
+        return expected_delay(self.snr_db(positions), self.frame_bits)
+
+
+SETTINGS = {
+    "a": Channel(radius=1.5, base_power=16.9, user_power=13.0, file_bits=96.13),
+    "b": Channel(radius=1.8, base_power=23.0, user_power=20.0, file_bits=11.29),
+}
+
+
+def channel_for(setting: str, **changes: Any) -> Channel:
+    """One of the paper's settings, with the parameters that are not `None` replaced."""
+    if not isinstance(setting, str) or setting not in SETTINGS:
+        raise unknown("setting", setting, SETTINGS)
+    known = vars(SETTINGS[setting])
+    for name in changes:
+        if name not in known:
+            raise unknown("channel parameter", name, known)
+    return replace(SETTINGS[setting], **{k: v for k, v in changes.items() if v is not None})

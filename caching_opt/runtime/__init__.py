@@ -1,0 +1,1 @@
+"""Compilation, vectors, threads and processes. Nothing here knows about caching."""

@@ -1,0 +1,77 @@
+"""Compiling kernels, and keeping that out of the timings."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any
+
+import numba
+from numba.core import event
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile `function` on first use, without the GIL, and keep the result on disk."""
+    options: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    try:
+        return numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
+        return numba.njit(**options)(function)
+
+
+class Stopwatch:
+    """Wall time since creation, less the time spent inside `untimed` or Numba's compiler."""
+
+    def __init__(self) -> None:
+        self._start = time.perf_counter() - _paused.get()[1]
+
+    def seconds(self) -> float:
+        return time.perf_counter() - _paused.get()[1] - self._start
+
+
+# For this thread: how many pauses are open, and the seconds that closed ones took.
+_paused: ContextVar[tuple[int, float]] = ContextVar("paused", default=(0, 0.0))
+
+
+def _pause(change: int) -> None:
+    depth, total = _paused.get()
+    if 0 in (depth, depth + change):
+        total -= change * time.perf_counter()
+    _paused.set((max(depth + change, 0), total))
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Stop this thread's running stopwatches."""
+    _pause(+1)
+    try:
+        yield
+    finally:
+        _pause(-1)
+
+
+class _PauseWhileCompiling(event.Listener):
+    """Covers loading from the cache too, and the kernels of a user's own heuristic."""
+
+    def on_start(self, _: event.Event) -> None:
+        _pause(+1)
+
+    def on_end(self, _: event.Event) -> None:
+        _pause(-1)
+
+
+class _AnnounceCompiling(event.Listener):
+    said = False
+
+    def on_start(self, started: event.Event) -> None:
+        if not self.said and started.data["dispatcher"].__module__.startswith("caching_opt"):
+            self.said = True
+            print("Compiling kernels for this machine; later runs reuse them.", file=sys.stderr)
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+event.register("numba:compiler_lock", _PauseWhileCompiling())
+event.register("numba:compile", _AnnounceCompiling())

@@ -1,0 +1,135 @@
+"""A vector of 16 float32 lanes for Numba kernels.
+
+Numba's own vectoriser keeps accumulators in memory and runs short rows as scalars. With this
+type a kernel keeps them in registers, and LLVM lowers it to whatever the processor has.
+Nothing is reordered, so results do not depend on the width of the real registers.
+Numba does not notice edits to this file: delete the `__pycache__` folders after one.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 16
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INDICES = ir.VectorType(ir.IntType(32), LANES)
+
+
+class _Vector(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="float32x16")
+
+
+_vector = _Vector()
+
+
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+def padded(rows: int, columns: int, fill: float = 0.0) -> np.ndarray:
+    """A float32 matrix whose rows are whole vectors, each starting on a cache line."""
+    width = -(-columns // LANES) * LANES
+    memory = np.full(rows * width + LANES, fill, np.float32)
+    skip = -memory.ctypes.data % 64 // 4
+    return memory[skip : skip + rows * width].reshape(rows, width)
+
+
+def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    matrix_type = signature.args[0]
+    matrix = context.make_array(matrix_type)(context, builder, args[0])
+    at = [context.cast(builder, args[n], signature.args[n], types.intp) for n in (1, 2)]
+    pointer = cgutils.get_item_pointer(context, builder, matrix_type, matrix, at)
+    return builder.bitcast(pointer, _FLOATS.as_pointer())
+
+
+def _is_matrix(matrix: Any) -> bool:
+    return (matrix.dtype, matrix.ndim, matrix.layout) == (types.float32, 2, "C")
+
+
+@intrinsic
+def load(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """matrix[row, column : column + 16]"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_address(context, builder, signature, args), align=4)
+
+    return (_vector(matrix, row, column), emit) if _is_matrix(matrix) else None
+
+
+@intrinsic
+def store(_: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
+    """matrix[row, column : column + 16] = value"""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[3], _address(context, builder, signature, args), align=4)
+
+    return (types.void(matrix, row, column, _vector), emit) if _is_matrix(matrix) else None
+
+
+@intrinsic
+def splat(_: Any, number: Any) -> Any:
+    """`number` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = context.cast(builder, args[0], signature.args[0], types.float32)
+        first = builder.insert_element(_FLOATS(None), value, ir.IntType(32)(0))
+        return builder.shuffle_vector(first, first, _INDICES([0] * LANES))
+
+    return _vector(number), emit
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for shift in (8, 4, 2, 1):
+            order = _INDICES([(lane + shift) % LANES for lane in range(LANES)])
+            value = builder.fadd(value, builder.shuffle_vector(value, value, order))
+        return builder.extract_element(value, ir.IntType(32)(0))
+
+    return types.float32(_vector), emit
+
+
+@intrinsic
+def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
+    """In each lane, `then` if a < b, else `otherwise`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.select(builder.fcmp_ordered("<", args[0], args[1]), args[2], args[3])
+
+    return _vector(_vector, _vector, _vector, _vector), emit
+
+
+def _lanewise(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
+    type_callable(function)(lambda _: lambda a, b: _vector if a == b == _vector else None)
+    lower_builtin(function, _Vector, _Vector)(lambda _, builder, __, args: emit(builder, *args))
+
+
+def lesser(a: Any, b: Any) -> Any:
+    """The minimum in each lane."""
+    return np.minimum(a, b)
+
+
+def greater(a: Any, b: Any) -> Any:
+    """The maximum in each lane."""
+    return np.maximum(a, b)
+
+
+_FUSE = ("contract",)
+_lanewise(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
+_lanewise(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
+_lanewise(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
+_lanewise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
+_lanewise(lesser, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_lanewise(greater, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))

@@ -1,0 +1,120 @@
+"""Calling functions in another process, which can be killed with all that it started."""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, Any
+
+from caching_opt.runtime.watchdog import kill_tree
+
+
+class WorkerError(Exception):
+    """The call raised, or the process ended or was stopped before it answered."""
+
+
+class Worker:
+    """A fresh interpreter: no fork, and no need for a `__main__` guard in the caller.
+
+    Parameters
+    ----------
+    environment
+        Variables to set on top of this process's.
+    output
+        The file that receives whatever the process prints.
+    """
+
+    def __init__(
+        self, environment: Mapping[str, str] | None = None, output: IO[bytes] | None = None
+    ) -> None:
+        # In its own session, so that Ctrl-C reaches only the parent, which decides.
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("worker_main.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=output or subprocess.DEVNULL,
+            env={**os.environ, **(environment or {})},
+            start_new_session=True,
+        )
+        self.pid = self._process.pid
+        self._watchdog = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("watchdog.py")), str(self.pid)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+            start_new_session=True,
+        )
+        self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, daemon=True).start()
+        self._send(sys.path)
+
+    @property
+    def alive(self) -> bool:
+        return self._process.poll() is None
+
+    def call(
+        self, function: str, *args: Any, must_stop: Callable[[], str | None] = lambda: None
+    ) -> Any:
+        """Return `function(*args)`, where `function` is written `module:name`.
+
+        `must_stop` is asked 20 times a second. Once it gives a reason, the process is killed.
+        """
+        try:
+            self._send((function, args))
+            succeeded, value = self._wait(must_stop)
+        except BaseException:
+            self.close()
+            raise
+        if not succeeded:
+            raise WorkerError(value)
+        return value
+
+    def close(self) -> None:
+        if self._watchdog.poll() is None:
+            kill_tree(self.pid)
+        for process in (self._watchdog, self._process):
+            process.kill()
+            process.wait()
+            assert process.stdin
+            with suppress(OSError):
+                process.stdin.close()
+
+    def _send(self, message: Any) -> None:
+        assert self._process.stdin
+        with suppress(OSError, ValueError):  # A dead process is reported by `_wait`.
+            pickle.dump(message, self._process.stdin, protocol=5)
+            self._process.stdin.flush()
+
+    def _listen(self) -> None:
+        assert self._process.stdout
+        with self._process.stdout as replies, suppress(Exception):
+            while True:
+                self._replies.put(pickle.load(replies))
+        self._replies.put(None)
+
+    def _wait(self, must_stop: Callable[[], str | None]) -> tuple[bool, Any]:
+        while True:
+            try:
+                if (reply := self._replies.get(timeout=0.05)) is not None:
+                    return reply
+                with suppress(subprocess.TimeoutExpired):
+                    self._process.wait(timeout=1)
+            except queue.Empty:
+                if reason := must_stop():
+                    raise WorkerError(reason) from None
+                if self.alive:
+                    continue
+            raise WorkerError(_describe_exit(self._process.returncode))
+
+
+def _describe_exit(code: int | None) -> str:
+    if code is None:
+        return "the process stopped answering"
+    if code < 0:
+        return f"the process crashed (signal {-code})"
+    return f"the process ended with exit status {code}"

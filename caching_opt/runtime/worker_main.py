@@ -1,0 +1,29 @@
+"""The program that a `Worker` runs: read a call, make it, send back the answer."""
+
+import faulthandler
+import os
+import pickle
+import sys
+import traceback
+from pkgutil import resolve_name
+
+
+def serve() -> None:
+    # Move the pipes out of the way of anything that the called code reads or prints.
+    calls, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)
+    faulthandler.enable()
+    sys.path[:] = pickle.load(calls)
+    while calls.peek(1):
+        function, args = pickle.load(calls)
+        try:
+            reply = pickle.dumps((True, resolve_name(function)(*args)), protocol=5)
+        except Exception:
+            reply = pickle.dumps((False, traceback.format_exc()))
+        replies.write(reply)
+        replies.flush()
+
+
+if __name__ == "__main__":
+    serve()
