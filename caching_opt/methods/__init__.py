@@ -1,0 +1,1 @@
+"""Placement methods, and the one door through which they are called."""

@@ -1,0 +1,1 @@
+"""P1 as a mixed-integer linear program."""

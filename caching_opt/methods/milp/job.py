@@ -1,0 +1,31 @@
+"""What passes between a method and the process that runs a MILP solver."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from caching_opt.methods.milp.model import Model
+
+
+@dataclass(frozen=True)
+class Job:
+    """A scaled model, and when to stop. `gap` is absolute, and `folder` is for scratch files."""
+
+    model: Model
+    solver: str
+    seconds: float
+    gap: float
+    threads: int
+    seed: int
+    node_limit: int | None
+    folder: str
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The best binaries found, if any, and a proven bound on the model's objective."""
+
+    chosen: np.ndarray | None = None
+    bound: float = -np.inf
+    build_seconds: float = 0.0
+    message: str | None = None

@@ -1,0 +1,145 @@
+"""The min-source linearisation of P1, as sparse arrays that every solver and the exporter receive.
+
+    y[k, j] = 1 if user k holds file j
+    x[i, j, k] = 1 if user i gets file j from another user k
+    z[i, j] = 1 if user i gets file j from the base station
+
+    minimise    Σ w·C·x + Σ w·base·z
+    subject to  y[i, j] + Σ_k x[i, j, k] + z[i, j] = 1,    x[i, j, k] ≤ y[k, j],
+                Σ_j y[k, j] = slots[k],    Σ over new files of y[k, j] ≤ max_new[k]
+
+Costs are delays, not savings, so a small optimum is never the difference of two large numbers.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import psutil
+from scipy import sparse
+
+from caching_opt.problem.delay import delay_table, delay_tables
+from caching_opt.problem.errors import TooLargeError
+from caching_opt.problem.instance import Instance
+
+MAX_VARIABLES = 2_000_000
+_BYTES_PER_VARIABLE = 3000
+
+
+@dataclass(frozen=True)
+class Model:
+    """Minimise offset + cost·x over x in [0, 1], subject to lower ≤ matrix·x ≤ upper.
+
+    The first `binaries` variables are whole, and `start` is a feasible x. The first N rows fill
+    the caches, and the next N are the budgets.
+    """
+
+    cost: np.ndarray
+    offset: float
+    matrix: sparse.csr_array
+    lower: np.ndarray
+    upper: np.ndarray
+    binaries: int
+    start: np.ndarray
+
+    def start_value(self) -> float:
+        return float((self.cost * self.start).sum())
+
+    def scaled(self) -> tuple["Model", float]:
+        """The model with costs that solvers can see, no offset, and the factor applied.
+
+        Solvers treat costs under 1e-6 as zero, so the start is made to cost 1e5. Capping a cost
+        at ten times that changes no solution that could beat the start.
+        """
+        unit = (float((np.abs(self.cost) * self.start).sum()) or np.abs(self.cost).max() or 1) / 1e5
+        cap = 1e6 * unit - self.cost[self.cost < 0].sum()
+        return replace(self, cost=np.minimum(self.cost, cap) / unit, offset=0.0), 1 / unit
+
+
+def free_pairs(instance: Instance) -> np.ndarray:
+    """The pairs that some feasible placement holds."""
+    return (instance.slots > 0)[:, None] & ((instance.max_new > 0)[:, None] | ~instance.is_new)
+
+
+def check_size(instance: Instance) -> None:
+    """Refuse a full model that would not fit, in O(N² + N·M)."""
+    links = (instance.service_delay < instance.base_delay[:, None]) & (instance.slots > 0)
+    wanted = np.count_nonzero(instance.demand, axis=1)
+    variables = int(
+        wanted @ links.sum(axis=1) + instance.n_files * np.count_nonzero(instance.slots)
+    )
+    limit = min(MAX_VARIABLES, psutil.virtual_memory().total // _BYTES_PER_VARIABLE)
+    if variables > limit:
+        raise TooLargeError(
+            f"the MILP would have {variables:,} variables and need about "
+            f"{variables * _BYTES_PER_VARIABLE / 1e9:,.0f} GB; the limit is {limit:,}. "
+            "Use greedy, which builds no model."
+        )
+
+
+def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Model:
+    """The MILP in which the `free` pairs may change and the rest stay as in `start`.
+
+    The binaries are the free pairs, in the order of `np.nonzero(free)`.
+    """
+    holder, file = np.nonzero(free)
+    fallback = delay_table(instance, start & ~free)
+    weights, link = instance.weights, instance.service_delay
+
+    # An arc joins a request to a free pair that would serve it faster than the fixed ones do.
+    by_user = [
+        np.flatnonzero(link[i, holder] < np.where(weights[i] > 0, fallback[i], 0)[file])
+        for i in range(instance.n_users)
+    ]
+    pair = np.concatenate(by_user)
+    user = np.repeat(np.arange(instance.n_users), [len(arcs) for arcs in by_user])
+    is_open = np.zeros(free.shape, bool)
+    is_open[user, file[pair]] = True
+    request = (np.cumsum(is_open).reshape(free.shape) - 1)[user, file[pair]]
+    own = user == holder[pair]
+    relay_user, relay_pair = user[~own], pair[~own]
+    y, x, z = len(holder), len(relay_pair), int(is_open.sum())
+
+    is_new = instance.is_new[holder, file]
+    fixed = start & ~free
+    room = instance.slots - fixed.sum(axis=1)
+    budget = instance.max_new - (fixed & instance.is_new).sum(axis=1)
+    counts = _ones(holder, np.arange(y), (instance.n_users, y))
+    matrix = sparse.block_array(
+        [
+            [counts, None, None],
+            [counts.multiply(is_new & (budget < room)[holder]), None, None],
+            [
+                _ones(request[own], pair[own], (z, y)),
+                _ones(request[~own], np.arange(x), (z, x)),
+                sparse.eye_array(z),
+            ],
+            [-_ones(np.arange(x), relay_pair, (x, y)), sparse.eye_array(x), None],
+        ],
+        format="csr",
+    )
+    matrix.eliminate_zeros()
+    matrix.sort_indices()
+
+    relay_file, relay_holder = file[relay_pair], holder[relay_pair]
+    relayed = delay_tables(instance, start).source[relay_user, relay_file] == relay_holder
+    served = start[is_open] + np.bincount(request[~own], relayed, minlength=z)
+    costs = weights * fallback
+    return Model(
+        cost=np.concatenate(
+            [
+                np.zeros(y),
+                weights[relay_user, relay_file] * link[relay_user, relay_holder],
+                costs[is_open],
+            ]
+        ),
+        offset=float(costs[~is_open].sum()),
+        matrix=matrix,
+        lower=np.concatenate([room, np.full(len(room), -np.inf), np.ones(z), np.full(x, -np.inf)]),
+        upper=np.concatenate([room, budget, np.ones(z), np.zeros(x)]),
+        binaries=y,
+        start=np.concatenate([start[free], relayed, 1.0 - served]),
+    )
+
+
+def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.coo_array:
+    return sparse.coo_array((np.ones(len(rows)), (rows, columns)), shape=shape)

@@ -1,0 +1,111 @@
+"""HiGHS, SCIP and CP-SAT through OR-Tools.
+
+Only through MathOpt: by `pywraplp` and `model_builder`, HiGHS loses its incumbent at a time
+limit and reports a false bound.
+"""
+
+import math
+import time
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+from ortools.math_opt import model_parameters_pb2, model_pb2, parameters_pb2, result_pb2
+from ortools.math_opt.callback_pb2 import CallbackRegistrationProto
+from ortools.math_opt.core.python import solver as math_opt
+from ortools.math_opt.solution_pb2 import SOLUTION_STATUS_FEASIBLE
+
+from caching_opt.methods.milp.job import Job, Outcome
+from caching_opt.methods.milp.model import Model
+
+_SOLVERS = {
+    "highs": parameters_pb2.SOLVER_TYPE_HIGHS,
+    "scip": parameters_pb2.SOLVER_TYPE_GSCIP,
+    "cp-sat": parameters_pb2.SOLVER_TYPE_CP_SAT,
+}
+_TRUSTED = (
+    result_pb2.TERMINATION_REASON_OPTIMAL,
+    result_pb2.TERMINATION_REASON_FEASIBLE,
+    result_pb2.TERMINATION_REASON_NO_SOLUTION_FOUND,
+)
+
+
+def solve(job: Job) -> Outcome:
+    started = time.perf_counter()
+    model = job.model
+    # CP-SAT gives wrong answers on continuous variables.
+    proto = _proto(model, len(model.cost) if job.solver == "cp-sat" else model.binaries)
+    hints = model_parameters_pb2.ModelSolveParametersProto()
+    _fill(hints.solution_hints.add().variable_values, model.start)
+    hints.variable_values_filter.skip_zero_values = True
+    built = time.perf_counter() - started
+
+    parameters = _parameters(job, job.seconds - built)
+    result = math_opt.solve(
+        proto,
+        _SOLVERS[job.solver],
+        parameters_pb2.SolverInitializerProto(),
+        parameters,
+        hints,
+        None,
+        CallbackRegistrationProto(),
+        None,
+        None,
+    )
+    if result.termination.reason not in _TRUSTED:
+        reason = result_pb2.TerminationReasonProto.Name(result.termination.reason)
+        return Outcome(build_seconds=built, message=f"{job.solver} ended with {reason}")
+    chosen = None
+    for solution in result.solutions[:1]:
+        if solution.primal_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
+            found = solution.primal_solution.variable_values
+            values = np.zeros(len(model.cost))
+            values[np.array(found.ids, int)] = found.values
+            chosen = values[: model.binaries] > 0.5
+    return Outcome(chosen, result.termination.objective_bounds.dual_bound, built)
+
+
+def _proto(model: Model, integers: int) -> model_pb2.ModelProto:
+    rows, columns = model.matrix.shape
+    proto = model_pb2.ModelProto()
+    proto.variables.ids.extend(range(columns))
+    proto.variables.lower_bounds.extend([0.0] * columns)
+    proto.variables.upper_bounds.extend([1.0] * columns)
+    proto.variables.integers.extend([True] * integers + [False] * (columns - integers))
+    _fill(proto.objective.linear_coefficients, model.cost)
+    proto.linear_constraints.ids.extend(range(rows))
+    proto.linear_constraints.lower_bounds.extend(model.lower.tolist())
+    proto.linear_constraints.upper_bounds.extend(model.upper.tolist())
+    entries = model.matrix.tocoo()
+    proto.linear_constraint_matrix.row_ids.extend(entries.row.tolist())
+    proto.linear_constraint_matrix.column_ids.extend(entries.col.tolist())
+    proto.linear_constraint_matrix.coefficients.extend(entries.data.tolist())
+    return proto
+
+
+def _fill(vector: Any, values: np.ndarray) -> None:
+    vector.ids.extend(range(len(values)))
+    vector.values.extend(values.tolist())
+
+
+def _parameters(job: Job, seconds: float) -> parameters_pb2.SolveParametersProto:
+    # Both gaps are set, because their defaults differ from solver to solver.
+    parameters = parameters_pb2.SolveParametersProto(
+        relative_gap_tolerance=0,
+        absolute_gap_tolerance=job.gap,
+        random_seed=job.seed % 2**31,
+        node_limit=job.node_limit,
+    )
+    if math.isfinite(seconds):
+        parameters.time_limit.FromTimedelta(timedelta(seconds=min(max(seconds, 0.01), 1e9)))
+    if job.solver == "highs":
+        parameters.highs.int_options["threads"] = job.threads
+    elif job.solver == "cp-sat":
+        parameters.threads = job.threads
+        # Without the whole LP relaxation, CP-SAT has no useful bound on this model.
+        parameters.cp_sat.linearization_level = 2
+        parameters.cp_sat.subsolvers.append("max_lp")
+        parameters.cp_sat.add_lp_constraints_lazily = False
+        parameters.cp_sat.root_lp_iterations = 10**9
+        parameters.cp_sat.interleave_search = job.threads > 1  # The same answer in every run.
+    return parameters

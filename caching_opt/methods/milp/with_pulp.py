@@ -1,0 +1,84 @@
+"""CBC through PuLP, and PuLP's MPS and LP writers."""
+
+import math
+import os
+import re
+import time
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pulp
+
+from caching_opt.methods.milp.job import Job, Outcome
+from caching_opt.methods.milp.model import Model
+
+# CBC prints its bound to three decimals.
+_PRINTED_PRECISION = 1e-3
+
+
+def to_pulp(model: Model, names: Sequence[str] = ()) -> tuple[pulp.LpProblem, list]:
+    """The problem and its variables. `names` are for the first variables."""
+    problem = pulp.LpProblem("P1", pulp.LpMinimize)
+    variables = [
+        problem.add_variable(
+            names[n] if n < len(names) else f"x{n}",
+            0,
+            1,
+            pulp.LpInteger if n < model.binaries else pulp.LpContinuous,
+        )
+        for n in range(len(model.cost))
+    ]
+    problem += pulp.LpAffineExpression(zip(variables, model.cost.tolist(), strict=True))
+    starts = model.matrix.indptr.tolist()
+    terms = [
+        (variables[n], value)
+        for n, value in zip(model.matrix.indices.tolist(), model.matrix.data.tolist(), strict=True)
+    ]
+    for row, (lower, upper) in enumerate(zip(model.lower, model.upper.tolist(), strict=True)):
+        if starts[row] < starts[row + 1]:
+            left = pulp.LpAffineExpression(terms[starts[row] : starts[row + 1]])
+            sense = pulp.LpConstraintEQ if lower == upper else pulp.LpConstraintLE
+            problem += pulp.LpConstraint(left, sense, f"c{row}", upper)
+    return problem, variables
+
+
+def solve(job: Job) -> Outcome:
+    started = time.perf_counter()
+    problem, variables = to_pulp(job.model)
+    for variable, value in zip(variables, job.model.start.tolist(), strict=True):
+        variable.setInitialValue(value)
+    built = time.perf_counter() - started
+
+    # Writing and reading the model's files takes about as long again as building it.
+    seconds = max(job.seconds - 2.5 * built, 0.01)
+    with warnings.catch_warnings(action="ignore"):
+        cbc = pulp.PULP_CBC_CMD(
+            msg=False,
+            timeLimit=seconds if math.isfinite(seconds) else None,
+            gapRel=0,
+            gapAbs=job.gap,
+            warmStart=True,
+            logPath="cbc.log",
+            # CBC skips solutions that improve on its incumbent by less than the increment.
+            options=[f"increment {job.gap / 10}", f"randomCbcSeed {job.seed % 2**30 + 1}"],
+        )
+    # A space in the path of the scratch files breaks CBC, so it gets relative ones.
+    cbc.tmpDir = "."
+    os.chdir(job.folder)
+    try:
+        problem.solve(cbc)
+        log = Path("cbc.log").read_text(errors="replace")
+    finally:
+        os.chdir(Path(job.folder).parent)
+
+    # `status` says "Optimal" after a time limit too; `sol_status` tells the truth.
+    found = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
+    values = np.array([variable.varValue or 0.0 for variable in variables])
+    bound = -math.inf
+    if problem.sol_status == pulp.LpSolutionOptimal:
+        bound = float(job.model.cost @ values) - job.gap
+    if printed := re.search(r"^Lower bound:\s+(-?[0-9.]+)$", log, re.MULTILINE):
+        bound = max(bound, float(printed[1]) - _PRINTED_PRECISION)
+    return Outcome(values[: job.model.binaries] > 0.5 if found else None, bound, built)

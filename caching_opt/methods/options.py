@@ -1,0 +1,136 @@
+"""Options in brackets, as in `ortools[solver=scip]`, checked against a function's signature."""
+
+import inspect
+import re
+import types
+import typing
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import product
+from typing import Any, Literal
+
+from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.fields import number, show, whole_number
+
+Parameters = dict[str, inspect.Parameter]
+
+_NAMED = (inspect.Parameter.POSITIONAL_OR_KEYWORD, inspect.Parameter.KEYWORD_ONLY)
+_WORDS = {"true": True, "false": False, "none": None}
+_KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
+# What every method is offered. It gets those that its signature names.
+OFFERED = ("seed", "time_limit", "gap", "threads", "progress")
+
+
+def split_options(spec: str) -> tuple[str, dict[str, str]]:
+    """`name[a=1,b=2]` as its name and its options, still as text."""
+    match = re.fullmatch(r"(.*)\[([^\[\]]*)\]", spec.strip(), re.DOTALL)
+    if not match:
+        return spec.strip(), {}
+    options: dict[str, str] = {}
+    for item in filter(str.strip, match[2].split(",")):
+        key, equals, value = (part.strip() for part in item.partition("="))
+        if not (key and equals and value) or key in options:
+            raise InputError(f'{spec}: write each option once, as name=value, not "{item}".')
+        options[key] = value
+    return match[1].strip(), options
+
+
+def join_options(name: str, options: dict[str, Any]) -> str:
+    return f"{name}[{','.join(f'{k}={v}' for k, v in options.items())}]" if options else name
+
+
+def sweep(spec: str) -> list[str]:
+    """`name[a=1|2]` as `name[a=1]` and `name[a=2]`."""
+    name, options = split_options(spec)
+    choices = [[value.strip() for value in values.split("|")] for values in options.values()]
+    return [join_options(name, dict(zip(options, row, strict=True))) for row in product(*choices)]
+
+
+def parameters_of(function: Callable[..., Any]) -> tuple[Parameters, bool]:
+    """The named parameters after the instance, and whether any other name is accepted."""
+    try:
+        signature = inspect.signature(function)
+        signature.bind_partial(None)
+    except (TypeError, ValueError):
+        raise InputError("a method must take the instance as its first argument.") from None
+    with suppress(Exception):  # Annotations may name what exists only for a type checker.
+        signature = inspect.signature(function, eval_str=True)
+    rest = list(signature.parameters.values())[1:]
+    named = {parameter.name: parameter for parameter in rest if parameter.kind in _NAMED}
+    return named, any(parameter.kind is parameter.VAR_KEYWORD for parameter in rest)
+
+
+def checked_options(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
+    """The options as values of the types that `function` asks for."""
+    parameters, open_ended = parameters_of(function)
+    values = {}
+    for key, value in options.items():
+        if key not in parameters and not open_ended:
+            raise unknown("option", key, (name for name in parameters if name != "progress"))
+        values[key] = _convert(value, key, parameters.get(key)) if isinstance(value, str) else value
+    for key, parameter in parameters.items():
+        if parameter.default is parameter.empty and key not in (*values, *OFFERED):
+            raise InputError(f"the option {key} has no default; give it as [{key}=...].")
+    return values | checked_limits({key: values[key] for key in OFFERED if key in values})
+
+
+def checked_limits(limits: dict[str, Any]) -> dict[str, Any]:
+    """Check those of `OFFERED` that are in `limits`."""
+    checked = dict(limits)
+    for key, value in limits.items():
+        if key == "seed":
+            checked[key] = whole_number(value, key)
+        elif key == "gap":
+            checked[key] = number(value, key, least=0)
+        elif value is None:
+            continue
+        elif key == "threads":
+            checked[key] = whole_number(value, key, least=1)
+        elif key == "time_limit":
+            checked[key] = None if value == float("inf") else number(value, key, positive=True)
+        elif not callable(value):
+            raise InputError(f"progress must be a function, not {show(value)}.")
+    return checked
+
+
+def choices_of(parameter: inspect.Parameter) -> tuple[Any, ...]:
+    is_literal = typing.get_origin(parameter.annotation) is Literal
+    return typing.get_args(parameter.annotation) if is_literal else ()
+
+
+def _convert(text: str, key: str, parameter: inspect.Parameter | None) -> Any:
+    value = _literal(text)
+    if parameter is None:
+        return value
+    if choices := {str(choice): choice for choice in choices_of(parameter)}:
+        if text not in choices:
+            raise unknown(key, text, choices)
+        return choices[text]
+    kinds = _kinds(parameter)
+    if type(value) is int and float in kinds and int not in kinds:
+        return float(value)
+    if not kinds or type(value) in kinds or (value is None and parameter.default is None):
+        return value
+    if str in kinds:
+        return text
+    raise InputError(f'{key}: "{text}" is not {" or ".join(_KINDS[kind] for kind in kinds)}.')
+
+
+def _kinds(parameter: inspect.Parameter) -> list[type]:
+    """The simple types that the annotation allows or, without one, the default suggests."""
+    annotation = parameter.annotation
+    if annotation is parameter.empty:
+        # `alpha=1` may well be meant as any number.
+        declared = (int, float) if type(parameter.default) is int else (type(parameter.default),)
+    elif typing.get_origin(annotation) in (typing.Union, types.UnionType):
+        declared = typing.get_args(annotation)
+    else:
+        declared = (annotation,)
+    return [kind for kind in _KINDS if kind in declared]
+
+
+def _literal(text: str) -> Any:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return _WORDS.get(text.lower(), text)

@@ -1,0 +1,15 @@
+"""The built-in methods. To add one, write its function and list it here."""
+
+_HOMES = {
+    "greedy": "greedy:greedy",
+    "greedy-reference": "greedy_reference:greedy_reference",
+    "naive": "baselines:naive",
+    "probabilistic": "baselines:probabilistic",
+    "exhaustive": "exhaustive:exhaustive",
+    "ortools": "milp.direct:ortools",
+    "pulp": "milp.direct:pulp",
+}
+BUILT_IN = {name: f"caching_opt.methods.{home}" for name, home in _HOMES.items()}
+
+# The others use their seed only to break ties, so a benchmark runs them once.
+RANDOM = {"probabilistic"}

@@ -1,0 +1,116 @@
+"""The one door: call a method, time it, and check its answer."""
+
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from typing import Any
+
+from caching_opt.methods.lookup import Method, find_method
+from caching_opt.methods.options import checked_limits, parameters_of
+from caching_opt.problem.errors import CachingOptError, InputError
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
+from caching_opt.runtime.kernel import Stopwatch, untimed
+
+_warm: set[str] = set()
+
+
+def solve(
+    instance: Instance,
+    method: str | Callable[..., Any] = "greedy",
+    *,
+    time_limit: float | None = None,
+    gap: float = DEFAULT_GAP,
+    seed: int = 0,
+    threads: int | None = None,
+    progress: Callable[[float, float | None], None] | None = None,
+    **options: Any,
+) -> Result:
+    """Run one method on one instance.
+
+    Parameters
+    ----------
+    method
+        A name, with options in brackets, or a function of the instance.
+    time_limit, gap, seed, threads
+        Passed to the methods that take them. The status is `optimal` once the relative gap to
+        a proven bound is at most `gap`.
+    progress
+        Called with the best delay and the best bound, by the methods that improve them.
+    **options
+        The method's own options.
+
+    Returns
+    -------
+    Result
+        `failed`, with a message, if your own method raises or gives an infeasible answer.
+    """
+    if not isinstance(instance, Instance):
+        raise InputError(f"solve takes an Instance, not a {type(instance).__name__}; see load.")
+    limits = checked_limits(
+        {
+            "time_limit": time_limit,
+            "gap": gap,
+            "seed": seed,
+            "threads": threads,
+            "progress": progress,
+        }
+    )
+    with untimed():
+        found = find_method(method, **options)
+    answer, seconds = call_method(instance, found, limits)
+    return judge(instance, found.label, answer, seconds, found.options.get("gap", gap))
+
+
+def call_method(instance: Instance, method: Method, limits: dict[str, Any]) -> tuple[Answer, float]:
+    """The method's unchecked answer and its time. After a failure the placement is `None`."""
+    parameters, _ = parameters_of(method.function)
+    # Without a limit from the caller, the method's own default stands.
+    offered = {
+        key: value
+        for key, value in limits.items()
+        if key in parameters
+        and (value is not None or parameters[key].default is parameters[key].empty)
+    }
+    if method.built_in:
+        _warm_up(method)
+        stopwatch = Stopwatch()
+        answer = method.function(instance, **offered | method.options)
+        return answer if isinstance(answer, Answer) else Answer(answer), stopwatch.seconds()
+
+    copy = replace(instance)  # Read-only flags can be switched off.
+    stopwatch = Stopwatch()
+    try:
+        placement = method.function(copy, **offered | method.options)
+        if isinstance(placement, Iterator):
+            placement = list(placement)
+    except (Exception, SystemExit) as error:
+        frames = error.__traceback__ and error.__traceback__.tb_next
+        lines = traceback.format_exception(type(error), error, frames)
+        return Answer(None, message="".join(lines).strip()), stopwatch.seconds()
+    # A bound from someone else's method is a claim, not a proof, so only the placement counts.
+    if isinstance(placement, Result):
+        return Answer(placement.placement, message=placement.message), stopwatch.seconds()
+    return Answer(placement), stopwatch.seconds()
+
+
+def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: float) -> Result:
+    """The result of an answer: checked, or failed with the cause."""
+    if answer.placement is None:
+        message = answer.message or "the method returned None, not a placement."
+    else:
+        try:
+            return checked_result(instance, label, answer, seconds, gap)
+        except CachingOptError as error:
+            kind = "malformed" if isinstance(error, InputError) else "infeasible"
+            message = f"{kind} answer: {error}"
+    return Result(label, "failed", seconds=seconds, message=message)
+
+
+def _warm_up(method: Method) -> None:
+    """Load the kernels of a built-in method before its clock starts."""
+    if method.name not in _warm:
+        with untimed():
+            tiny: Any = ([[5, 3, 1], [1, 3, 5]], [[10, 2], [2, 12]], 1)
+            find_method("greedy").function(Instance(*tiny))
+        _warm.add(method.name)
