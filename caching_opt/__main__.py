@@ -1,0 +1,3 @@
+from caching_opt.cli.app import main
+
+main()

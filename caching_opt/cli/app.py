@@ -1,0 +1,55 @@
+"""The `caching-opt` command. Each subcommand imports what it needs only when it runs."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+import caching_opt
+from caching_opt.cli import bench, check, export, generate, listing, solve
+from caching_opt.problem.errors import CachingOptError, InfeasibleError
+
+app = typer.Typer(
+    help="Measure how far cache placements are from the proven optimum.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+app.command()(bench.bench)
+app.command()(solve.solve)
+app.command()(check.check)
+app.command()(generate.generate)
+app.command()(export.export)
+app.command("list")(listing.list_all)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"caching-opt {caching_opt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+def main(arguments: list[str] | None = None) -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # A pipe on Windows has a code page with no η in it.
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="caching-opt")
+    except CachingOptError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(1 if isinstance(error, InfeasibleError) else 2)
+    except MemoryError:
+        print("error: this machine has too little memory for this input.", file=sys.stderr)
+        sys.exit(2)

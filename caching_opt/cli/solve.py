@@ -1,0 +1,53 @@
+"""`caching-opt solve`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from caching_opt.cli.arguments import InstanceFile, Seed, Threads, TimeLimit
+from caching_opt.cli.terminal import print_fields
+
+
+def solve(
+    file: InstanceFile,
+    method: Annotated[
+        str, typer.Option("--method", "-m", help="See `caching-opt list`.")
+    ] = "greedy",
+    time_limit: TimeLimit = None,
+    gap: Annotated[float, typer.Option(help="Stop at this relative gap; 0.01 is 1%.")] = 1e-6,
+    seed: Seed = 0,
+    threads: Threads = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="Write the result as JSON.")
+    ] = None,
+) -> None:
+    """Run one method on one instance."""
+    import caching_opt as co
+    from caching_opt.formats.atomic import check_outputs, write_text
+    from caching_opt.formats.solution_file import result_json
+
+    check_outputs([output], inputs=[file])
+    instance = co.load(file)
+    result = co.solve(instance, method, time_limit=time_limit, gap=gap, seed=seed, threads=threads)
+    # A failure does not replace a stored solution.
+    if output and (result.status != "failed" or not output.exists()):
+        write_text(output, result_json(instance, result))
+    if as_json:
+        print(result_json(instance, result), end="")
+    else:
+        print_fields(
+            {
+                "instance": f"{instance.name} ({instance.n_users} × {instance.n_files})",
+                "method": result.method,
+                "status": result.status,
+                "mean delay": result.mean_delay,
+                "total delay": result.total_delay,
+                "lower bound": result.lower_bound,
+                "gap": None if result.gap is None else f"{100 * result.gap:.3g}%",
+                "seconds": f"{result.seconds:.3g}",
+                "message": result.message,
+            }
+        )
+    raise typer.Exit(130 if result.interrupted else int(result.status == "failed"))

@@ -1,0 +1,1 @@
+"""Running methods on suites of instances."""

@@ -1,0 +1,174 @@
+"""Suites: short TOML files that name instances, or say how to generate them."""
+
+import glob
+import inspect
+import math
+import tomllib
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from caching_opt.formats.instance_file import load
+from caching_opt.formats.text import read_text
+from caching_opt.formats.version import FORMAT, check_format
+from caching_opt.generator import generate
+from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
+from caching_opt.problem.fields import number, show
+from caching_opt.problem.instance import Instance
+from caching_opt.radio.cell import SETTINGS
+
+_PACKAGE = Path(__file__).parents[1]
+# Inside the package once installed, and beside it in a checkout.
+LIBRARY = (
+    _PACKAGE / "instances" if (_PACKAGE / "instances").is_dir() else _PACKAGE.parent / "instances"
+)
+MAX_INSTANCES = 100_000
+
+_DEFAULTS = {
+    name: parameter.default
+    for name, parameter in inspect.signature(generate).parameters.items()
+    if name not in ("name", "channel")
+}
+_SHORT = {"cache_size": "cache", "update_budget": "budget", "popularity": "", "setting": ""}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """An instance that is not loaded yet: a file, or the arguments of `generate`."""
+
+    name: str
+    family: str | None
+    source: Path | dict[str, Any]
+    place: str = ""
+
+    def load(self) -> Instance:
+        if isinstance(self.source, Path):
+            return load(self.source)
+        with located(self.place):
+            return generate(name=self.name, **self.source)
+
+
+@dataclass(frozen=True)
+class Suite:
+    """`methods` and `time_limit` are the defaults for a benchmark on it."""
+
+    entries: list[Entry]
+    description: str = ""
+    methods: list[str] = field(default_factory=list)
+    time_limit: float | None = None
+    paths: list[Path] = field(default_factory=list)
+
+
+def shipped_suites() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(LIBRARY.glob("*.toml"))}
+
+
+def gather(targets: Sequence[str]) -> Suite:
+    """One suite from the names of shipped suites, suite files and instance files."""
+    suites = [_target(target) for target in targets]
+    entries: dict[str, Entry] = {}
+    for entry in (entry for suite in suites for entry in suite.entries):
+        name, copy = entry.name, 1
+        while name in entries and entries[name].source != entry.source:
+            copy += 1
+            name = f"{entry.name} ({copy})"
+        entries.setdefault(name, replace(entry, name=name))
+    return Suite(
+        entries=list(entries.values()),
+        methods=list(dict.fromkeys(method for suite in suites for method in suite.methods)),
+        time_limit=max((suite.time_limit for suite in suites if suite.time_limit), default=None),
+        paths=[path for suite in suites for path in suite.paths],
+    )
+
+
+def _target(target: str) -> Suite:
+    shipped, path = shipped_suites(), Path(target)
+    if target in shipped:
+        return read_suite(shipped[target])
+    if path.suffix.lower() == ".toml":
+        return read_suite(path)
+    if path.is_dir():
+        raise InputError(f"{target} is a folder; name the files in it, as in {path / '*.json'}.")
+    if not path.exists() and not path.suffix and len(path.parts) == 1:
+        raise unknown("suite", target, shipped)
+    return Suite(_files(Path(), target, None))
+
+
+def read_suite(path: Path) -> Suite:
+    with located(path):
+        try:
+            keys = tomllib.loads(read_text(path))
+        except tomllib.TOMLDecodeError as error:
+            raise InputError(f"not valid TOML: {error}.") from None
+        check_format(keys.pop("format", FORMAT))
+        _check_keys(keys, ["description", "methods", "time_limit", "generate", "file"])
+        entries = []
+        for n, block in enumerate(_list_of(dict, keys, "file"), start=1):
+            with located(f"[[file]] {n}"):
+                _check_keys(block, ["path", "family"])
+                entries += _files(
+                    path.parent, _text(block, "path"), _text(block, "family", path.stem)
+                )
+        for n, block in enumerate(_list_of(dict, keys, "generate"), start=1):
+            with located(f"[[generate]] {n}"):
+                entries += _generated(block, path.stem, f"{path}: [[generate]] {n}")
+        if not entries:
+            raise InputError("the suite has no instances; add a [[generate]] or [[file]] block.")
+        limit = keys.get("time_limit")
+        return Suite(
+            entries,
+            _text(keys, "description", ""),
+            _list_of(str, keys, "methods"),
+            None if limit is None else number(limit, "time_limit", positive=True),
+            [path],
+        )
+
+
+def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
+    # Windows shells leave patterns to the program.
+    names = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
+    if not names:
+        raise InputError(f"{folder / pattern}: no such file or folder.")
+    return [Entry(Path(name).stem, family, folder / name) for name in sorted(names)]
+
+
+def _generated(block: dict[str, Any], default_family: str, place: str) -> list[Entry]:
+    """One entry for each combination of the values that are given as lists."""
+    _check_keys(block, ["family", *_DEFAULTS, *vars(SETTINGS["a"])])
+    family = _text(block, "family", default_family)
+    values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k != "family"}
+    for key in (key for key, options in values.items() if not options):
+        raise InputError(f"{key} is an empty list.")
+    if math.prod(map(len, values.values())) > MAX_INSTANCES:
+        raise TooLargeError(f"the lists multiply to more than {MAX_INSTANCES:,} instances.")
+    named = [key for key in values if len(values[key]) > 1 and key not in ("users", "files")]
+    entries = []
+    for row in product(*values.values()):
+        recipe = _DEFAULTS | dict(zip(values, row, strict=True))
+        parts = [family.replace(" ", "-"), f"{recipe['users']}x{recipe['files']}"]
+        parts += [f"{_SHORT.get(key, key)}{recipe[key]}" for key in named]
+        entries.append(Entry("-".join(parts), family, recipe, place))
+    return entries
+
+
+def _check_keys(keys: dict[str, Any], known: list[str]) -> None:
+    for key in keys:
+        if key not in known:
+            raise unknown("key", key, known)
+
+
+def _text(keys: dict[str, Any], key: str, default: str | None = None) -> str:
+    value = keys.get(key, default)
+    if not isinstance(value, str):
+        raise InputError(f"{key} must be text in quotes, not {show(value)}.")
+    return value
+
+
+def _list_of(kind: type, keys: dict[str, Any], key: str) -> list[Any]:
+    value = keys.get(key, [])
+    if not isinstance(value, list) or not all(isinstance(item, kind) for item in value):
+        form = f"written as [[{key}]] blocks" if kind is dict else "a list of names in quotes"
+        raise InputError(f"{key} must be {form}.")
+    return value

@@ -1,0 +1,52 @@
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from caching_opt.cli.app import main
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=int(os.environ.get("EXAMPLES", 60)),
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def outside():
+    if not os.environ.get("CACHING_OPT_DATA"):
+        pytest.skip("CACHING_OPT_DATA does not name the folder with the public data sets")
+    return Path(os.environ["CACHING_OPT_DATA"]).resolve()
+
+
+@dataclass
+class Ran:
+    status: int
+    out: str
+    err: str
+
+    def field(self, name):
+        (line,) = (line for line in self.out.splitlines() if line.startswith(name + "  "))
+        return line.removeprefix(name).strip()
+
+
+@pytest.fixture
+def cli(capfd, tmp_path, monkeypatch):
+    """Runs the command line in an empty folder, and checks its exit status."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        capfd.readouterr()
+        with pytest.raises(SystemExit) as ended:
+            main([str(argument) for argument in arguments])
+        ran = Ran(ended.value.code or 0, *capfd.readouterr())
+        assert ran.status == status, ran.out + ran.err
+        return ran
+
+    return run

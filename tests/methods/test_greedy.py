@@ -1,0 +1,45 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import caching_opt as co
+from caching_opt.methods import greedy
+from tests.support import CASES, EXPECTED, caches_of, instances
+
+
+@pytest.mark.parametrize("case", [c for c in EXPECTED if c["greedy"]], ids=lambda c: c["instance"])
+def test_expected_values(case):
+    result = co.solve(co.load(CASES / case["instance"]), "greedy")
+    assert result.mean_delay == pytest.approx(float(case["greedy"]), rel=1e-8)
+    assert (result.status, result.lower_bound) == ("feasible", None)
+
+
+@settings(max_examples=300)
+@given(instances(users=20, files=9), st.sampled_from([1e-60, 1e-9, 1, 1e9, 1e60]))
+def test_equals_the_reference(instance, scale):
+    instance = replace(instance, demand=instance.demand * scale, delay=instance.delay * scale)
+    assert caches_of(co.solve(instance, "greedy")) == caches_of(
+        co.solve(instance, "greedy-reference")
+    )
+
+
+@pytest.mark.parametrize("zipf", [0, 0.8])
+def test_equals_the_reference_when_interrupted_between_calls(zipf, monkeypatch):
+    monkeypatch.setattr(greedy, "_WORK_PER_CALL", 1000)
+    instance = co.generate(17, 30, 6, zipf, "identical")
+    assert caches_of(co.solve(instance, "greedy")) == caches_of(
+        co.solve(instance, "greedy-reference")
+    )
+
+
+@pytest.mark.parametrize("method", ["greedy", "greedy-reference"])
+def test_ties_go_to_the_lowest_user_then_file_whatever_the_rounding(method):
+    flat = co.Instance(np.ones((3, 4)), np.ones((3, 3)) + np.eye(3), 1)
+    assert caches_of(co.solve(flat, method)) == [(0,), (1,), (2,)]
+    # 0.1 + 0.2 exceeds 0.3 in floating point, yet it is a tie.
+    delay = [[1, None, None], [0, 1, None], [0, None, 1]]
+    tie = co.Instance([[0.3, 0], [0, 0.1], [0, 0.2]], delay, [1, 0, 0])
+    assert caches_of(co.solve(tie, method))[0] == (0,)
