@@ -2,51 +2,89 @@
 
 Gains only fall, and adding a pair changes the gains of one file only. So each pair keeps an upper
 bound on its gain, updated with float32 vectors, and a heap holds each file's best pair. A pair is
-summed exactly, as `greedy_reference` sums it, only when it reaches the top.
+summed exactly only when it reaches the top.
 
 A pair's *key* packs its rounded gain, its user (reversed) and an "is exact" bit into one int64,
 so that one integer maximum finds a file's best pair with ties going to the lowest user.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from caching_opt.methods.greedy_reference import GAIN_BITS
 from caching_opt.problem.instance import Instance
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import kernel, summing_kernel
 from caching_opt.runtime.simd import LANES, greater, lesser, load, padded, splat, store
 
-_LOW_BITS = 53 - GAIN_BITS
-_LOW = (1 << _LOW_BITS) - 1
+_LOW = (1 << 53 - GAIN_BITS) - 1
 _USER = _LOW - 1
 _EXACT = 1
 _ROUNDOFF = 2.0**-23
 # Covers what float32 loses to underflow.
 _UNDERFLOW = 2.0**-100
-# Pairs placed in one call, so that Ctrl-C is heard on large instances.
+# Bounds one call, so that Ctrl-C is heard on large instances.
 _WORK_PER_CALL = 10**10
+
+
+class _State(NamedTuple):
+    """Tables are [file, user]. Float32 values are in the two units."""
+
+    demand: np.ndarray
+    delay: np.ndarray
+    keys: np.ndarray
+    link_from: np.ndarray  # [k, i]
+    rough_link: np.ndarray  # [i, k], float32
+    demand_unit: float
+    delay_unit: float
+    changed: np.ndarray  # Scratch, as are the next two.
+    terms: np.ndarray
+    left: np.ndarray
 
 
 def greedy(instance: Instance) -> np.ndarray:
     """The paper's greedy: keep adding the pair that lowers the delay most."""
     users, files = instance.demand.shape
-    base, link = instance.base_delay, instance.service_delay
-    units = _unit(instance.demand.max()), _unit(base.max())
-    rough_link = padded(users, users)
-    rough_link[:, :users] = link / units[1]
-    saving = ((base[:, None] - link) / units[1]).astype(np.float32)
-    demand, rough_demand = _by_file(instance.demand, units[0])
-    keys = _first_keys(rough_demand @ saving, units, instance.max_new > 0, instance.is_new)
-
+    state, is_new = _first_state(instance), instance.is_new
     held = np.zeros((users, files), bool)
     room, budget = instance.slots.copy(), instance.max_new.copy()
-    state = demand, np.tile(base, (files, 1)), link.T.copy(), rough_link, keys, units
-    steps = max(_WORK_PER_CALL // users**2, 1)
-    while _place(state, instance.is_new, held, room, budget, padded(1, users), steps):
+    for k in np.flatnonzero(budget == 0):
+        state.keys[is_new[k], k] = 0
+    heap, steps = np.empty((2, files), np.int64), max(_WORK_PER_CALL // users**2, 1)
+    while _place(state, is_new, held, room, budget, np.where(room > 0, -1, 0), heap, steps):
         pass
-    _fill(instance.is_new, held, room, budget)
+    _fill(is_new, held, room, budget)
     return held
+
+
+def _first_state(instance: Instance) -> _State:
+    users, files = instance.demand.shape
+    base, link = instance.base_delay, instance.service_delay
+    demand_unit, delay_unit = _unit(instance.demand.max()), _unit(base.max())
+    rough_link = padded(users, users)
+    rough_link[:, :users] = link / delay_unit
+    saving = ((base[:, None] - link) / delay_unit).astype(np.float32)
+
+    # One allocation gets huge pages, and the delay table's memory first serves the product.
+    demand, delay, keys = np.empty((3, files, users))
+    rough_demand, gains = delay.view(np.float32).reshape(2, files, users)
+    _transpose(instance.demand, demand, rough_demand, 1 / demand_unit)
+    np.matmul(rough_demand, saving, out=gains)
+    _first_keys(gains, demand_unit * delay_unit, keys.view(np.int64))
+    delay[:] = base
+    return _State(
+        demand,
+        delay,
+        keys.view(np.int64),
+        link.T.copy(),
+        rough_link,
+        demand_unit,
+        delay_unit,
+        np.zeros(users + 4, np.int64),
+        np.zeros((3, users + 4), np.float32),
+        padded(1, users),
+    )
 
 
 def _unit(largest: float) -> float:
@@ -55,17 +93,13 @@ def _unit(largest: float) -> float:
 
 
 @kernel
-def _by_file(demand: np.ndarray, unit: float) -> tuple[np.ndarray, np.ndarray]:
-    users, files = demand.shape
-    exact, rough = np.empty((files, users)), np.empty((files, users), np.float32)
-    for start in range(0, files, 8):
-        for i in range(users):
-            for j in range(start, min(start + 8, files)):
-                exact[j, i] = demand[i, j]
+def _transpose(source: np.ndarray, exact: np.ndarray, rough: np.ndarray, scale: float) -> None:
+    users, files = source.shape
     for j in range(files):
         for i in range(users):
-            rough[j, i] = exact[j, i] / unit
-    return exact, rough
+            exact[j, i] = source[i, j]
+        for i in range(users):
+            rough[j, i] = exact[j, i] * scale
 
 
 @kernel
@@ -74,60 +108,38 @@ def _rounded(gain: float) -> np.int64:
 
 
 @kernel
-def _first_keys(
-    gains: np.ndarray,
-    units: tuple[float, float],
-    may_fetch: np.ndarray,
-    is_new: np.ndarray,
-) -> np.ndarray:
+def _first_keys(gains: np.ndarray, unit: float, keys: np.ndarray) -> None:
     files, users = gains.shape
-    keys = np.empty((files, users), np.int64)
-    unit = units[0] * units[1]
     # The sums have no negative terms, so their error is relative.
     margin = unit * (1 + (users + 4) * _ROUNDOFF)
     for j in range(files):
         for k in range(users):
             keys[j, k] = _rounded(gains[j, k] * margin + _UNDERFLOW * unit) | (_USER - 2 * k)
-    for k in range(users):
-        if not may_fetch[k]:
-            _forbid_new(keys, k, is_new)
-    return keys
-
-
-@kernel
-def _forbid_new(keys: np.ndarray, k: int, is_new: np.ndarray) -> None:
-    for j in range(len(keys)):
-        if is_new[k, j]:
-            keys[j, k] = 0
 
 
 @kernel
 def _place(
-    state: tuple,
+    state: _State,
     is_new: np.ndarray,
     held: np.ndarray,
     room: np.ndarray,
     budget: np.ndarray,
-    fall: np.ndarray,
+    has_room: np.ndarray,
+    heap: np.ndarray,
     steps: int,
 ) -> bool:
     """Place up to `steps` pairs. Returns whether any pair with a positive gain may be left."""
-    demand, delay, link_from, _, keys, _ = state
-    files, users = demand.shape
-    has_room = np.empty(users, np.int64)
-    for k in range(users):
-        has_room[k] = -1 if room[k] > 0 else 0
-    heap, heap_file = np.empty(files, np.int64), np.empty(files, np.int64)
-    for j in range(files - 1, -1, -1):
-        _sink(heap, heap_file, j, _best(keys, j, has_room) & ~_EXACT, j)
-    changed, terms = np.empty(users, np.int64), np.empty((3, users), np.float32)
+    keys = state.keys
+    for j in range(len(keys) - 1, -1, -1):
+        _sink(heap, j, _best(keys, j, has_room), j)
 
-    while steps > 0 and heap[0] > _LOW:
-        j, k = heap_file[0], (_USER - (heap[0] & _USER)) // 2
+    while steps > 0 and heap[0, 0] > _LOW:
+        top, j = heap[0, 0], heap[1, 0]
+        k = (_USER - (top & _USER)) // 2
         key = keys[j, k] & has_room[k]
-        if key > _LOW and not key & _EXACT:
-            keys[j, k] = _exact_gain(demand, delay, link_from, k, j) | key & _USER | _EXACT
-        elif key == heap[0] | _EXACT:
+        if key == top:
+            keys[j, k] = _exact_gain(state, k, j) | key & _USER | _EXACT
+        elif key == top | _EXACT:
             held[k, j] = True
             keys[j, k] = 0
             room[k] -= 1
@@ -135,11 +147,12 @@ def _place(
             if room[k] == 0:
                 has_room[k] = 0
             elif budget[k] == 0 and is_new[k, j]:
-                _forbid_new(keys, k, is_new)
-            _lower_gains(state, k, j, changed, terms, fall)
+                for other in range(len(keys)):
+                    keys[other, k] *= not is_new[k, other]
+            _lower_gains(state, k, j)
             steps -= 1
-        _sink(heap, heap_file, np.int64(0), _best(keys, j, has_room) & ~_EXACT, j)
-    return heap[0] > _LOW
+        _sink(heap, np.int64(0), _best(keys, j, has_room), j)
+    return heap[0, 0] > _LOW
 
 
 @kernel
@@ -147,73 +160,90 @@ def _best(keys: np.ndarray, j: int, has_room: np.ndarray) -> int:
     best = 0
     for k in range(len(has_room)):
         best = max(best, keys[j, k] & has_room[k])
-    return best
+    return best & ~_EXACT
 
 
 @kernel
-def _sink(heap: np.ndarray, heap_file: np.ndarray, at: int, key: int, j: int) -> None:
+def _sink(heap: np.ndarray, at: int, key: int, j: int) -> None:
     """Put (key, j) at or below `at`. Higher keys come first, then lower files."""
-    while 2 * at + 1 < len(heap):
+    size = heap.shape[1]
+    while 2 * at + 1 < size:
         child = 2 * at + 1
-        if child + 1 < len(heap):
-            child += (heap[child + 1] > heap[child]) | (
-                (heap[child + 1] == heap[child]) & (heap_file[child + 1] < heap_file[child])
-            )
-        if key > heap[child] or (key == heap[child] and j < heap_file[child]):
+        if child + 1 < size:
+            lower_file = heap[1, child + 1] < heap[1, child]
+            child += heap[0, child + 1] + lower_file > heap[0, child]  # Keys are even.
+        if key + (j < heap[1, child]) > heap[0, child]:
             break
-        heap[at], heap_file[at] = heap[child], heap_file[child]
+        heap[0, at], heap[1, at] = heap[0, child], heap[1, child]
         at = child
-    heap[at], heap_file[at] = key, j
+    heap[0, at], heap[1, at] = key, j
 
 
 @kernel
-def _exact_gain(
-    demand: np.ndarray, delay: np.ndarray, link: np.ndarray, k: int, j: int
-) -> np.int64:
-    gain = 0.0
-    for i in range(demand.shape[1]):
-        gain += demand[j, i] * max(delay[j, i] - link[k, i], 0.0)
+def _exact_gain(state: _State, k: int, j: int) -> np.int64:
+    """The rounded gain, bit for bit as `greedy_reference` gets it."""
+    demand, delay, link = state.demand[j], state.delay[j], state.link_from[k]
+    gain, error = _gain_in_any_order(demand, delay, link), (len(link) + 2) * 2.0**-51
+    if _rounded(gain * (1 - error)) != _rounded(gain * (1 + error)):
+        gain = 0.0
+        for i in range(len(link)):
+            gain += demand[i] * max(delay[i] - link[i], 0.0)
     return _rounded(gain)
 
 
+@summing_kernel
+def _gain_in_any_order(demand: np.ndarray, delay: np.ndarray, link: np.ndarray) -> float:
+    gain = 0.0
+    for i in range(len(link)):
+        saved = delay[i] - link[i]
+        gain += demand[i] * (saved if saved > 0 else 0.0)
+    return gain
+
+
 @kernel
-def _lower_gains(
-    state: tuple, holder: int, j: int, changed: np.ndarray, terms: np.ndarray, fall: np.ndarray
-) -> None:
-    """Give file j to `holder`: gain[k] falls by Σ_i w·max(0, old D − max(new D, C[i, k]))."""
-    demand, delay, link_from, link, keys, (demand_unit, delay_unit) = state
-    users = demand.shape[1]
-    count = 0
+def _lower_gains(state: _State, holder: int, j: int) -> None:
+    """Give file j to `holder`: gain[k] falls by Σ_i w·(old D − clip(C[i, k], new D, old D))."""
+    demand, delay, keys = state.demand[j], state.delay[j], state.keys[j]
+    link, changed, terms, left = state.link_from[holder], state.changed, state.terms, state.left
+    users, count, before = len(link), 0, 0.0
     for i in range(users):
         changed[count] = i
-        count += (link_from[holder, i] < delay[j, i]) & (demand[j, i] > 0)
-    size = 0.0
+        count += (link[i] < delay[i]) & (demand[i] > 0)
+    per_demand, per_delay = 1 / state.demand_unit, 1 / state.delay_unit
     for n in range(count):
-        i = changed[n]
-        terms[0, n] = demand[j, i] * (1 / demand_unit)
-        terms[1, n] = delay[j, i] * (1 / delay_unit)
-        terms[2, n] = link_from[holder, i] * (1 / delay_unit)
-        size += demand[j, i] * delay[j, i]
-        delay[j, i] = link_from[holder, i]
+        i = np.uint64(changed[n])
+        terms[0, n] = demand[i] * per_demand
+        terms[1, n], terms[2, n] = link[i] * per_delay, delay[i] * per_delay
+        before += demand[i] * delay[i]
+        delay[i] = link[i]
+    for n in range(count, count + 3):
+        terms[0, n] = 0
 
     for k in range(0, users, LANES):
-        store(fall, 0, k, splat(0))
-    for n in range(0, count, 2):
-        m = min(n + 1, count - 1)
-        w1, old1, new1 = splat(terms[0, n]), splat(terms[1, n]), splat(terms[2, n])
-        w2, old2, new2 = splat(terms[0, m] * (m > n)), splat(terms[1, m]), splat(terms[2, m])
-        i1, i2 = changed[n], changed[m]
+        store(left, 0, k, splat(0))
+    for n in range(0, count, 4):
+        a, b = _term(state, n), _term(state, n + 1)
+        c, d = _term(state, n + 2), _term(state, n + 3)
         for k in range(0, users, LANES):
-            value = load(fall, 0, k) + w1 * (old1 - lesser(old1, greater(new1, load(link, i1, k))))
-            store(fall, 0, k, value + w2 * (old2 - lesser(old2, greater(new2, load(link, i2, k)))))
+            value = load(left, 0, k)
+            for i, weight, new, old in (a, b, c, d):
+                value += splat(weight) * lesser(
+                    greater(load(state.rough_link, i, k), splat(new)), splat(old)
+                )
+            store(left, 0, k, value)
 
-    unit = demand_unit * delay_unit
-    slack = size * (count + 6) * _ROUNDOFF + _UNDERFLOW * unit
+    unit = state.demand_unit * state.delay_unit
+    least_before = before * (1 - (count + 6) * _ROUNDOFF) - _UNDERFLOW * unit
     for k in range(users):
-        key = keys[j, k]
-        before = np.int64(key | _LOW).view(np.float64)  # Not below the gain before rounding.
-        after = _rounded(max(before - fall[0, k] * unit + slack, 0.0))
-        keys[j, k] = min(after, key & ~_LOW) | key & _USER
+        key = keys[k]
+        gain = np.int64(key | _LOW).view(np.float64)  # Not below the gain before rounding.
+        after = np.float64(gain - (least_before - left[0, k] * unit)).view(np.int64)
+        keys[k] = min(max(after, 0) + _LOW, key) & ~_LOW | key & _USER
+
+
+@kernel
+def _term(state: _State, n: int) -> tuple:
+    return state.changed[n], state.terms[0, n], state.terms[1, n], state.terms[2, n]
 
 
 @kernel

@@ -11,13 +11,22 @@ import numba
 from numba.core import event
 
 
-def kernel(function: Callable[..., Any]) -> Any:
-    """Compile `function` on first use, without the GIL, and keep the result on disk."""
-    options: Any = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+def kernel(function: Callable[..., Any], **extra: Any) -> Any:
+    """Compile `function` on first use, without the GIL, and keep the result on disk.
+
+    A kernel cannot allocate: its caller passes every array. That spares it the reference
+    counting that otherwise dominates short calls, and halves the time to compile.
+    """
+    options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
     try:
-        return numba.njit(cache=True, **options)(function)
+        return numba.njit(cache=True, **options | extra)(function)
     except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        return numba.njit(**options)(function)
+        return numba.njit(**options | extra)(function)
+
+
+def summing_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel whose sums may be reordered, so that they use vector instructions."""
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
 class Stopwatch:

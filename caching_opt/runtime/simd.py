@@ -127,7 +127,8 @@ def greater(a: Any, b: Any) -> Any:
 
 
 _FUSE = ("contract",)
-_lanewise(operator.add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
+for _add in (operator.add, operator.iadd):
+    _lanewise(_add, lambda builder, a, b: builder.fadd(a, b, flags=_FUSE))
 _lanewise(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
 _lanewise(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
 _lanewise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
