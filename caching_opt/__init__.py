@@ -12,6 +12,7 @@ _HOMES = {
     "InputError": "problem.errors",
     "Instance": "problem.instance",
     "Result": "problem.result",
+    "certified_bound": "problem.certificate",
     "delay_tables": "problem.delay",
     "evaluate": "problem.delay",
     "expected_delay": "radio.link",

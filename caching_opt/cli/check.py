@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli.arguments import InstanceFile
-from caching_opt.cli.terminal import print_fields
+from caching_opt.cli.terminal import note, percent, print_fields
 from caching_opt.problem.errors import InfeasibleError, located
 
 
@@ -16,10 +16,15 @@ def check(
     solution: Annotated[
         Path, typer.Argument(metavar="SOLUTION", help="A result, or a JSON list of caches.")
     ],
+    certificate: Annotated[
+        Path | None, typer.Option(help="Recompute the lower bound from these multipliers.")
+    ] = None,
 ) -> None:
     """Check a solution and recompute its delay, with no solver."""
     import caching_opt as co
+    from caching_opt.formats.arrays import read_npy
     from caching_opt.formats.solution_file import load_solution
+    from caching_opt.problem.result import relative_gap
 
     instance = co.load(file)
     placement, stated = load_solution(solution, instance)
@@ -28,10 +33,22 @@ def check(
         claim = stated.get("mean_delay")
         if isinstance(claim, int | float) and not math.isclose(claim, delay, rel_tol=1e-4):
             raise InfeasibleError(f"it states a mean delay of {claim}, but that is {delay:.10g}.")
+    bound = None
+    if certificate:
+        with located(certificate):
+            bound = co.certified_bound(instance, read_npy(certificate))
+        claim = stated.get("lower_bound")
+        if isinstance(claim, int | float) and claim > bound * (1 + 1e-9):
+            note(
+                f"The solution states a bound of {claim:.10g}, which this certificate does not "
+                "reach. The search of `exact` can prove more than its multipliers do."
+            )
     print_fields(
         {
             "feasible": "yes",
             "mean delay": delay,
             "total delay": delay * float(instance.demand.sum()),
+            "certified bound": bound,
+            "certified gap": None if bound is None else percent(relative_gap(delay, bound)),
         }
     )

@@ -6,14 +6,15 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli.arguments import InstanceFile, Seed, Threads, TimeLimit
-from caching_opt.cli.terminal import print_fields
+from caching_opt.cli.terminal import bound_display, note, percent, print_fields
+from caching_opt.problem.errors import InputError
 
 
 def solve(
     file: InstanceFile,
     method: Annotated[
         str, typer.Option("--method", "-m", help="See `caching-opt list`.")
-    ] = "greedy",
+    ] = "exact",
     time_limit: TimeLimit = None,
     gap: Annotated[float, typer.Option(help="Stop at this relative gap; 0.01 is 1%.")] = 1e-6,
     seed: Seed = 0,
@@ -22,15 +23,36 @@ def solve(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", help="Write the result as JSON.")
     ] = None,
+    certificate: Annotated[
+        Path | None, typer.Option(help="Save the multipliers behind the bound, as .npy.")
+    ] = None,
 ) -> None:
     """Run one method on one instance."""
     import caching_opt as co
+    from caching_opt.formats.arrays import write_npy
     from caching_opt.formats.atomic import check_outputs, write_text
     from caching_opt.formats.solution_file import result_json
+    from caching_opt.methods.options import split_options
+    from caching_opt.methods.registry import CERTIFYING
 
-    check_outputs([output], inputs=[file])
+    check_outputs([output, certificate], inputs=[file])
+    if certificate and split_options(method)[0] not in CERTIFYING:
+        raise InputError(f"--certificate needs the method {' or '.join(CERTIFYING)}.")
     instance = co.load(file)
-    result = co.solve(instance, method, time_limit=time_limit, gap=gap, seed=seed, threads=threads)
+    with bound_display() as show:
+        result = co.solve(
+            instance,
+            method,
+            time_limit=time_limit,
+            gap=gap,
+            seed=seed,
+            threads=threads,
+            progress=show,
+        )
+    if certificate and result.certificate is None:
+        note(f"warning: the run ended before it had a bound, so {certificate} is not written.")
+    elif certificate:
+        write_npy(certificate, result.certificate)
     # A failure does not replace a stored solution.
     if output and (result.status != "failed" or not output.exists()):
         write_text(output, result_json(instance, result))
@@ -45,7 +67,7 @@ def solve(
                 "mean delay": result.mean_delay,
                 "total delay": result.total_delay,
                 "lower bound": result.lower_bound,
-                "gap": None if result.gap is None else f"{100 * result.gap:.3g}%",
+                "gap": None if result.gap is None else percent(result.gap),
                 "seconds": f"{result.seconds:.3g}",
                 "message": result.message,
             }

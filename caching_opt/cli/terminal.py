@@ -7,6 +7,7 @@ from contextlib import contextmanager
 
 from rich import box
 from rich.console import Console
+from rich.live import Live
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Table
 from rich.text import Text
@@ -16,6 +17,10 @@ _SECONDS_BETWEEN_LINES = 2.0
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%"
 
 
 def print_table(rows: Sequence[Sequence[str]], left: int = 1) -> None:
@@ -59,3 +64,28 @@ def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
     finally:
         if console.is_terminal:
             bar.stop()
+
+
+@contextmanager
+def bound_display() -> Iterator[Callable[[float, float | None], None]]:
+    """Yields `show(delay, bound)`: a live line on a terminal, and an occasional one in a log."""
+    console, started = Console(stderr=True), time.monotonic()
+    live, last = Live(console=console, transient=True), -_SECONDS_BETWEEN_LINES
+
+    def show(delay: float, bound: float | None) -> None:
+        nonlocal last
+        now = time.monotonic() - started
+        line = f"{now:7.1f} s   best {delay:.9g}"
+        if bound:
+            line += f"   bound {bound:.9g}   gap {percent(max(delay / bound - 1, 0))}"
+        if console.is_terminal:
+            live.update(Text(line))
+            live.start()
+        elif now - last >= _SECONDS_BETWEEN_LINES:
+            last = now
+            note(line)
+
+    try:
+        yield show
+    finally:
+        live.stop()

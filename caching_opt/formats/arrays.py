@@ -10,6 +10,7 @@ from typing import IO
 import numpy as np
 from numpy.lib import format as npy
 
+from caching_opt.formats.atomic import replacing
 from caching_opt.problem.errors import CachingOptError, InputError, TooLargeError, located
 from caching_opt.problem.fields import MAX_ENTRIES, check_size
 
@@ -27,6 +28,11 @@ _DAMAGE = (
 def read_npy(path: Path) -> np.ndarray:
     with path.open("rb") as stream:
         return _read_array(stream)
+
+
+def write_npy(path: Path, array: np.ndarray) -> None:
+    with replacing(path) as scratch, scratch.open("wb") as stream:
+        np.save(stream, array)
 
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:

@@ -11,7 +11,7 @@ from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Result, relative_gap
 
-REFERENCE = "ortools"
+REFERENCE = "exact"
 
 
 def run_benchmark(

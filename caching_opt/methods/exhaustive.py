@@ -56,7 +56,7 @@ def _check_size(instance: Instance, counts: list[int], last: int) -> None:
     if table > _MAX_TABLE or work > MAX_WORK:
         raise TooLargeError(
             "exhaustive cannot finish: there are too many placements to try. "
-            "Use ortools, which proves the optimum without trying them all."
+            "Use exact, which proves the optimum without trying them all."
         )
 
 

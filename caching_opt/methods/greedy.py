@@ -14,8 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.greedy_reference import GAIN_BITS
+from caching_opt.methods.tables import exact_score
 from caching_opt.problem.instance import Instance
-from caching_opt.runtime.kernel import kernel, summing_kernel
+from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import LANES, greater, lesser, load, padded, splat, store
 
 _LOW = (1 << 53 - GAIN_BITS) - 1
@@ -81,7 +82,7 @@ def _first_state(instance: Instance) -> _State:
         rough_link,
         demand_unit,
         delay_unit,
-        np.zeros(users + 4, np.int64),
+        np.zeros(users + 4, np.uint32),
         np.zeros((3, users + 4), np.float32),
         padded(1, users),
     )
@@ -183,21 +184,12 @@ def _sink(heap: np.ndarray, at: int, key: int, j: int) -> None:
 def _exact_gain(state: _State, k: int, j: int) -> np.int64:
     """The rounded gain, bit for bit as `greedy_reference` gets it."""
     demand, delay, link = state.demand[j], state.delay[j], state.link_from[k]
-    gain, error = _gain_in_any_order(demand, delay, link), (len(link) + 2) * 2.0**-51
+    gain, error = exact_score(demand, delay, link), (len(link) + 2) * 2.0**-51
     if _rounded(gain * (1 - error)) != _rounded(gain * (1 + error)):
         gain = 0.0
         for i in range(len(link)):
             gain += demand[i] * max(delay[i] - link[i], 0.0)
     return _rounded(gain)
-
-
-@summing_kernel
-def _gain_in_any_order(demand: np.ndarray, delay: np.ndarray, link: np.ndarray) -> float:
-    gain = 0.0
-    for i in range(len(link)):
-        saved = delay[i] - link[i]
-        gain += demand[i] * (saved if saved > 0 else 0.0)
-    return gain
 
 
 @kernel
@@ -211,7 +203,7 @@ def _lower_gains(state: _State, holder: int, j: int) -> None:
         count += (link[i] < delay[i]) & (demand[i] > 0)
     per_demand, per_delay = 1 / state.demand_unit, 1 / state.delay_unit
     for n in range(count):
-        i = np.uint64(changed[n])
+        i = changed[n]
         terms[0, n] = demand[i] * per_demand
         terms[1, n], terms[2, n] = link[i] * per_delay, delay[i] * per_delay
         before += demand[i] * delay[i]
@@ -237,7 +229,7 @@ def _lower_gains(state: _State, holder: int, j: int) -> None:
     for k in range(users):
         key = keys[k]
         gain = np.int64(key | _LOW).view(np.float64)  # Not below the gain before rounding.
-        after = np.float64(gain - (least_before - left[0, k] * unit)).view(np.int64)
+        after = int(np.float64(gain - (least_before - left[0, k] * unit)).view(np.int64))
         keys[k] = min(max(after, 0) + _LOW, key) & ~_LOW | key & _USER
 
 

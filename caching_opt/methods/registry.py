@@ -8,8 +8,12 @@ _HOMES = {
     "exhaustive": "exhaustive:exhaustive",
     "ortools": "milp.direct:ortools",
     "pulp": "milp.direct:pulp",
+    "local-search": "local_search.method:local_search",
+    "lagrangian": "lagrangian.method:lagrangian",
+    "exact": "exact.method:exact",
 }
 BUILT_IN = {name: f"caching_opt.methods.{home}" for name, home in _HOMES.items()}
 
+CERTIFYING = ("lagrangian", "exact")
 # The others use their seed only to break ties, so a benchmark runs them once.
 RANDOM = {"probabilistic"}

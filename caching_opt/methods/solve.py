@@ -17,7 +17,7 @@ _warm: set[str] = set()
 
 def solve(
     instance: Instance,
-    method: str | Callable[..., Any] = "greedy",
+    method: str | Callable[..., Any] = "exact",
     *,
     time_limit: float | None = None,
     gap: float = DEFAULT_GAP,
@@ -108,9 +108,15 @@ def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: f
 
 
 def _warm_up(method: Method) -> None:
-    """Load the kernels of a built-in method before its clock starts."""
+    """Load a built-in method's kernels and solver before its clock starts."""
     if method.name not in _warm:
+        # The relaxation of this instance has a gap, so every stage of `exact` gets to run.
+        delay = [[9, 1, 1, 9], [9, 9, 1, 1], [1, 1, 9, 1], [1, 9, 9, 9]]
+        tiny: Any = ([[1, 2]] * 4, delay, 1)
         with untimed():
-            tiny: Any = ([[5, 3, 1], [1, 3, 5]], [[10, 2], [2, 12]], 1)
-            find_method("greedy").function(Instance(*tiny))
+            if method.name in ("ortools", "pulp"):  # These start the solver that is asked for.
+                method = find_method("greedy")
+            answer = method.function(Instance(*tiny))
+        if getattr(answer, "interrupted", False):
+            raise KeyboardInterrupt
         _warm.add(method.name)

@@ -87,7 +87,7 @@ def test_cbc_works_with_a_space_in_the_scratch_path(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("method", ["exhaustive", "ortools", "pulp", "greedy-reference"])
 def test_what_cannot_finish_is_refused_naming_a_method_that_can(method):
-    with pytest.raises(co.CachingOptError, match=r"(Use|;) (greedy|ortools|exact)"):
+    with pytest.raises(co.CachingOptError, match=r"(Use|;) (greedy|exact)"):
         co.solve(co.generate(200, 1000, 30), method)
 
 

@@ -3,16 +3,13 @@
 from typing import Literal
 
 from caching_opt.methods.greedy import greedy
-from caching_opt.methods.milp.model import build_model, check_size, free_pairs
+from caching_opt.methods.milp.model import RESCALE_BELOW, build_model, check_size, free_pairs
 from caching_opt.methods.milp.solver import solve_model, start_solver
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, SMALLEST_GAP, Answer
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.threads import thread_count
-
-# Costs are scaled to the start. Against a far better placement they may be too small to see.
-_RESCALE_BELOW = 0.05
 
 
 def ortools(
@@ -59,7 +56,7 @@ def _solve(
                 found[free] = outcome.chosen
                 if (found_delay := evaluate(instance, found)) < delay:
                     best, delay = found, found_delay
-            if delay >= _RESCALE_BELOW * before:
+            if delay >= RESCALE_BELOW * before:
                 bound = max(outcome.bound, bound or 0) if outcome.bound > 0 else bound
                 if delay >= guess or delay <= (bound or 0) * (1 + gap):
                     break

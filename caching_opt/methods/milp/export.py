@@ -25,7 +25,7 @@ def export_model(instance: Instance, path: Path) -> float:
     free = free_pairs(instance)
     model = build_model(instance, greedy(instance), free)
     # Solvers treat costs under 1e-6 as zero.
-    factor = 10.0 ** (5 - math.floor(math.log10(model.offset + model.start_value() or 1)))
+    factor = 10.0 ** (5 - math.floor(math.log10(model.start_value() or 1)))
     # Readers disagree on the sign of a constant term, so it goes on a variable fixed at 1.
     model = replace(
         model,

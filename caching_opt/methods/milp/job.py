@@ -23,9 +23,10 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The best binaries found, if any, and a proven bound on the model's objective."""
+    """The best binaries found, a proven bound on the objective, and an LP's row multipliers."""
 
     chosen: np.ndarray | None = None
     bound: float = -np.inf
     build_seconds: float = 0.0
     message: str | None = None
+    duals: np.ndarray | None = None

@@ -23,6 +23,9 @@ from caching_opt.problem.instance import Instance
 
 MAX_VARIABLES = 2_000_000
 _BYTES_PER_VARIABLE = 3000
+# Costs are scaled to the start. If the solver ends below this share of it, the costs that matter
+# may have been too small to see, and its bound is not trusted.
+RESCALE_BELOW = 0.05
 
 
 @dataclass(frozen=True)
@@ -42,22 +45,25 @@ class Model:
     start: np.ndarray
 
     def start_value(self) -> float:
-        return float((self.cost * self.start).sum())
+        return self.offset + float((self.cost * self.start).sum())
 
     def scaled(self) -> tuple["Model", float]:
-        """The model with costs that solvers can see, no offset, and the factor applied.
+        """The model with costs that solvers can see and no offset, and the factor applied.
 
         Solvers treat costs under 1e-6 as zero, so the start is made to cost 1e5. Capping a cost
         at ten times that changes no solution that could beat the start.
         """
-        unit = (float((np.abs(self.cost) * self.start).sum()) or np.abs(self.cost).max() or 1) / 1e5
-        cap = 1e6 * unit - self.cost[self.cost < 0].sum()
-        return replace(self, cost=np.minimum(self.cost, cap) / unit, offset=0.0), 1 / unit
+        factor = 1e5 / self.start_value()
+        return replace(self, cost=np.minimum(self.cost * factor, 1e6), offset=0.0), factor
 
 
 def free_pairs(instance: Instance) -> np.ndarray:
     """The pairs that some feasible placement holds."""
     return (instance.slots > 0)[:, None] & ((instance.max_new > 0)[:, None] | ~instance.is_new)
+
+
+def variable_limit() -> int:
+    return min(MAX_VARIABLES, psutil.virtual_memory().total // _BYTES_PER_VARIABLE)
 
 
 def check_size(instance: Instance) -> None:
@@ -67,12 +73,11 @@ def check_size(instance: Instance) -> None:
     variables = int(
         wanted @ links.sum(axis=1) + instance.n_files * np.count_nonzero(instance.slots)
     )
-    limit = min(MAX_VARIABLES, psutil.virtual_memory().total // _BYTES_PER_VARIABLE)
-    if variables > limit:
+    if variables > (limit := variable_limit()):
         raise TooLargeError(
             f"the MILP would have {variables:,} variables and need about "
             f"{variables * _BYTES_PER_VARIABLE / 1e9:,.0f} GB; the limit is {limit:,}. "
-            "Use greedy, which builds no model."
+            "Use exact, which needs only a small part of it."
         )
 
 
@@ -107,7 +112,7 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     matrix = sparse.block_array(
         [
             [counts, None, None],
-            [counts.multiply(is_new & (budget < room)[holder]), None, None],
+            [counts.multiply(is_new & (instance.max_new < instance.slots)[holder]), None, None],
             [
                 _ones(request[own], pair[own], (z, y)),
                 _ones(request[~own], np.arange(x), (z, x)),

@@ -37,7 +37,7 @@ def solve_model(
     node_limit: int | None = None,
 ) -> Outcome:
     """Solve to an absolute `gap`, from `model.start`. The bound is in the model's own units."""
-    if not model.binaries:
+    if not len(model.cost):
         return Outcome(model.start[:0] > 0, model.offset)
     if clock.expired():
         return Outcome(message="no time was left for the solver")
@@ -60,7 +60,8 @@ def solve_model(
             worker.close()
             return Outcome(message=f"{solver} gave no answer: {str(error).splitlines()[-1]}")
     _give_back(key, worker)
-    return replace(outcome, bound=model.offset + outcome.bound / factor)
+    duals = None if outcome.duals is None else outcome.duals / factor
+    return replace(outcome, bound=model.offset + outcome.bound / factor, duals=duals)
 
 
 def _key(solver: str, threads: int) -> tuple[int, str, int]:

@@ -36,7 +36,8 @@ def solve(job: Job) -> Outcome:
     # CP-SAT gives wrong answers on continuous variables.
     proto = _proto(model, len(model.cost) if job.solver == "cp-sat" else model.binaries)
     hints = model_parameters_pb2.ModelSolveParametersProto()
-    _fill(hints.solution_hints.add().variable_values, model.start)
+    if model.binaries:
+        _fill(hints.solution_hints.add().variable_values, model.start)
     hints.variable_values_filter.skip_zero_values = True
     built = time.perf_counter() - started
 
@@ -55,14 +56,20 @@ def solve(job: Job) -> Outcome:
     if result.termination.reason not in _TRUSTED:
         reason = result_pb2.TerminationReasonProto.Name(result.termination.reason)
         return Outcome(build_seconds=built, message=f"{job.solver} ended with {reason}")
-    chosen = None
+    chosen = duals = None
     for solution in result.solutions[:1]:
         if solution.primal_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
-            found = solution.primal_solution.variable_values
-            values = np.zeros(len(model.cost))
-            values[np.array(found.ids, int)] = found.values
+            values = _dense(solution.primal_solution.variable_values, len(model.cost))
             chosen = values[: model.binaries] > 0.5
-    return Outcome(chosen, result.termination.objective_bounds.dual_bound, built)
+        if solution.dual_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
+            duals = _dense(solution.dual_solution.dual_values, len(model.lower))
+    return Outcome(chosen, result.termination.objective_bounds.dual_bound, built, duals=duals)
+
+
+def _dense(vector: Any, size: int) -> np.ndarray:
+    values = np.zeros(size)
+    values[np.array(vector.ids, int)] = vector.values
+    return values
 
 
 def _proto(model: Model, integers: int) -> model_pb2.ModelProto:

@@ -1,0 +1,167 @@
+"""The core: every placement that could be within a margin of the priced bound."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from caching_opt.methods.exact.holder_sets import File, list_sets
+from caching_opt.methods.lagrangian.bound import Bound, rounding
+from caching_opt.methods.lagrangian.prices import Prices
+from caching_opt.methods.milp.model import Model, build_model
+from caching_opt.methods.tables import Tables, file_costs
+from caching_opt.runtime.clock import Clock
+
+# For one file: sets listed, and arithmetic spent (about 0.1 s).
+LIMITS = 10_000, 2 * 10**7
+
+
+class Sets(NamedTuple):
+    """Holder sets, as changes to a placement."""
+
+    change: sparse.csr_array  # [set, k]: +1 where a holder is added, and −1 where one is dropped.
+    file: np.ndarray
+    cost: np.ndarray  # The change in η.
+
+    def joined(self, other: "Sets") -> "Sets":
+        """Both, without repeats. Sets of one file with the very same cost count as one."""
+        file, cost = np.append(self.file, other.file), np.append(self.cost, other.cost)
+        _, kept = np.unique(file + 1j * cost, return_index=True)
+        change = sparse.vstack([self.change, other.change], format="csr")
+        return Sets(change, file, cost)._only(kept)
+
+    def without(self, free: np.ndarray) -> "Sets":
+        """Those whose file has no `free` pair."""
+        return self._only(np.flatnonzero(~free[self.file].any(axis=1)))
+
+    def _only(self, kept: np.ndarray) -> "Sets":
+        return Sets(self.change[kept], self.file[kept], self.cost[kept])
+
+
+@dataclass(frozen=True)
+class Core:
+    """Every placement outside it has a delay above `bound` + `margin`.
+
+    It holds the placement `held`, [j, k], and what the listed `sets` make of it. Files with too
+    many sets to list keep their `free` pairs as variables of the min-source model.
+    """
+
+    prices: Prices
+    bound: float
+    margin: float
+    held: np.ndarray
+    sets: Sets
+    free: np.ndarray
+    size: int  # The number of variables, at most.
+
+    def model(self, tables: Tables) -> Model:
+        """The MILP. Its binaries are the listed sets, then the free pairs."""
+        instance = tables.instance
+        rest = build_model(instance, self.held.T, self.free.T)
+        change, count = self.sets.change.tocoo(), len(self.sets.file)
+        is_new = tables.is_new[self.sets.file[change.row], change.col]
+        charged = is_new & (instance.max_new < instance.slots)[change.col]
+        rows = np.append(change.col, instance.n_users + change.col[charged])
+        columns = np.append(change.row, change.row[charged])
+        entries = np.append(change.data, change.data[charged]).astype(float)
+        counts = sparse.coo_array((entries, (rows, columns)), shape=(len(rest.lower), count))
+        files, row = np.unique(self.sets.file, return_inverse=True)
+        one_each = sparse.coo_array((np.ones(count), (row, np.arange(count))), (len(files), count))
+        matrix = sparse.block_array([[counts, rest.matrix], [one_each, None]], format="csr")
+        matrix.sort_indices()
+        return replace(
+            rest,
+            cost=np.append(self.sets.cost, rest.cost),
+            matrix=matrix,
+            lower=np.append(rest.lower, np.full(len(files), -np.inf)),
+            upper=np.append(rest.upper, np.ones(len(files))),
+            binaries=count + rest.binaries,
+            start=np.append(np.zeros(count), rest.start),
+        )
+
+    def placement(self, chosen: np.ndarray) -> np.ndarray:
+        """The placement, [j, k], that the model's binaries stand for."""
+        held, count, change = self.held.copy(), len(self.sets.file), self.sets.change.tocoo()
+        taken = chosen[change.row]
+        held[self.sets.file[change.row[taken]], change.col[taken]] = change.data[taken] > 0
+        held.T[self.free.T] = chosen[count:]
+        return held
+
+
+class _TooLarge(Exception):
+    pass
+
+
+def find_core(
+    tables: Tables,
+    bound: Bound,
+    prices: Prices,
+    held: np.ndarray,
+    margin: float,
+    max_size: int,
+    clock: Clock,
+) -> Core | None:
+    """Solve every file at these prices. `None` if the core is too large or the clock runs out."""
+    exact, users = tables.exact, held.shape[1]
+    price = np.broadcast_to(prices.by_pair(tables), held.shape)
+    slack = np.where(tables.allowed, price - bound.score, np.inf)
+    paid = np.einsum("ji,ji->j", exact.weight, bound.v)
+    least = paid + np.minimum(slack, 0).sum(axis=1)
+    costs = file_costs(exact, held)
+    known = costs + price.sum(axis=1, where=held)
+    terms = (np.abs(price) + bound.score).sum(axis=1, where=held | (slack < 0))
+    error = rounding(tables, paid + costs + terms)
+    # Going against a pair's slack raises the file's cost above `least` by that much.
+    undecided = np.abs(slack) <= (known - least + margin + error)[:, None]
+    is_open = undecided.any(axis=1)
+    least[~is_open] = known[~is_open]
+
+    free, sizes = np.zeros_like(held), [0] * tables.team.size
+    reach = 1 + (exact.link_from < exact.base).sum(axis=1)
+    listed: dict[int, tuple[np.ndarray, ...]] = {}
+
+    def solve_file(j: int) -> int:
+        holders, rows = np.flatnonzero(undecided[j]), np.flatnonzero(exact.weight[j])
+        link = exact.link_from[holders[:, None], rows]
+        file = File(exact.weight[j, rows], link, link.T.copy(), price[j, holders])
+        fixed = held[j] & ~undecided[j]
+        fixed_price = price[j, fixed].sum()
+        delay = np.vstack([exact.base, exact.link_from[fixed]]).min(axis=0)[rows]
+        v = np.minimum(bound.v[j, rows], delay)
+        found = list_sets(file, v, delay, known[j] - fixed_price, margin + error[j], LIMITS)
+        if found is None:
+            free[j] = (np.abs(slack[j]) <= margin + error[j]) | (held[j] != (slack[j] < 0))
+            return int(reach[free[j]].sum())
+        sets, cost = found
+        least[j] = (cost + sets @ file.price).min() + fixed_price
+        change = sets.view(np.int8) - held[j, holders]
+        differs = change.any(axis=1)
+        change = change[differs]
+        listed[j] = (
+            change[change != 0],
+            holders[change.nonzero()[1]],
+            np.count_nonzero(change, axis=1),
+            np.full(len(change), j),
+            cost[differs] - costs[j],
+        )
+        return len(change)
+
+    def solve_files(member: int, start: int, _: int) -> None:
+        if sum(sizes) > max_size:
+            raise _TooLarge
+        sizes[member] += solve_file(open_files[start])
+
+    open_files = np.flatnonzero(is_open).tolist()
+    try:
+        if not tables.team.share(len(open_files), 1, solve_files, clock) or sum(sizes) > max_size:
+            return None
+    except _TooLarge:
+        return None
+    nothing = (np.zeros(0, np.int8),) * 5
+    parts = zip(nothing, *(listed[j] for j in sorted(listed)), strict=True)
+    entries, holders, lengths, file, cost = map(np.concatenate, parts)
+    starts = np.append(0, np.cumsum(lengths))
+    change = sparse.csr_array((entries, holders, starts), shape=(len(file), users))
+    priced = float((least - error).sum() - prices.of_all_places(tables))
+    return Core(prices, priced, margin, held, Sets(change, file, cost), free, sum(sizes))

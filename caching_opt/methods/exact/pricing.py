@@ -1,0 +1,34 @@
+"""The LP that proposes better prices for the places in the caches."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from caching_opt.methods.lagrangian.prices import Prices
+from caching_opt.methods.milp.model import Model
+from caching_opt.problem.instance import Instance
+
+# How many places a user may buy or sell.
+_TRADE = 16.0
+
+
+def near_prices(prices: Prices, radius: float, model: Model) -> Model:
+    """The model's LP, in which places can be traded at `radius` from `prices`.
+
+    That keeps its multipliers near them. Left free, they jump to wherever no listed set objects.
+    """
+    centre = np.append(prices.old, prices.new - prices.old)
+    trades = _TRADE * sparse.eye_array(len(model.lower), len(centre))
+    return replace(
+        model,
+        cost=np.concatenate([model.cost, _TRADE * (radius - centre), _TRADE * (radius + centre)]),
+        matrix=sparse.hstack([model.matrix, trades, -trades], format="csr").sorted_indices(),
+        binaries=0,
+        start=np.append(model.start, np.zeros(2 * len(centre))),
+    )
+
+
+def prices_from(duals: np.ndarray, instance: Instance) -> Prices:
+    price, extra = -duals[: 2 * instance.n_users].reshape(2, -1)
+    return Prices(price, price + np.maximum(extra, 0) * (instance.max_new < instance.slots))

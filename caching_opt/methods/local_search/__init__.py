@@ -1,0 +1,1 @@
+"""Improving a placement by cycles of exchanges between users."""

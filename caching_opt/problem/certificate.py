@@ -1,0 +1,47 @@
+"""Checking a Lagrangian certificate. This shares no code with the method that made it."""
+
+from typing import Any
+
+import numpy as np
+
+from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import refuse
+from caching_opt.problem.instance import Instance
+
+
+def certified_bound(instance: Instance, certificate: Any) -> float:
+    """The lower bound on η that N × M multipliers v prove. Any v gives a true bound.
+
+    With v clipped to [0, base] and score[k, j] = Σ_i w[i, j]·max(0, v[i, j] − C[i, k]), it is
+    Σ w·v less the best total score of a feasible cache of each user.
+    """
+    v = np.clip(_multipliers(instance, certificate), 0, instance.base_delay[:, None])
+    w, link = instance.weights, instance.service_delay
+    score = np.empty(v.shape)
+    for j in range(instance.n_files):
+        rows = np.flatnonzero(w[:, j])
+        excess = v[rows, j, None] - (link if len(rows) == len(link) else link[rows])
+        score[:, j] = w[rows, j] @ np.maximum(excess, 0, out=excess)
+
+    best = 0.0
+    for k, is_new in enumerate(instance.is_new):
+        fetched = np.sort(score[k, is_new])[::-1][: instance.max_new[k]]
+        best += np.sort(np.append(fetched, score[k, ~is_new]))[::-1][: instance.slots[k]].sum()
+    paid = float((w * v).sum())
+    rounding = (instance.n_users + 64) * np.finfo(float).eps * (paid + best)
+    return float(max(paid - best - rounding, 0.0))
+
+
+def _multipliers(instance: Instance, certificate: Any) -> np.ndarray:
+    try:
+        v = np.asarray(certificate)
+    except ValueError:
+        raise InputError("the certificate's rows differ in length.") from None
+    if v.shape != instance.demand.shape:
+        raise InputError(
+            f"the certificate has shape {v.shape}, but this instance needs {instance.demand.shape}."
+        )
+    if v.dtype.kind not in "iuf":
+        raise InputError(f"the certificate holds {v.dtype} values, not real numbers.")
+    refuse(~np.isfinite(v), v, "certificate", "is not a finite number")
+    return v.astype(float)

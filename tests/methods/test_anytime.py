@@ -1,0 +1,166 @@
+"""local-search, lagrangian and exact."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+from dataclasses import replace
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import caching_opt as co
+from caching_opt.methods import tables
+from caching_opt.methods.exact import core
+from caching_opt.methods.exact import method as exact_method
+from caching_opt.methods.lagrangian.method import Ascent
+from tests.support import (
+    CASES,
+    COMMAND,
+    EXPECTED,
+    caches_of,
+    delay_by_definition,
+    feasible_caches,
+    instances,
+    irregular,
+    optimum_by_enumeration,
+)
+
+ANYTIME = ["local-search", "lagrangian", "exact"]
+
+
+@settings(max_examples=150)
+@given(instances(users=5, files=4), st.sampled_from([1e-9, 1, 1e9]))
+def test_against_enumeration(instance, scale):
+    instance = replace(instance, delay=instance.delay * scale)
+    optimum, greedy = optimum_by_enumeration(instance), co.solve(instance, "greedy").mean_delay
+    for method in ANYTIME:
+        result = co.solve(instance, method)
+        assert result.mean_delay <= greedy * (1 + 1e-12)
+        assert (result.lower_bound or 0) <= optimum * (1 + 1e-12)
+        if result.certificate is not None:
+            bound = co.certified_bound(instance, result.certificate)
+            assert bound <= optimum
+            if method == "lagrangian":
+                assert bound == pytest.approx(result.lower_bound, rel=1e-8, abs=1e-9 * greedy)
+    assert result.status == "optimal"
+    assert result.mean_delay == pytest.approx(optimum, rel=1e-6, abs=0)
+
+
+@pytest.mark.parametrize(
+    "limits", [core.LIMITS, (3, 10**6), (1, 0)], ids=["sets", "mixed", "pairs"]
+)
+@given(instances(users=7, files=4, kinds=("cover", "real", "whole", "wide"), largest_cache=2))
+def test_the_proof_alone_finds_the_optimum(limits, monkeypatch, instance):
+    """With poor multipliers and no rounding, everything rests on the core and its margin."""
+    co.solve(co.generate(2, 2, 1), "exact")  # Loads the kernels before they are crippled.
+
+    def one_short_epoch(self):
+        self._relaxation.run_epoch(8)
+        self._best, self.settled = self._relaxation.current, True
+        self._certify()
+
+    with monkeypatch.context() as patch:
+        patch.setattr(core, "LIMITS", limits)
+        patch.setattr(Ascent, "run_round", one_short_epoch)
+        patch.setattr("caching_opt.methods.lagrangian.method.improve", lambda *_, **__: None)
+        bounds = []
+        result = co.solve(instance, "exact", progress=lambda _, bound: bounds.append(bound or 0))
+    optimum = co.solve(instance, "exhaustive").mean_delay
+    assert max(bounds) <= optimum * (1 + 1e-9)
+    assert (result.status, result.mean_delay) == ("optimal", pytest.approx(optimum, rel=1e-6))
+
+
+@pytest.mark.parametrize("budgets", [False, True])
+@pytest.mark.parametrize("seed", range(6))
+def test_exact_agrees_with_a_solver_beyond_enumeration(seed, budgets):
+    instance = irregular(seed, 12, 7, "real", budgets, largest_cache=3)
+    result, solver = co.solve(instance, "exact"), co.solve(instance, "ortools[solver=scip]")
+    assert (result.status, solver.status) == ("optimal", "optimal")
+    assert result.mean_delay == pytest.approx(solver.mean_delay, rel=1e-6)
+
+
+@pytest.mark.parametrize("case", EXPECTED, ids=lambda case: case["instance"])
+def test_expected_optima(case):
+    result = co.solve(co.load(CASES / case["instance"]), "exact")
+    assert result.status == "optimal"
+    assert result.mean_delay == pytest.approx(float(case["optimum"]), rel=1e-6)
+
+
+@pytest.mark.parametrize("name", ["capa", "capb", "capc"])
+def test_published_optima(outside, name):
+    published = pd.read_csv(outside / "data/ufl_orlib/optima.csv").set_index("name").optimum[name]
+    result = co.solve(co.load(outside / f"data/ufl_orlib/{name}.txt"), "exact")
+    assert (result.status, result.total_delay) == ("optimal", pytest.approx(published, rel=1e-9))
+
+
+@given(instances(users=5, files=6, kinds=("real", "whole")))
+def test_local_search_ends_where_no_cache_or_exchange_helps(instance):
+    start = co.solve(instance, "probabilistic")
+    result = co.solve(instance, "local-search", start=start.placement)
+    assert result.mean_delay <= start.mean_delay
+    caches = caches_of(result)
+    choices = [feasible_caches(instance, k) for k in range(instance.n_users)]
+    changes = [{k: cache} for k, options in enumerate(choices) for cache in options]
+    for a, b in combinations(range(instance.n_users), 2):
+        for j in set(caches[a]) - set(caches[b]):
+            for m in set(caches[b]) - set(caches[a]):
+                swap = {k: tuple(sorted(set(caches[k]) ^ {j, m})) for k in (a, b)}
+                changes += [swap] * all(swap[k] in choices[k] for k in swap)
+    for change in changes:
+        changed = [change.get(k, cache) for k, cache in enumerate(caches)]
+        assert delay_by_definition(instance, changed) >= result.mean_delay * (1 - 1e-5)
+
+
+@pytest.mark.parametrize("method", ANYTIME)
+def test_the_same_seed_gives_the_same_result_on_any_number_of_threads(method, monkeypatch):
+    monkeypatch.setattr(tables, "_ENTRIES_PER_THREAD", 1)
+    monkeypatch.setattr(tables, "thread_count", lambda asked: asked or 1)
+    instance = co.generate(20, 60, 8, 0.3, "identical", seed=3)
+    one, three = (co.solve(instance, method, seed=5, threads=n) for n in (1, 3))
+    assert caches_of(one) == caches_of(three)
+    assert one.lower_bound == three.lower_bound
+    assert one.mean_delay < co.solve(instance, "greedy").mean_delay
+
+
+@pytest.mark.parametrize("method", ANYTIME)
+@pytest.mark.parametrize("limit", [1e-6, 0.3])
+def test_a_time_limit_leaves_a_feasible_placement(method, limit):
+    instance = co.generate(100, 1000, 30, popularity="identical")
+    result = co.solve(instance, method, time_limit=limit)
+    assert result.status == "feasible"
+    assert result.mean_delay <= co.solve(instance, "greedy").mean_delay
+
+
+def test_a_proof_that_does_not_fit_is_not_claimed(monkeypatch):
+    instance = irregular(1, 14, 8, "cover", largest_cache=2)
+    co.solve(co.generate(2, 2, 1), "exact")
+    monkeypatch.setattr(exact_method, "variable_limit", lambda: 3)
+    result = co.solve(instance, "exact")
+    assert (result.status, "no proof" in result.message) == ("feasible", True)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+@pytest.mark.parametrize("method", ["lagrangian", "exact"])
+def test_ctrl_c_hands_back_the_best_so_far(tmp_path, method):
+    instance = co.generate(200, 1000, 20, 0.1, "identical")
+    co.save(instance, tmp_path / "x.npz")
+    arguments = ["solve", "x.npz", "-m", method, "--time-limit", "5m", "-o", "s.json"]
+    with subprocess.Popen(
+        [*COMMAND, *arguments, "--certificate", "v.npy"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    ) as process:
+        next(line for line in process.stderr if "bound" in line)
+        os.kill(process.pid, signal.SIGINT)
+        assert process.wait(60) == 130
+    result = json.loads((tmp_path / "s.json").read_text())
+    assert co.evaluate(instance, result["placement"]) < co.solve(instance, "greedy").mean_delay
+    assert co.certified_bound(instance, np.load(tmp_path / "v.npy")) > 0
