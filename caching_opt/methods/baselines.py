@@ -26,13 +26,16 @@ def top_caches(instance: Instance, score: np.ndarray) -> np.ndarray:
     held = np.zeros(score.shape, bool)
     for k, (row, is_new) in enumerate(zip(score, instance.is_new, strict=True)):
         new, old = np.flatnonzero(is_new), np.flatnonzero(~is_new)
-        allowed = np.union1d(old, _top(new, row, instance.max_new[k]))
+        allowed = np.sort(np.append(old, _top(new, row, instance.max_new[k])))
         held[k, _top(allowed, row, instance.slots[k])] = True
     return held
 
 
 def _top(files: np.ndarray, score: np.ndarray, count: int) -> np.ndarray:
     values = score[files]
+    # Partitioning is slow on the many equal values of a sparse row.
+    if len(files) and np.count_nonzero(keep := values > values.min()) >= count:
+        files, values = files[keep], values[keep]
     if 0 < count < len(files):
         keep = values >= np.partition(values, -count)[-count]
         files, values = files[keep], values[keep]

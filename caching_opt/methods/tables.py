@@ -13,7 +13,7 @@ from caching_opt.runtime.threads import Team, thread_count
 # Relative to the starting placement's delay. Keeps float32 products finite and normal.
 _LONGEST, _LIGHTEST = 1e15, 1e-20
 # Below this many entries a second thread costs more than it saves.
-_ENTRIES_PER_THREAD = 8000
+_ENTRIES_PER_THREAD = 25_000
 # Vector operations in one call of a kernel: about 20 ms.
 _WORK_PER_CALL = 2 * 10**7
 

@@ -53,7 +53,7 @@ class Ascent:
         self.settled = False
         self._rng = np.random.default_rng(seed)
         self._rounds = self._idle_rounds = 0
-        improve(search, search.held.copy(), rounds=3)
+        improve(search, search.held.copy(), rounds=1)
         self._relaxation = Relaxation(search.tables, search.held, search.clock)
         self._best, self._certified = self._relaxation.current, -math.inf
         self._certify()
@@ -76,12 +76,17 @@ class Ascent:
             relaxation.run_epoch(iterations)
             if relaxation.current and relaxation.current.estimate > self._best.estimate:
                 self._best = relaxation.current
-            if self._best.estimate >= search.enough or epoch % _EPOCHS_BETWEEN_BOUNDS == 0:
+            is_due = epoch % _EPOCHS_BETWEEN_BOUNDS == 0 and epoch < epochs
+            if is_due and not search.clock.expired():
+                search.offer_placement(relaxation.rounded())
+            if is_due or self._best.estimate >= search.enough:
                 self._certify()
         self._certify()
 
         if not search.finished():
-            improve(search, relaxation.rounded(), rounds=2 * epochs)
+            # A round of local search costs about as much as N / 20 iterations.
+            rounds = 1 + 10 * epochs * iterations // search.tables.instance.n_users
+            improve(search, relaxation.rounded(), rounds)
         rise, gap = self._certified - bound_before, search.delay - self._certified
         self.settled = self._rounds >= 4 and rise < 0.25 * gap
         if self.settled and not search.finished():

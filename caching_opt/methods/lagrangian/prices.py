@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.tables import Tables
+from caching_opt.runtime.clock import Clock
 
 
 class Prices(NamedTuple):
@@ -30,26 +31,36 @@ def best_caches(tables: Tables, score: np.ndarray) -> tuple[float, Prices]:
     instance = tables.instance
     slots, max_new, most = instance.slots, instance.max_new, int(instance.slots.max()) + 1
     if instance.previous is None:
-        ranked = _ranked(score, most)
+        ranked = _ranked(tables, score, most)
         price = _between(ranked, slots)
         prices = Prices(price, price)
     else:
-        new, old = _ranked(score * tables.is_new, most), _ranked(score * ~tables.is_new, most)
+        new, old = (
+            _ranked(tables, score * tables.is_new, most),
+            _ranked(tables, score * ~tables.is_new, most),
+        )
         within_budget = np.where(np.arange(most) < max_new[:, None], new, 0)
-        ranked = _ranked(np.hstack([old, within_budget]).T, most)
+        ranked = _ranked(tables, np.hstack([old, within_budget]).T, most)
         price = _between(ranked, slots)
         dearer = np.maximum(price, _between(new, max_new))
         prices = Prices(price, np.where(max_new < slots, dearer, price))
     return float(ranked.sum(where=np.arange(most) < slots[:, None], dtype=float)), prices
 
 
-def _ranked(score: np.ndarray, count: int) -> np.ndarray:
+def _ranked(tables: Tables, score: np.ndarray, count: int) -> np.ndarray:
     """[k, n]: user k's n-th best score. Scores are never negative, so 0 pads."""
-    ranked = np.zeros((score.shape[1], max(count, len(score))), score.dtype)
-    for start in range(0, len(score), 64):  # Transposing in strips stays in the cache.
-        ranked[:, start : min(start + 64, len(score))] = score[start : start + 64].T
-    ranked.partition(-count)
-    return np.sort(ranked[:, -count:])[:, ::-1]
+    files, users = score.shape
+    ranked = np.empty((users, count), score.dtype)
+
+    def rank(_: int, start: int, stop: int) -> None:
+        rows = np.zeros((stop - start, max(count, files)), score.dtype)
+        for strip in range(0, files, 512):  # Transposing in strips stays in the cache.
+            rows[:, strip : min(strip + 512, files)] = score[strip : strip + 512, start:stop].T
+        rows.partition(-count)
+        ranked[start:stop] = np.sort(rows[:, -count:])[:, ::-1]
+
+    tables.team.share(users, 64, rank, Clock())
+    return ranked
 
 
 def _between(ranked: np.ndarray, count: np.ndarray) -> np.ndarray:

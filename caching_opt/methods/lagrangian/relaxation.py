@@ -28,6 +28,8 @@ _HARDENING_BALANCE, _FIRST_PUSH, _LAST_PUSH = 0.2, 3e-4, 0.1
 ITERATIONS = 64
 # A pair wakes within this share of its user's price, and stays awake for so many epochs.
 _MARGIN, _PATIENCE = 0.05, 4
+# Pairs woken for each place in the caches, at most. Crowds shorten the steps as well.
+_CROWD = 2
 # Vector operations between looks at the clock: about 0.1 s.
 _WORK_PER_CALL = 10**8
 
@@ -149,9 +151,15 @@ class Relaxation:
     def _wake(self, current: Iterate) -> tuple[Pairs, np.ndarray]:
         """The pairs for the next epoch, and their flat indices in the order of users."""
         tables, (files, users) = self.tables, self.y.shape
-        near = current.score > (1 - _MARGIN) * current.prices.by_pair(tables)
-        self._epochs_left = np.maximum(self._epochs_left - 1, near * np.int8(_PATIENCE))
-        awake = np.flatnonzero((self._epochs_left > 0) & tables.allowed | (self.y > 0))
+        price = current.prices.by_pair(tables)
+        near = np.flatnonzero((current.score > (1 - _MARGIN) * price) & tables.allowed)
+        most = int(_CROWD * tables.instance.slots.sum())
+        if len(near) > most:
+            nearness = np.broadcast_to(price, (files, users)).flat[near] / current.score.flat[near]
+            near = near[nearness <= np.partition(nearness, most)[most]]
+        self._epochs_left = self._epochs_left - (self._epochs_left > 0)
+        self._epochs_left.flat[near] = _PATIENCE
+        awake = np.flatnonzero((self._epochs_left > 0) | (self.y > 0))
         user = (awake % users).astype(np.int32)
         group = (2 * user + tables.is_new.ravel()[awake]).astype(np.uint16)
         order = np.argsort(group, kind="stable")

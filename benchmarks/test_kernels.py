@@ -1,0 +1,78 @@
+"""How near the hot kernels are to the machine's limits, and what a second thread gives."""
+
+import numpy as np
+import pytest
+
+import caching_opt as co
+from caching_opt.methods.lagrangian.relaxation import ITERATIONS, Relaxation
+from caching_opt.methods.local_search.moves import cheapest_moves
+from caching_opt.methods.tables import lay_out
+from caching_opt.runtime.clock import Clock
+from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.simd import greater, load, padded, splat, store
+
+
+@kernel
+def score_in_registers(data, repeats):
+    """The score's three operations on eight vectors, with no memory traffic."""
+    w, zero = load(data, 0, 0), splat(0)
+    a, b, c, d = load(data, 1, 0), load(data, 2, 0), load(data, 3, 0), load(data, 4, 0)
+    e, f, g, h = load(data, 5, 0), load(data, 6, 0), load(data, 7, 0), load(data, 8, 0)
+    for _ in range(repeats):
+        a, b = a + w * greater(e - w, zero), b + w * greater(f - w, zero)
+        c, d = c + w * greater(g - w, zero), d + w * greater(h - w, zero)
+        e, f = e + w * greater(a - w, zero), f + w * greater(b - w, zero)
+        g, h = g + w * greater(c - w, zero), h + w * greater(d - w, zero)
+    store(data, 0, 0, a + b + c + d + e + f + g + h)
+
+
+def test_machine_limits(timed, figure):
+    seconds, _ = timed(lambda: score_in_registers(padded(9, 16), 10**6), repeats=5)
+    figure(f"{8 * 16 / seconds / 1e3:.1f} G score terms a second on one thread, in registers")
+    source, target = np.ones((2, 2**24))
+    seconds, _ = timed(lambda: np.copyto(target, source), repeats=5)
+    figure(f"{2 * source.nbytes / seconds / 1e9:.0f} GB/s copied on one thread")
+
+
+@pytest.mark.parametrize("size", [(100, 1000, 30), (300, 3000, 30), (1000, 10_000, 50)], ids=str)
+def test_kernels(size, sized, timed, figure):
+    instance = co.generate(*sized(size, (5, 10, 2)), seed=1)
+    held = co.solve(instance, "greedy").placement.T.copy()
+    relaxation = Relaxation(lay_out(instance, held, None), held, Clock())
+    for _ in range(12):
+        relaxation.run_epoch(16)
+    pairs, _ = relaxation._wake(relaxation.current)
+    kernels = {
+        "scores": lambda: relaxation._scored(relaxation.current.v),
+        "iterations": lambda: relaxation._iterate(pairs, ITERATIONS, 0.0),
+        "moves": lambda: cheapest_moves(relaxation.tables, held, Clock()),
+    }
+    teams = [lay_out(instance, held, threads) for threads in (1, 2)]
+    users, entries = instance.n_users, instance.demand.size
+    for name, run in kernels.items():
+        times = []
+        for relaxation.tables in teams:
+            times.append(timed(run, repeats=max(2, min(10**7 // entries, 20)))[0])
+        one, two = times
+        terms = {
+            "scores": users * entries,
+            # A holder's part in the v step takes twice the operations of a score term.
+            "iterations": ITERATIONS * users * (len(pairs.y) + 2 * np.count_nonzero(pairs.y)),
+            "moves": 2 * users * entries,
+        }[name]
+        # An iteration reads four float32 tables and writes two.
+        traffic = f", {ITERATIONS * 24 * entries / one / 1e9:.0f} GB/s" * (name == "iterations")
+        figure(
+            f"{name}: {1000 * one:.1f} ms, {terms / one / 1e9:.1f} G terms/s{traffic}; "
+            f"two threads {one / two:.2f}×"
+        )
+
+
+@pytest.mark.parametrize("size", [(100, 1000, 30), (300, 3000, 30)], ids=str)
+def test_whole_method_on_two_threads(size, sized, figure):
+    instance = co.generate(*sized(size, (5, 10, 2)), seed=1)
+    one, two = (
+        min(co.solve(instance, "lagrangian", gap=1e-5, threads=n).seconds for _ in range(3))
+        for n in (1, 2)
+    )
+    figure(f"{one:.2f} s on one thread; two threads {one / two:.2f}×")
