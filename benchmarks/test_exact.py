@@ -17,29 +17,29 @@ TARGETS = {
     "100x1000-budget": ((100, 1000, 30), {"update_budget": 5}, 1e-4, 20),
     "50x200-flat": ((50, 200, 20), IDENTICAL | {"zipf": 0.1, "setting": "b"}, 1e-3, 20),
     "300x3000": ((300, 3000, 30), {}, 1e-4, 60),
-    "1000x10000": ((1000, 10_000, 50), {}, 2.5e-3, 600),
-    "1000x10000-tighter": ((1000, 10_000, 50), {}, 1e-3, 300),
+    "1000x10000": ((1000, 10_000, 50), {}, 1e-3, 300),
 }
 
 
 @pytest.mark.parametrize("gap", [1e-4, 1e-6])
 def test_against_highs(gap, sized, figure):
+    """HiGHS is stopped after a minute (">"), which can only understate the ratio."""
     ratios = []
     for size in sized([(25, 100, 30), (50, 200, 20)], [(5, 10, 2)]):
         for popularity in ("independent", "identical"):
             times = []
             for seed in SEEDS:
                 instance = co.generate(*size, popularity=popularity, seed=seed)
-                ours, highs = (
-                    co.solve(instance, m, gap=gap, threads=2) for m in ("exact", "ortools")
-                )
-                assert ours.status == highs.status == "optimal"
+                ours = co.solve(instance, "exact", gap=gap, threads=2)
+                highs = co.solve(instance, "ortools", gap=gap, threads=2, time_limit=60)
+                assert ours.status == "optimal"
                 assert ours.lower_bound <= highs.mean_delay * (1 + 1e-9)
-                assert highs.lower_bound <= ours.mean_delay * (1 + 1e-9)
-                times.append((ours.seconds, highs.seconds))
-            ratios += [slow / fast for fast, slow in times]
-            listed = ", ".join(f"{fast:.2f} s against {slow:.1f} s" for fast, slow in times)
-            figure(f"{size} {popularity}: {listed}; {statistics.geometric_mean(ratios[-3:]):.0f}×")
+                assert (highs.lower_bound or 0) <= ours.mean_delay * (1 + 1e-9)
+                ratios.append(min(highs.seconds, 60) / ours.seconds)
+                slow = f"{highs.seconds:.1f}" if highs.status == "optimal" else ">60"
+                times.append(f"{ours.seconds:.2f} s against {slow} s")
+            mean = statistics.geometric_mean(ratios[-3:])
+            figure(f"{size} {popularity}: {', '.join(times)}; {mean:.0f}×")
     figure(f"geometric mean {statistics.geometric_mean(ratios):.0f}×, least {min(ratios):.0f}×")
 
 

@@ -55,6 +55,9 @@ class Relaxation:
         self.tables, self.clock = tables, clock
         self.y = held.astype(np.float32)
         self.balance = _BALANCE
+        self.current: Iterate | None = None
+        if clock.expired():
+            return
         self._duals = Duals(*(padded(*held.shape) for _ in Duals._fields))
         self._epochs_left = np.zeros(held.shape, np.int8)
         v, users = padded(*held.shape), held.shape[1]
