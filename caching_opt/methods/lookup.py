@@ -1,13 +1,12 @@
-"""From what a user types to a function with checked options."""
+"""From what a user types or passes to a function with checked options."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from pkgutil import resolve_name
 from typing import Any
 
-from caching_opt.methods.options import checked_options, split_options
-from caching_opt.methods.registry import BUILT_IN
-from caching_opt.problem.errors import InputError, located, unknown
+from caching_opt.methods.options import checked_options
+from caching_opt.methods.recipe import Recipe, read_recipe
+from caching_opt.problem.errors import InputError, located
 
 
 @dataclass(frozen=True)
@@ -22,17 +21,18 @@ class Method:
 
 
 def find_method(method: Any, **options: Any) -> Method:
-    """Look up a name with options in brackets, or wrap a callable."""
-    if callable(method):
+    """Load a name with options in brackets, or a recipe, or wrap a callable."""
+    if isinstance(method, str):
+        method = read_recipe(method)
+    if isinstance(method, Recipe):
+        label, name, function = method.label, method.name, method.load()
+        options = method.options | options
+    elif callable(method):
         label = name = getattr(method, "__name__", type(method).__name__)
         function = method
-    elif isinstance(method, str):
-        label, (name, written) = method, split_options(method)
-        if name not in BUILT_IN:
-            raise unknown("method", name, BUILT_IN)
-        function, options = resolve_name(BUILT_IN[name]), written | options
     else:
         raise InputError(f"a method is a name or a function, not a {type(method).__name__}.")
     with located(name):
         options = checked_options(function, options)
-    return Method(label, name, function, options, isinstance(method, str) and name in BUILT_IN)
+    built_in = isinstance(method, Recipe) and method.kind == "built-in"
+    return Method(label, name, function, options, built_in)

@@ -7,6 +7,7 @@ from typing import Any
 
 from caching_opt.methods.lookup import Method, find_method
 from caching_opt.methods.options import checked_limits, parameters_of
+from caching_opt.methods.program import ProgramError
 from caching_opt.problem.errors import CachingOptError, InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
@@ -31,7 +32,7 @@ def solve(
     Parameters
     ----------
     method
-        A name, with options in brackets, or a function of the instance.
+        A function of the instance, or what `-m` takes on the command line.
     time_limit, gap, seed, threads
         Passed to the methods that take them. The status is `optimal` once the relative gap to
         a proven bound is at most `gap`.
@@ -73,7 +74,7 @@ def call_method(instance: Instance, method: Method, limits: dict[str, Any]) -> t
         and (value is not None or parameters[key].default is parameters[key].empty)
     }
     if method.built_in:
-        _warm_up(method)
+        warm_up(method)
         stopwatch = Stopwatch()
         answer = method.function(instance, **offered | method.options)
         return answer if isinstance(answer, Answer) else Answer(answer), stopwatch.seconds()
@@ -84,6 +85,8 @@ def call_method(instance: Instance, method: Method, limits: dict[str, Any]) -> t
         placement = method.function(copy, **offered | method.options)
         if isinstance(placement, Iterator):
             placement = list(placement)
+    except ProgramError as error:
+        return Answer(None, message=str(error)), stopwatch.seconds()
     except (Exception, SystemExit) as error:
         frames = error.__traceback__ and error.__traceback__.tb_next
         lines = traceback.format_exception(type(error), error, frames)
@@ -107,9 +110,9 @@ def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: f
     return Result(label, "failed", seconds=seconds, message=message)
 
 
-def _warm_up(method: Method) -> None:
+def warm_up(method: Method) -> None:
     """Load a built-in method's kernels and solver before its clock starts."""
-    if method.name not in _warm:
+    if method.built_in and method.name not in _warm:
         # The relaxation of this instance has a gap, so every stage of `exact` gets to run.
         delay = [[9, 1, 1, 9], [9, 9, 1, 1], [1, 1, 9, 1], [1, 9, 9, 9]]
         tiny: Any = ([[1, 2]] * 4, delay, 1)

@@ -10,6 +10,8 @@ from typing import Any
 import numba
 from numba.core import event
 
+COMPILING = "Compiling kernels for this machine; later runs reuse them."
+
 
 def kernel(function: Callable[..., Any], **extra: Any) -> Any:
     """Compile `function` on first use, without the GIL, and keep the result on disk.
@@ -76,7 +78,7 @@ class _AnnounceCompiling(event.Listener):
     def on_start(self, started: event.Event) -> None:
         if not self.said and started.data["dispatcher"].__module__.startswith("caching_opt"):
             self.said = True
-            print("Compiling kernels for this machine; later runs reuse them.", file=sys.stderr)
+            print(COMPILING, file=sys.stderr)
 
     def on_end(self, _: event.Event) -> None:
         pass

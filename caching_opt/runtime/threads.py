@@ -39,7 +39,7 @@ class Team:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._others = ThreadPoolExecutor(max(size - 1, 1))
+        self._others = ThreadPoolExecutor(max(size - 1, 1), "caching-opt")
 
     def run(self, task: Callable[[int], T]) -> list[T]:
         """Call `task(member)` on every thread at once."""

@@ -49,8 +49,9 @@ class Worker:
             stderr=subprocess.DEVNULL,
             start_new_session=True,
         )
+        self.pids = self.pid, self._watchdog.pid
         self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
-        threading.Thread(target=self._listen, daemon=True).start()
+        threading.Thread(target=self._listen, name="caching-opt", daemon=True).start()
         self._send(sys.path)
 
     @property

@@ -1,11 +1,14 @@
 """The program that a `Worker` runs: read a call, make it, send back the answer."""
 
+import ctypes
 import faulthandler
 import os
 import pickle
 import sys
 import traceback
 from pkgutil import resolve_name
+
+_SET_CHILD_SUBREAPER = 36
 
 
 def serve() -> None:
@@ -14,6 +17,9 @@ def serve() -> None:
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     faulthandler.enable()
+    if sys.platform == "linux":
+        # Adopt orphaned descendants, so that they can be found and killed.
+        ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     sys.path[:] = pickle.load(calls)
     while calls.peek(1):
         function, args = pickle.load(calls)

@@ -26,6 +26,12 @@ def start_solver(solver: str, threads: int) -> None:
     _give_back(key, _take(key))
 
 
+def idle_processes() -> set[int]:
+    """The ids of the processes that wait here for the next model."""
+    with _lock:
+        return {pid for worker in _idle.values() for pid in worker.pids}
+
+
 def solve_model(
     model: Model,
     clock: Clock,
