@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import caching_opt
-from caching_opt.cli import bench, check, export, generate, listing, solve
+from caching_opt.cli import bench, check, export, generate, listing, references, solve
 from caching_opt.problem.errors import CachingOptError, InfeasibleError
 
 app = typer.Typer(
@@ -18,10 +18,12 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 app.command()(bench.bench)
+app.command()(bench.report)
 app.command()(solve.solve)
 app.command()(check.check)
 app.command()(generate.generate)
 app.command()(export.export)
+app.command()(references.references)
 app.command("list")(listing.list_all)
 
 

@@ -17,6 +17,28 @@ def duration(text: str | float) -> float:
     return float(match[1] + (match[2] or "")) * _SECONDS[match[3]]
 
 
+def memory_size(text: str) -> int:
+    """`500M` or `4G`, in bytes."""
+    match = re.fullmatch(r"\s*(\d{1,9}\.?\d*)\s*([mgt])(i?)b?\s*", text.lower())
+    if not match or float(match[1]) == 0:
+        raise typer.BadParameter(f'"{text}" is not an amount of memory; write 500M or 4G.')
+    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("mgt".index(match[2]) + 2))
+
+
+def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
+    """Jobs and threads, cut down so that every thread has a core and the timings mean something."""
+    from caching_opt.cli.terminal import note
+    from caching_opt.runtime.threads import available_cores
+
+    cores = available_cores()
+    fitting = max(min(jobs, cores // threads), 1), min(threads, cores)
+    if fitting != (jobs, threads):
+        note(
+            f"warning: there are {cores} cores, so using --jobs {fitting[0]} --threads {fitting[1]}."
+        )
+    return fitting
+
+
 InstanceFile = Annotated[
     Path,
     typer.Argument(metavar="INSTANCE", help="A .json, .npz or OR-Library facility-location file."),
@@ -24,6 +46,11 @@ InstanceFile = Annotated[
 TimeLimit = Annotated[
     float | None,
     typer.Option(parser=duration, metavar="TIME", help="For each run: 90, 90s or 10m."),
+]
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Jobs = Annotated[int, typer.Option(min=1, help="Runs at once on this machine.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run.")]

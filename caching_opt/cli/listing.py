@@ -10,6 +10,7 @@ def list_all() -> None:
     from caching_opt.harness.suite import read_suite, shipped_suites
     from caching_opt.methods.lookup import find_method
     from caching_opt.methods.options import choices_of, parameters_of
+    from caching_opt.methods.recipe import plugged_in
     from caching_opt.methods.registry import BUILT_IN
 
     rows = [["Method", "What it does", "Options"]]
@@ -21,8 +22,10 @@ def list_all() -> None:
             if key != "progress"
         ]
         rows.append([name, (inspect.getdoc(function) or "").partition("\n")[0], ", ".join(options)])
+    rows += [[name, f"From {target}", ""] for name, target in plugged_in().items()]
     print_table(rows, left=3)
-    print("\nOptions go in brackets: -m 'ortools[solver=scip]'.\n")
+    print("\nOptions go in brackets, and | sweeps them: -m 'ortools[solver=highs|scip]'.")
+    print("Your own: -m mine.py:place, -m module:place, or -m 'program:./mine'.\n")
 
     rows = [["Suite", "What it holds", "Instances"]]
     for name, path in shipped_suites().items():

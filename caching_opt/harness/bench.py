@@ -1,58 +1,165 @@
-"""Every method on every instance, against a reference."""
+"""Planning a benchmark, and making the runs that are not stored yet."""
 
+import threading
 from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import closing
+from dataclasses import dataclass, field, replace
 
-import pandas as pd
-
+from caching_opt.harness.pool import cluster_pool, local_pool
+from caching_opt.harness.runner import Runner
+from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry
+from caching_opt.harness.task import Limits, Task
 from caching_opt.methods.lookup import find_method
-from caching_opt.methods.solve import solve
-from caching_opt.problem.errors import TooLargeError
+from caching_opt.methods.options import sweep
+from caching_opt.methods.recipe import Recipe, read_recipe
+from caching_opt.methods.registry import RANDOM
+from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.result import Result, relative_gap
 
-REFERENCE = "exact"
+REFERENCE_METHOD = "exact"
+# Instances are kept in memory up to this many entries in all; the rest are loaded again.
+_KEPT_ENTRIES = 3 * 10**7
 
-
-def run_benchmark(
-    entries: Sequence[Entry], methods: Sequence[str], limit: float, done: Callable[[str], None]
-) -> pd.DataFrame:
-    """One row a run. `gap` is against the optimum if `proven`, else against a lower bound."""
-    for method in methods:
-        find_method(method)
-    rows = []
-    for entry, instance in [(entry, entry.load()) for entry in entries]:
-        best = _attempt(instance, REFERENCE, limit)
-        proven = best.status == "optimal"
-        reference = best.mean_delay if proven else best.lower_bound
-        for method in methods:
-            run = best if method == REFERENCE else _attempt(instance, method, limit)
-            delay = run.mean_delay
-            gap = None if delay is None or reference is None else relative_gap(delay, reference)
-            rows.append(
-                {
-                    "instance": entry.name,
-                    "method": method,
-                    "seed": 0,
-                    "status": run.status,
-                    "mean_delay": delay,
-                    "reference": reference,
-                    "proven": proven,
-                    "gap": gap,
-                    "seconds": run.seconds,
-                    "total_delay": run.total_delay,
-                    "message": run.message,
-                }
-            )
-        done(entry.name)
-    return pd.DataFrame(rows).astype({"gap": float})
+Show = Callable[[int, int, str], None]
 
 
-def _attempt(instance: Instance, method: str, limit: float) -> Result:
-    try:
-        result = solve(instance, method, time_limit=limit)
-    except TooLargeError as error:
-        return Result(method, "failed", message=str(error))
-    if result.interrupted:
-        raise KeyboardInterrupt
-    return result
+@dataclass(frozen=True)
+class Settings:
+    """`reference_time` is for instances with no stored reference; `None` computes none."""
+
+    limits: Limits
+    seeds: int = 3
+    reference_time: float | None = 60.0
+    jobs: int = 1
+    scheduler: str | None = None
+    rerun: str | None = None  # "failed" or "all"
+
+
+@dataclass
+class Benchmark:
+    """Every method on every instance. `plan` is what a report needs to find the runs."""
+
+    entries: Sequence[Entry]
+    settings: Settings
+    plan: Record = field(default_factory=lambda: {"instances": [], "methods": [], "runs": []})
+    tasks: dict[str, tuple[int, Task]] = field(default_factory=dict)
+    _kept: dict[int, Instance] = field(default_factory=dict)
+
+    def instance(self, index: int) -> Instance:
+        instance = self._kept.get(index) or self.entries[index].load()
+        if instance.digest != self.plan["instances"][index]["digest"]:
+            raise InputError(f"{self.entries[index].source} changed during the benchmark.")
+        return instance
+
+    def add(self, index: int, recipe: Recipe, seed: int, limits: Limits) -> str:
+        task = Task(recipe, self.plan["instances"][index]["digest"], seed, limits)
+        self.tasks.setdefault(key := task.key, (index, task))
+        return key
+
+
+def plan_benchmark(
+    entries: Sequence[Entry],
+    methods: Sequence[str],
+    references: dict[str, Record],
+    settings: Settings,
+) -> Benchmark:
+    """Check every method and instance before anything is run."""
+    labels = dict.fromkeys(label for method in methods for label in sweep(method))
+    recipes = [read_recipe(label) for label in labels]
+    with closing(Runner(threading.Event())) as runner:
+        random = [_is_random(recipe, runner, settings.limits) for recipe in recipes]
+
+    benchmark, room = Benchmark(entries, settings), _KEPT_ENTRIES
+    reference_recipe = read_recipe(REFERENCE_METHOD)
+    for index, entry in enumerate(entries):
+        instance = entry.load()
+        if (size := instance.demand.size + instance.delay.size) <= room:
+            benchmark._kept[index], room = instance, room - size
+        facts = _facts(entry, instance)
+        benchmark.plan["instances"].append(facts)
+        if known := references.get(instance.digest):
+            facts |= {"best": known["best"], "bound": known["bound"]}
+        elif settings.reference_time:
+            # A memory limit is meant for the methods under test.
+            limits = replace(settings.limits, time=settings.reference_time, memory=None)
+            facts["reference_run"] = benchmark.add(index, reference_recipe, 0, limits)
+
+    for number, (recipe, is_random) in enumerate(zip(recipes, random, strict=True)):
+        benchmark.plan["methods"].append({"label": recipe.label, "source_hash": recipe.source_hash})
+        benchmark.plan["runs"] += [
+            [index, number, benchmark.add(index, recipe, seed, settings.limits)]
+            for index in range(len(entries))
+            for seed in range(settings.seeds if is_random else 1)
+        ]
+    return benchmark
+
+
+def run_benchmark(benchmark: Benchmark, store: Store, show: Show) -> int:
+    """Store each run as it finishes. Returns how many were made."""
+    settings, total = benchmark.settings, len(benchmark.tasks)
+    store.put_plan(benchmark.plan)
+
+    def is_left(key: str) -> bool:
+        record = store.get(key)
+        return not record or settings.rerun == "all" or settings.rerun == record["status"]
+
+    left = list(filter(is_left, benchmark.tasks))
+    done, made = total - len(left), 0
+    show(done, total, f"{done} runs were stored already" if done else "starting")
+    running: dict[Future, str] = {}
+
+    def collect(until: int) -> None:
+        nonlocal done, made
+        while len(running) > until:
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                key = running.pop(future)
+                store.put(key, future.result())
+                index, task = benchmark.tasks[key]
+                done, made = done + 1, made + 1
+                show(done, total, f"{task.recipe.label} on {benchmark.entries[index].name}")
+
+    if left:
+        with (
+            cluster_pool(settings.scheduler)
+            if settings.scheduler
+            else local_pool(settings.jobs) as pool
+        ):
+            for key in left:
+                if not is_left(key):  # Another command on this folder has made it.
+                    done += 1
+                    continue
+                index, task = benchmark.tasks[key]
+                running[pool.submit(task, benchmark.instance(index))] = key
+                collect(until=pool.width() - 1)
+            collect(until=0)
+    return made
+
+
+def _is_random(recipe: Recipe, runner: Runner, limits: Limits) -> bool:
+    if recipe.kind == "built-in":
+        find_method(recipe)
+        is_random = recipe.name in RANDOM
+    else:
+        is_random = runner.takes_seed(recipe, limits) or recipe.mentions("random")
+    return is_random and "seed" not in recipe.options
+
+
+def _facts(entry: Entry, instance: Instance) -> Record:
+    meta = instance.meta or {}
+    budget = instance.update_budget
+    return {
+        "instance": entry.name,
+        "family": entry.family or str(meta.get("family", "files")),
+        "digest": instance.digest,
+        "users": instance.n_users,
+        "files": instance.n_files,
+        "cache_size": float(instance.slots.mean()),
+        "update_budget": None if budget is None else float(instance.max_new.mean()),
+        **{key: _scalar(meta.get(key)) for key in ("setting", "popularity", "zipf")},
+    }
+
+
+def _scalar(value: object) -> object:
+    return value if isinstance(value, str | int | float) else None

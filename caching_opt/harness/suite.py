@@ -15,7 +15,7 @@ from caching_opt.formats.text import read_text
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.generator import generate
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
-from caching_opt.problem.fields import number, show
+from caching_opt.problem.fields import number, show, whole_number
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import SETTINGS
 
@@ -31,6 +31,7 @@ _DEFAULTS = {
     for name, parameter in inspect.signature(generate).parameters.items()
     if name not in ("name", "channel")
 }
+_OWN = ("family", "first_seed")
 _SHORT = {"cache_size": "cache", "update_budget": "budget", "popularity": "", "setting": ""}
 
 
@@ -136,17 +137,19 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
 
 def _generated(block: dict[str, Any], default_family: str, place: str) -> list[Entry]:
     """One entry for each combination of the values that are given as lists."""
-    _check_keys(block, ["family", *_DEFAULTS, *vars(SETTINGS["a"])])
+    _check_keys(block, ["family", "first_seed", *_DEFAULTS, *vars(SETTINGS["a"])])
     family = _text(block, "family", default_family)
-    values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k != "family"}
+    values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k not in _OWN}
     for key in (key for key, options in values.items() if not options):
         raise InputError(f"{key} is an empty list.")
     if math.prod(map(len, values.values())) > MAX_INSTANCES:
         raise TooLargeError(f"the lists multiply to more than {MAX_INSTANCES:,} instances.")
     named = [key for key in values if len(values[key]) > 1 and key not in ("users", "files")]
     entries = []
-    for row in product(*values.values()):
-        recipe = _DEFAULTS | dict(zip(values, row, strict=True))
+    # Unless `seed` says otherwise, each gets a cell of its own, so that they are independent.
+    first_seed = whole_number(block.get("first_seed", 0), "first_seed")
+    for seed, row in enumerate(product(*values.values()), start=first_seed):
+        recipe = _DEFAULTS | {"seed": seed} | dict(zip(values, row, strict=True))
         parts = [family.replace(" ", "-"), f"{recipe['users']}x{recipe['files']}"]
         parts += [f"{_SHORT.get(key, key)}{recipe[key]}" for key in named]
         entries.append(Entry("-".join(parts), family, recipe, place))

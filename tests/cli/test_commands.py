@@ -81,7 +81,7 @@ def test_bench_reports_gaps_against_the_optimum(cli):
     runs = pd.read_csv("out/results.csv").set_index("method")
     assert runs.gap.greedy == pytest.approx(5.477611940 / 1.050248756 - 1)
     assert (runs.gap.exhaustive, runs.proven.all()) == (0, True)
-    assert "421.6%" in ran.out or "421.554%" in ran.out
+    assert "422%" in ran.out
     assert "greedy" in Path("out/report.md").read_text()
 
 

@@ -1,0 +1,38 @@
+"""`caching-opt references`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from caching_opt.cli import arguments
+from caching_opt.cli.terminal import progress_bar
+
+
+def references(
+    suites: Annotated[list[str], typer.Argument(metavar="SUITE...", help="Names or .toml files.")],
+    time_limit: Annotated[
+        float, typer.Option(parser=arguments.duration, metavar="TIME", help="For each instance.")
+    ] = 60.0,
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="DIR", help="Keeps the runs, for resuming.")
+    ] = Path("results/references"),
+    threads: Annotated[int, typer.Option(min=1, help="Threads for each run.")] = 1,
+    jobs: arguments.Jobs = 1,
+    scheduler: arguments.Scheduler = None,
+) -> None:
+    """Solve a suite with `exact`, and store its references beside it."""
+    from caching_opt.harness.bench import Settings
+    from caching_opt.harness.regenerate import regenerate
+    from caching_opt.harness.store import Store
+    from caching_opt.harness.suite import gather
+    from caching_opt.harness.task import Limits
+
+    if not scheduler:
+        jobs, threads = arguments.jobs_that_fit(jobs, threads)
+    settings = Settings(Limits(time_limit, None, threads), 1, time_limit, jobs, scheduler)
+    for suite in [gather([name]) for name in suites]:
+        with progress_bar() as show:
+            path, found = regenerate(suite, settings, Store(output), show)
+        proven = sum(reference["status"] == "optimal" for reference in found.values())
+        print(f"Wrote {path}: {proven} of {len(found)} optima are proven.")

@@ -1,0 +1,28 @@
+"""Where, and with what, a run was made."""
+
+import platform
+import re
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import caching_opt
+from caching_opt.runtime.threads import available_cores
+
+
+@cache
+def provenance() -> dict[str, Any]:
+    processor = platform.machine()
+    with suppress(OSError, IndexError):
+        processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
+    versions = {"caching-opt": caching_opt.__version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in ("numpy", "scipy", "numba", "ortools", "pulp")}
+    machine = {
+        "host": platform.node(),
+        "system": f"{platform.system()} {platform.machine()}",
+        "processor": processor,
+        "cores": available_cores(),
+    }
+    return {"versions": versions, "machine": machine}

@@ -1,0 +1,52 @@
+"""Computing a suite's references."""
+
+from pathlib import Path
+
+from caching_opt.formats.atomic import check_writable
+from caching_opt.harness.bench import Settings, Show, plan_benchmark, run_benchmark
+from caching_opt.harness.references import read_references, references_path, write_references
+from caching_opt.harness.store import Record, Store
+from caching_opt.harness.suite import Suite
+from caching_opt.problem.errors import InfeasibleError, InputError
+from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
+
+
+def regenerate(
+    suite: Suite, settings: Settings, store: Store, show: Show
+) -> tuple[Path, dict[str, Record]]:
+    """Solve every instance again. A stored placement or bound that is better is kept."""
+    if not suite.paths:
+        raise InputError("references are stored beside a suite; give its name or its .toml file.")
+    check_writable(references_path(suite.paths[0]))
+    stored = read_references(suite.paths)
+    benchmark = plan_benchmark(suite.entries, [], {}, settings)
+    run_benchmark(benchmark, store, show)
+
+    references = {}
+    for facts in benchmark.plan["instances"]:
+        name, run = facts["instance"], store.get(facts["reference_run"]) or {}
+        if run.get("placement") is None:
+            raise InfeasibleError(f"{name}: exact failed: {run.get('message')}")
+        new = {
+            "best": run["mean_delay"],
+            "bound": run["lower_bound"] or 0.0,
+            "placement": run["placement"],
+        }
+        old = stored.get(facts["digest"], new)
+        best, bound = (
+            min(new, old, key=lambda known: known["best"]),
+            max(new["bound"], old["bound"]),
+        )
+        if best["best"] < bound * (1 - BOUND_TOLERANCE):
+            raise InfeasibleError(
+                f"{name}: the delay {best['best']} contradicts the bound {bound}."
+            )
+        references[facts["digest"]] = {
+            "name": name,
+            "status": "optimal" if best["best"] <= bound * (1 + DEFAULT_GAP) else "best known",
+            "best": best["best"],
+            "bound": min(bound, best["best"]),
+            "placement": best.get("placement"),
+        }
+    write_references(suite.paths[0], references)
+    return references_path(suite.paths[0]), references

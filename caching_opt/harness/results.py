@@ -1,0 +1,132 @@
+"""From stored runs to one table, with each run's reference and gap."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from caching_opt.harness.store import Record, Store
+from caching_opt.problem.errors import InputError
+from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
+
+COLUMNS = [
+    *(
+        "instance",
+        "method",
+        "seed",
+        "status",
+        "mean_delay",
+        "reference",
+        "proven",
+        "gap",
+        "seconds",
+    ),
+    *("build_seconds", "solve_seconds", "peak_memory", "total_delay", "lower_bound"),
+    *("best_known", "best_bound", "contradiction", "family", "users", "files", "cache_size"),
+    *("update_budget", "setting", "popularity", "zipf", "digest", "source_hash", "time_limit"),
+    *("memory_limit", "threads", "machine", "versions", "message", "output"),
+]
+_NUMBERS = [
+    *("mean_delay", "reference", "gap", "seconds", "build_seconds", "total_delay", "lower_bound"),
+    *("best_known", "best_bound"),
+]
+
+
+def plan_rows(store: Store, plan: Record) -> list[Record]:
+    """The finished runs of a plan, each with its instance's facts and known values."""
+    instances = []
+    for facts in plan["instances"]:
+        run = store.get(facts["reference_run"]) if "reference_run" in facts else None
+        instances.append(
+            facts | ({"best": run["mean_delay"], "bound": run["lower_bound"]} if run else {})
+        )
+    rows = []
+    for index, method, key in plan["runs"]:
+        if record := store.get(key):
+            del record["placement"]
+            rows.append(record | instances[index] | {"method": plan["methods"][method]["label"]})
+    return rows
+
+
+def folder_rows(folder: Path) -> list[Record]:
+    """All that a folder holds, but only of the latest version of each method and instance."""
+    store = Store(folder)
+    plans = store.plans()
+    try:
+        source = {m["label"]: m["source_hash"] for plan in plans for m in plan["methods"]}
+        digest = {i["instance"]: i["digest"] for plan in plans for i in plan["instances"]}
+        latest: dict[tuple[str, str], list[Record]] = {}
+        for plan in plans:
+            found = defaultdict(list)
+            for row in plan_rows(store, plan):
+                if (row["source_hash"], row["digest"]) == (
+                    source[row["method"]],
+                    digest[row["instance"]],
+                ):
+                    found[row["instance"], row["method"]].append(row)
+            latest |= found
+    except (KeyError, IndexError, TypeError, ValueError) as error:
+        raise InputError(f"{folder}: a stored plan or run was altered ({error!r}).") from None
+    return [row for rows in latest.values() for row in rows]
+
+
+def merged_rows(folders: Sequence[Path]) -> list[Record]:
+    """Several folders' runs. Where one name means two things, the folder is added to it."""
+    by_folder = {folder: folder_rows(folder) for folder in folders}
+    meanings = defaultdict(set)
+    for row in (row for rows in by_folder.values() for row in rows):
+        meanings["instance", row["instance"]].add(row["digest"])
+        meanings["method", row["method"]].add(row["source_hash"])
+        meanings["limits", row["method"], row["digest"]].add((row["time_limit"], row["threads"]))
+    unclear = {
+        key[1] for key, values in meanings.items() if key[0] != "instance" and len(values) > 1
+    }
+    merged = {}
+    for folder, rows in by_folder.items():
+        for row in rows:
+            if len(meanings["instance", row["instance"]]) > 1:
+                row["instance"] += f" ({row['digest'][:6]})"
+            if row["method"] in unclear and len(by_folder) > 1:
+                row["method"] += f" ({folder})"
+            merged[row["instance"], row["method"], row["seed"]] = row
+    return list(merged.values())
+
+
+def results_table(rows: list[Record]) -> pd.DataFrame:
+    """One row a run. `reference` is the optimum if `proven`, and otherwise only a bound."""
+    if not rows:
+        raise InputError("no run has finished yet; run the same bench command again.")
+    by_instance = defaultdict(list)
+    for row in rows:
+        by_instance[row["digest"]].append(row)
+    for runs in by_instance.values():
+        _add_gaps(runs)
+    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(_NUMBERS, float))
+    table["solve_seconds"] = table.seconds - table.build_seconds.fillna(0)
+    table["machine"] = ["{processor}, {cores} cores, {system}".format(**m) for m in table.machine]
+    table["versions"] = [", ".join(map(" ".join, v.items())) for v in table.versions]
+    return table
+
+
+def _add_gaps(runs: list[Record]) -> None:
+    """Only the built-in methods give bounds, and every delay has passed the evaluator."""
+    best = min(_known(runs, "best", "mean_delay"), default=None)
+    bound = max(_known(runs, "bound", "lower_bound"), default=0.0 if best == 0 else None)
+    floor = (bound or 0) * (1 - BOUND_TOLERANCE)
+    proven = best is not None and bound is not None
+    proven = proven and floor <= (best or 0) <= (bound or 0) * (1 + DEFAULT_GAP)
+    reference = best if proven else bound
+    for run in runs:
+        delay = run["mean_delay"]
+        run["best_known"], run["best_bound"] = best, bound
+        run["reference"], run["proven"] = reference, proven
+        run["gap"] = None if delay is None or reference is None else relative_gap(delay, reference)
+        below = delay is not None and delay < floor
+        run["contradiction"] = below or (best or 0) * (1 + BOUND_TOLERANCE) < (
+            run["lower_bound"] or 0
+        )
+
+
+def _known(runs: list[Record], *keys: str) -> Iterable[float]:
+    return (run[key] for run in runs for key in keys if run.get(key) is not None)

@@ -1,0 +1,191 @@
+"""Making runs in a worker process, under hard limits."""
+
+import os
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from caching_opt.harness.provenance import provenance
+from caching_opt.harness.task import Limits, Task
+from caching_opt.methods.recipe import Recipe
+from caching_opt.methods.solve import judge
+from caching_opt.problem.errors import CachingOptError, InputError
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.placement import file_lists
+from caching_opt.problem.result import DEFAULT_GAP, Answer, Result
+from caching_opt.runtime.kernel import COMPILING
+from caching_opt.runtime.worker import Worker, WorkerError
+
+# For importing a method, and for compiling one that uses Numba.
+START_UP_SECONDS = 120.0
+_KEPT_OUTPUT, _MAX_OUTPUT = 4000, 2**24
+_THREAD_VARIABLES = ("OMP", "OPENBLAS", "MKL", "NUMBA", "NUMEXPR")
+_SANDBOX = "caching_opt.harness.sandbox"
+_said_compiling = threading.Event()
+
+
+class Cancelled(Exception):
+    """The benchmark was stopped; the run says nothing about the method."""
+
+
+class Runner:
+    """Makes one run at a time. A worker serves one method, and is replaced after any trouble.
+
+    Parameters
+    ----------
+    neighbours
+        How many runners share this machine's memory.
+    """
+
+    def __init__(self, cancel: threading.Event, neighbours: int = 1) -> None:
+        self._cancel = cancel
+        self._default_memory = int(0.8 * psutil.virtual_memory().total / neighbours)
+        self._folder = tempfile.TemporaryDirectory(
+            prefix="caching-opt-", ignore_cleanup_errors=True
+        )
+        self._log = Path(self._folder.name, "output").open("a+b", buffering=0)  # noqa: SIM115
+        self._worker: Worker | None = None
+        self._serving: tuple[Any, ...] = ()
+        self._descendants: set[psutil.Process] = set()
+        self._peak = 0
+
+    def takes_seed(self, recipe: Recipe, limits: Limits) -> bool:
+        """Load a method in the worker, and raise if it or its options are not valid."""
+        try:
+            answer = self._call("takes_seed", limits, START_UP_SECONDS, self._ready(recipe, limits))
+        except WorkerError as error:
+            raise InputError(f"{recipe.name} could not be loaded: {error}") from None
+        if isinstance(answer, CachingOptError):
+            raise answer
+        return answer
+
+    def run(self, task: Task, instance: Instance) -> dict[str, Any]:
+        """The record of one run, whatever the method does."""
+        result, limits = self._result(task, instance), task.limits
+        memory = limits.memory or self._default_memory
+        if result.status != "failed":
+            # The worker ran the user's code, so its own verdict is not trusted.
+            bound = result.lower_bound if task.recipe.kind == "built-in" else None
+            answer = Answer(result.placement, bound, None, result.build_seconds, result.message)
+            if result.seconds > limits.hard_time:
+                answer = Answer(None, message=_too_slow(limits))
+            if self._peak > memory:
+                answer = Answer(None, message=_too_large(memory))
+            gap = float(task.recipe.options.get("gap", DEFAULT_GAP)) if bound is not None else 0
+            result = judge(instance, result.method, answer, result.seconds, gap)
+        fields = {k: v for k, v in vars(result).items() if k not in ("certificate", "interrupted")}
+        return fields | {
+            "placement": None if result.placement is None else file_lists(result.placement),
+            "digest": task.digest,
+            "seed": task.seed,
+            "source_hash": task.recipe.source_hash,
+            "time_limit": limits.time,
+            "memory_limit": memory,
+            "threads": limits.threads,
+            "peak_memory": self._peak,
+            "output": self._output().replace(COMPILING, "").strip(),
+            "finished": time.time(),
+            **provenance(),
+        }
+
+    def close(self) -> None:
+        self._stop_worker()
+        self._log.close()
+        self._folder.cleanup()
+
+    def _result(self, task: Task, instance: Instance) -> Result:
+        limits, recipe = task.limits, self._ready(task.recipe, task.limits)
+        self._log.truncate(0)
+        started, self._peak = None, 0
+        try:
+            self._call("prepare", limits, START_UP_SECONDS, recipe, instance, task.seed)
+            started, self._peak = time.perf_counter(), 0
+            seconds = limits.hard_time + 0.5 + START_UP_SECONDS * task.recipe.mentions("numba")
+            # Checking a large answer takes time too.
+            seconds += instance.demand.size * 1e-7
+            result, peak, left_running = self._call("run", limits, seconds, task.seed, limits)
+        except WorkerError as error:
+            self._stop_worker()
+            message = str(error).strip() if started else f"while loading: {str(error).strip()}"
+            seconds = time.perf_counter() - started if started else 0.0
+            return Result(recipe.label, "failed", seconds=seconds, message=message)
+        self._peak = max(self._peak, peak)
+        if left_running or self._peak > (limits.memory or self._default_memory):
+            self._stop_worker()
+        return result
+
+    def _ready(self, recipe: Recipe, limits: Limits) -> Recipe:
+        """Have a worker for this method. Returns the recipe as that worker must load it."""
+        serving = recipe.name, recipe.source_hash, limits.threads
+        if not (self._worker and self._worker.alive and self._serving == serving):
+            self._stop_worker()
+            environment = {f"{name}_NUM_THREADS": str(limits.threads) for name in _THREAD_VARIABLES}
+            environment |= {"PYTHONUNBUFFERED": "1", "PYTHONUTF8": "1", "PYTHONHASHSEED": "0"}
+            self._worker, self._serving = Worker(environment, self._log), serving
+        if recipe.at_home():
+            return recipe
+        return recipe.unpacked(Path(self._folder.name, recipe.source_hash))
+
+    def _call(self, function: str, limits: Limits, seconds: float, *args: Any) -> Any:
+        assert self._worker
+        watch = self._watch(self._worker.pid, limits, seconds, is_run=function == "run")
+        return self._worker.call(f"{_SANDBOX}:{function}", *args, must_stop=watch)
+
+    def _watch(
+        self, pid: int, limits: Limits, seconds: float, is_run: bool
+    ) -> Callable[[], str | None]:
+        deadline, memory = time.perf_counter() + seconds, limits.memory or self._default_memory
+
+        def must_stop() -> str | None:
+            if self._cancel.is_set():
+                raise Cancelled
+            if time.perf_counter() > deadline:
+                return _too_slow(limits) if is_run else f"it took more than {seconds:g} s"
+            if os.fstat(self._log.fileno()).st_size > _MAX_OUTPUT:
+                self._log.truncate(0)
+            if not is_run and not _said_compiling.is_set() and COMPILING in self._output():
+                _said_compiling.set()
+                print(COMPILING, file=sys.stderr)
+            self._peak = max(self._peak, used := self._memory_in_use(pid))
+            return _too_large(memory) if used > memory else None
+
+        return must_stop
+
+    def _memory_in_use(self, pid: int) -> int:
+        used = 0
+        with suppress(psutil.Error):
+            root = psutil.Process(pid)
+            family = {root, *root.children(recursive=True)}
+            # Remembered, because they cannot be traced once the worker has crashed.
+            self._descendants = family | set(filter(psutil.Process.is_running, self._descendants))
+            for process in family:
+                with suppress(psutil.Error):
+                    used += process.memory_info().rss
+        return used
+
+    def _stop_worker(self) -> None:
+        if self._worker:
+            self._worker.close()
+        for process in self._descendants:
+            with suppress(psutil.Error):
+                process.kill()
+        self._worker, self._descendants = None, set()
+
+    def _output(self) -> str:
+        self._log.seek(max(os.fstat(self._log.fileno()).st_size - _KEPT_OUTPUT, 0))
+        return self._log.read(_KEPT_OUTPUT).decode(errors="replace")
+
+
+def _too_slow(limits: Limits) -> str:
+    return f"it ran past the time limit of {limits.time:g} s"
+
+
+def _too_large(memory: int) -> str:
+    return f"it went past the memory limit of {memory / 1e6:,.0f} MB"

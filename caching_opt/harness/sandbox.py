@@ -1,0 +1,89 @@
+"""The part of a run that happens inside the worker process."""
+
+import os
+import random
+import sys
+import threading
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psutil
+
+from caching_opt.harness.task import Limits
+from caching_opt.methods.lookup import find_method
+from caching_opt.methods.milp.solver import idle_processes
+from caching_opt.methods.options import parameters_of
+from caching_opt.methods.recipe import Recipe
+from caching_opt.methods.solve import call_method, judge, warm_up
+from caching_opt.problem.errors import CachingOptError
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.result import DEFAULT_GAP, Result
+
+_HOME = Path.cwd()
+_loaded: dict[str, Any] = {}
+
+
+def takes_seed(recipe: Recipe) -> bool | CachingOptError:
+    """Load a method and check its options."""
+    try:
+        return "seed" in parameters_of(find_method(recipe).function)[0]
+    except CachingOptError as error:
+        return error
+
+
+def prepare(recipe: Recipe, instance: Instance, seed: int) -> None:
+    """Everything that stays out of the timing."""
+    _loaded.clear()
+    os.chdir(_HOME)
+    _seed(seed)
+    _loaded.update(method=find_method(recipe), instance=instance)
+    warm_up(_loaded["method"])
+
+
+def run(seed: int, limits: Limits) -> tuple[Result, int, bool]:
+    """The result, this process's peak memory, and whether the run left anything going."""
+    method, instance = _loaded["method"], _loaded["instance"]
+    offered = {"time_limit": limits.time, "threads": limits.threads, "progress": None}
+    _seed(seed)
+    with suppress(OSError):
+        Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
+    try:
+        answer, seconds = call_method(
+            instance, method, offered | {"seed": seed, "gap": DEFAULT_GAP}
+        )
+        peak = _peak_memory()
+        result = judge(
+            instance, method.label, answer, seconds, method.options.get("gap", DEFAULT_GAP)
+        )
+    except CachingOptError as error:  # A built-in method refuses the instance.
+        result, peak = Result(method.label, "failed", message=str(error)), _peak_memory()
+    return replace(result, certificate=None), peak, not method.built_in and _left_running()
+
+
+def _seed(seed: int) -> None:
+    """For heuristics that use the global generators."""
+    random.seed(seed)
+    np.random.seed(seed % 2**32)
+
+
+def _peak_memory() -> int:
+    if sys.platform == "linux":
+        status = Path("/proc/self/status").read_text()
+        return 1024 * int(status.partition("VmHWM:")[2].split()[0])
+    return psutil.Process().memory_info().rss
+
+
+def _left_running() -> bool:
+    # A solver's process has a listening thread here, and threads of a `Team` end by themselves.
+    expected = ("MainThread", "caching-opt")
+    if any(not thread.name.startswith(expected) for thread in threading.enumerate()):
+        return True
+    if hasattr(os, "waitid"):
+        try:
+            os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        except ChildProcessError:
+            return False  # Much faster than reading the table of processes.
+    return bool({child.pid for child in psutil.Process().children()} - idle_processes())

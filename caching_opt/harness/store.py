@@ -1,0 +1,65 @@
+"""A folder of results: one file for each finished run, and one for each plan that asked for runs.
+
+Every file is written atomically under a name that follows from what it is, so commands that share
+a folder need no lock, and one that is killed leaves nothing half done.
+"""
+
+import json
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from caching_opt.formats.atomic import write_text
+from caching_opt.formats.text import parse_json, read_text
+from caching_opt.formats.version import FORMAT, check_format
+from caching_opt.harness.task import key_of
+from caching_opt.problem.errors import InputError, located
+
+Record = dict[str, Any]
+
+
+class Store:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def get(self, key: str) -> Record | None:
+        """A stored run. One that a power cut has damaged counts as not made."""
+        path = self._path(key)
+        try:
+            record = json.loads(path.read_bytes())
+        except (OSError, ValueError):
+            return None
+        if not isinstance(record, dict):
+            return None
+        with located(path):
+            check_format(record.get("format"))
+        return record
+
+    def put(self, key: str, record: Record) -> None:
+        write_text(self._path(key), json.dumps({"format": FORMAT} | record, allow_nan=False))
+
+    def put_plan(self, plan: Record) -> None:
+        text = json.dumps({"format": FORMAT, "started": time.time()} | plan, allow_nan=False)
+        write_text(self.folder / "plans" / f"{key_of(plan)}.json", text)
+
+    def plans(self) -> list[Record]:
+        """Oldest first."""
+        plans = sorted(self._read_plans(), key=lambda plan: plan["started"])
+        if not plans:
+            raise InputError(f"{self.folder}: no stored runs here; give the -o folder of a bench.")
+        return plans
+
+    def _read_plans(self) -> Iterator[Record]:
+        for path in (self.folder / "plans").glob("*.json"):
+            with located(path):
+                plan = parse_json(read_text(path))
+                if not isinstance(plan, dict) or "format" not in plan:
+                    raise InputError("this is not a plan written by bench.")
+                check_format(plan["format"])
+                for key in {"started", "instances", "methods", "runs"} - set(plan):
+                    raise InputError(f'the key "{key}" is missing.')
+            yield plan
+
+    def _path(self, key: str) -> Path:
+        return self.folder / "runs" / f"{Path(key).name}.json"

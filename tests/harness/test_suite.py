@@ -1,0 +1,59 @@
+from pathlib import Path
+
+import pytest
+
+import caching_opt as co
+from caching_opt.harness.references import read_references
+from caching_opt.harness.suite import gather, read_suite, shipped_suites
+from tests.support import CASES
+
+
+@pytest.mark.parametrize("name", ["quick", "paper", "scaling", "hard"])
+def test_every_shipped_instance_matches_its_reference(name):
+    suite, references = gather([name]), read_references([shipped_suites()[name]])
+    assert len(references) == len(suite.entries) >= (100 if name == "paper" else 12)
+    for entry in suite.entries:
+        instance = entry.load()
+        reference = references[instance.digest]
+        assert co.evaluate(instance, reference["placement"]) == pytest.approx(reference["best"])
+        assert reference["bound"] <= reference["best"]
+        is_proven = reference["best"] <= reference["bound"] * (1 + 1e-6)
+        assert is_proven == (reference["status"] == "optimal")
+        assert is_proven or name not in ("quick", "paper")
+
+
+def test_a_shipped_suite_needs_no_solver(cli):
+    cli("bench", "-m", "naive")
+    assert len(list(Path("results/runs").iterdir())) == 12
+
+
+def test_a_users_suite(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        f"time_limit = 5\nmethods = ['naive']\n[[file]]\npath = '{CASES}/small/irregular-*.json'\n"
+        "[[generate]]\nfamily = 'mine'\nusers = 3\nzipf = [0.1, 0.5]\nfirst_seed = 7\n",
+        encoding="utf-16",
+    )
+    suite = read_suite(tmp_path / "s.toml")
+    assert (suite.time_limit, suite.methods, len(suite.entries)) == (5, ["naive"], 6)
+    assert suite.entries[-1].name == "mine-3x100-zipf0.5"
+    assert suite.entries[-1].load().digest == co.generate(3, zipf=0.5, seed=8).digest
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[[generate]]\nuser = 3", '[[generate]] 1: unknown key "user". Did you mean "users"'),
+        ("[[generate]]\n[[generate]]\nusers = 2.5", "[[generate]] 2: users: 2.5"),
+        ("[[generate]]\nusers = []", "empty list"),
+        ("[generate]\nusers = 2", "[[generate]] blocks"),
+        ("[[file]]\npath = 'gone.json'", "gone.json: no such file"),
+        ("description = 'x'", "no instances"),
+        ("users = ", "not valid TOML"),
+    ],
+)
+def test_bad_suites(cli, text, message):
+    Path("s.toml").write_text(text)
+    error = cli("bench", "s.toml", status=2).err
+    assert error.startswith("error: s.toml: ")
+    assert message in error
+    assert not Path("results").exists()
