@@ -1,5 +1,7 @@
 """`caching-opt solve`"""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -13,7 +15,7 @@ from caching_opt.problem.errors import InputError
 def solve(
     file: InstanceFile,
     method: Annotated[
-        str, typer.Option("--method", "-m", help="See `caching-opt list`.")
+        str, typer.Option("--method", "-m", help="A name from `list`, or mine.py:place.")
     ] = "exact",
     time_limit: TimeLimit = None,
     gap: Annotated[float, typer.Option(help="Stop at this relative gap; 0.01 is 1%.")] = 1e-6,
@@ -26,6 +28,9 @@ def solve(
     certificate: Annotated[
         Path | None, typer.Option(help="Save the multipliers behind the bound, as .npy.")
     ] = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the cell and the caches, as .png, .pdf or .svg.")
+    ] = None,
 ) -> None:
     """Run one method on one instance."""
     import caching_opt as co
@@ -35,11 +40,17 @@ def solve(
     from caching_opt.methods.options import split_options
     from caching_opt.methods.registry import CERTIFYING
 
-    check_outputs([output, certificate], inputs=[file])
+    check_outputs([output, certificate, plot], inputs=[file])
     if certificate and split_options(method)[0] not in CERTIFYING:
         raise InputError(f"--certificate needs the method {' or '.join(CERTIFYING)}.")
+    if plot:
+        from caching_opt.report.canvas import check_figure_path, save_figure
+        from caching_opt.report.cell import placement_figure
+
+        check_figure_path(plot)
     instance = co.load(file)
-    with bound_display() as show:
+    # What a user's method prints must not end up in the JSON.
+    with bound_display() as show, redirect_stdout(sys.stderr):
         result = co.solve(
             instance,
             method,
@@ -56,6 +67,8 @@ def solve(
     # A failure does not replace a stored solution.
     if output and (result.status != "failed" or not output.exists()):
         write_text(output, result_json(instance, result))
+    if plot and result.placement is not None:
+        save_figure(placement_figure(instance, result), plot)
     if as_json:
         print(result_json(instance, result), end="")
     else:

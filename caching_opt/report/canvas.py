@@ -1,0 +1,115 @@
+"""The look that all figures share. No pyplot, so no display and no global state."""
+
+import io
+import warnings
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+from caching_opt.formats.atomic import check_writable, replacing
+from caching_opt.problem.errors import InputError
+from caching_opt.report.escape import one_line
+
+# Okabe and Ito's colours, which readers with any colour vision tell apart.
+COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]
+_MARKERS = "osD^vPX<>"
+_DASHES = ["-", "--", "-.", ":"]
+_FORMATS = (".png", ".pdf", ".svg")
+_STYLE: Any = {
+    "font.size": 10,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "grid.color": "#e3e6ea",
+    "legend.frameon": False,
+    "lines.markersize": 4.5,
+    # A dollar sign in a name is a dollar sign.
+    "text.parse_math": False,
+    "text.usetex": False,
+    # Publishers refuse Type 3 fonts.
+    "pdf.fonttype": 42,
+}
+
+
+def styled() -> Any:
+    """A decorator for every function that draws."""
+    return rc_context(_STYLE)
+
+
+def new_figure(
+    panels: int = 1, columns: int = 1, height: float = 3.6, **options: Any
+) -> tuple[Figure, list[Axes]]:
+    columns = min(columns, panels)
+    rows = -(-panels // columns)
+    figure = Figure(figsize=(6.6, min(height * rows, 60)), layout="constrained")
+    axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for unused in axes[panels:]:
+        unused.remove()
+    return figure, axes[:panels]
+
+
+def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """A colour, marker and dash for each name, so that figures also read in grey."""
+    return {
+        name: {
+            "color": COLOURS[n % len(COLOURS)],
+            "marker": _MARKERS[n % len(_MARKERS)],
+            "linestyle": _DASHES[n % len(_DASHES)],
+        }
+        for n, name in enumerate(names)
+    }
+
+
+def label(text: str, longest: int = 40) -> str:
+    text, half = one_line(text), longest // 2
+    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def add_legend(figure: Figure, styles: dict[str, dict[str, Any]], **changes: Any) -> None:
+    # Matplotlib hides labels that start with an underscore.
+    names = [" " + label(name) for name in styles]
+    handles = [Line2D([], [], **style | changes) for style in styles.values()]
+    columns = max(min(80 // (max(map(len, names)) + 6), len(names)), 1)
+    figure.legend(handles, names, loc="outside lower center", ncols=columns)
+    figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(names) // columns))
+
+
+def plain_log_ticks(axis: Axis, suffix: str = "") -> None:
+    """Numbers like 0.01 and 1,000 on an axis whose scale is already logarithmic."""
+    low, high = sorted(axis.get_view_interval())
+    if axis.get_scale() == "log":
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,), numticks=7))
+    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.10g}{suffix}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in _FORMATS:
+        raise InputError(f"{path}: a figure must end in {', '.join(_FORMATS)}.")
+    check_writable(path)
+
+
+def save_figure(figure: Figure, path: Path) -> bytes:
+    stream = io.BytesIO()
+    # The font lacks some scripts, and says so for every glyph.
+    with styled(), warnings.catch_warnings(action="ignore"):
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=160)
+    with replacing(path) as scratch:
+        scratch.write_bytes(stream.getvalue())
+    return stream.getvalue()
+
+
+def category_axis(axes: Axes, names: Sequence[str]) -> None:
+    """Names down the left side, the first at the top."""
+    axes.set_yticks(range(len(names)), [label(name) for name in names])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.grid(False, axis="y")

@@ -1,0 +1,110 @@
+"""A picture of one placement: the cell, who serves whom, and what each cache holds."""
+
+from contextlib import suppress
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
+
+from caching_opt.problem.delay import BASE_STATION, delay_tables
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.result import Result
+from caching_opt.report.canvas import COLOURS, add_legend, label, new_figure, styled
+
+_MOST_ARROWS, _MOST_LABELS = 300, 40
+_NEIGHBOUR, _BASE = COLOURS[0], COLOURS[4]
+
+
+@styled()
+def placement_figure(instance: Instance, result: Result) -> Figure:
+    assert result.placement is not None
+    figure, (cell, caches) = new_figure(2, height=5, height_ratios=[3, 2])
+    source, users = delay_tables(instance, result.placement).source, instance.n_users
+    # [i, k]: the share of all requests that i gets from k. The last column is the base station.
+    flow = np.array(
+        [
+            np.bincount(k % (users + 1), w, users + 1)
+            for k, w in zip(source, instance.weights, strict=True)
+        ]
+    )
+    own, from_base = np.trace(flow), flow[:, BASE_STATION].sum()
+    np.fill_diagonal(flow, 0)
+    _draw_cell(cell, instance, flow)
+    cell.set_title(
+        f"{label(result.method)} on {label(instance.name or 'the instance')}: η = {result.mean_delay:.5g}\n"
+        f"own cache {own:.0%}, neighbour {max(1 - own - from_base, 0):.0%}, base station {from_base:.0%}"
+    )
+    _draw_caches(caches, instance, result.placement)
+    keys = {"from a neighbour": _NEIGHBOUR, "from the base station": _BASE}
+    add_legend(figure, {name: {"color": colour} for name, colour in keys.items()})
+    return figure
+
+
+def _positions(instance: Instance) -> np.ndarray | None:
+    with suppress(TypeError, ValueError):
+        positions = np.array((instance.meta or {}).get("positions"), float)
+        if positions.shape == (instance.n_users, 2) and np.isfinite(positions).all():
+            return positions
+    return None
+
+
+def _draw_cell(axes: Axes, instance: Instance, flow: np.ndarray) -> None:
+    users, positions = instance.n_users, _positions(instance)
+    if positions is None:
+        angle = 2 * np.pi * np.arange(users) / users
+        positions = np.column_stack([np.sin(angle), np.cos(angle)])
+        axes.set(
+            xticks=[], yticks=[], xlabel="no positions are known, so the users stand on a circle"
+        )
+    else:
+        axes.set(xlabel="km", ylabel="km")
+    radius = np.hypot(*positions.T).max() or 1.0
+    with suppress(KeyError, TypeError, ValueError):
+        radius = max(radius, float((instance.meta or {})["channel"]["radius"]))
+    axes.add_patch(Circle((0, 0), radius, color="#f2f5f8", zorder=0))
+    nodes = np.vstack([positions, [0, 0]])
+    for at in np.argsort(flow, axis=None)[-_MOST_ARROWS:]:
+        i, k = divmod(at, users + 1)
+        if flow[i, k] > 0:
+            weight = flow[i, k] / flow.max()
+            arrow = FancyArrowPatch(
+                tuple(nodes[k]),
+                tuple(nodes[i]),
+                arrowstyle="-|>",
+                connectionstyle="arc3,rad=0.12",
+                mutation_scale=5 + 7 * weight,
+                linewidth=0.3 + 2.7 * weight,
+                color=_BASE if k == users else _NEIGHBOUR,
+                alpha=0.25 + 0.6 * weight,
+                shrinkB=3,
+            )
+            axes.add_patch(arrow)
+    axes.plot(*positions.T, "o", color="#1c2430", markersize=5 if users <= 100 else 1.5)
+    axes.plot(0, 0, "^", color=_BASE, markeredgecolor="k", markersize=12)
+    for i in range(users * (users <= _MOST_LABELS)):
+        name = label(instance.users[i]) if instance.users else str(i)
+        axes.annotate(name, tuple(positions[i]), (4, 4), textcoords="offset points", fontsize=7)
+    axes.set(
+        aspect="equal", xlim=(-1.15 * radius, 1.15 * radius), ylim=(-1.1 * radius, 1.1 * radius)
+    )
+    axes.grid(False)
+
+
+def _draw_caches(axes: Axes, instance: Instance, placement: np.ndarray) -> None:
+    if max(placement.shape) <= 400:
+        shades = ListedColormap(["#f2f5f8", "#1c2430"])
+        axes.imshow(placement, cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+    else:  # Cells would be thinner than a pixel.
+        axes.plot(*np.nonzero(placement)[::-1], ",", color="#1c2430", rasterized=True)
+        axes.set(xlim=(-0.5, instance.n_files - 0.5), ylim=(instance.n_users - 0.5, -0.5))
+    axes.set(title="cache contents", xlabel="file", ylabel="user")
+    axes.grid(False)
+    for axis, names, angle in ((axes.xaxis, instance.files, 90), (axes.yaxis, instance.users, 0)):
+        if names:
+            shown = range(0, len(names), -(-len(names) // _MOST_LABELS))
+            axis.set_ticks(shown, [label(names[n], 24) for n in shown], fontsize=6, rotation=angle)
+        else:
+            axis.set_major_locator(MaxNLocator(integer=True))

@@ -1,0 +1,71 @@
+"""A report as plain text, tables and figures, before any format is chosen."""
+
+import math
+from dataclasses import dataclass, field
+
+from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first row is the header, and the first `left` columns are text.
+
+    `name` names the LaTeX file. A `long` table is sortable on the page, and appears only there.
+    """
+
+    name: str
+    caption: str
+    rows: list[list[str]]
+    left: int = 1
+    long: bool = False
+    sort_keys: list[list[float]] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Picture:
+    name: str
+    caption: str
+    figure: Figure
+
+
+@dataclass(frozen=True)
+class Details:
+    """A line that opens to show preformatted text."""
+
+    summary: str
+    text: str
+
+
+@dataclass(frozen=True)
+class Alert:
+    text: str
+
+
+Block = str | Table | Picture | Details | Alert
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: list[Block]
+
+
+def percent(share: float) -> str:
+    if not math.isfinite(share):
+        return "–" if math.isnan(share) else "∞"
+    value = 100 * share
+    if 0 < abs(value) < 1e-4:
+        return "<0.0001%" if value > 0 else ">-0.0001%"
+    return f"{value:,.0f}%" if abs(value) >= 999.5 else f"{value:.3g}%"
+
+
+def seconds(value: float) -> str:
+    if math.isnan(value):
+        return "–"
+    if value < 0.9995:
+        return f"{max(1000 * value, 0):.3g} ms"
+    return f"{value:.3g} s" if value < 999.5 else f"{value:,.0f} s"
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

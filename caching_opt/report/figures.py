@@ -1,0 +1,155 @@
+"""The figures of a benchmark. `pairs` has one row for each method and instance."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from caching_opt.harness.statistics import Growth, delays, gaps_of, typical_seconds
+from caching_opt.problem.result import DEFAULT_GAP
+from caching_opt.report.canvas import (
+    add_legend,
+    category_axis,
+    label,
+    new_figure,
+    plain_log_ticks,
+    styled,
+)
+
+Styles = dict[str, dict[str, Any]]
+AGAINST = {"optimum": "gap to the proven optimum", "bound": "gap to a lower bound (no proof)"}
+
+
+def _panels(pairs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Proven gaps and gaps to a bound never share a panel."""
+    shown = pairs[np.isfinite(pairs.gap)]
+    return {
+        title: shown[shown.against == key]
+        for key, title in AGAINST.items()
+        if (shown.against == key).any()
+    }
+
+
+def _percent_scale(axes: Axes, which: str, values: Any) -> None:
+    """Logarithmic, but linear near zero so that an optimal result has a place."""
+    values = np.asarray(values)
+    top = max(float(np.max(values, initial=0)), 0.01)
+    linear = 10.0 ** (np.ceil(np.log10(top)) - 4)
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=linear, linscale=0.5)
+    getattr(axes, f"set_{which}lim")(min(-0.4 * linear, 1.5 * np.min(values, initial=0)), 1.5 * top)
+    plain_log_ticks(getattr(axes, f"{which}axis"), "%")
+
+
+def _strip(axes: Axes, gaps: pd.Series, centre: float, width: float, style: dict[str, Any]) -> None:
+    jitter = np.random.default_rng(0).uniform(-width, width, len(gaps))
+    dots = style | {"linestyle": "", "alpha": 0.5, "markersize": 3.5, "markeredgewidth": 0}
+    axes.plot(100 * gaps, centre + jitter, **dots, rasterized=len(gaps) > 500)
+    if len(gaps):
+        axes.plot([100 * gaps.mean()] * 2, [centre - 1.4 * width, centre + 1.4 * width], color="k")
+
+
+@styled()
+def gap_strips(pairs: pd.DataFrame, styles: Styles) -> Figure:
+    panels = _panels(pairs)
+    figure, all_axes = new_figure(len(panels), height=0.9 + 0.45 * len(styles))
+    for axes, (title, shown) in zip(all_axes, panels.items(), strict=True):
+        for n, (method, style) in enumerate(styles.items()):
+            _strip(axes, shown.gap[shown.method == method], n, 0.22, style)
+        category_axis(axes, list(styles))
+        _percent_scale(axes, "x", 100 * shown.gap)
+        axes.set_xlabel(title)
+    return figure
+
+
+@styled()
+def gaps_by_family(pairs: pd.DataFrame, styles: Styles) -> Figure:
+    panels, step = _panels(pairs), 0.8 / len(styles)
+    rows = [shown.family.nunique() for shown in panels.values()]
+    height = 0.9 + np.mean(rows) * (0.2 + 0.16 * len(styles))
+    figure, all_axes = new_figure(len(panels), height=height, height_ratios=rows)
+    for axes, (title, shown) in zip(all_axes, panels.items(), strict=True):
+        families = list(shown.family.unique())
+        for (family, method), own in shown.groupby(["family", "method"]):
+            centre = families.index(family) - 0.4 + step * (list(styles).index(method) + 0.5)
+            _strip(axes, own.gap, centre, 0.3 * step, styles[method])
+        for n in range(1, len(families)):
+            axes.axhline(n - 0.5, color="#c9ced6", linewidth=0.6)
+        category_axis(axes, families)
+        _percent_scale(axes, "x", 100 * shown.gap)
+        axes.set_xlabel(title)
+    add_legend(figure, styles, linestyle="")
+    return figure
+
+
+@styled()
+def gap_against_time(pairs: pd.DataFrame, styles: Styles) -> Figure:
+    panels = _panels(pairs)
+    figure, all_axes = new_figure(len(panels))
+    for axes, (title, shown) in zip(all_axes, panels.items(), strict=True):
+        for method, own in shown.groupby("method", sort=False):
+            style = styles[method] | {"linestyle": ""}
+            times = np.maximum(own.seconds, 1e-6)
+            axes.plot(
+                times,
+                100 * own.gap,
+                **style,
+                alpha=0.3,
+                markeredgewidth=0,
+                rasterized=len(own) > 500,
+            )
+            centre = max(typical_seconds(own), 1e-6), 100 * gaps_of(own).mean
+            axes.plot(*centre, **style, markersize=10, markeredgecolor="k", zorder=3)
+        axes.set(xscale="log", xlabel="seconds", ylabel=title)
+        plain_log_ticks(axes.xaxis)
+        _percent_scale(axes, "y", 100 * shown.gap)
+    add_legend(figure, styles, linestyle="")
+    return figure
+
+
+@styled()
+def performance_profile(pairs: pd.DataFrame, styles: Styles) -> Figure:
+    table = delays(pairs)
+    best = table.min(axis=1)
+    excess = (
+        (100 * (table.div(best, axis=0) - 1)).mask(table.eq(0), 0).mask(np.isinf(table), np.inf)
+    )
+    excess = excess.mask(excess <= 100 * DEFAULT_GAP, 0)
+    finite = excess.to_numpy()[np.isfinite(excess.to_numpy())]
+    figure, (axes,) = new_figure()
+    _percent_scale(axes, "x", finite)
+    for method, style in styles.items():
+        own = np.sort(excess[method].dropna())
+        x = np.concatenate([[0], own[np.isfinite(own)], axes.get_xlim()[1:]])
+        share = 100 * np.searchsorted(own, x, side="right") / len(own)
+        axes.step(x, share, where="post", **style | {"marker": ""})
+    axes.set(ylim=(-2, 102), ylabel="% of instances")
+    axes.set_xlabel("delay within this much of the best method's")
+    add_legend(figure, styles, marker="")
+    return figure
+
+
+@styled()
+def time_against_size(growths: Sequence[Growth], styles: Styles) -> Figure:
+    figure, all_axes = new_figure(len(growths), 2, height=2.7 if len(growths) > 1 else 3.6)
+    for axes, growth in zip(all_axes, growths, strict=True):
+        for method, own in growth.points.groupby("method", sort=False):
+            axes.plot(own["size"], own.seconds, **styles[method] | {"linestyle": ""}, alpha=0.6)
+            if method in growth.exponents:
+                ends = np.array([own["size"].min(), own["size"].max()], float)
+                x, y = np.exp(np.log(own[["size", "seconds"]].to_numpy(float)).mean(axis=0))
+                fitted = y * (ends / x) ** growth.exponents[method]
+                exponent = f"{growth.exponents[method]:z.1f}"
+                axes.plot(ends, fitted, **styles[method] | {"marker": ""}, lw=1, label=exponent)
+        if growth.exponents:
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, borderaxespad=0)
+        axes.set(xscale="log", yscale="log", xlabel=growth.size, ylabel="seconds")
+        axes.set_title(label(growth.family))
+        plain_log_ticks(axes.xaxis)
+        plain_log_ticks(axes.yaxis)
+        if growth.points["size"].max() >= 10**5:
+            axes.tick_params(axis="x", labelrotation=30)
+    add_legend(figure, styles)
+    return figure

@@ -1,0 +1,77 @@
+"""Writing a document as one self-contained page, with Markdown, LaTeX tables and figure files."""
+
+import base64
+import re
+import textwrap
+from collections.abc import Sequence
+from pathlib import Path
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from caching_opt.formats.atomic import write_text
+from caching_opt.report import escape
+from caching_opt.report.canvas import save_figure
+from caching_opt.report.document import Alert, Block, Details, Picture, Section, Table
+
+
+def write_document(
+    title: str, sections: Sequence[Section], folder: Path, figures: str = "figures"
+) -> None:
+    """Writes `report.html`, `report.md`, `tables/*.tex`, and each figure as PDF and PNG."""
+    images = {}
+    for block in (block for section in sections for block in section.blocks):
+        if isinstance(block, Picture):
+            stem = folder / figures / block.name
+            save_figure(block.figure, stem.with_suffix(".pdf"))
+            png = save_figure(block.figure, stem.with_suffix(".png"))
+            images[block.name] = base64.b64encode(png).decode()
+        elif isinstance(block, Table) and not block.long:
+            write_text(folder / "tables" / f"{block.name}.tex", _latex(block))
+
+    lines = [f"# {title}"]
+    for section in sections:
+        lines += [f"## {section.title}", *(_markdown(block, figures) for block in section.blocks)]
+    write_text(folder / "report.md", "\n\n".join(lines) + "\n")
+
+    templates = Environment(
+        loader=PackageLoader("caching_opt.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    page = templates.get_template("page.html").render(
+        title=title, sections=sections, images=images, kind=lambda block: type(block).__name__
+    )
+    write_text(folder / "report.html", page)
+
+
+def _markdown(block: Block, figures: str) -> str:
+    match block:
+        case Table(long=True):
+            return "See results.csv, or the sortable table in report.html."
+        case Table():
+            header, *rows = ([escape.markdown(cell) for cell in row] for row in block.rows)
+            rule = ["---" if n < block.left else "--:" for n in range(len(header))]
+            lines = [f"| {' | '.join(row)} |" for row in [header, rule, *rows]]
+            return "\n".join([_paragraph(block.caption), "", *lines])
+        case Picture():
+            return f"![{block.name}]({figures}/{block.name}.png)\n\n{_paragraph(block.caption)}"
+        case Details():
+            return f"{_paragraph(block.summary)}\n\n{textwrap.indent(block.text, '    ')}"
+        case Alert():
+            return f"> **{escape.markdown(block.text)}**"
+    return _paragraph(block)
+
+
+def _paragraph(text: str) -> str:
+    """A leading dash or number would start a list."""
+    return re.sub(r"^(\d*)([-+.)])(?=\s)", r"\1\\\2", escape.markdown(text).lstrip())
+
+
+def _latex(table: Table) -> str:
+    header, *rows = (" & ".join(map(escape.latex, row)) + r" \\" for row in table.rows)
+    columns = "l" * table.left + "r" * (len(table.rows[0]) - table.left)
+    lines = [f"% {escape.one_line(table.caption)}", r"% Needs \usepackage{booktabs}."]
+    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
+    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
