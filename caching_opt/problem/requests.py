@@ -1,0 +1,84 @@
+"""Requests in time: who asked for which file, and when."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from caching_opt.problem import fields
+from caching_opt.problem.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Requests:
+    """Three arrays with an entry for each request, kept in order of time and read-only.
+
+    `shape` is (N, M), and `users` and `files` are optional labels.
+    """
+
+    time: np.ndarray
+    user: np.ndarray
+    file: np.ndarray
+    shape: tuple[int, int]
+    users: tuple[str, ...] | None = None
+    files: tuple[str, ...] | None = None
+
+    def __post_init__(self) -> None:
+        time = finite_times(self.time, "time")
+        if not fields.is_list(self.shape) or len(self.shape) != 2:
+            raise InputError("shape must be (users, files).")
+        n, m = (fields.whole_number(size, "shape", least=1) for size in self.shape)
+        fields.check_size(n, m)
+        columns = {"time": time}
+        for name, count in (("user", n), ("file", m)):
+            values = np.asarray(getattr(self, name))
+            if values.shape != time.shape or (len(time) and values.dtype.kind not in "iu"):
+                raise InputError(f"{name} must hold one whole number for each time.")
+            fields.refuse(
+                (values < 0) | (values >= count), values, name, f"is not 0 to {count - 1}"
+            )
+            columns[name] = values.astype(np.int32)
+        order = np.argsort(time, kind="stable")
+        for name, values in columns.items():
+            self.__dict__[name] = values[order]
+            self.__dict__[name].flags.writeable = False
+        self.__dict__.update(
+            shape=(n, m),
+            users=fields.labels(self.users, "users", n),
+            files=fields.labels(self.files, "files", m),
+        )
+
+    def __len__(self) -> int:
+        return len(self.time)
+
+    def between(self, begin: float, end: float) -> "Requests":
+        """Those with begin ≤ time < end."""
+        part = slice(*np.searchsorted(self.time, [begin, end]))
+        window = object.__new__(Requests)  # Already checked and sorted.
+        window.__dict__.update(
+            vars(self), time=self.time[part], user=self.user[part], file=self.file[part]
+        )
+        return window
+
+    @property
+    def pair(self) -> np.ndarray:
+        """Each request's place in a flattened N × M array."""
+        return self.user.astype(np.int64) * self.shape[1] + self.file
+
+    def counts(self, weights: np.ndarray | None = None) -> np.ndarray:
+        """N × M: the number of requests, or the sum of their `weights`."""
+        size = self.shape[0] * self.shape[1]
+        return np.bincount(self.pair, weights, size).reshape(self.shape).astype(float)
+
+
+def finite_times(value: Any, name: str) -> np.ndarray:
+    times = np.asarray(value, object) if isinstance(value, list | tuple) else np.asarray(value)
+    try:
+        # Dates would be converted to nanoseconds or days, without a word.
+        times = times.astype(float, copy=False) if times.dtype.kind in "iufO" else np.empty(())
+    except (TypeError, ValueError):
+        times = np.empty(())
+    if times.ndim != 1:
+        raise InputError(f"{name} must be a flat list of numbers, in the unit of the period.")
+    fields.refuse(~np.isfinite(times), times, name, "is not a finite time")
+    return times
