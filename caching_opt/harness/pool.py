@@ -46,7 +46,7 @@ def local_pool(jobs: int) -> Iterator[Pool]:
     benchmark = uuid.uuid4().hex
     with ThreadPoolExecutor(jobs) as threads:
         try:
-            yield Pool(partial(threads.submit, perform, benchmark, jobs), lambda: jobs)
+            yield Pool(lambda *run: threads.submit(perform, benchmark, jobs, *run), lambda: jobs)
         finally:
             release(benchmark)
 

@@ -74,7 +74,7 @@ def folder_rows(folder: Path) -> list[Record]:
 def merged_rows(folders: Sequence[Path]) -> list[Record]:
     """Several folders' runs. Where one name means two things, the folder is added to it."""
     by_folder = {folder: folder_rows(folder) for folder in folders}
-    meanings = defaultdict(set)
+    meanings: dict[tuple, set] = defaultdict(set)
     for row in (row for rows in by_folder.values() for row in rows):
         meanings["instance", row["instance"]].add(row["digest"])
         meanings["method", row["method"]].add(row["source_hash"])

@@ -39,6 +39,9 @@ class Store:
     def put(self, key: str, record: Record) -> None:
         write_text(self._path(key), json.dumps({"format": FORMAT} | record, allow_nan=False))
 
+    def discard(self, key: str) -> None:
+        self._path(key).unlink(missing_ok=True)
+
     def put_plan(self, plan: Record) -> None:
         text = json.dumps({"format": FORMAT, "started": time.time()} | plan, allow_nan=False)
         write_text(self.folder / "plans" / f"{key_of(plan)}.json", text)

@@ -17,7 +17,7 @@ from caching_opt.generator import generate
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import number, show, whole_number
 from caching_opt.problem.instance import Instance
-from caching_opt.radio.cell import SETTINGS
+from caching_opt.radio.cell import CHANNEL_PARAMETERS
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package once installed, and beside it in a checkout.
@@ -37,14 +37,16 @@ _SHORT = {"cache_size": "cache", "update_budget": "budget", "popularity": "", "s
 
 @dataclass(frozen=True)
 class Entry:
-    """An instance that is not loaded yet: a file, or the arguments of `generate`."""
+    """An instance, which need not be loaded yet: a file, or the arguments of `generate`."""
 
     name: str
     family: str | None
-    source: Path | dict[str, Any]
+    source: Path | dict[str, Any] | Instance
     place: str = ""
 
     def load(self) -> Instance:
+        if isinstance(self.source, Instance):
+            return self.source
         if isinstance(self.source, Path):
             return load(self.source)
         with located(self.place):
@@ -137,7 +139,7 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
 
 def _generated(block: dict[str, Any], default_family: str, place: str) -> list[Entry]:
     """One entry for each combination of the values that are given as lists."""
-    _check_keys(block, ["family", "first_seed", *_DEFAULTS, *vars(SETTINGS["a"])])
+    _check_keys(block, ["family", "first_seed", *_DEFAULTS, *CHANNEL_PARAMETERS])
     family = _text(block, "family", default_family)
     values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k not in _OWN}
     for key in (key for key, options in values.items() if not options):

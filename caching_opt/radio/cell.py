@@ -51,6 +51,7 @@ class Channel:
         return expected_delay(self.snr_db(positions), self.frame_bits)
 
 
+CHANNEL_PARAMETERS = tuple(Channel.__dataclass_fields__)
 SETTINGS = {
     "a": Channel(radius=1.5, base_power=16.9, user_power=13.0, file_bits=96.13),
     "b": Channel(radius=1.8, base_power=23.0, user_power=20.0, file_bits=11.29),
@@ -61,8 +62,7 @@ def channel_for(setting: str, **changes: Any) -> Channel:
     """One of the paper's settings, with the parameters that are not `None` replaced."""
     if not isinstance(setting, str) or setting not in SETTINGS:
         raise unknown("setting", setting, SETTINGS)
-    known = vars(SETTINGS[setting])
     for name in changes:
-        if name not in known:
-            raise unknown("channel parameter", name, known)
+        if name not in CHANNEL_PARAMETERS:
+            raise unknown("channel parameter", name, CHANNEL_PARAMETERS)
     return replace(SETTINGS[setting], **{k: v for k, v in changes.items() if v is not None})

@@ -34,8 +34,10 @@ def placement_figure(instance: Instance, result: Result) -> Figure:
     np.fill_diagonal(flow, 0)
     _draw_cell(cell, instance, flow)
     cell.set_title(
-        f"{label(result.method)} on {label(instance.name or 'the instance')}: η = {result.mean_delay:.5g}\n"
-        f"own cache {own:.0%}, neighbour {max(1 - own - from_base, 0):.0%}, base station {from_base:.0%}"
+        f"{label(result.method)} on {label(instance.name or 'the instance')}: η = "
+        f"{result.mean_delay:.5g}\n"
+        f"own cache {own:.0%}, neighbour {max(1 - own - from_base, 0):.0%}, base station "
+        f"{from_base:.0%}"
     )
     _draw_caches(caches, instance, result.placement)
     keys = {"from a neighbour": _NEIGHBOUR, "from the base station": _BASE}

@@ -72,9 +72,11 @@ def _standing(pairs: pd.DataFrame, method: str) -> str:
 def _against(duel: Duel) -> str:
     if not duel.wins + duel.ties + duel.losses:
         return f"{duel.first} and {duel.second} have no instance in common."
-    text = f"Against {duel.second}, {duel.first} wins {duel.wins}, ties {duel.ties} and loses {duel.losses}"
+    score = f"wins {duel.wins}, ties {duel.ties} and loses {duel.losses}"
+    text = f"Against {duel.second}, {duel.first} {score}"
     if duel.saving and not math.isnan(duel.saving):
-        text += f", with {percent(abs(duel.saving))} {'less' if duel.saving > 0 else 'more'} delay on average"
+        side = "less" if duel.saving > 0 else "more"
+        text += f", with {percent(abs(duel.saving))} {side} delay on average"
     p = f"p {'< 0.0001' if duel.p < 1e-4 else '= ' + p_value(duel.p)}"
     if not duel.significant:
         return f"{text}; that is not significant ({p})."

@@ -1,0 +1,1 @@
+"""Operation cycles, and the delivery of requests."""

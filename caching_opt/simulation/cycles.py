@@ -1,0 +1,168 @@
+"""Operation cycles: forecast, place within the budget, and meet the requests that come."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.demand.forecasts import Forecast
+from caching_opt.methods.lookup import find_method
+from caching_opt.methods.solve import solve
+from caching_opt.problem import fields
+from caching_opt.problem.delay import BASE_STATION, delay_tables
+from caching_opt.problem.errors import InfeasibleError, InputError, located
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.requests import Requests
+from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
+
+OPTIMUM_SECONDS = 60.0
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """Its length, its N × N delays, and how many files each user may newly fetch, if limited."""
+
+    length: float
+    delay: Any
+    update_budget: Any = None
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """`cycles` has a row for each cycle, and `placements` N × M booleans for each."""
+
+    cycles: pd.DataFrame
+    placements: list[np.ndarray]
+
+    def mean(self, column: str = "realised_delay") -> float:
+        """A column's mean over all requests of all cycles."""
+        total = self.cycles.requests.sum()
+        return (
+            float((self.cycles[column] * self.cycles.requests).sum() / total) if total else np.nan
+        )
+
+
+def simulate(
+    requests: Requests,
+    cycles: Sequence[Cycle],
+    cache_size: Any,
+    forecast: Forecast,
+    method: Any = "greedy",
+    *,
+    start: float = 0.0,
+    optimum: bool = False,
+    time_limit: float | None = None,
+    seed: int = 0,
+    progress: Callable[[int], None] | None = None,
+) -> Simulation:
+    """Run `cycles` one after another from time `start`, beginning with empty caches.
+
+    Parameters
+    ----------
+    requests
+        All requests, those before `start` included.
+    forecast
+        `forecast(past, begin, end)` gives a cycle's N × M demand. It is shown only the requests
+        before `begin`. If it expects none at all, the caches keep what they hold.
+    method
+        As for `solve`.
+    optimum
+        Also solve each cycle with `exact`, and add the method's gap on the forecast demand.
+    """
+    begin, seed = fields.number(start, "start"), fields.whole_number(seed, "seed")
+    _check(requests, cycles, cache_size)
+    find_method(method)
+    held, rows, placements = np.zeros(requests.shape, bool), [], []
+    for number, cycle in enumerate(cycles, start=1):
+        end = begin + cycle.length
+        with located(f"cycle {number}"):
+            demand = fields.matrix(
+                forecast(requests.between(-np.inf, begin), begin, end), "the forecast"
+            )
+            if demand.shape != requests.shape:
+                raise InputError(f"the forecast has shape {demand.shape}, not {requests.shape}.")
+            is_blank, budget = not demand.any(), cycle.update_budget
+            instance = Instance(
+                (held if held.any() else 1 - held) + demand if is_blank else demand,
+                cycle.delay,
+                cache_size,
+                None if budget is None else held,
+                budget,
+                users=requests.users,
+                files=requests.files,
+            )
+            result = _plan(instance, "naive" if is_blank else method, time_limit, seed + number - 1)
+        assert result.placement is not None
+        row = {"cycle": number, "begin": begin, "length": cycle.length}
+        row["predicted_delay"] = np.nan if is_blank else result.mean_delay or 0.0
+        row |= _realised(instance, result.placement, requests.between(begin, end))
+        fetched = (result.placement & ~held).sum(axis=1)
+        row |= {"replaced": int(fetched.sum()), "most_replaced": int(fetched.max())}
+        row["seconds"] = result.seconds
+        if optimum:
+            row |= _gap(None if is_blank else instance, result, time_limit or OPTIMUM_SECONDS)
+        rows.append(row)
+        placements.append(held := result.placement)
+        begin = end
+        if progress:
+            progress(number)
+    return Simulation(pd.DataFrame(rows), placements)
+
+
+def _check(requests: Requests, cycles: Sequence[Cycle], cache_size: Any) -> None:
+    if not isinstance(requests, Requests):
+        raise InputError(f"requests must be Requests, not a {type(requests).__name__}.")
+    if (
+        not isinstance(cycles, Sequence)
+        or not cycles
+        or not all(isinstance(c, Cycle) for c in cycles)
+    ):
+        raise InputError("cycles must be a list of one Cycle or more.")
+    users = requests.shape[0]
+    for number, cycle in enumerate(cycles, start=1):
+        with located(f"cycle {number}"):
+            fields.number(cycle.length, "length", positive=True)
+            Instance(np.ones((users, 1)), cycle.delay, cache_size)
+            if cycle.update_budget is not None:
+                fields.per_user(cycle.update_budget, "update_budget", users)
+
+
+def _plan(instance: Instance, method: Any, time_limit: float | None, seed: int) -> Result:
+    result = solve(instance, method, time_limit=time_limit, seed=seed)
+    if result.interrupted:
+        raise KeyboardInterrupt
+    if result.status == "failed":
+        raise InfeasibleError(f"{result.method} failed: {result.message}")
+    return result
+
+
+def _realised(instance: Instance, held: np.ndarray, requests: Requests) -> dict[str, float]:
+    """What the requests that came met: each at the mean delay of its link."""
+    tables, at = delay_tables(instance, held), (requests.user, requests.file)
+    own, base = held[at], tables.source[at] == BASE_STATION
+    columns = {
+        "realised_delay": tables.delay[at],
+        "own_cache": own,
+        "neighbour": ~own & ~base,
+        "base_station": base,
+    }
+    means = {
+        name: float(values.mean()) if len(requests) else np.nan for name, values in columns.items()
+    }
+    return {"requests": len(requests), **means}
+
+
+def _gap(instance: Instance | None, result: Result, seconds: float) -> dict[str, Any]:
+    best = instance and (result if result.gap == 0 else _plan(instance, "exact", seconds, 0))
+    if not best or best.lower_bound is None:
+        return {"reference": np.nan, "proven": False, "gap": np.nan}
+    assert result.mean_delay is not None and best.mean_delay is not None
+    proven = best.gap is not None and best.gap <= DEFAULT_GAP
+    reference = min(best.mean_delay, result.mean_delay) if proven else best.lower_bound
+    return {
+        "reference": reference,
+        "proven": proven,
+        "gap": relative_gap(result.mean_delay, reference),
+    }
