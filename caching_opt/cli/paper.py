@@ -1,0 +1,41 @@
+"""`caching-opt paper`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from caching_opt.cli import arguments
+from caching_opt.cli.terminal import progress_bar
+
+
+def paper(
+    names: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[EXPERIMENT]...", help="See `caching-opt list`.  [default: all]"),
+    ] = None,
+    output: arguments.Folder = Path("results/paper"),
+    quick: Annotated[bool, typer.Option("--quick", help="Fewer points and layouts.")] = False,
+    jobs: Annotated[
+        int | None, typer.Option(min=1, help="Runs at once.  [default: all cores]")
+    ] = None,
+    scheduler: arguments.Scheduler = None,
+) -> None:
+    """Reproduce the paper's experiments, with the optimum on each delay curve."""
+    from caching_opt.formats.atomic import check_writable
+    from caching_opt.harness.bench import Settings
+    from caching_opt.harness.store import Store
+    from caching_opt.harness.task import Limits
+    from caching_opt.paper.experiments import EXPERIMENTS, check_names, run_experiments
+    from caching_opt.paper.lab import Lab
+    from caching_opt.runtime.threads import available_cores
+
+    check_names(names or [])
+    check_writable(output / "report.html")
+    jobs, _ = arguments.jobs_that_fit(jobs or available_cores(), 1)
+    settings = Settings(Limits(2.0 if quick else 10.0), 1, None, jobs, scheduler)
+    with progress_bar() as show:
+        run_experiments(
+            names or list(EXPERIMENTS), Lab(Store(output), settings, quick, show), output
+        )
+    print(f"Report: {output / 'report.html'}")

@@ -1,0 +1,176 @@
+"""The experiments on the mean delay."""
+
+from dataclasses import replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.demand.intensity import Intensities
+from caching_opt.demand.zipf import POPULARITIES
+from caching_opt.generator import generate
+from caching_opt.paper.estimation import CYCLES_IN_A_PERIOD, ZIPF, cell_arrivals
+from caching_opt.paper.lab import BOUND, Lab, Outcome, averaged
+from caching_opt.paper.plots import BOUND_CURVE, curves, intervals
+from caching_opt.problem.delay import evaluate
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.result import relative_gap
+from caching_opt.report.document import Picture, Table, percent
+from caching_opt.simulation.delivery import deliver
+
+_AXES = {"zipf": "Zipf exponent β", "cache_size": "cache size μ", "users": "users N"}
+_DELAY = "mean delay η, in frames"
+_LEAST_INTENSITY, _HISTORY, _FIRST_CYCLE = 40, 10, (0, 1 / CYCLES_IN_A_PERIOD)
+
+
+def delay_vs_zipf(lab: Lab) -> Outcome:
+    return _known(
+        "delay-vs-zipf",
+        lab,
+        "zipf",
+        lab.scale([0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2], [0.1, 0.8, 2]),
+    )
+
+
+def delay_vs_cache(lab: Lab) -> Outcome:
+    return _known(
+        "delay-vs-cache",
+        lab,
+        "cache_size",
+        lab.scale([1, 2, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]),
+    )
+
+
+def delay_vs_users(lab: Lab) -> Outcome:
+    return _known(
+        "delay-vs-users", lab, "users", lab.scale([1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25])
+    )
+
+
+def learned_vs_cache(lab: Lab) -> Outcome:
+    return _learned(
+        "learned-vs-cache",
+        lab,
+        "cache_size",
+        lab.scale([1, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]),
+    )
+
+
+def learned_vs_users(lab: Lab) -> Outcome:
+    return _learned(
+        "learned-vs-users", lab, "users", lab.scale([1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25])
+    )
+
+
+def _known(name: str, lab: Lab, x: str, values: list[Any]) -> Outcome:
+    """Setting b, with the demand known."""
+    fixed = {"users": 25, "files": 100, "cache_size": 30, "zipf": 0.1, "setting": "b"}
+    cells = [
+        fixed | {"popularity": popularity, x: value, "seed": seed}
+        for popularity, value, seed in product(POPULARITIES, values, lab.layouts())
+    ]
+    methods = ["greedy", "naive", "probabilistic"]
+    results, rows = lab.solve(cells, [*methods, BOUND]), []
+    for cell, runs in zip(cells, results, strict=True):
+        delays = {method: runs[method]["mean_delay"] for method in methods}
+        delays[BOUND_CURVE] = runs[BOUND]["lower_bound"] or 0.0
+        rows += [cell | {"curve": curve, "mean_delay": delay} for curve, delay in delays.items()]
+    table = averaged(rows, ["popularity", "curve", x], "mean_delay")
+    figure = curves(table, x, "mean_delay", (_AXES[x], _DELAY), panel="popularity")
+    return Outcome(table, [Picture(name, _caption(fixed, x, results), figure)])
+
+
+def _learned(name: str, lab: Lab, x: str, values: list[int]) -> Outcome:
+    """Setting a. Placements made for the estimated demand are scored on the true one."""
+    fixed: dict[str, Any] = {
+        "users": 25,
+        "files": 100,
+        "cache_size": 25,
+        "zipf": ZIPF,
+        "setting": "a",
+    }
+    most, history = max(values) if x == "users" else 25, lab.scale(_HISTORY, 3)
+    estimates = lab.each(_estimated_demand, [(most, history, seed) for seed in lab.layouts()])
+    points, true, learned = [], [], []
+    for seed, estimate in zip(lab.layouts(), estimates, strict=True):
+        delay = generate(most, 1, 0, seed=seed).delay
+        demand = cell_arrivals(most, 100, _LEAST_INTENSITY, seed).expected(*_FIRST_CYCLE)
+        for point in (fixed | {x: value} for value in values):
+            n, cache_size = point["users"], np.full(point["users"], point["cache_size"])
+            points.append(point)
+            true.append(Instance(demand[:n], delay[:n, :n], cache_size))
+            # A lone user may be silent in every observed period.
+            learned.append(replace(true[-1], demand=np.array(estimate)[:n] + 1e-12))
+    methods, rows = ["greedy", "naive"], []
+    results = lab.solve(true, [*methods, BOUND])
+    for point, instance, runs, guesses in zip(
+        points, true, results, lab.solve(learned, methods), strict=True
+    ):
+        delays = {}
+        for method in methods:
+            delays[f"{method}, true demand"] = runs[method]["mean_delay"]
+            delays[f"{method}, estimated"] = evaluate(instance, guesses[method]["placement"])
+        delays[BOUND_CURVE] = runs[BOUND]["lower_bound"] or 0.0
+        rows += [point | {"curve": curve, "mean_delay": value} for curve, value in delays.items()]
+    table = averaged(rows, ["curve", x], "mean_delay")
+    caption = _caption(fixed, x, results) + (
+        f" Demand is estimated from {history} periods, with {_LEAST_INTENSITY} requests for the "
+        "least popular file in each."
+    )
+    return Outcome(
+        table, [Picture(name, caption, curves(table, x, "mean_delay", (_AXES[x], _DELAY)))]
+    )
+
+
+def _estimated_demand(users: int, periods: int, seed: int) -> list[list[float]]:
+    requests = cell_arrivals(users, 100, _LEAST_INTENSITY, seed).sample(periods, seed)
+    return Intensities(requests, 1.0, periods).integral(*_FIRST_CYCLE).tolist()
+
+
+def _caption(fixed: dict[str, Any], x: str, results: list[dict[str, Any]]) -> str:
+    symbols = {"users": "N", "files": "M", "cache_size": "μ", "zipf": "β"}
+    values = ", ".join(f"{symbol} = {fixed[key]}" for key, symbol in symbols.items() if key != x)
+    loosest = max(
+        relative_gap(r[BOUND]["mean_delay"], r[BOUND]["lower_bound"] or 0) for r in results
+    )
+    bounds = f"Every bound is within {percent(loosest)} of its optimum."
+    return f"Setting {fixed['setting']}, {values}. {bounds}"
+
+
+def broadcast(lab: Lab) -> Outcome:
+    cells = [generate(25, 100, 30, ZIPF, seed=seed) for seed in lab.layouts()]
+    names, rows = {"greedy": "greedy", "naive": "naive", BOUND: "optimum of P1, to 0.01%"}, []
+    for seed, cell, runs in zip(lab.layouts(), cells, lab.solve(cells, list(names)), strict=True):
+        for method, curve in names.items():
+            delays = {"η of P1": runs[method]["mean_delay"]}
+            for rule, words in ((False, "no sender busy"), (True, "one file a slot")):
+                run = partial(
+                    deliver, cell, runs[method]["placement"], one_file_a_slot=rule, seed=seed
+                )
+                shared = run(broadcast=True)
+                delays[f"{words}: unicast"] = run().felt
+                delays[f"{words}: broadcast, counted"] = shared.counted
+                delays[f"{words}: broadcast, felt"] = shared.felt
+            rows += [{"curve": curve, "delivery": k, "mean_delay": v} for k, v in delays.items()]
+    table = averaged(rows, ["curve", "delivery"], "mean_delay")
+    caption = "Setting a, N = 25, M = 100, μ = 30, β = 0.25, and 1000 requests from each user."
+    figure = intervals(table, "delivery", "mean_delay", "mean delay, in frames")
+    return Outcome(
+        table,
+        [
+            Table("broadcast", caption, _with_margins(table)),
+            Picture("broadcast", "The same, drawn.", figure),
+        ],
+    )
+
+
+def _with_margins(table: pd.DataFrame) -> list[list[str]]:
+    rows = [["Delivery", *table.curve.unique()]]
+    for delivery, own in table.groupby("delivery", sort=False):
+        cells = [
+            f"{row.mean_delay:.2f} ± {row.high - row.mean_delay:.2f}" for row in own.itertuples()
+        ]
+        rows.append([delivery, *cells])
+    return rows

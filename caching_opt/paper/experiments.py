@@ -1,0 +1,75 @@
+"""The list of experiments, and the page that shows them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from caching_opt.formats.atomic import write_text
+from caching_opt.paper import cache_states, delays, estimation
+from caching_opt.paper.lab import Lab, Outcome
+from caching_opt.problem.errors import unknown
+from caching_opt.report import escape
+from caching_opt.report.document import Section
+from caching_opt.report.render import write_document
+
+# Each with what the paper reports.
+EXPERIMENTS: dict[str, tuple[Callable[[Lab], Outcome], str]] = {
+    "end-correction": (estimation.end_correction, "the plain estimate sags at both ends"),
+    "error-vs-intensity": (
+        estimation.error_vs_intensity,
+        "the error falls as the intensity grows, and sooner with more periods",
+    ),
+    "error-vs-periods": (
+        estimation.error_vs_periods,
+        "the error falls with the periods observed, and levels off",
+    ),
+    "cache-states": (cache_states.cache_states, "idle users hold files for busy ones"),
+    "learned-vs-cache": (
+        delays.learned_vs_cache,
+        "the greedy's lead grows and then shrinks, and estimated demand does almost as "
+        "well as true",
+    ),
+    "learned-vs-users": (delays.learned_vs_users, "the greedy's lead grows with the users"),
+    "broadcast": (
+        delays.broadcast,
+        "broadcasting lowers the greedy from 7.1004 to 6.9358, and naive from 7.5320 to 7.4618",
+    ),
+    "delay-vs-zipf": (
+        delays.delay_vs_zipf,
+        "all curves fall, and probabilistic lies between the two naive curves",
+    ),
+    "delay-vs-cache": (delays.delay_vs_cache, "the greedy falls fastest at first"),
+    "delay-vs-users": (
+        delays.delay_vs_users,
+        "naive with identical popularity is flat, and the rest fall",
+    ),
+}
+
+
+def check_names(names: Sequence[str]) -> None:
+    for name in names:
+        if name not in EXPERIMENTS:
+            raise unknown("experiment", name, EXPERIMENTS)
+
+
+def run_experiments(names: Sequence[str], lab: Lab, folder: Path) -> None:
+    """Write NAME.csv, NAME.pdf and NAME.png for each, and one page."""
+    opening = (
+        "The experiments of Li, Zhong, Gursoy and Velipasalar (arXiv 1809.10296). Curves are means "
+        "over seeded layouts, and bands are 95% intervals. All curves of a figure share their "
+        "layouts, so differences between them are much surer than the bands suggest."
+    )
+    sections = [
+        Section("About", [opening + lab.scale("", " This is the quick run, on 3 layouts.")])
+    ]
+
+    def show(name: str, done: int, total: int, text: str) -> None:
+        lab.show(done, total, f"{name}: {text}")
+
+    for name in dict.fromkeys(names):
+        experiment, claim = EXPERIMENTS[name]
+        outcome = experiment(replace(lab, show=partial(show, name)))
+        write_text(folder / f"{name}.csv", escape.csv(outcome.table))
+        sections.append(Section(name, [f"The paper reports that {claim}.", *outcome.blocks]))
+    write_document("The paper, reproduced", sections, folder, figures=".")

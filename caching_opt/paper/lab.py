@@ -1,0 +1,78 @@
+"""What the experiments share: their scale, and the harness that runs and stores their work."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import pandas as pd
+
+import caching_opt
+from caching_opt.harness.bench import Settings, Show, plan_benchmark, run_benchmark
+from caching_opt.harness.statistics import half_width
+from caching_opt.harness.store import Store
+from caching_opt.harness.suite import Entry
+from caching_opt.harness.task import key_of
+from caching_opt.problem.errors import InfeasibleError
+from caching_opt.problem.instance import Instance
+from caching_opt.report.document import Block
+
+T = TypeVar("T")
+# Its certified bound lies within a line's width of the optimum, and comes much sooner.
+BOUND = "exact[gap=1e-4]"
+
+
+class Outcome(NamedTuple):
+    """What goes into NAME.csv, and onto the page."""
+
+    table: pd.DataFrame
+    blocks: list[Block]
+
+
+@dataclass(frozen=True)
+class Lab:
+    store: Store
+    settings: Settings
+    quick: bool
+    show: Show
+
+    def scale(self, full: T, quick: T) -> T:
+        return quick if self.quick else full
+
+    def layouts(self, full: int = 20) -> range:
+        """The seeds of the random cells."""
+        return range(1, 1 + self.scale(full, 3))
+
+    def solve(
+        self, cells: Sequence[Instance | dict[str, Any]], methods: Sequence[str]
+    ) -> list[dict[str, Any]]:
+        """For each instance, or arguments of `generate`: each method's stored run."""
+        entries = [Entry(f"cell {n + 1}", "paper", cell) for n, cell in enumerate(cells)]
+        benchmark = plan_benchmark(entries, methods, {}, self.settings)
+        run_benchmark(benchmark, self.store, self.show)
+        results: list[dict[str, Any]] = [{} for _ in cells]
+        for index, method, key in benchmark.plan["runs"]:
+            run = results[index][methods[method]] = self.store.get(key) or {}
+            if run.get("placement") is None:
+                self.store.discard(key)
+                raise InfeasibleError(f"{methods[method]} failed: {run.get('message')}")
+        return results
+
+    def each(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
+        """`function(*call)` for each call. The answers are stored, so that a later run resumes."""
+        answers = []
+        for done, call in enumerate(calls, start=1):
+            key = key_of(function.__name__, call, caching_opt.__version__)
+            record = self.store.get(key) or {"answer": function(*call)}
+            if "format" not in record:
+                self.store.put(key, record)
+            answers.append(record["answer"])
+            self.show(done, len(calls), function.__name__.strip("_").replace("_", " "))
+        return answers
+
+
+def averaged(rows: Sequence[dict[str, Any]], by: Sequence[str], value: str) -> pd.DataFrame:
+    """The mean of `value` over the layouts, with its 95% interval."""
+    groups = pd.DataFrame(rows).groupby(list(by), sort=False)[value]
+    mean, margin = groups.mean(), groups.agg(lambda values: half_width(values.to_numpy()))
+    columns = {value: mean, "low": mean - margin, "high": mean + margin, "layouts": groups.size()}
+    return pd.DataFrame(columns).reset_index()
