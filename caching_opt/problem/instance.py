@@ -12,11 +12,14 @@ import numpy as np
 
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.frames import by_label
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Instance:
     """Who wants what, how far apart they are, and what they can hold. Validated and read-only.
+
+    DataFrames and Series give their labels, and are matched by them.
 
     Parameters
     ----------
@@ -46,6 +49,7 @@ class Instance:
     meta: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        self.__dict__.update(by_label(self.__getstate__()))
         demand = fields.matrix(self.demand, "demand")
         if not demand.any():
             raise InputError("demand is zero everywhere; at least one entry must be positive.")

@@ -1,0 +1,106 @@
+"""Telling a matrix's labels from its data."""
+
+import re
+from collections.abc import Sequence
+
+from caching_opt.formats.numbers import is_value
+from caching_opt.formats.table import plain_name
+from caching_opt.problem.errors import InputError
+
+Grid = Sequence[Sequence[str]]
+# What people write in the corner, above the row labels.
+_CORNER = re.compile(
+    r"((user|client|node|host|device|site|receiver|customer|row|from|to|source|ue)s?)"
+    r"(id|name|no|number|labels?|files?|items?|contents?|senders?|users?|to|from)?|id|name|label|index|unnamed0"
+)
+
+
+def is_corner(cell: str) -> bool:
+    return bool(_CORNER.fullmatch(plain_name(cell)))
+
+
+def is_header(cells: Sequence[str]) -> bool:
+    """Whether a row names the columns. One word among numbers is more likely a typo."""
+    filled = [cell for cell in cells[1:] or cells if cell]
+    words = sum(not is_value(cell) for cell in filled)
+    if not words:
+        return False
+    if not cells[0] or is_corner(cells[0]):
+        return True
+    return 2 * words + (not is_value(cells[0])) > len(filled)
+
+
+def find_labels(grid: Grid, flag: str, square: bool, users: int | None) -> tuple[bool, bool]:
+    """Whether the first row, and the first column, are labels.
+
+    The shape often settles that, if the matrix is `square` or has a row for each of `users`.
+    """
+    corner, top, left = grid[0][0], grid[0][1:], [row[0] for row in grid[1:]]
+    named_corner = is_corner(corner)
+    words_left = 2 * sum(not is_value(cell) for cell in left) > len(left) or _padded(left)
+    header = True if is_header(grid[0]) or _padded(top) or named_corner else None
+    column = True if words_left or named_corner else None
+    if not left:
+        return False, not is_value(corner)
+    if header is None and not is_value(corner) and not words_left and _could_be_labels(left):
+        # A word above whole numbers: a corner, one label among numeric ones, or a typo.
+        if not _could_be_labels(top) or not (top == left if square else users == len(left)):
+            raise _unclear("column", [corner, *left], flag)
+        header = column = True
+    if header and not corner:
+        column = True
+    if header is None and column and not corner:
+        header = True
+    if header is None and not _could_be_labels(top):
+        header = False
+    if column is None and not _could_be_labels(left):
+        column = False
+
+    rows, columns = len(grid), len(grid[0])
+    if square and rows != columns and abs(rows - columns) == 1:
+        # With words on a side, the shape is simply wrong, and is reported as that.
+        if (header, column) in [(True, None), (True, False), (None, True), (False, True)]:
+            return (True if header else rows > columns), (True if column else rows < columns)
+        if header is None and rows > columns and _counts(grid[0]):
+            return True, False
+        if column is None and rows < columns and _counts([corner, *left]):
+            return False, True
+    elif square and rows == columns:
+        if header is not None or column is not None:
+            both = bool(header or column) if None in (header, column) else None
+            header, column = (header, column) if both is None else (both, both)
+        elif not any(grid[n][n] for n in range(rows)) or (corner and not _counts(top)):
+            header = column = False
+    elif header is None and users in (rows, rows - 1):
+        header = users == rows - 1 and (not corner or _counts(top))
+        if not corner and column is None:
+            column = header
+
+    if header is None and (not corner or _counts(top)):
+        raise _unclear("row", top, flag)
+    if column is None and _counts(left if header else [corner, *left]):
+        raise _unclear("column", left, flag)
+    return bool(header), bool(column)
+
+
+def _could_be_labels(cells: Sequence[str]) -> bool:
+    return all(re.fullmatch(r"[0-9]+", cell) for cell in cells) and len(set(cells)) == len(cells)
+
+
+def _padded(cells: Sequence[str]) -> bool:
+    """Nobody writes a count as 007."""
+    return _could_be_labels(cells) and any(len(cell) > 1 and cell[0] == "0" for cell in cells)
+
+
+def _counts(cells: Sequence[str]) -> bool:
+    """Whether they run 1, 2, 3, ..., from any start."""
+    if len(cells) < 3 or not _could_be_labels(cells) or max(map(len, cells)) > 18:
+        return False
+    return [int(cell) - int(cells[0]) for cell in cells] == list(range(len(cells)))
+
+
+def _unclear(side: str, cells: Sequence[str], flag: str) -> InputError:
+    return InputError(
+        f"the first {side} ({', '.join(cells[:4])}, ...) could be labels or data; "
+        f"say which have labels with {flag} none, rows, columns or both."
+    )

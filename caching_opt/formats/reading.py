@@ -1,0 +1,75 @@
+"""The options that settle what a user's file leaves open, and where readers say what they did."""
+
+import codecs
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from typing import Any
+
+from caching_opt.problem.errors import InputError, unknown
+
+_LABELS = ("none", "rows", "columns", "both")
+_CHOICES = {
+    "decimal": (".", ","),
+    "demand_labels": (*_LABELS, "long"),
+    "delay_labels": _LABELS,
+    "dates": ("day-first", "month-first"),
+    "time_unit": ("s", "ms", "days"),
+    "coordinates": ("km", "m", "degrees"),
+    "match": ("label", "position"),
+}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Each option is a flag of `caching-opt import`, and `None` leaves it to the reader.
+
+    `say` receives the lines of the summary, and `warn` what must not go unnoticed.
+    """
+
+    encoding: str | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    demand_labels: str | None = None
+    delay_labels: str | None = None
+    user_column: str | int | None = None
+    file_column: str | int | None = None
+    time_column: str | int | None = None
+    dates: str | None = None
+    time_unit: str | None = None
+    coordinates: str | None = None
+    match: str | None = None
+    base_delay: float | None = None
+    origin: str | int | None = None
+    zeros_missing: bool = False
+    base_position: tuple[float, float] | None = None
+    say: Callable[[str], Any] = lambda _: None
+    warn: Callable[[str], Any] = warnings.warn
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            if getattr(self, name) not in (None, *choices):
+                raise unknown(f"--{name.replace('_', '-')}", getattr(self, name), choices)
+        if self.delimiter is not None:
+            delimiter = self.__dict__["delimiter"] = _DELIMITERS.get(self.delimiter, self.delimiter)
+            if not delimiter or set(delimiter) & set('"\r\n'):
+                raise InputError(f"--delimiter cannot be {delimiter!r}.")
+        if self.base_delay is not None and self.origin is not None:
+            raise InputError("give --base-delay or --origin, not both.")
+        try:
+            "a".encode(codecs.lookup(self.encoding or "utf-8").name)
+        except LookupError:
+            raise InputError(
+                f'unknown --encoding "{self.encoding}"; try utf-8 or cp1252.'
+            ) from None
+
+
+OPTIONS = [field.name for field in fields(Reading)]
+
+
+def reading_from(options: dict[str, Any]) -> Reading:
+    for name in options:
+        if name not in OPTIONS:
+            raise unknown("option", name, OPTIONS)
+    return Reading(**options)

@@ -1,0 +1,1 @@
+"""From a user's own demand, delays, positions and logs to an instance."""

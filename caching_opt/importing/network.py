@@ -1,0 +1,186 @@
+"""The network side of an import: measured delays, positions, or a generated cell."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.formats.matrix import array_matrix, is_array_file, table_matrix
+from caching_opt.formats.reading import Reading
+from caching_opt.formats.table import Table
+from caching_opt.formats.workbook import Source
+from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.fields import check_size, number
+from caching_opt.radio.cell import MIN_DISTANCE_KM, Channel
+from caching_opt.radio.geography import centre_of, flatten
+
+
+def has_labels(axis: pd.Index) -> bool:
+    """Labels are always text. An axis without any holds row numbers."""
+    return axis.dtype.kind != "i"
+
+
+def _respelled(labels: pd.Index, like: pd.Index) -> pd.Index:
+    """`labels` in the letter case of `like`, unless case is what tells two of them apart."""
+    spelling = {label.casefold(): label for label in like}
+    if len(spelling) < len(like) or len({label.casefold() for label in labels}) < len(labels):
+        return labels
+    return pd.Index([spelling.get(label.casefold(), label) for label in labels], dtype=object)
+
+
+def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
+    """A square table with the base station on its diagonal, and infinity for no link."""
+    if is_array_file(source):
+        frame = array_matrix(source, reading)
+    else:
+        frame = table_matrix(source, Table(source, reading), reading, None)
+    if frame.shape[0] != frame.shape[1]:
+        raise InputError(
+            f"the delays are {frame.shape[0]} × {frame.shape[1]}, but must be square. "
+            "If labels were misread, use --delay-labels."
+        )
+    nodes = frame.index if has_labels(frame.index) else frame.columns
+    if has_labels(frame.index) and has_labels(frame.columns):
+        frame.columns = _respelled(frame.columns, nodes)
+        for label in nodes.difference(frame.columns, sort=False):
+            raise InputError(f'"{label}" labels a row, but no column.')
+        frame = frame[nodes]
+    delay, links = frame.to_numpy(float, copy=True), ~np.eye(len(frame), dtype=bool)
+
+    reading.say(
+        f"{source}: {(~np.isfinite(delay[links])).sum():,} empty or infinite cell(s), read "
+        "as no link."
+    )
+    if zeros := np.count_nonzero(delay[links] == 0):
+        if reading.zeros_missing:
+            delay[links & (delay == 0)] = np.inf
+            reading.say(f"{source}: {zeros:,} zero(s) off the diagonal, read as no link.")
+        else:
+            reading.warn(
+                f"{source}: {zeros:,} zero(s) off the diagonal are read as links with no delay. "
+                "If they are missing measurements, use --zeros-missing."
+            )
+    delay[np.isnan(delay)] = np.inf
+    return _with_base_station(source, pd.DataFrame(delay, nodes, nodes), reading)
+
+
+def _with_base_station(source: Source, frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+    base = pd.Series(np.diagonal(frame), frame.index)
+    if reading.base_delay is not None:
+        base[:] = number(reading.base_delay, "--base-delay", positive=True)
+        reading.say(f"{source}: every delay from the base station is {reading.base_delay:g}.")
+    elif reading.origin is not None:
+        origin = _origin(frame.index, str(reading.origin))
+        base, frame = frame[origin].drop(origin), frame.drop(index=origin, columns=origin)
+        reading.say(
+            f"{source}: node {origin} is the base station, which leaves {len(frame):,} nodes."
+        )
+    elif 2 * ((base == 0) | np.isinf(base)).sum() > len(base):
+        raise InputError(
+            "the diagonal is mostly zero or empty, but must hold each user's delay from the base "
+            "station. Give that as --base-delay D, or name the node that has all files "
+            "with --origin NODE."
+        )
+    if frame.empty:
+        raise InputError("there is no node besides the origin.")
+    delay = frame.to_numpy(copy=True)
+    np.fill_diagonal(delay, base)
+    return pd.DataFrame(delay, frame.index, frame.index)
+
+
+def _origin(nodes: pd.Index, name: str) -> Any:
+    if has_labels(nodes):
+        if name not in nodes:
+            raise unknown("--origin", name, nodes[:20])
+        return name
+    if not name.isdecimal() or int(name) >= len(nodes):
+        raise InputError(
+            f"--origin {name}: the nodes have no labels, and are numbered 0 to {len(nodes) - 1}."
+        )
+    return int(name)
+
+
+def delays_of(source: Source, table: pd.DataFrame, nodes: pd.Index, reading: Reading) -> np.ndarray:
+    """The part of a delay table that the chosen `nodes` use."""
+    for node in nodes.difference(table.index, sort=False):
+        raise InputError(f"it has no node {node}.")
+    delay = table.loc[nodes, nodes].to_numpy()
+    for node in nodes[np.isinf(delay.diagonal())]:
+        raise InputError(
+            f"node {node} has no delay from the base station; use --base-delay or another --origin."
+        )
+    if free := np.count_nonzero(delay.diagonal() == 0):
+        reading.warn(f"{source}: {free:,} user(s) have no delay at all from the base station.")
+    return delay
+
+
+def cell_positions(table: pd.DataFrame, reading: Reading) -> np.ndarray:
+    """In km from the base station, which is at the users' centre unless it is given."""
+    check_size(len(table), 1)
+    points, on_globe = table.to_numpy(), "latitude" in table
+    if reading.base_position is None:
+        base = centre_of(points) if on_globe else points.mean(axis=0)
+        shown = "{:.7g}, {:.7g}".format(*base * table.attrs["per_unit"])
+        reading.say(f"The base station is at the users' centre, {shown}.")
+    else:
+        base = np.array([number(value, "--base-position") for value in reading.base_position])
+        if base.shape != (2,) or (on_globe and abs(base[0]) > 90):
+            raise InputError(
+                "--base-position takes x and y, or latitude and longitude, as the file does."
+            )
+        base /= table.attrs["per_unit"]
+    # To the micrometre, which hides the last digits of sines and of sums in another order.
+    positions = np.round(flatten(points, base) if on_globe else points - base, 9)
+    if shared := len(positions) - len(np.unique(positions, axis=0)):
+        reading.say(
+            f"{shared:,} user(s) share a spot with another, and count as "
+            f"{1000 * MIN_DISTANCE_KM:g} m away."
+        )
+    return positions
+
+
+def channel_delays(channel: Channel, positions: np.ndarray, reading: Reading) -> np.ndarray:
+    farthest = np.hypot(*positions.T).max()
+    if farthest > 3 * channel.radius:
+        reading.warn(
+            f"a user is {farthest:,.1f} km from the base station, but the channel is meant "
+            f"for {channel.radius:g} km."
+        )
+    return channel.delays(positions)
+
+
+def pair_up(
+    demand: pd.DataFrame, nodes: pd.Index, is_sample: bool, reading: Reading
+) -> tuple[pd.DataFrame, pd.Index]:
+    """The demand, and the node of each of its users. Labels come from either side.
+
+    With `is_sample`, the users were picked from more, and spare nodes are left out.
+    """
+    users = demand.index
+    if has_labels(users) and has_labels(nodes) and reading.match != "position":
+        own, users = users, _respelled(users, nodes)
+        for user in users.difference(nodes, sort=False):
+            raise InputError(
+                f'it has no node for the user "{user}" (its labels begin {", ".join(nodes[:3])}). '
+                "To pair users and nodes in order, use --match position."
+            )
+        spare = nodes.difference(users, sort=False)
+        fate = "left out" if is_sample else "kept as users with no demand"
+        reading.say(f"Users are matched by label; {len(spare):,} other node(s) are {fate}.")
+        spare = spare[:0] if is_sample else spare
+        return demand.reindex(own.append(spare), fill_value=0.0), users.append(spare)
+
+    if reading.match == "label":
+        raise InputError("--match label needs labels on both the users and the nodes.")
+    rows = demand.attrs.get("positions")
+    if rows is not None and demand.attrs["rows"] == len(nodes):
+        chosen = nodes[rows]  # Each row of a whole matrix keeps its own node.
+    elif len(users) > len(nodes) or (len(users) < len(nodes) and not is_sample):
+        raise InputError(
+            f"it has {len(nodes):,} nodes for {len(users):,} users. Keep the busiest users with "
+            f"--users {min(len(nodes), len(users))}; if labels were misread, use --demand-labels."
+        )
+    else:
+        chosen = nodes[: len(users)]
+    reading.say(f"Users are paired with {len(chosen):,} of the {len(nodes):,} nodes, in order.")
+    return demand if has_labels(users) or not has_labels(nodes) else demand.set_axis(chosen), chosen

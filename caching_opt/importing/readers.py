@@ -1,0 +1,153 @@
+"""The readers, as Python users call them. `**options` are the flags of `caching-opt import`."""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.formats.demand import demand_table
+from caching_opt.formats.log import read_records
+from caching_opt.formats.positions import position_table
+from caching_opt.formats.reading import Reading, reading_from
+from caching_opt.formats.records import Records, busiest
+from caching_opt.formats.workbook import source_of
+from caching_opt.generator import layout
+from caching_opt.importing import network
+from caching_opt.problem.errors import InputError, located
+from caching_opt.problem.fields import whole_number
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.requests import Requests
+from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
+
+File = str | PathLike[str]
+
+
+def read_demand(
+    path: File, *, users: int | None = None, files: int | None = None, **options: Any
+) -> pd.DataFrame:
+    """A matrix or a long table of demand, as users × files."""
+    with located(path):
+        return demand_table(source_of(path, "demand"), reading_from(options), users, files, None)
+
+
+def read_delay(path: File, **options: Any) -> pd.DataFrame:
+    """A matrix of delays, with the base station on the diagonal and infinity for no link."""
+    with located(path):
+        return network.delay_table(source_of(path, "delay"), reading_from(options))
+
+
+def read_positions(path: File, **options: Any) -> pd.DataFrame:
+    """Columns `x` and `y` in km, or `latitude` and `longitude`."""
+    with located(path):
+        return position_table(source_of(path, "positions"), reading_from(options))
+
+
+def read_log(
+    path: File, *, users: int | None = None, files: int | None = None, **options: Any
+) -> Requests:
+    """The requests of the busiest `users` for their top `files`, with times in Unix seconds."""
+    log = _log(path, users, files, reading_from(options), needs_times=True)
+    shape = len(log.users), len(log.files)
+    return Requests(log.value, log.user, log.file, shape, tuple(log.users), tuple(log.files))
+
+
+def _log(
+    path: File, users: int | None, files: int | None, reading: Reading, needs_times: bool
+) -> Records:
+    for name, limit in (("users", users), ("files", files)):
+        whole_number(1 if limit is None else limit, name, least=1)
+    with located(path):
+        return busiest(
+            read_records(source_of(path, "log"), reading, needs_times), users, files, False, reading
+        )
+
+
+def import_instance(
+    *,
+    cache_size: Any,
+    demand: File | None = None,
+    log: File | None = None,
+    delay: File | None = None,
+    positions: File | None = None,
+    setting: str | None = None,
+    users: int | None = None,
+    files: int | None = None,
+    seed: int = 0,
+    name: str | None = None,
+    **options: Any,
+) -> Instance:
+    """An instance from `demand` or a `log`, and from `delay`, `positions` or a `setting`.
+
+    Takes every flag of `caching-opt import` as a keyword. Pass `say=print` to see the summary.
+    """
+    if (demand is None) == (log is None):
+        raise InputError("give either --demand or --log.")
+    changes = {key: options.pop(key) for key in CHANNEL_PARAMETERS if key in options}
+    check_network(delay, positions, setting, changes, reading := reading_from(options))
+    channel, nodes = channel_for(setting or "a", **changes), None
+    if delay or positions:
+        nodes = (
+            read_delay(delay, **options) if delay else read_positions(positions or "", **options)
+        )
+
+    if log is not None:
+        wanted = _log(log, users, files, reading, needs_times=False).table(None)
+    else:
+        with located(demand):
+            count = None if nodes is None else len(nodes)
+            wanted = demand_table(source_of(demand or "", "demand"), reading, users, files, count)
+
+    meta: dict[str, Any] = {"family": "imported"}
+    with located(delay or positions or "--setting"):
+        if nodes is None:
+            places = channel.radius * layout(len(wanted), whole_number(seed, "seed"))
+            reading.say(
+                f"Users are placed at random in a cell of setting {setting}, with seed {seed}."
+            )
+        else:
+            wanted, chosen = network.pair_up(
+                wanted, nodes.index, log is not None or users is not None, reading
+            )
+            places = None if delay else network.cell_positions(nodes.loc[chosen], reading)
+        if places is None:
+            delays = network.delays_of(source_of(delay or "", "delay"), nodes, chosen, reading)
+        else:
+            delays = network.channel_delays(channel, places, reading)
+            meta |= {"setting": setting or "a", "channel": vars(channel), "positions": places}
+    return Instance(
+        wanted.to_numpy(),
+        delays,
+        cache_size,
+        name=name or Path(log or demand or "").stem,
+        users=_labels(wanted.index),
+        files=_labels(wanted.columns),
+        meta=meta,
+    )
+
+
+def check_network(
+    delay: Any, positions: Any, setting: str | None, changes: dict[str, Any], reading: Reading
+) -> None:
+    """Refuse flags that would be ignored."""
+    if bool(delay) == bool(positions or setting):
+        raise InputError(
+            "give one of --delay, --positions and --setting; --positions may have a --setting."
+        )
+    if delay and any(value is not None for value in changes.values()):
+        raise InputError(
+            "--delay gives the delays themselves, so the channel's flags do not apply."
+        )
+    if not delay and (
+        reading.base_delay is not None or reading.origin is not None or reading.zeros_missing
+    ):
+        raise InputError("--base-delay, --origin and --zeros-missing go with --delay.")
+    if not positions and reading.base_position is not None:
+        raise InputError("--base-position goes with --positions.")
+
+
+def _labels(axis: pd.Index) -> tuple[str, ...] | None:
+    """Row numbers are kept only where a choice of the busiest has changed them."""
+    is_plain = not network.has_labels(axis) and np.array_equal(axis, np.arange(len(axis)))
+    return None if is_plain else tuple(map(str, axis))

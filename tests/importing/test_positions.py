@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+
+import caching_opt as co
+from tests.importing.forms import FORMS
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*not UTF-8")
+
+
+def run(write, text, **options):
+    write("w.csv", ",f,g\nb,1,2\né,3,1\nc,1,1")
+    return co.import_instance(
+        demand="w.csv", positions=write("p.csv", text), cache_size=1, **options
+    )
+
+
+def link(km, power=13):
+    return pytest.approx(co.expected_delay(power - 40 * np.log10(km), 96.13), rel=1e-4)
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form(write, form):
+    rows = [["Name", "Y", "x"], ["é", "0.4", "-0.3"], ["b", "0", "0"], ["c", "0.4", "-0.3"]]
+    delay = run(write, FORMS[form](rows), base_position=(1, 0)).delay
+    assert (delay[0, 1], delay[0, 0]) == (link(0.5), link(1, 16.9))
+    assert delay[1, 2] == link(0.001)  # The same spot.
+
+
+def test_degrees_across_the_date_line(write):
+    delay = run(write, "LAT,Lng\n60,179.995\n60,-179.995\n60.009,180").delay
+    degree = 111.195
+    assert delay[0, 1] == link(0.01 * degree / 2)
+    assert delay[2, 2] == link(0.006 * degree, 16.9)
+
+
+def test_metres(write):
+    assert run(write, "x (m),y (m)\n0,0\n300,400\n0,900").delay[0, 1] == link(0.5)
+    assert run(write, "0,0\n300,400\n0,900", coordinates="m").delay[0, 1] == link(0.5)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("x,y\n0,0\n300,400\n0,900", "--coordinates m or km"),
+        ("0,0\n1,1\n0,1", "--coordinates degrees"),
+        ("lat,lon\n144,37\n1,1\n0,1", "row 2, column 1: 144 is out of range"),
+        ("x,y\n0,0\n1,\n0,1", "row 3, column 2: the coordinate is missing"),
+    ],
+)
+def test_bad_positions(write, text, message):
+    with pytest.raises(co.CachingOptError, match=message):
+        run(write, text)
