@@ -7,18 +7,31 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `caching-opt --help` imports no solver.
 _HOMES = {
+    "Arrivals": "demand.arrivals",
     "CachingOptError": "problem.errors",
+    "Cycle": "simulation.cycles",
     "InfeasibleError": "problem.errors",
     "InputError": "problem.errors",
     "Instance": "problem.instance",
+    "Requests": "problem.requests",
     "Result": "problem.result",
     "certified_bound": "problem.certificate",
     "delay_tables": "problem.delay",
+    "deliver": "simulation.delivery",
+    "estimate_intensity": "demand.intensity",
     "evaluate": "problem.delay",
     "expected_delay": "radio.link",
     "generate": "generator",
+    "import_instance": "importing.readers",
+    "kernel_forecast": "demand.forecasts",
     "load": "formats.instance_file",
+    "pooled_forecast": "demand.pooled",
+    "read_delay": "importing.readers",
+    "read_demand": "importing.readers",
+    "read_log": "importing.readers",
+    "read_positions": "importing.readers",
     "save": "formats.instance_file",
+    "simulate": "simulation.cycles",
     "solve": "methods.solve",
 }
 __all__ = list(_HOMES)

@@ -6,7 +6,18 @@ from typing import Annotated
 import typer
 
 import caching_opt
-from caching_opt.cli import bench, check, export, generate, listing, references, solve
+from caching_opt.cli import (
+    bench,
+    check,
+    export,
+    generate,
+    importing,
+    listing,
+    paper,
+    references,
+    simulate,
+    solve,
+)
 from caching_opt.problem.errors import CachingOptError, InfeasibleError
 
 app = typer.Typer(
@@ -23,6 +34,9 @@ app.command()(solve.solve)
 app.command()(check.check)
 app.command()(generate.generate)
 app.command()(export.export)
+app.command("import")(importing.import_files)
+app.command()(simulate.simulate)
+app.command()(paper.paper)
 app.command()(references.references)
 app.command("list")(listing.list_all)
 

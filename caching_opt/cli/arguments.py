@@ -1,8 +1,9 @@
 """Arguments that several commands share."""
 
 import re
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -15,6 +16,18 @@ def duration(text: str | float) -> float:
     if not match or float(match[1]) == 0:
         raise typer.BadParameter(f'"{text}" is not a positive time; write 90, 90s, 10m or 2h.')
     return float(match[1] + (match[2] or "")) * _SECONDS[match[3]]
+
+
+def listed(text: str | None, convert: Callable[[str], Any], flag: str) -> list[Any]:
+    """The values of a flag that takes several, separated by commas."""
+    try:
+        return [] if text is None else [convert(part) for part in text.split(",")]
+    except (ValueError, typer.BadParameter) as error:
+        kind = "whole numbers" if convert is int else "numbers"
+        cause = (
+            f'"{text}" is not {kind} with commas between.' if type(error) is ValueError else error
+        )
+        raise typer.BadParameter(str(cause), param_hint=flag) from None
 
 
 def memory_size(text: str) -> int:
@@ -34,7 +47,8 @@ def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
     fitting = max(min(jobs, cores // threads), 1), min(threads, cores)
     if fitting != (jobs, threads):
         note(
-            f"warning: there are {cores} cores, so using --jobs {fitting[0]} --threads {fitting[1]}."
+            f"warning: there are {cores} cores, so using --jobs {fitting[0]} --threads "
+            f"{fitting[1]}."
         )
     return fitting
 
@@ -51,6 +65,9 @@ Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The
 Jobs = Annotated[int, typer.Option(min=1, help="Runs at once on this machine.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")
+]
+Method = Annotated[
+    str, typer.Option("--method", "-m", help="A name from `list`, or mine.py:place.")
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run.")]

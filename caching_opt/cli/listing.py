@@ -6,12 +6,13 @@ from caching_opt.cli.terminal import print_table
 
 
 def list_all() -> None:
-    """List the methods, their options, and the suites."""
+    """List the methods, their options, the suites and the experiments."""
     from caching_opt.harness.suite import read_suite, shipped_suites
     from caching_opt.methods.lookup import find_method
     from caching_opt.methods.options import choices_of, parameters_of
     from caching_opt.methods.recipe import plugged_in
     from caching_opt.methods.registry import BUILT_IN
+    from caching_opt.paper.experiments import EXPERIMENTS
 
     rows = [["Method", "What it does", "Options"]]
     for name in BUILT_IN:
@@ -32,3 +33,4 @@ def list_all() -> None:
         suite = read_suite(path)
         rows.append([name, suite.description, str(len(suite.entries))])
     print_table(rows, left=2)
+    print(f"\nExperiments of `paper`: {', '.join(EXPERIMENTS)}.")

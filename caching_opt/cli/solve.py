@@ -7,16 +7,14 @@ from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile, Seed, Threads, TimeLimit
+from caching_opt.cli.arguments import InstanceFile, Method, Seed, Threads, TimeLimit
 from caching_opt.cli.terminal import bound_display, note, percent, print_fields
 from caching_opt.problem.errors import InputError
 
 
 def solve(
     file: InstanceFile,
-    method: Annotated[
-        str, typer.Option("--method", "-m", help="A name from `list`, or mine.py:place.")
-    ] = "exact",
+    method: Method = "exact",
     time_limit: TimeLimit = None,
     gap: Annotated[float, typer.Option(help="Stop at this relative gap; 0.01 is 1%.")] = 1e-6,
     seed: Seed = 0,

@@ -154,7 +154,7 @@ def _program(label: str, name: str, options: dict[str, str]) -> Recipe:
     own = [first] * is_local + [word for word in rest if os.path.isfile(word)]  # noqa: PTH113
     paths = {word: Path(word).absolute() for word in own}
     paths = {word: path.parent.resolve() / path.name for word, path in paths.items()}
-    root = Path(os.path.commonpath([path.parent for path in paths.values()] or ["."]))
+    root = Path(os.path.commonpath([path.parent for path in paths.values()] or [Path()]))
     files = {path.relative_to(root).as_posix(): path.read_bytes() for path in paths.values()}
     words = tuple(str(paths.get(word, word)) for word in (first, *rest))
     return Recipe(label, name, options, "program", words, root, files)

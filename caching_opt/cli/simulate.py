@@ -1,0 +1,112 @@
+"""`caching-opt simulate`"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from caching_opt.cli import arguments
+from caching_opt.cli import file_options as flags
+from caching_opt.cli.terminal import note, print_table, progress_bar
+
+
+class Demand(StrEnum):
+    true = "true"
+    estimated = "estimated"
+    pooled = "pooled"
+    oracle = "oracle"
+
+
+def simulate(
+    output: arguments.Folder = Path("results/simulation"),
+    method: arguments.Method = "greedy",
+    demand: Annotated[
+        list[Demand] | None,
+        typer.Option(help="What each plan rests on. Repeatable.  [default: all that apply]"),
+    ] = None,
+    optimum: Annotated[bool, typer.Option("--optimum", help="Add each cycle's gap.")] = False,
+    cycles: Annotated[int | None, typer.Option(min=1, help="[default: one period]")] = None,
+    period: Annotated[
+        float, typer.Option(parser=arguments.duration, metavar="TIME", help="Of users' habits.")
+    ] = "1d",  # type: ignore[assignment]
+    cycle_length: Annotated[str, typer.Option(metavar="TIME,...", help="A list repeats.")] = "1h",
+    update_budget: Annotated[
+        str | None, typer.Option(metavar="N,...", help="New files in a cycle. A list repeats.")
+    ] = None,
+    history: Annotated[
+        int | None, typer.Option(min=1, help="Periods to learn from, N_T.  [default: 7]")
+    ] = None,
+    users: Annotated[int | None, typer.Option(min=1, help="N.  [default: 25]")] = None,
+    files: Annotated[int | None, typer.Option(min=1, help="M.  [default: 100]")] = None,
+    cache_size: Annotated[int, typer.Option(min=0, help="Files in each cache, μ.")] = 10,
+    requests: Annotated[
+        float | None, typer.Option(help="Of each user in a period.  [default: 1000]")
+    ] = None,
+    zipf: Annotated[float | None, typer.Option(help="The Zipf exponent β.  [default: 0.8]")] = None,
+    popularity: Annotated[str | None, typer.Option(help="independent or identical.")] = None,
+    setting: Annotated[str | None, typer.Option(help="The channel: a (default) or b.")] = None,
+    move: Annotated[float, typer.Option(help="Most km that a user moves in a cycle.")] = 0.0,
+    base_power: Annotated[
+        str | None, typer.Option(metavar="DB,...", help="A list repeats.")
+    ] = None,
+    user_power: Annotated[
+        str | None, typer.Option(metavar="DB,...", help="A list repeats.")
+    ] = None,
+    time_limit: arguments.TimeLimit = None,
+    seed: arguments.Seed = 0,
+    log: flags.Log = None,
+    learn: Annotated[
+        float | None,
+        typer.Option(
+            parser=arguments.duration,
+            metavar="TIME",
+            help="The part of the log that is only learned from.  [default: half]",
+        ),
+    ] = None,
+    delay: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE", help="Measured delays. Several, or a quoted pattern, take turns."
+        ),
+    ] = None,
+    positions: flags.Positions = None,
+    base_delay: flags.BaseDelay = None,
+    origin: flags.Origin = None,
+    zeros_missing: flags.ZerosMissing = False,
+    base_position: flags.BasePosition = None,
+    coordinates: flags.Coordinates = None,
+    match: flags.Match = None,
+    user_column: flags.UserColumn = None,
+    file_column: flags.FileColumn = None,
+    time_column: flags.TimeColumn = None,
+    dates: flags.Dates = None,
+    time_unit: flags.TimeUnit = None,
+    delay_labels: flags.DelayLabels = None,
+    decimal: flags.Decimal = None,
+    delimiter: flags.Delimiter = None,
+    encoding: flags.Encoding = None,
+) -> None:
+    """Run operation cycles: forecast the demand, place within a budget, meet the requests."""
+    given: dict[str, Any] = dict(locals())
+
+    from caching_opt.formats.atomic import check_writable
+    from caching_opt.report.cycles import write_simulations
+    from caching_opt.simulation.study import Study, run_study
+
+    check_writable(output / "cycles.csv")
+    given |= {
+        "demand": [str(name) for name in demand or []],
+        "cycle_length": arguments.listed(cycle_length, arguments.duration, "--cycle-length"),
+        "update_budget": arguments.listed(update_budget, int, "--update-budget"),
+        "base_power": arguments.listed(base_power, float, "--base-power"),
+        "user_power": arguments.listed(user_power, float, "--user-power"),
+        "reading": flags.reading_options(given, say=note),
+    }
+    study = Study(**{name: given[name] for name in Study.__dataclass_fields__})
+    with progress_bar() as show:
+        runs, notes = run_study(study, show)
+    summary = write_simulations(runs, notes, output)
+    print(*notes, summary.caption, sep="\n")
+    print_table(summary.rows)
+    print(f"\nReport: {output / 'report.html'}")
