@@ -5,9 +5,10 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
+from caching_opt.formats.delimited import Row
 from caching_opt.formats.numbers import is_value
 from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Row, Table, find_column, plain_name
+from caching_opt.formats.table import Table, find_column, plain_name
 from caching_opt.formats.times import looks_like_date, looks_like_time
 from caching_opt.problem.errors import InputError, unknown
 

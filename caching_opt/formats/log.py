@@ -49,8 +49,8 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
             reading, header, [" ".join(row[n] for n in columns.time) for row in columns.sample]
         )
     if chunks is None:
-        text = [columns.user, columns.file, *(() if parser and parser.is_number else columns.time)]
-        chunks = table.chunks(columns.after, columns.width, text)
+        text = () if parser and parser.is_number else columns.time
+        chunks = table.chunks(columns.after, columns.width, text, (columns.user, columns.file))
     records, lines, broken = _gather(chunks, columns, parser)
 
     def line_of(record: int) -> int:
@@ -94,7 +94,7 @@ def _gather(
     users, files, lines, broken = Coder(), Coder(), [], []
     for frame, wrong in chunks:
         broken += wrong
-        blank = frame[columns.user].to_numpy(object) == ""
+        blank = (frame[columns.user] == "").to_numpy()
         if blank.any():
             rows = frame[blank].astype(str)
             frame = frame.drop(rows.index[rows.map(str.strip).eq("").all(axis=1)])

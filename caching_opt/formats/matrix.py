@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.formats.arrays import read_npy
+from caching_opt.formats.delimited import Row
 from caching_opt.formats.labels import find_labels, is_corner, is_header
 from caching_opt.formats.numbers import is_value, parse_numbers
 from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Row, Table, plain_name
+from caching_opt.formats.table import Table, plain_name
 from caching_opt.formats.workbook import MAX_CELLS, Source, read_mat
 from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.fields import MAX_VALUE, check_size

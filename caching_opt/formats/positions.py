@@ -6,11 +6,12 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.formats.columns import USER
+from caching_opt.formats.delimited import Row
 from caching_opt.formats.labels import is_header
 from caching_opt.formats.matrix import all_rows
 from caching_opt.formats.numbers import is_value, parse_numbers
 from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Row, Table, find_column, plain_name
+from caching_opt.formats.table import Table, find_column, plain_name
 from caching_opt.formats.workbook import Source
 from caching_opt.problem.errors import InputError
 

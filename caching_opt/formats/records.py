@@ -18,7 +18,10 @@ class Coder:
         self._labels = pd.Index([], dtype=object)
 
     def add(self, column: pd.Series) -> None:
-        codes, labels = pd.factorize(column.to_numpy(object))
+        if isinstance(column.dtype, pd.CategoricalDtype):
+            codes, labels = column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
+        else:
+            codes, labels = pd.factorize(column.to_numpy(object))
         known = self._labels.get_indexer(pd.Index(labels, dtype=object))
         known[known < 0] = len(self._labels) + np.arange(len(new := labels[known < 0]))
         if len(new):

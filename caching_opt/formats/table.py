@@ -1,41 +1,21 @@
 """The one reader of users' tables: delimited text or a spreadsheet, as cells of text."""
 
-import csv
-import io
 import re
-import warnings
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.formats.decoding import find_encoding, text_blocks
+from caching_opt.formats.delimited import Row, find_delimiter, parse_clean, split_rows
 from caching_opt.formats.reading import Reading
 from caching_opt.formats.workbook import Source, read_sheet
 from caching_opt.problem.errors import InputError
 
 _HEAD_LINES, _HEAD_SIZE = 200, 2**18
-_LINES_IN_A_CELL = 20
-# Stands in for a delimiter of several characters, which the fast parsers do not take.
-_UNIT = "\x1f"
-
-
-class Row(NamedTuple):
-    """Its line in the file, and its cells without padding, or `None` after a stray quote."""
-
-    line: int
-    cells: list[str] | None
-
-    @property
-    def filled(self) -> list[str]:
-        """Without trailing separators."""
-        cells = list(self.cells or [])
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
+_LONGEST_LABEL = 128
 
 
 class Chunk(NamedTuple):
@@ -60,7 +40,7 @@ class Table:
             self.encoding = find_encoding(path, reading)
             _, text = next(text_blocks(path, self.encoding, _HEAD_SIZE), (1, ""))
             self.lines = list(islice(filter(str.strip, text.split("\n")), _HEAD_LINES))
-            self.delimiter = reading.delimiter or _find_delimiter(self.lines)
+            self.delimiter = reading.delimiter or find_delimiter(self.lines)
         self.head = list(islice((row for row in self.rows(_HEAD_SIZE) if row.filled), _HEAD_LINES))
         if not self.head:
             raise InputError("the file is empty.")
@@ -84,10 +64,19 @@ class Table:
             yield from self._sheet
             return
         for line, text in self.blocks(size):
-            yield from _split(text, self.delimiter, line)
+            yield from split_rows(text, self.delimiter, line)
 
-    def chunks(self, after: int, width: int, text_columns: Sequence[int]) -> Iterator[Chunk]:
-        """The rows below line `after`, padded to `width`. Other columns may come as numbers."""
+    def chunks(
+        self, after: int, width: int, text_columns: Sequence[int], labels: Sequence[int] = ()
+    ) -> Iterator[Chunk]:
+        """The rows below line `after`, padded to `width`.
+
+        `labels` are text columns whose cells repeat. Columns that are neither may come as numbers.
+        """
+        lengths: dict[int, int | None] = dict.fromkeys(text_columns)
+        for n in labels:
+            longest = max(len("".join(row.filled[n : n + 1]).encode()) for row in self.head)
+            lengths[n] = longest + 4 if longest < _LONGEST_LABEL else None
         if self._sheet is not None:
             yield _chunk([row for row in self._sheet if row.line > after], width)
             return
@@ -96,9 +85,9 @@ class Table:
                 *skipped, text = text.split("\n", after - line + 1)
                 line += len(skipped)
             if text:
-                frame = _parse_clean(text, self.delimiter, width, text_columns)
+                frame = parse_clean(text, self.delimiter, width, lengths)
                 if frame is None:
-                    yield _chunk(list(_split(text, self.delimiter, line, width)), width)
+                    yield _chunk(list(split_rows(text, self.delimiter, line, width)), width)
                 else:
                     yield Chunk(frame.set_axis(pd.RangeIndex(line, line + len(frame))), [])
 
@@ -111,103 +100,12 @@ class Table:
         return ""
 
 
-def _parse_clean(
-    text: str, delimiter: str, width: int, text_columns: Sequence[int]
-) -> pd.DataFrame | None:
-    """With pandas, if each line is one row of at most `width` cells."""
-    if "\0" in text:  # pandas would cut the cell there.
-        return None
-    if len(delimiter.encode()) > 1:
-        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
-    types: Any = dict.fromkeys(text_columns, object) | {width: "category"}
-    try:
-        with warnings.catch_warnings(action="error"):
-            frame = pd.read_csv(
-                # The first line makes room for trailing separators.
-                io.BytesIO((delimiter.join(['""'] * (width + 1)) + "\n" + text).encode()),
-                sep=r"\s+" if delimiter == " " else delimiter,
-                header=0,
-                names=range(width + 1),
-                index_col=False,
-                dtype=types,
-                na_filter=False,
-                skip_blank_lines=False,
-                skipinitialspace=True,
-                low_memory=False,
-            )
-    except (ValueError, Warning):
-        return None
-    is_clean = len(frame) == text.count("\n") and not any(
-        map(str.strip, frame.pop(width).cat.categories)
-    )
-    return frame if is_clean else None
-
-
 def _chunk(rows: list[Row], width: int) -> Chunk:
     fits = [row.cells is not None and not any(row.cells[width:]) for row in rows]
     good = [row for row, fit in zip(rows, fits, strict=True) if fit]
     cells = np.array([[*(row.cells or []), *[""] * width][:width] for row in good], object)
     frame = pd.DataFrame(cells.reshape(-1, width), [row.line for row in good], dtype=object)
     return Chunk(frame, [row.line for row, fit in zip(rows, fits, strict=True) if not fit])
-
-
-def _split(text: str, delimiter: str, first_line: int, width: int | None = None) -> Iterator[Row]:
-    """Line by line, so that a stray quote spoils its own line and no other."""
-    if delimiter == " ":
-        text = text.replace("\t", " ")
-    elif len(delimiter) > 1:
-        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
-    lines, at = text.split("\n"), 0
-    while at < len(lines):
-        line, used = lines[at], 1
-        cells: list[str] | None
-        if '"' in line:
-            cells, used = _quoted(lines[at : at + _LINES_IN_A_CELL], delimiter, width)
-        else:
-            cells = line.split(None if delimiter == " " else delimiter)
-        if line.strip():
-            yield Row(first_line + at, cells and [cell.strip() for cell in cells])
-        at += used
-
-
-def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[str] | None, int]:
-    """The cells of the row that starts here, and the lines it takes."""
-    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)' if delimiter != " " else '" +$')
-    tidy = (padding.sub('"', line) + "\n" for line in lines)
-    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
-    try:
-        cells = next(reader)
-    except csv.Error:
-        return None, 1
-    if reader.line_num > 1 and width not in (None, len(cells)):
-        return None, 1
-    return cells, reader.line_num
-
-
-def _find_delimiter(lines: list[str]) -> str:
-    """The one that splits most lines into the same number of cells."""
-    if lines and (hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))):
-        return hint[1]
-    sample = [re.sub(r'"[^"]*"', "q", line[:5000]) for line in lines]
-
-    def merit(delimiter: str) -> tuple[bool, bool, int]:
-        counts = [line.count(delimiter) for line in sample if delimiter in line]
-        # Titles have no delimiter, and a few rows may be ragged.
-        usual = Counter(counts).most_common(1)[0][0] if counts else 0
-        is_common = 2 * len(counts) >= len(sample) or (len(sample) < 8 and delimiter in sample[-1])
-        return bool(counts) and is_common, delimiter == "\t", usual
-
-    candidates = ["\t", ";", "::", ",", "|"]
-    # Commas that stand only inside numbers are decimal marks, if something else separates those.
-    numeric = [line for line in sample if re.search(r"\d,\d", line)]
-    only_in_numbers = not any(re.search(r"(?<!\d),|,(?!\d)|,\d+,", line) for line in numeric)
-    spaced = numeric and all(
-        re.search(r"(^|\s)[\d.]+,\d+\s+\d|\d\s+[\d.]+,\d+(\s|$)", line) for line in numeric
-    )
-    if numeric and only_in_numbers and (spaced or any(merit(d)[0] for d in candidates[:3])):
-        candidates.remove(",")
-    best = max(candidates, key=merit) if sample else ","
-    return best if sample and merit(best)[0] else " "
 
 
 def plain_name(header: str) -> str:

@@ -145,6 +145,12 @@ def test_a_stray_byte_does_not_garble_the_rest(write):
         assert read("log.csv") == [("Zoë", "déjà", 1), ("a\\xff", "b", 2)]
 
 
+def test_labels_far_longer_than_the_first_ones_stay_whole(write):
+    long = ["é" * 40 + "a", "é" * 40 + "b"]
+    rows = [["user", "file", "time"], *[["u", "f", "1"]] * 300, *(["u", f, "2"] for f in long)]
+    assert [file for _, file, _ in read(write("log.csv", text(rows)))[-2:]] == long
+
+
 def test_a_truncated_gzip(write):
     Path("log.gz").write_bytes(gzip.compress(text(rows_of()).encode())[:-9])
     with pytest.raises(co.CachingOptError, match="truncated"):

@@ -1,0 +1,157 @@
+"""Splitting delimited text: with pandas where a block is clean, and else line by line."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+_LINES_IN_A_CELL = 20
+# Stands in for a delimiter of several characters, which the fast parsers do not take.
+_UNIT = "\x1f"
+
+
+class Row(NamedTuple):
+    """Its line in the file, and its cells without padding, or `None` after a stray quote."""
+
+    line: int
+    cells: list[str] | None
+
+    @property
+    def filled(self) -> list[str]:
+        """Without trailing separators."""
+        cells = list(self.cells or [])
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+
+def parse_clean(
+    text: str, delimiter: str, width: int, lengths: Mapping[int, int | None]
+) -> pd.DataFrame | None:
+    """With pandas, if each line is one row of at most `width` cells.
+
+    The columns in `lengths` stay text. Those with a likely greatest length become categories.
+    """
+    if "\0" in text:  # pandas would cut the cell there.
+        return None
+    if len(delimiter.encode()) > 1:
+        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
+    fixed = {n: f"S{8 * (length // 8 + 1)}" for n, length in lengths.items() if length}
+    types: Any = dict.fromkeys(lengths, object) | fixed | {width: "category"}
+    try:
+        with warnings.catch_warnings(action="error"):
+            frame = pd.read_csv(
+                # The first line makes room for trailing separators.
+                io.BytesIO((delimiter.join(['""'] * (width + 1)) + "\n" + text).encode()),
+                sep=r"\s+" if delimiter == " " else delimiter,
+                header=0,
+                names=range(width + 1),
+                index_col=False,
+                dtype=types,
+                na_filter=False,
+                skip_blank_lines=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+    except (ValueError, Warning):
+        return None
+    is_clean = len(frame) == text.count("\n") and not any(
+        map(str.strip, frame.pop(width).cat.categories)
+    )
+    if not is_clean:
+        return None
+    for column, kind in fixed.items():
+        categories = _as_categories(np.ascontiguousarray(frame[column].to_numpy(), kind))
+        if categories is None:
+            return parse_clean(text, delimiter, width, {**lengths, column: None})
+        frame[column] = categories
+    return frame
+
+
+def _as_categories(cells: np.ndarray) -> pd.Categorical | None:
+    """From fixed-width bytes, by a hash of each. `None` if one was cut short or two collide.
+
+    That makes a Python string for each distinct label only, which triples the speed.
+    """
+    words = cells.view(np.uint64).reshape(len(cells), -1)
+    hashes = np.zeros(len(cells), np.uint64)
+    for word in words.T:
+        hashes = (hashes ^ word) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    codes, distinct = pd.factorize(hashes)
+    example = np.empty(len(distinct), np.int64)
+    example[codes] = np.arange(len(cells))
+    labels = cells[example]
+    if labels.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any():
+        return None
+    if not np.array_equal(words[example].take(codes, axis=0), words):
+        return None
+    texts = pd.Index([label.decode() for label in labels.tolist()], dtype=object)
+    return pd.Categorical.from_codes(codes, texts, validate=False)
+
+
+def split_rows(
+    text: str, delimiter: str, first_line: int, width: int | None = None
+) -> Iterator[Row]:
+    """Line by line, so that a stray quote spoils its own line and no other."""
+    if delimiter == " ":
+        text = text.replace("\t", " ")
+    elif len(delimiter) > 1:
+        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
+    lines, at = text.split("\n"), 0
+    while at < len(lines):
+        line, used = lines[at], 1
+        cells: list[str] | None
+        if '"' in line:
+            cells, used = _quoted(lines[at : at + _LINES_IN_A_CELL], delimiter, width)
+        else:
+            cells = line.split(None if delimiter == " " else delimiter)
+        if line.strip():
+            yield Row(first_line + at, cells and [cell.strip() for cell in cells])
+        at += used
+
+
+def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[str] | None, int]:
+    """The cells of the row that starts here, and the lines it takes."""
+    padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)' if delimiter != " " else '" +$')
+    tidy = (padding.sub('"', line) + "\n" for line in lines)
+    reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
+    try:
+        cells = next(reader)
+    except csv.Error:
+        return None, 1
+    if reader.line_num > 1 and width not in (None, len(cells)):
+        return None, 1
+    return cells, reader.line_num
+
+
+def find_delimiter(lines: list[str]) -> str:
+    """The one that splits most lines into the same number of cells."""
+    if lines and (hint := re.fullmatch(r'"?sep=(.)"?', lines[0].strip(" "))):
+        return hint[1]
+    sample = [re.sub(r'"[^"]*"', "q", line[:5000]) for line in lines]
+
+    def merit(delimiter: str) -> tuple[bool, bool, int]:
+        counts = [line.count(delimiter) for line in sample if delimiter in line]
+        # Titles have no delimiter, and a few rows may be ragged.
+        usual = Counter(counts).most_common(1)[0][0] if counts else 0
+        is_common = 2 * len(counts) >= len(sample) or (len(sample) < 8 and delimiter in sample[-1])
+        return bool(counts) and is_common, delimiter == "\t", usual
+
+    candidates = ["\t", ";", "::", ",", "|"]
+    # Commas that stand only inside numbers are decimal marks, if something else separates those.
+    numeric = [line for line in sample if re.search(r"\d,\d", line)]
+    only_in_numbers = not any(re.search(r"(?<!\d),|,(?!\d)|,\d+,", line) for line in numeric)
+    spaced = numeric and all(
+        re.search(r"(^|\s)[\d.]+,\d+\s+\d|\d\s+[\d.]+,\d+(\s|$)", line) for line in numeric
+    )
+    if numeric and only_in_numbers and (spaced or any(merit(d)[0] for d in candidates[:3])):
+        candidates.remove(",")
+    best = max(candidates, key=merit) if sample else ","
+    return best if sample and merit(best)[0] else " "
