@@ -76,6 +76,14 @@ def test_the_proof_alone_finds_the_optimum(limits, monkeypatch, instance):
     assert (result.status, result.mean_delay) == ("optimal", pytest.approx(optimum, rel=1e-6))
 
 
+@given(instances(users=5, files=4))
+def test_a_gap_of_zero_is_below_float32_yet_ends_with_a_proof(instance):
+    assert co.solve(instance, "lagrangian", gap=0).status != "failed"
+    result = co.solve(instance, "exact", gap=0)
+    assert result.status == "optimal"
+    assert result.mean_delay == pytest.approx(optimum_by_enumeration(instance), rel=2e-9, abs=0)
+
+
 @pytest.mark.parametrize("budgets", [False, True])
 @pytest.mark.parametrize("seed", range(6))
 def test_exact_agrees_with_a_solver_beyond_enumeration(seed, budgets):

@@ -87,8 +87,8 @@ class Ascent:
             # A round of local search costs about as much as N / 20 iterations.
             rounds = 1 + 10 * epochs * iterations // search.tables.instance.n_users
             improve(search, relaxation.rounded(), rounds)
-        rise, gap = self._certified - bound_before, search.delay - self._certified
-        self.settled = self._rounds >= 4 and rise < 0.25 * gap
+        rise, gap = self._certified - bound_before, search.delay - (search.bound or 0)
+        self.settled = self._rounds >= 4 and rise <= 0.25 * gap
         if self.settled and not search.finished():
             improve(search, relaxation.hardened(epochs, self._rng))
         idle = self.settled and delay_before - search.delay + rise <= 0.1 * gap
