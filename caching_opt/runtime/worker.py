@@ -13,6 +13,12 @@ from typing import IO, Any
 
 from caching_opt.runtime.watchdog import kill_tree
 
+# In its own session or group, so that Ctrl-C reaches only the parent, which decides.
+_APART: dict[str, Any] = {
+    "start_new_session": True,
+    "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+}
+
 
 class WorkerError(Exception):
     """The call raised, or the process ended or was stopped before it answered."""
@@ -32,14 +38,13 @@ class Worker:
     def __init__(
         self, environment: Mapping[str, str] | None = None, output: IO[bytes] | None = None
     ) -> None:
-        # In its own session, so that Ctrl-C reaches only the parent, which decides.
         self._process = subprocess.Popen(
             [sys.executable, "-P", str(Path(__file__).with_name("worker_main.py"))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=output or subprocess.DEVNULL,
             env={**os.environ, **(environment or {})},
-            start_new_session=True,
+            **_APART,
         )
         self.pid = self._process.pid
         self._watchdog = subprocess.Popen(
@@ -47,7 +52,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
-            start_new_session=True,
+            **_APART,
         )
         self.pids = self.pid, self._watchdog.pid
         self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()

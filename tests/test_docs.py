@@ -1,0 +1,56 @@
+"""Runs the examples of the README and the docs, each page from top to bottom in a new folder.
+
+A block whose first line is a file's name is saved as that file. `text` blocks are not run.
+"""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import caching_opt as co
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(python|sh|toml|json)\n(.*?)^```", re.MULTILINE | re.DOTALL)
+
+
+def text_of(page):
+    return page.read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if BLOCK.search(text_of(p))], ids=lambda p: p.name
+)
+def test_examples(cli, page):
+    variables = {}
+    for language, code in BLOCK.findall(text_of(page)):
+        if named := re.match(r"# (\w+\.\w+)\n", code):
+            Path(named[1]).write_text(code, encoding="utf-8")
+        elif language == "python":
+            exec(code, variables)
+        elif language == "json":
+            Path("example.json").write_text(code)
+            co.load("example.json")
+        else:
+            for line in code.splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program in ("caching-opt", "make")  # CI itself runs make.
+                if program == "caching-opt":
+                    assert "failed" not in cli(*arguments).err
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\((?!https:)([^)#]+)#?([^)]*)\)", text_of(page)):
+        assert (page.parent / target).exists()
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", text_of(page.parent / target), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+
+
+@pytest.mark.parametrize("name", co.__all__)
+def test_every_public_name_is_documented(name):
+    assert getattr(co, name).__doc__
+    assert any(re.search(rf"\b{name}\b", text_of(page)) for page in PAGES)
