@@ -7,7 +7,7 @@ run: .venv/.run
 	$(BIN)/caching-opt bench
 
 test: .venv/.dev
-	$(BIN)/pytest -n 2
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

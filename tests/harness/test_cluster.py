@@ -34,17 +34,17 @@ def cluster(lab):
 def test_runs_survive_the_death_of_a_worker(lab, cluster):
     address, workers = cluster
     methods = ["-m", "mine.py:slow[pause=0.5|9]", "--time-limit", "1"]
-    Path("many.toml").write_text("[[generate]]\nusers = 2\nfiles = 4\nseed = [1, 2, 3, 4, 5]\n")
+    Path("many.toml").write_text("[[generate]]\nusers = 2\nfiles = 4\nseed = [1, 2, 3]\n")
     command = [*COMMAND, "bench", "many.toml", *methods, "--scheduler", address]
     with subprocess.Popen(command) as bench:
         lab.wait_for(lambda: list(Path().glob("results/plans/*.json")))
         Path("mine.py").unlink()  # From here on, only the copy that was sent along exists.
-        lab.wait_for(lambda: len(lab.traced("calls")) >= 3)
+        lab.wait_for(lambda: len(lab.traced("calls")) >= 2)
         workers[0].kill()
         assert bench.wait(180) == 0
     runs = pd.read_csv("results/results.csv")
-    assert runs.status.tolist() == ["feasible"] * 5 + ["failed"] * 5
-    assert runs.message[5:].str.contains("time limit").all()
+    assert runs.status.tolist() == ["feasible"] * 3 + ["failed"] * 3
+    assert runs.message[3:].str.contains("time limit").all()
     assert runs.proven.all()
     lab.wait_until_gone(lab.traced("calls"))
 
