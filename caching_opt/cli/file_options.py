@@ -37,6 +37,9 @@ TimeUnit = Annotated[
     str | None, typer.Option(help="Of numeric times: s, ms, or days as in spreadsheets.")
 ]
 DemandLabels = Annotated[str | None, typer.Option(help=f"Which have labels: {_LABELS}; or long.")]
+DemandRows = Annotated[
+    str | None, typer.Option(help="What each row of --demand is: users or files.")
+]
 DelayLabels = Annotated[str | None, typer.Option(help=f"Which have labels: {_LABELS}.")]
 Decimal = Annotated[str | None, typer.Option(help="The decimal mark: . or ,")]
 Delimiter = Annotated[str | None, typer.Option(help="Between cells: text, or tab or space.")]

@@ -37,6 +37,7 @@ def import_files(
     dates: flags.Dates = None,
     time_unit: flags.TimeUnit = None,
     demand_labels: flags.DemandLabels = None,
+    demand_rows: flags.DemandRows = None,
     delay_labels: flags.DelayLabels = None,
     decimal: flags.Decimal = None,
     delimiter: flags.Delimiter = None,
@@ -63,6 +64,9 @@ def import_files(
     given |= flags.reading_options(given, say=summary.append) | {"name": name or output.stem}
     instance = co.import_instance(**given)
     co.save(instance, output)
+    for side, labels in (("users", instance.users), ("files", instance.files)):
+        if labels:
+            summary.append(f"The {side} are {', '.join(labels[:3])}{', ...' * (len(labels) > 3)}")
     print(*summary, sep="\n")
     print(
         f"Wrote {output}: {instance.n_users:,} users × {instance.n_files:,} files, "

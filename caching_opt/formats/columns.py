@@ -10,6 +10,7 @@ from caching_opt.formats.numbers import is_value
 from caching_opt.formats.reading import Reading
 from caching_opt.formats.table import Table, find_column, plain_name
 from caching_opt.formats.times import looks_like_date, looks_like_time
+from caching_opt.formats.workbook import Source
 from caching_opt.problem.errors import InputError, unknown
 
 
@@ -18,8 +19,9 @@ def _with_endings(words: str) -> list[str]:
 
 
 # In order of preference.
-USER = _with_endings("user client customer device visitor viewer uid ue node host")
+USER = _with_endings("user client customer device visitor viewer uid ue")
 USER += ["clientip", "cip", "remoteaddr", "remotehost", "ip", "ipaddress"]
+USER += _with_endings("node host")  # As often the server.
 FILE = _with_endings("file content item object movie video url uri path resource page document")
 FILE += ["csuristem", "request"]
 COUNT = [
@@ -45,6 +47,7 @@ _STAMP = [
     "requesttime",
 ]
 _TIME = [*_STAMP, "time", "date", "day", "createdat", "when", "t"]
+QUOTE = "put quotes around a name that has spaces"
 _CLOCK = re.compile(r"\d{1,2}:\d\d")
 
 
@@ -68,6 +71,7 @@ def find_columns(table: Table, reading: Reading) -> Columns:
     asked_time = [] if reading.time_column is None else re.split("[,+]", str(reading.time_column))
     named = next((row for row in table.head[:30] if names_columns(row, reading)), None)
     rows = [row for row in table.head if named is None or row.line > named.line]
+    rows = [row for row in rows if table.comment(row) is None]
     if not rows:
         raise InputError("there is a header, but no records.")
     width = Counter(len(row.filled) for row in reversed(rows)).most_common(1)[0][0]
@@ -77,7 +81,7 @@ def find_columns(table: Table, reading: Reading) -> Columns:
         first, *others = (row.filled for row in rows if len(row.filled) == width)
         if others and not any(map(_is_data, first)) and any(map(_is_data, others[0])):
             named, rows = rows[0], rows[1:]
-    header = named.filled if named else None
+    header = _header(table, named, width, reading) if named else None
     # Without a header, lines above the first record count as malformed, so that they are shown.
     after = named.line if named else 0
     width = len(header) if header else width
@@ -97,7 +101,7 @@ def find_columns(table: Table, reading: Reading) -> Columns:
         if given is not None:
             column = _asked(given, header, width, f"--{role}-column")
         else:
-            column = find_column(header, names) if header else next(iter(spare), None)
+            column = _by_name(header, names, sample) if header else next(iter(spare), None)
         if column is None:
             among = f" among {', '.join(header[:12])}" if header else ""
             raise InputError(f"no {role} column was found{among}; name it with --{role}-column.")
@@ -105,6 +109,53 @@ def find_columns(table: Table, reading: Reading) -> Columns:
             raise InputError(f"column {column + 1} cannot be the {role} as well as something else.")
         spare.remove(found.setdefault(role, column))
     return Columns(found["user"], found["file"], time, header, after, width, sample)
+
+
+def _header(table: Table, row: Row, width: int, reading: Reading) -> list[str] | None:
+    """The names, if they line up with `width` columns. A lone # may itself be a name."""
+    header = row.filled
+    if table.delimiter != " " or len(header) <= width:
+        return header
+    header = table.comment(row) or header
+    if len(header) == width:
+        return header
+    if all(str(given).isdecimal() for given in (reading.user_column, reading.file_column)):
+        return None
+    raise InputError(
+        f"the header on line {row.line} has {len(header)} names, but most rows have {width} cells; "
+        f"{QUOTE}, or give numbers to --user-column and --file-column."
+    )
+
+
+def _by_name(header: list[str], names: list[str], sample: list[list[str]]) -> int | None:
+    """Web servers write a dash for each user who is not logged in."""
+    filled = [
+        "" if _mostly(sample, n, lambda cell: cell in ("", "-")) else name
+        for n, name in enumerate(header)
+    ]
+    column = find_column(filled, names)
+    return find_column(header, names) if column is None else column
+
+
+def warn_of_rivals(source: Source, found: Columns, reading: Reading) -> None:
+    """Say so if another header would have been taken as readily."""
+    roles = ("user", found.user, USER), ("file", found.file, FILE)
+    for role, column, names in roles:
+        rivals = [
+            found.name(n)
+            for n, name in enumerate(found.header or [])
+            if n != column and plain_name(name) in names
+        ]
+        if rivals and getattr(reading, f"{role}_column") is None:
+            reading.warn(
+                f"{source}: the {role} is taken from {found.name(column)}, not from "
+                f"{' or '.join(rivals)}. If that is wrong, use --{role}-column."
+            )
+
+
+def names_a_log(cells: list[str]) -> bool:
+    plain = set(map(plain_name, cells))
+    return all(plain & set(names) for names in (USER, FILE, _TIME))
 
 
 def names_columns(row: Row, reading: Reading) -> bool:

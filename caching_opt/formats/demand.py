@@ -1,17 +1,20 @@
 """Demand from a user's file: a matrix, or the long form (user, file, count)."""
 
+import re
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.formats import columns
+from caching_opt.formats.delimited import Row
 from caching_opt.formats.labels import is_header
 from caching_opt.formats.matrix import array_matrix, check_values, is_array_file, table_matrix
 from caching_opt.formats.numbers import is_value, parse_numbers
 from caching_opt.formats.reading import Reading
 from caching_opt.formats.records import Coder, Records, busiest
 from caching_opt.formats.table import Table, find_column, plain_name
+from caching_opt.formats.totals import warn_of_totals, without_totals
 from caching_opt.formats.workbook import Source
 from caching_opt.problem.errors import InputError
 
@@ -29,9 +32,7 @@ def demand_table(
         records = busiest(_long_form(source, table, reading), users, files, True, reading)
         frame = records.table(records.value)
     else:
-        frame = (
-            table_matrix(source, table, reading, nodes) if table else array_matrix(source, reading)
-        )
+        frame = _matrix(source, table, reading, nodes)
         reading.say(f"{source}: {frame.isna().sum().sum():,} empty cell(s), read as no demand.")
         frame = frame.fillna(0)
         if users is not None or files is not None:
@@ -49,23 +50,43 @@ def demand_table(
             frame.attrs = origin
     if not frame.to_numpy().any():
         raise InputError("the demand is zero everywhere.")
+    warn_of_totals(source, frame, reading)
     return frame
+
+
+def _matrix(
+    source: Source, table: Table | None, reading: Reading, nodes: int | None
+) -> pd.DataFrame:
+    is_turned = reading.demand_rows == "files"
+    if table is None:
+        frame = array_matrix(source, reading)
+    else:
+        frame = table_matrix(source, table, reading, None if is_turned else nodes)
+        frame = without_totals(source, frame, reading)
+    return frame.T if is_turned else frame
 
 
 def _is_long(table: Table, reading: Reading, nodes: int | None) -> bool:
     if reading.demand_labels:
         return reading.demand_labels == "long"
+    if reading.demand_rows:
+        return False
     if reading.user_column is not None or reading.file_column is not None:
         return True
     for row in table.head[:30]:
-        names = set(map(plain_name, row.filled))
+        names = set(map(plain_name, table.comment(row) or row.filled))
         if (
             names & set(columns.USER)
             and names & set(columns.FILE)
             and (names & set(columns.COUNT) or len(names) == 3)
         ):
             return True
-    rows = [row.filled for row in table.head if len(row.filled) > 1]
+    rows = [row.filled for row in _records(table)]
+    if any(map(columns.names_a_log, rows[:30])) or (rows and _ends_in_a_stamp(rows)):
+        raise InputError(
+            "this looks like a log of single requests; read it with --log, or else give "
+            "--demand-labels."
+        )
     if not rows or {len(row) for row in rows} != {3}:
         return False
     body = rows[is_header(rows[0]) and not is_value(rows[0][2]) :]
@@ -86,6 +107,15 @@ def _is_long(table: Table, reading: Reading, nodes: int | None) -> bool:
     return False
 
 
+def _ends_in_a_stamp(rows: list[list[str]]) -> bool:
+    """As in MovieLens: a few columns, of which the last is Unix time."""
+    return all(len(row) in (3, 4) and re.fullmatch(r"(9|1\d)\d{8}", row[-1]) for row in rows)
+
+
+def _records(table: Table) -> list[Row]:
+    return [row for row in table.head if len(row.filled) > 1 and table.comment(row) is None]
+
+
 def _long_form(source: Source, table: Table, reading: Reading) -> Records:
     found = (
         columns.find_columns(table, replace(reading, time_column=None))
@@ -93,13 +123,14 @@ def _long_form(source: Source, table: Table, reading: Reading) -> Records:
         else None
     )
     found = found or columns.find_columns(table, replace(reading, user_column=1, file_column=2))
+    columns.warn_of_rivals(source, found, reading)
     spare = [n for n in range(found.width) if n not in (found.user, found.file)]
     count = find_column(found.header or [], columns.COUNT) if len(spare) != 1 else spare[0]
     if count is None or count in found.time:
         raise InputError(
             'no count column was found; call it "count", or read single requests with --log.'
         )
-    after = found.after or next(row.line for row in table.head if len(row.filled) > 1) - 1
+    after = found.after or (_records(table) or table.head)[0].line - 1
 
     users, files, frames = Coder(), Coder(), []
     for frame, broken in table.chunks(after, found.width, range(found.width)):
@@ -112,7 +143,8 @@ def _long_form(source: Source, table: Table, reading: Reading) -> Records:
     cells = pd.concat([frame[count] for frame in frames])
     (user, user_labels), (file, file_labels) = users.finish(), files.finish()
     if (nameless := (user < 0) | (file < 0)).any():
-        raise InputError(f"row {cells.index[nameless.argmax()]} has no user or no file.")
+        merged = "" if table.is_text else " If cells are merged, unmerge and fill them."
+        raise InputError(f"row {cells.index[nameless.argmax()]} has no user or no file.{merged}")
 
     def place(n: int) -> str:
         return f"row {cells.index[n]}, column {found.name(count)}"

@@ -13,10 +13,15 @@ _CORNER = re.compile(
     r"((user|client|node|host|device|site|receiver|customer|row|from|to|source|ue)s?)"
     r"(id|name|no|number|labels?|files?|items?|contents?|senders?|users?|to|from)?|id|name|label|index|unnamed0"
 )
+_FILES = re.compile(r"(file|item|content|object|movie|video|url|page)s?(id|name|no|number|users?)?")
 
 
 def is_corner(cell: str) -> bool:
-    return bool(_CORNER.fullmatch(plain_name(cell)))
+    return bool(_CORNER.fullmatch(plain_name(cell))) or names_files(cell)
+
+
+def names_files(cell: str) -> bool:
+    return bool(_FILES.fullmatch(plain_name(cell)))
 
 
 def is_header(cells: Sequence[str]) -> bool:

@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.columns import Columns, find_columns
+from caching_opt.formats.columns import Columns, find_columns, warn_of_rivals
 from caching_opt.formats.reading import Reading
 from caching_opt.formats.records import Coder, Records
-from caching_opt.formats.table import Chunk, Table
+from caching_opt.formats.table import COMMENT, Chunk, Table
 from caching_opt.formats.times import TimeParser
 from caching_opt.formats.workbook import Source
 from caching_opt.problem.errors import InputError
@@ -38,6 +38,7 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
     else:
         columns = find_columns(table, reading)
         chunks = None
+        warn_of_rivals(source, columns, reading)
         reading.say(f"{source}: {table.describe()}. {_describe(columns)}")
     if needs_times and not columns.time:
         raise InputError("no time column was found; name it with --time-column.")
@@ -64,6 +65,7 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
         times, how = parser.finish(line_of)
         records = records._replace(value=times)
     good = (records.user >= 0) & (records.file >= 0) & ~np.isnan(records.value)
+    good &= ~_is_not_a_request(records, columns)
     bad = len(broken) + len(good) - np.count_nonzero(good)
     if bad:
         first = min(broken[:1] + [line_of(int(good.argmin()))] * (not good.all()))
@@ -111,6 +113,28 @@ def _gather(
         raise InputError("there are no requests in it.")
     (user, user_labels), (file, file_labels) = users.finish(), files.finish()
     return Records(user, file, np.zeros(len(user)), user_labels, file_labels), lines, broken
+
+
+def _is_not_a_request(records: Records, columns: Columns) -> np.ndarray:
+    """Comments, and the header again where files were joined. Only a time would give them away."""
+    wrong = np.zeros(len(records.user), bool)
+    if columns.time:
+        return wrong
+    sides = (
+        (columns.user, records.user, records.users),
+        (columns.file, records.file, records.files),
+    )
+    if columns.header:
+        header = columns.header
+        wrong = np.all(
+            [np.append(labels == header[n], False)[codes] for n, codes, labels in sides], axis=0
+        )
+    for column, codes, labels in sides:
+        if column == 0:
+            wrong |= np.array([*(COMMENT.match(f"{label} ") for label in labels), None], bool)[
+                codes
+            ]
+    return wrong
 
 
 def _common_chunks(table: Table, other_methods: list[int]) -> Iterator[Chunk]:

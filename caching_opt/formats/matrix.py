@@ -7,16 +7,16 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.formats.arrays import read_npy
-from caching_opt.formats.delimited import Row
-from caching_opt.formats.labels import find_labels, is_corner, is_header
+from caching_opt.formats.grid import all_rows, rectangle, without_margin, without_titles
+from caching_opt.formats.labels import find_labels, is_corner, is_header, names_files
 from caching_opt.formats.numbers import is_value, parse_numbers
 from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Table, plain_name
-from caching_opt.formats.workbook import MAX_CELLS, Source, read_mat
-from caching_opt.problem.errors import InputError, TooLargeError
+from caching_opt.formats.table import Table
+from caching_opt.formats.workbook import Source, read_mat
+from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import MAX_VALUE, check_size
 
-_TOTALS = ("total", "totals", "grandtotal", "sum", "all")
+_WITH_UNIT = re.compile(r"[0-9][0-9.,]*\s*(%|[mµu]?s|frames?)")
 
 
 def is_array_file(source: Source) -> bool:
@@ -42,8 +42,21 @@ def table_matrix(source: Source, table: Table, reading: Reading, users: int | No
     """From text or a spreadsheet. `users` is the number of rows expected, if that is known."""
     is_delay = source.role == "delay"
     stated = reading.delay_labels if is_delay else reading.demand_labels
-    rows, margin = _without_margin(all_rows(source, table, reading))
-    lines, grid = _rectangle(_without_titles(source, rows, reading, users), table.is_text)
+
+    def is_heading(comment: list[str]) -> bool:
+        if table.delimiter != " ":
+            return stated not in ("none", "rows") and is_header(comment)
+        # Any sentence splits at spaces.
+        if is_corner(comment[0]) and not stated:
+            raise InputError(
+                f'the comment "{" ".join(comment)[:60]}" could be a header. If it is, remove its '
+                f"mark; if not, give --{source.role}-labels none or rows."
+            )
+        return False
+
+    rows, margin = without_margin(all_rows(source, table, reading, is_heading))
+    _refuse_other_tables(source, [row.filled for row in rows[:200]])
+    lines, grid = rectangle(without_titles(source, rows, reading, users), table.is_text)
     if stated:
         header, column = stated in ("columns", "both"), stated in ("rows", "both")
     else:
@@ -56,7 +69,12 @@ def table_matrix(source: Source, table: Table, reading: Reading, users: int | No
     )
     if not body.size:
         raise InputError("there are labels, but no numbers.")
-    check_size(*body.shape)
+    if header and column and names_files(grid[0][0]) and not (is_delay or reading.demand_rows):
+        raise InputError(
+            f'its corner says "{grid[0][0]}", so each row could be a file; say which with '
+            "--demand-rows files or users."
+        )
+    check_size(*body.shape[:: -1 if reading.demand_rows == "files" and not is_delay else 1])
 
     def place(flat: int) -> str:
         i, j = divmod(flat, body.shape[1])
@@ -77,32 +95,23 @@ def table_matrix(source: Source, table: Table, reading: Reading, users: int | No
     ]
     commas = ", with decimal commas" * (decimal == ",")
     reading.say(f"{source}: {table.describe()}{commas}; a {_size(frame)} matrix with {labels}.")
-    return frame if is_delay else _without_totals(source, frame, reading)
+    return frame
 
 
-def all_rows(source: Source, table: Table, reading: Reading) -> list[Row]:
-    """The rows that are not empty."""
-    rows, cells, empty = [], 0, 0
-    for row in table.rows():
-        if row.cells is None:
-            raise InputError(f"row {row.line}: a quote is out of place or never closed.")
-        if (cells := cells + len(row.cells)) > MAX_CELLS:
-            raise TooLargeError(
-                f"the limit for a table in text is {MAX_CELLS:,} cells; use .npy or .mat."
-            )
-        # Excel's hint at the delimiter, and comments as NumPy and MATLAB write them.
-        is_comment = re.match(
-            r"sep=.?$|[#%] ", "".join(row.cells[:1]) + " " * (table.delimiter == " ")
+def _refuse_other_tables(source: Source, rows: list[list[str]]) -> None:
+    """Name the likely mistake, which the search for titles and labels would only obscure."""
+    last = rows[-1]
+    is_list = {len(row) for row in rows[1:]} == {3} and (
+        not any(is_value(row[1]) for row in rows[1:])
+        or sum(is_value(row[2]) for row in rows[1:]) > 4
+    )
+    if len(last) > 1 and all(_WITH_UNIT.fullmatch(cell) for cell in last[1:] if cell):
+        raise InputError(f'its cells, such as "{last[-1][:40]}", must be numbers with no unit.')
+    if source.role == "delay" and is_list:
+        raise InputError(
+            "this looks like a list of links, but a square matrix is needed: a row for each "
+            "receiver and a column for each sender."
         )
-        if any(row.cells) and not is_comment:
-            rows.append(row)
-        else:
-            empty += 1
-    if not rows:
-        raise InputError("the file has only comments.")
-    if empty:
-        reading.say(f"{source}: skipped {empty:,} empty or comment row(s).")
-    return rows
 
 
 def check_values(
@@ -121,68 +130,6 @@ def check_values(
             )
 
 
-def _without_margin(rows: list[Row]) -> tuple[list[Row], int]:
-    """Drop the empty columns on the left, and count them. A title there moves along."""
-    starts = [next(n for n, cell in enumerate(row.filled) if cell) for row in rows]
-    is_lone = [
-        len(row.filled) == n + 1 and not is_value(row.filled[n])
-        for row, n in zip(rows, starts, strict=True)
-    ]
-    margin = min((n for n, lone in zip(starts, is_lone, strict=True) if not lone), default=0)
-    return [
-        Row(row.line, (row.cells or [])[min(n, margin) :])
-        for row, n in zip(rows, starts, strict=True)
-    ], margin
-
-
-def _without_titles(
-    source: Source, rows: list[Row], reading: Reading, users: int | None
-) -> list[Row]:
-    """Drop the rows of words above the header, or above the data if there is no header."""
-    width = len(rows[-1].cells or [])
-    while len(rows) > 1:
-        first, below = rows[0].cells or [], rows[1].filled
-        words = [cell for cell in first if cell]
-        is_lone = len(words) == 1 and width > 1 and (bool(first[0]) or len(below) > 2)
-        is_above_header = is_header(below) and (is_lone or is_header(first)) and len(rows) > 2
-        if all(map(is_value, words)) or not (is_above_header or is_lone or len(first) < width - 1):
-            break
-        # Above labelled rows, a lone label may be a user with nothing but empty cells.
-        is_labelled = not (is_above_header or is_value(below[0]) or is_corner(below[0]))
-        if (
-            source.role == "demand"
-            and is_labelled
-            and len(first) >= width
-            and users != len(rows) - 1
-        ):
-            if users == len(rows) or reading.demand_labels == "rows":
-                break
-            raise InputError(
-                f'row {rows[0].line}, "{words[0][:60]}", could be a title or a user with '
-                "no demand; "
-                "delete it, or keep it with --demand-labels rows."
-            )
-        reading.say(f'{source}: skipped row {rows[0].line} as a title: "{" ".join(words)[:60]}".')
-        rows = rows[1:]
-    return rows
-
-
-def _rectangle(rows: list[Row], is_text: bool) -> tuple[list[int], list[list[str]]]:
-    """Line numbers, and cells of one width."""
-    grid = [list(row.cells or []) for row in rows]
-    widths = [len(row.filled) for row in rows]
-    # R and space-separated files leave the corner out of the header.
-    labelled = len(rows) > 1 and (is_header(grid[0]) or not is_value(grid[1][0]))
-    if labelled and grid[0][0] and widths[0] == max(widths) - 1 and len(grid[0]) < len(grid[1]):
-        grid[0].insert(0, "")
-    width = max(widths)
-    for row, cells in zip(rows, grid, strict=True):
-        if is_text and len(cells) < width:
-            full = rows[widths.index(width)].line
-            raise InputError(f"row {row.line} has {len(cells)} cells, but row {full} has {width}.")
-    return [row.line for row in rows], [(cells + [""] * width)[:width] for cells in grid]
-
-
 def _axis(labels: np.ndarray, side: str, numbers: list[int]) -> pd.Index:
     axis = pd.Index(labels, dtype=object)
     for wrong, cause in (
@@ -194,20 +141,6 @@ def _axis(labels: np.ndarray, side: str, numbers: list[int]) -> pd.Index:
                 f"{side} {numbers[wrong.argmax()]} {cause.format(axis[wrong.argmax()])}."
             )
     return axis
-
-
-def _without_totals(source: Source, frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    for side in ("row", "column"):
-        last, rest = frame.iloc[-1].fillna(0), frame.iloc[:-1]
-        if (
-            plain_name(str(last.name)) in _TOTALS
-            and len(rest)
-            and np.allclose(rest.sum(), last, rtol=1e-3)
-        ):
-            reading.say(f'{source}: skipped the {side} "{last.name}", which sums the others.')
-            frame = rest
-        frame = frame.T
-    return frame
 
 
 def _cell_name(i: int, j: int) -> str:

@@ -5,10 +5,10 @@ import re
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.columns import USER
+from caching_opt.formats.columns import QUOTE, USER
 from caching_opt.formats.delimited import Row
+from caching_opt.formats.grid import all_rows
 from caching_opt.formats.labels import is_header
-from caching_opt.formats.matrix import all_rows
 from caching_opt.formats.numbers import is_value, parse_numbers
 from caching_opt.formats.reading import Reading
 from caching_opt.formats.table import Table, find_column, plain_name
@@ -29,8 +29,8 @@ def position_table(source: Source, reading: Reading) -> pd.DataFrame:
     `attrs["per_unit"]` is how many of the file's own units make one of those.
     """
     table = Table(source, reading)
-    rows = all_rows(source, table, reading)
-    rows, used, label, unit = _by_header(rows) or _by_place(rows, reading)
+    rows = all_rows(source, table, reading, lambda words: bool(_by_header([Row(1, words)])))
+    rows, used, label, unit = _by_header(rows, table.delimiter == " ") or _by_place(rows, reading)
     if not rows:
         raise InputError("there is a header, but no positions.")
     width = max(len(row.filled) for row in rows)
@@ -82,7 +82,7 @@ def position_table(source: Source, reading: Reading) -> pd.DataFrame:
 _Layout = tuple[list[Row], list[int], int | None, str | None]
 
 
-def _by_header(rows: list[Row]) -> _Layout | None:
+def _by_header(rows: list[Row], is_spaced: bool = False) -> _Layout | None:
     for n, row in enumerate(rows[:30]):
         header = row.filled
         for names in ((_LATITUDE, _LONGITUDE), (_X, _Y)):
@@ -91,6 +91,12 @@ def _by_header(rows: list[Row]) -> _Layout | None:
                 continue
             for other in (other for other in rows[n + 1 :] if len(other.filled) > len(header)):
                 raise InputError(f"row {other.line} has more cells than the header.")
+            if (
+                is_spaced
+                and rows[n + 1 :]
+                and max(len(r.filled) for r in rows[n + 1 :]) < len(header)
+            ):
+                raise InputError(f"row {row.line} has more names than there are columns; {QUOTE}.")
             units = {plain_name(header[column])[1:] for column in (first, second)}
             if names[0] is _X and len(units) > 1:
                 raise InputError(f"row {row.line}: x and y are in different units.")

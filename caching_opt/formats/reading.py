@@ -12,6 +12,7 @@ _LABELS = ("none", "rows", "columns", "both")
 _CHOICES = {
     "decimal": (".", ","),
     "demand_labels": (*_LABELS, "long"),
+    "demand_rows": ("users", "files"),
     "delay_labels": _LABELS,
     "dates": ("day-first", "month-first"),
     "time_unit": ("s", "ms", "days"),
@@ -32,6 +33,7 @@ class Reading:
     delimiter: str | None = None
     decimal: str | None = None
     demand_labels: str | None = None
+    demand_rows: str | None = None
     delay_labels: str | None = None
     user_column: str | int | None = None
     file_column: str | int | None = None
@@ -48,6 +50,12 @@ class Reading:
     warn: Callable[[str], Any] = warnings.warn
 
     def __post_init__(self) -> None:
+        for name in ("say", "warn"):
+            if not callable(getattr(self, name)):
+                raise InputError(f"{name} must be a function, such as print.")
+        for name in (*_CHOICES, "delimiter", "encoding"):
+            if not isinstance(getattr(self, name), str | None):
+                raise InputError(f"{name} must be text.")
         for name, choices in _CHOICES.items():
             if getattr(self, name) not in (None, *choices):
                 raise unknown(f"--{name.replace('_', '-')}", getattr(self, name), choices)

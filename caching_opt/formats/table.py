@@ -16,6 +16,7 @@ from caching_opt.problem.errors import InputError
 
 _HEAD_LINES, _HEAD_SIZE = 200, 2**18
 _LONGEST_LABEL = 128
+COMMENT = re.compile(r"([#%]+|#[A-Z][\w-]+:) ")
 
 
 class Chunk(NamedTuple):
@@ -48,6 +49,14 @@ class Table:
     @property
     def is_text(self) -> bool:
         return self._sheet is None
+
+    def comment(self, row: Row) -> list[str] | None:
+        """If the row is a comment, as NumPy, MATLAB and web servers write them, its cells."""
+        first, *others = row.cells or [""]
+        mark = COMMENT.match(first + " " * (self.delimiter == " "))
+        if mark is None:
+            return None
+        return others if self.delimiter == " " else [first[mark.end() :].strip(), *others]
 
     def describe(self) -> str:
         if not self.is_text:

@@ -8,6 +8,7 @@ import pandas as pd
 from caching_opt.formats.matrix import array_matrix, is_array_file, table_matrix
 from caching_opt.formats.reading import Reading
 from caching_opt.formats.table import Table
+from caching_opt.formats.totals import warn_of_totals
 from caching_opt.formats.workbook import Source
 from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.fields import check_size, number
@@ -34,6 +35,7 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
         frame = array_matrix(source, reading)
     else:
         frame = table_matrix(source, Table(source, reading), reading, None)
+    warn_of_totals(source, frame, reading)
     if frame.shape[0] != frame.shape[1]:
         raise InputError(
             f"the delays are {frame.shape[0]} × {frame.shape[1]}, but must be square. "

@@ -194,3 +194,32 @@ def test_replay(cli, write):
     blind = table[(table.forecast == "estimated") & (table.base_station == 1)]
     assert (blind.realised_delay == np.where(blind.cycle % 2, 1, 3)).all()
     assert "--period" in cli(*command, "--period", "2w", status=2).err
+
+
+@pytest.mark.parametrize("mark", ["#", "%", "#Fields:", "#Software: IIS 10\n#Fields:"])
+def test_a_header_that_is_a_comment(write, mark):
+    log = f"{mark} time s-ip cs-uri-stem c-ip\n1600000000 srv /a ann\n1600000009 srv /b bo\n"
+    assert read(write("u.log", log)) == [("ann", "/a", 1600000000), ("bo", "/b", 1600000009)]
+
+
+def test_a_column_called_hash(write):
+    assert read(write("u.log", "# user file time\n1 ann a 1600000000")) == [("ann", "a", 1.6e9)]
+
+
+def test_names_with_spaces_cannot_shift_the_columns(write):
+    write("u.log", "row no time user file\n1 1600000000 ann a\n")
+    with pytest.raises(co.CachingOptError, match="line 1 has 5 names, but most rows have 4"):
+        read("u.log")
+    assert read("u.log", user_column=3, file_column=4) == [("ann", "a", 1.6e9)]
+
+
+def test_rival_columns(write):
+    write("u.csv", "host,user,client_ip,url,time\nsrv,-,1.2.3.4,/a,1600000000")
+    with pytest.warns(UserWarning, match='not from "host" or "user".*--user-column'):
+        assert read("u.csv") == [("1.2.3.4", "/a", 1.6e9)]
+
+
+def test_comments_and_repeated_headers_are_no_requests(write):
+    write("u.log", "user file\nann a\n# restart\nuser file\nbo a\n")
+    with pytest.warns(UserWarning, match="2 malformed line.*line 3"):
+        assert co.import_instance(log="u.log", setting="a", cache_size=1).users == ("ann", "bo")

@@ -90,10 +90,54 @@ def test_numpy_matlab_and_sheets(write):
         (",x,y,Total\na,5,2,7\nb,3,1,4\nTotal,8,3,11", [[5, 2], [3, 1]]),
         ("a,x,2\nb,x,1\na,y,3\na,x,1", [[3, 3], [1, 0]]),
         ("# made by hand\n5\n3", [[5], [3]]),
+        ("# made by hand\n5 2 2\n3 1 1", [[5, 2, 2], [3, 1, 1]]),
+        ("# user,x,y\n17,5,2\n4,3,1", [[5, 2], [3, 1]]),
+        ("# user file count\n1 10 2\n2 10 1\n1 20 3", [[2, 3], [1, 0]]),
+        ("% from the May survey\na x 2\nb x 1\na y 3", [[2, 3], [1, 0]]),
+        (",x,y,Total requests\na,5,2,7\nb,3,1,4\nAverage,4,1.5,", [[5, 2], [3, 1]]),
+        (",All,x,y\nSum,11,8,3\na,7,5,2\nb,4,3,1", [[5, 2], [3, 1]]),
+        (",x,y,z,Total\na,0.33,0.33,0.33,1.00\nb,0.5,0.25,0.25,1", [[0.33] * 3, [0.5, 0.25, 0.25]]),
+        (",x,Total Recall,Total,Mean\na,5,2,7,3.5\nMax,5,2,7,3.5", [[5, 2], [5, 2]]),
     ],
 )
+@pytest.mark.filterwarnings("error")
 def test_more_shapes_of_demand(write, text, expected):
     assert co.read_demand(write("w.csv", text)).to_numpy().tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",x,y,Total\na,5,2,90\nb,3,1,40",
+        "user,file,count\na,x,2\nb,x,1\nTotal,all,3",
+        ",x,y,z,Gesamt\na,5,2,1,8\nb,3,1,1,5\nc,1,1,1,3\nd,2,0,0,2",
+    ],
+)
+def test_a_likely_total_that_is_kept_draws_a_warning(write, text):
+    with pytest.warns(UserWarning, match="if it is a total, delete it"):
+        co.read_demand(write("w.csv", text))
+
+
+def test_files_in_rows(cli, write):
+    write("w.csv", "file,ann,bo\nx,5,3\ny,2,1\nz,0,4")
+    command = ["import", "--demand", "w.csv", "--setting", "a", "--cache-size", 1, "-o", "x.json"]
+    assert "--demand-rows" in cli(*command, status=2).err
+    assert "The users are ann, bo\n" in cli(*command, "--demand-rows", "files").out
+    assert co.load("x.json").demand.tolist() == [[5, 2, 0], [3, 1, 4]]
+    assert co.read_demand("w.csv", demand_rows="users").shape == (3, 2)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("from,to,ms\na,b,2\nb,a,3", "list of links"),
+        ("1,2,5\n1,3,2\n2,1,5\n2,3,1\n3,1,2\n3,2,1", "list of links"),
+        (",a,b\na,9 ms,2 ms\nb,2 ms,8 ms", '"8 ms", must be numbers with no unit'),
+    ],
+)
+def test_delays_of_another_shape(write, text, message):
+    with pytest.raises(co.CachingOptError, match=message):
+        co.read_delay(write("t.csv", text))
 
 
 def test_another_code_page(write):
@@ -114,6 +158,7 @@ def test_another_code_page(write):
         (",0,1\n0,5,2\n1,3,1", "demand_labels", "both", 5),
         ("1,2,3,4\n5,2,2,2\n3,1,1,1", "demand_labels", "columns", 5),
         ("1,5,5\n2,2,2\n3,1,1", "demand_labels", "rows", 5),
+        ("# user x y\n17 5 2\n4 3 1", "demand_labels", "rows", 5),
         ("a,,\nb,3,1", "demand_labels", "rows", 0),
         ("1,10,5\n1,20,2\n2,10,1", "demand_labels", "long", 5),
     ],
@@ -139,6 +184,8 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(write, text, flag, val
         ("w.csv", ',x\n"a,1\nb,2', "row 2: a quote"),
         ("w.csv", "0,0\n0,0", "zero everywhere"),
         ("w.csv", "user,file,count\na,x,1\n,y,2", "row 3 has no user"),
+        ("w.csv", "1::5::4::978300760\n1::6::3::978302109", "--log"),
+        ("w.csv", "userId,movieId,rating,timestamp\n1,5,4,978300760\n1,6,3,978302109", "--log"),
         ("w.csv", "\n", "empty"),
         ("w.xlsx", b"PK\x03\x04 cut short", "truncated"),
         ("w.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1\0\0", "save it as CSV or .xlsx"),

@@ -35,6 +35,7 @@ def test_degrees_across_the_date_line(write):
 
 def test_metres(write):
     assert run(write, "x (m),y (m)\n0,0\n300,400\n0,900").delay[0, 1] == link(0.5)
+    assert run(write, "# y_m x_m\n0 0\n300 400\n0 900").delay[0, 1] == link(0.5)
     assert run(write, "0,0\n300,400\n0,900", coordinates="m").delay[0, 1] == link(0.5)
 
 
@@ -42,6 +43,7 @@ def test_metres(write):
     ("text", "message"),
     [
         ("x,y\n0,0\n300,400\n0,900", "--coordinates m or km"),
+        ("node no x y z\n1 0 0 7\n2 1 1 7\n3 0 1 7", "more names than there are columns"),
         ("0,0\n1,1\n0,1", "--coordinates degrees"),
         ("lat,lon\n144,37\n1,1\n0,1", "row 2, column 1: 144 is out of range"),
         ("x,y\n0,0\n1,\n0,1", "row 3, column 2: the coordinate is missing"),

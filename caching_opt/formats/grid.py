@@ -1,0 +1,109 @@
+"""From the rows of a file to a rectangle of cells, without comments, titles and margins."""
+
+import re
+from collections.abc import Callable
+
+from caching_opt.formats.delimited import Row
+from caching_opt.formats.labels import is_corner, is_header
+from caching_opt.formats.numbers import is_value
+from caching_opt.formats.reading import Reading
+from caching_opt.formats.table import Table
+from caching_opt.formats.workbook import MAX_CELLS, Source
+from caching_opt.problem.errors import InputError, TooLargeError
+
+
+def all_rows(
+    source: Source, table: Table, reading: Reading, is_heading: Callable[[list[str]], bool]
+) -> list[Row]:
+    """The rows that are neither empty nor comments.
+
+    NumPy writes a header as a comment. So the last one above the data is kept, if it has a cell
+    for each column and `is_heading` accepts those.
+    """
+    rows, cells, skipped, comment = list[Row](), 0, 0, None
+    for row in table.rows():
+        if row.cells is None:
+            raise InputError(f"row {row.line}: a quote is out of place or never closed.")
+        if (cells := cells + len(row.cells)) > MAX_CELLS:
+            raise TooLargeError(
+                f"the limit for a table in text is {MAX_CELLS:,} cells; use .npy or .mat."
+            )
+        words = table.comment(row)
+        # Excel's hint at the delimiter.
+        if words is None and any(row.cells) and not re.fullmatch(r"sep=.?", row.cells[0]):
+            rows.append(row)
+            continue
+        skipped += 1
+        if words and not rows:
+            comment = Row(row.line, words)
+    if not rows:
+        raise InputError("the file has only comments.")
+    first = rows[0].filled
+    fits = comment and len(comment.filled) == len(first) > 1 and not is_header(first)
+    if comment and fits and is_heading(comment.filled):
+        rows, skipped = [comment, *rows], skipped - 1
+    if skipped:
+        reading.say(f"{source}: skipped {skipped:,} empty or comment row(s).")
+    return rows
+
+
+def without_margin(rows: list[Row]) -> tuple[list[Row], int]:
+    """Drop the empty columns on the left, and count them. A title there moves along."""
+    starts = [next(n for n, cell in enumerate(row.filled) if cell) for row in rows]
+    is_lone = [
+        len(row.filled) == n + 1 and not is_value(row.filled[n])
+        for row, n in zip(rows, starts, strict=True)
+    ]
+    margin = min((n for n, lone in zip(starts, is_lone, strict=True) if not lone), default=0)
+    return [
+        Row(row.line, (row.cells or [])[min(n, margin) :])
+        for row, n in zip(rows, starts, strict=True)
+    ], margin
+
+
+def without_titles(
+    source: Source, rows: list[Row], reading: Reading, users: int | None
+) -> list[Row]:
+    """Drop the rows of words above the header, or above the data if there is no header."""
+    width = len(rows[-1].cells or [])
+    while len(rows) > 1:
+        first, below = rows[0].cells or [], rows[1].filled
+        words = [cell for cell in first if cell]
+        is_lone = len(words) == 1 and width > 1 and (bool(first[0]) or len(below) > 2)
+        is_above_header = is_header(below) and (is_lone or is_header(first)) and len(rows) > 2
+        if all(map(is_value, words)) or not (is_above_header or is_lone or len(first) < width - 1):
+            break
+        # Above labelled rows, a lone label may be a user with nothing but empty cells.
+        is_labelled = not (is_above_header or is_value(below[0]) or is_corner(below[0]))
+        if (
+            source.role == "demand"
+            and is_labelled
+            and len(first) >= width
+            and users != len(rows) - 1
+        ):
+            if users == len(rows) or reading.demand_labels == "rows":
+                break
+            raise InputError(
+                f'row {rows[0].line}, "{words[0][:60]}", could be a title or a user with '
+                "no demand; "
+                "delete it, or keep it with --demand-labels rows."
+            )
+        reading.say(f'{source}: skipped row {rows[0].line} as a title: "{" ".join(words)[:60]}".')
+        rows = rows[1:]
+    return rows
+
+
+def rectangle(rows: list[Row], is_text: bool) -> tuple[list[int], list[list[str]]]:
+    """Line numbers, and cells of one width."""
+    grid = [list(row.cells or []) for row in rows]
+    widths = [len(row.filled) for row in rows]
+    # R and space-separated files leave the corner out of the header.
+    labelled = len(rows) > 1 and (is_header(grid[0]) or not is_value(grid[1][0]))
+    if labelled and grid[0][0] and widths[0] == max(widths) - 1 and len(grid[0]) < len(grid[1]):
+        grid[0].insert(0, "")
+    width = max(widths)
+    for row, cells in zip(rows, grid, strict=True):
+        if is_text and len(cells) < width:
+            full = rows[widths.index(width)].line
+            raise InputError(f"row {row.line} has {len(cells)} cells, but row {full} has {width}.")
+    return [row.line for row in rows], [(cells + [""] * width)[:width] for cells in grid]
