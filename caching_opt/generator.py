@@ -1,14 +1,15 @@
 """Random cells, as in the paper."""
 
+from inspect import signature
 from typing import Any
 
 import numpy as np
 
 from caching_opt.demand.zipf import zipf_demand
-from caching_opt.problem.errors import InputError
+from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.fields import check_size, number, per_user, whole_number
 from caching_opt.problem.instance import Instance
-from caching_opt.radio.cell import channel_for
+from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
 from caching_opt.radio.draws import Draws
 
 _POSITIONS, _RANKINGS, _PREVIOUS, _CLUSTERS = range(4)
@@ -53,6 +54,10 @@ def generate(
     users, files = whole_number(users, "users", least=1), whole_number(files, "files", least=1)
     check_size(users, files)
     seed, zipf = whole_number(seed, "seed"), number(zipf, "zipf", least=0)
+    for key in channel:
+        if key not in CHANNEL_PARAMETERS:
+            *named, _ = signature(generate).parameters
+            raise unknown("argument", key, [*named, *CHANNEL_PARAMETERS])
     radio = channel_for(setting, **channel)
     caches = per_user(cache_size, "cache_size", users)
     if helpers is not None:

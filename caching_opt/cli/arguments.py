@@ -18,6 +18,15 @@ def duration(text: str | float) -> float:
     return float(match[1] + (match[2] or "")) * _SECONDS[match[3]]
 
 
+def fraction(text: str | float) -> float:
+    """`0.01` or `1%`."""
+    digits = str(text).strip()
+    try:
+        return float(digits.removesuffix("%")) / (100 if digits.endswith("%") else 1)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a fraction; write 0.01 or 1%.') from None
+
+
 def listed(text: str | None, convert: Callable[[str], Any], flag: str) -> list[Any]:
     """The values of a flag that takes several, separated by commas."""
     try:

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile, Method, Seed, Threads, TimeLimit
+from caching_opt.cli.arguments import InstanceFile, Method, Seed, Threads, TimeLimit, fraction
 from caching_opt.cli.terminal import bound_display, note, percent, print_fields
 from caching_opt.problem.errors import InputError
 
@@ -16,7 +16,9 @@ def solve(
     file: InstanceFile,
     method: Method = "exact",
     time_limit: TimeLimit = None,
-    gap: Annotated[float, typer.Option(help="Stop at this relative gap; 0.01 is 1%.")] = 1e-6,
+    gap: Annotated[
+        float, typer.Option(parser=fraction, metavar="G", help="Stop at this gap: 0.01 or 1%.")
+    ] = 1e-6,
     seed: Seed = 0,
     threads: Threads = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
@@ -37,6 +39,7 @@ def solve(
     from caching_opt.formats.solution_file import result_json
     from caching_opt.methods.options import split_options
     from caching_opt.methods.registry import CERTIFYING
+    from caching_opt.problem.result import DEFAULT_GAP
 
     check_outputs([output, certificate, plot], inputs=[file])
     if certificate and split_options(method)[0] not in CERTIFYING:
@@ -70,11 +73,12 @@ def solve(
     if as_json:
         print(result_json(instance, result), end="")
     else:
+        is_loose = result.status == "optimal" and (result.gap or 0) > DEFAULT_GAP
         print_fields(
             {
                 "instance": f"{instance.name} ({instance.n_users} × {instance.n_files})",
                 "method": result.method,
-                "status": result.status,
+                "status": result.status + " (within the gap asked for)" * is_loose,
                 "mean delay": result.mean_delay,
                 "total delay": result.total_delay,
                 "lower bound": result.lower_bound,

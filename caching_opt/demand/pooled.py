@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
-from caching_opt.problem.fields import number
+from caching_opt.problem.fields import is_infinite, number
 from caching_opt.problem.requests import Requests
 
 _RHYTHM_PERIODS = 28
@@ -24,7 +24,7 @@ _IDLE_SHARE = 0.1
 def pooled_forecast(period: float, half_life: float, pooling: float) -> Forecast:
     """`pooling` (κ) is how many of a user's requests outweigh the crowd. It may be infinite."""
     half_life = number(half_life, "half_life", positive=True)
-    pooling = pooling if pooling == math.inf else number(pooling, "pooling", positive=True)
+    pooling = pooling if is_infinite(pooling) else number(pooling, "pooling", positive=True)
     by_period = kernel_forecast(period, _RHYTHM_PERIODS)
 
     def forecast(past: Requests, begin: float, end: float) -> np.ndarray:

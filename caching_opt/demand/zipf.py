@@ -14,7 +14,7 @@ def zipf_demand(
     users: int, files: int, exponent: float, popularity: str, draws: Draws
 ) -> np.ndarray:
     """Each row sums to 1. Users share one ranking, or each has a random one."""
-    if popularity not in POPULARITIES:
+    if not isinstance(popularity, str) or popularity not in POPULARITIES:
         raise unknown("popularity", popularity, POPULARITIES)
     # Seven digits hide the differences between maths libraries.
     shares = np.array([float(f"{rank**-exponent:.6e}") for rank in range(1, files + 1)])

@@ -13,7 +13,8 @@ from caching_opt.formats.facility_location import parse_facility_location
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.problem.errors import InputError, located, unknown
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.fields import file_path
+from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.placement import file_lists
 
 _REQUIRED = ("demand", "delay", "cache_size")
@@ -22,7 +23,7 @@ _OPTIONAL = ("previous", "update_budget", "name", "users", "files", "meta")
 
 def load(path: str | PathLike[str]) -> Instance:
     """Read an instance from `.json`, `.npz`, or an OR-Library facility-location file."""
-    path = Path(path)
+    path = file_path(path)
     with located(path):
         if path.suffix.lower() == ".npz":
             keys = _npz_keys(path)
@@ -36,10 +37,8 @@ def load(path: str | PathLike[str]) -> Instance:
 
 def save(instance: Instance, path: str | PathLike[str]) -> None:
     """Write an instance as `.json` or `.npz`. Loading it gives the very same numbers."""
-    path = Path(path)
-    check_instance_path(path)
-    if not isinstance(instance, Instance):
-        raise InputError(f"save takes an Instance, not a {type(instance).__name__}.")
+    check_instance(instance)
+    check_instance_path(path := file_path(path))
     keys: dict[str, Any] = {"format": FORMAT}
     keys |= {key: getattr(instance, key) for key in _REQUIRED + _OPTIONAL}
     keys = {key: value for key, value in keys.items() if value is not None}
@@ -75,6 +74,8 @@ def _from_keys(keys: Any, default_name: str) -> Instance:
     if not isinstance(keys, dict):
         raise InputError("an instance is a JSON object with demand, delay and cache_size.")
     check_format(keys.pop("format", FORMAT))
+    if "placement" in keys:
+        raise InputError("this is a solution, but an instance is needed here.")
     for key in keys:
         if key not in _REQUIRED + _OPTIONAL:
             raise unknown("key", key, (*_REQUIRED, *_OPTIONAL, "format"))

@@ -32,6 +32,8 @@ def load_solution(path: Path, instance: Instance) -> tuple[np.ndarray, dict[str,
             keys = {"placement": keys}
         check_format(keys.get("format", FORMAT))
         caches = keys.pop("placement", None)
+        if "demand" in keys:
+            raise InputError("this is an instance, but a solution is needed here.")
         if caches is None:
             raise InputError('there is no "placement" in this file.')
         if isinstance(caches, list):

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caching_opt.problem.errors import CachingOptError, InputError, TooLargeError, unknown
-from caching_opt.problem.fields import check_size
+from caching_opt.problem.fields import check_size, file_path
 
 MAX_CELLS = 2 * 10**7
 
@@ -43,7 +43,7 @@ class Source(NamedTuple):
 
 
 def source_of(name: str | PathLike[str], role: str) -> Source:
-    file, _, part = str(name).rpartition(":")
+    file, _, part = str(file_path(name)).rpartition(":")
     if file.lower().endswith((".xlsx", ".xlsm", ".mat")):
         return Source(Path(file), role, part)
     return Source(Path(name), role, None)

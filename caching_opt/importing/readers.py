@@ -16,7 +16,7 @@ from caching_opt.formats.workbook import source_of
 from caching_opt.generator import layout
 from caching_opt.importing import network
 from caching_opt.problem.errors import InputError, located
-from caching_opt.problem.fields import whole_number
+from caching_opt.problem.fields import file_path, whole_number
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.requests import Requests
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
@@ -28,19 +28,19 @@ def read_demand(
     path: File, *, users: int | None = None, files: int | None = None, **options: Any
 ) -> pd.DataFrame:
     """A matrix or a long table of demand, as users × files."""
-    with located(path):
+    with located(file_path(path)):
         return demand_table(source_of(path, "demand"), reading_from(options), users, files, None)
 
 
 def read_delay(path: File, **options: Any) -> pd.DataFrame:
     """A matrix of delays, with the base station on the diagonal and infinity for no link."""
-    with located(path):
+    with located(file_path(path)):
         return network.delay_table(source_of(path, "delay"), reading_from(options))
 
 
 def read_positions(path: File, **options: Any) -> pd.DataFrame:
     """Columns `x` and `y` in km, or `latitude` and `longitude`."""
-    with located(path):
+    with located(file_path(path)):
         return position_table(source_of(path, "positions"), reading_from(options))
 
 
@@ -58,7 +58,7 @@ def _log(
 ) -> Records:
     for name, limit in (("users", users), ("files", files)):
         whole_number(1 if limit is None else limit, name, least=1)
-    with located(path):
+    with located(file_path(path)):
         return busiest(
             read_records(source_of(path, "log"), reading, needs_times), users, files, False, reading
         )
@@ -84,9 +84,11 @@ def import_instance(
     """
     if (demand is None) == (log is None):
         raise InputError("give either --demand or --log.")
+    for path in (demand, log, delay, positions):
+        file_path("" if path is None else path)
     changes = {key: options.pop(key) for key in CHANNEL_PARAMETERS if key in options}
+    channel, nodes = channel_for("a" if setting is None else setting, **changes), None
     check_network(delay, positions, setting, changes, reading := reading_from(options))
-    channel, nodes = channel_for(setting or "a", **changes), None
     if delay or positions:
         nodes = (
             read_delay(delay, **options) if delay else read_positions(positions or "", **options)

@@ -10,7 +10,7 @@ from itertools import product
 from typing import Any, Literal
 
 from caching_opt.problem.errors import InputError, unknown
-from caching_opt.problem.fields import number, show, whole_number
+from caching_opt.problem.fields import is_infinite, number, show, whole_number
 
 Parameters = dict[str, inspect.Parameter]
 
@@ -82,12 +82,16 @@ def checked_limits(limits: dict[str, Any]) -> dict[str, Any]:
             checked[key] = whole_number(value, key)
         elif key == "gap":
             checked[key] = number(value, key, least=0)
+            if value >= 1:
+                raise InputError(
+                    f"gap is a fraction below 1; for {value:g}%, give {value / 100:g}."
+                )
         elif value is None:
             continue
         elif key == "threads":
             checked[key] = whole_number(value, key, least=1)
         elif key == "time_limit":
-            checked[key] = None if value == float("inf") else number(value, key, positive=True)
+            checked[key] = None if is_infinite(value) else number(value, key, positive=True)
         elif not callable(value):
             raise InputError(f"progress must be a function, not {show(value)}.")
     return checked

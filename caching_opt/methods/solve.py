@@ -9,7 +9,7 @@ from caching_opt.methods.lookup import Method, find_method
 from caching_opt.methods.options import checked_limits, parameters_of
 from caching_opt.methods.program import ProgramError
 from caching_opt.problem.errors import CachingOptError, InputError
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
 from caching_opt.runtime.kernel import Stopwatch, untimed
 
@@ -46,8 +46,7 @@ def solve(
     Result
         `failed`, with a message, if your own method raises or gives an infeasible answer.
     """
-    if not isinstance(instance, Instance):
-        raise InputError(f"solve takes an Instance, not a {type(instance).__name__}; see load.")
+    check_instance(instance)
     limits = checked_limits(
         {
             "time_limit": time_limit,

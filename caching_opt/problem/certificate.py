@@ -6,7 +6,7 @@ import numpy as np
 
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import refuse
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, check_instance
 
 
 def certified_bound(instance: Instance, certificate: Any) -> float:
@@ -15,6 +15,7 @@ def certified_bound(instance: Instance, certificate: Any) -> float:
     With v clipped to [0, base] and score[k, j] = Σ_i w[i, j]·max(0, v[i, j] − C[i, k]), it is
     Σ w·v less the best total score of a feasible cache of each user.
     """
+    check_instance(instance)
     v = np.clip(_multipliers(instance, certificate), 0, instance.base_delay[:, None])
     w, link = instance.weights, instance.service_delay
     score = np.empty(v.shape)

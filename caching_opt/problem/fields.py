@@ -3,6 +3,8 @@
 import math
 from collections.abc import Collection, Mapping
 from numbers import Integral, Real
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,6 +31,17 @@ def show(value: object) -> str:
     """A value, short enough for a message."""
     text = repr(value.item() if isinstance(value, np.generic) else value)
     return text if len(text) <= 40 else text[:37] + "..."
+
+
+def is_infinite(value: object) -> bool:
+    return _is_number(value) and value == math.inf
+
+
+def file_path(value: Any) -> Path:
+    hint = " Instance takes arrays and DataFrames." * hasattr(value, "__array__")
+    if not isinstance(value, str | PathLike):
+        raise InputError(f"a file's name is needed, not {type(value).__name__}.{hint}")
+    return Path(value)
 
 
 def is_list(value: object) -> bool:

@@ -169,3 +169,8 @@ def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     raise TypeError(f"{fields.show(value)} is not a number, text, list or mapping")
+
+
+def check_instance(value: object) -> None:
+    if not isinstance(value, Instance):
+        raise InputError(f"an Instance is needed, not {type(value).__name__}; see load.")

@@ -6,11 +6,13 @@ import numpy as np
 
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.fields import file_sets
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, check_instance
 
 
 def feasible_placement(instance: Instance, placement: Any) -> np.ndarray:
     """`placement` as N × M booleans, once it is shown to meet every constraint of P1."""
+    check_instance(instance)
+    placement = getattr(placement, "placement", placement)  # A Result stands for its placement.
     held = file_sets(placement, "placement", instance.n_users, instance.n_files)
     counts = held.sum(axis=1)
     for i in np.flatnonzero(counts != instance.slots).tolist():

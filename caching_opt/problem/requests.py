@@ -31,7 +31,10 @@ class Requests:
         fields.check_size(n, m)
         columns = {"time": time}
         for name, count in (("user", n), ("file", m)):
-            values = np.asarray(getattr(self, name))
+            try:
+                values = np.asarray(getattr(self, name))
+            except ValueError:
+                values = np.empty(())
             if values.shape != time.shape or (len(time) and values.dtype.kind not in "iu"):
                 raise InputError(f"{name} must hold one whole number for each time.")
             fields.refuse(

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from inspect import signature
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.demand.forecasts import Forecast
+from caching_opt.demand.forecasts import Forecast, kernel_forecast
+from caching_opt.demand.pooled import pooled_forecast
 from caching_opt.methods.lookup import find_method
+from caching_opt.methods.options import checked_limits
 from caching_opt.methods.solve import solve
 from caching_opt.problem import fields
 from caching_opt.problem.delay import BASE_STATION, delay_tables
@@ -73,6 +76,8 @@ def simulate(
     """
     begin, seed = fields.number(start, "start"), fields.whole_number(seed, "seed")
     _check(requests, cycles, cache_size)
+    _check_forecast(forecast)
+    checked_limits({"time_limit": time_limit, "progress": progress})
     find_method(method)
     held, rows, placements = np.zeros(requests.shape, bool), [], []
     for number, cycle in enumerate(cycles, start=1):
@@ -127,6 +132,19 @@ def _check(requests: Requests, cycles: Sequence[Cycle], cache_size: Any) -> None
             Instance(np.ones((users, 1)), cycle.delay, cache_size)
             if cycle.update_budget is not None:
                 fields.per_user(cycle.update_budget, "update_budget", users)
+
+
+def _check_forecast(forecast: Any) -> None:
+    try:
+        is_maker = forecast in (kernel_forecast, pooled_forecast)
+        signature(forecast).bind("past", "begin", "end")
+    except (TypeError, ValueError):
+        is_maker = True
+    if is_maker:
+        raise InputError(
+            "forecast must be a function of (past, begin, end), such as the one that "
+            "kernel_forecast(period, history) returns."
+        )
 
 
 def _plan(instance: Instance, method: Any, time_limit: float | None, seed: int) -> Result:

@@ -106,7 +106,15 @@ def run_study(study: Study, show: Show) -> tuple[dict[str, Simulation], list[str
         f"{count} cycles of {study.method} for {users} users, {files} files and caches of "
         f"{study.cache_size}, with {next(iter(runs.values())).cycles.requests.sum():,} requests."
     )
-    return runs, [opening, *scenario.notes]
+    lengths = ", ".join(map(_span, study.cycle_length))
+    timing = f"Cycles last {lengths}, and habits repeat every {_span(study.period)}."
+    return runs, [opening, timing, *scenario.notes]
+
+
+def _span(seconds: float) -> str:
+    units = (("d", 86400), ("h", 3600), ("min", 60))
+    name, size = next((unit for unit in units if seconds % unit[1] == 0), ("s", 1))
+    return f"{seconds / size:g} {name}"
 
 
 def _synthetic(study: Study) -> _Scenario:

@@ -96,3 +96,12 @@ def test_bench_on_real_input_finds_the_published_optima(cli, outside):
     for file in files:
         total = runs.reference[file.stem] * co.load(file).demand.sum()
         assert total == pytest.approx(published[file.stem], abs=1.001e-3, rel=0)
+
+
+def test_a_loose_gap_is_not_shown_as_a_plain_optimum(cli, tmp_path):
+    cell, answer = tmp_path / "cell.json", tmp_path / "answer.json"
+    cli("generate", "--seed", 1, "-o", cell)
+    shown = cli("solve", cell, "-m", "lagrangian", "--gap", "20%", "-o", answer).out
+    assert "optimal (within the gap asked for)" in shown
+    assert "this is a solution" in cli("check", answer, cell, status=2).err
+    assert "this is an instance" in cli("check", cell, cell, status=2).err
