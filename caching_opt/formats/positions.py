@@ -12,6 +12,7 @@ from caching_opt.formats.labels import is_header
 from caching_opt.formats.numbers import is_value, parse_numbers
 from caching_opt.formats.reading import Reading
 from caching_opt.formats.table import Table, find_column, plain_name
+from caching_opt.formats.totals import warn_of_totals
 from caching_opt.formats.workbook import Source
 from caching_opt.problem.errors import InputError
 
@@ -76,6 +77,7 @@ def position_table(source: Source, reading: Reading) -> pd.DataFrame:
     )
     frame = pd.DataFrame(values / per_unit, index, names)
     frame.attrs["per_unit"] = per_unit
+    warn_of_totals(source, frame, reading)
     return frame
 
 

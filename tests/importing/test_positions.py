@@ -52,3 +52,8 @@ def test_metres(write):
 def test_bad_positions(write, text, message):
     with pytest.raises(co.CachingOptError, match=message):
         run(write, text)
+
+
+def test_a_row_of_means_draws_a_warning(write):
+    with pytest.warns(UserWarning, match='"Mean" is read as data'):
+        co.read_positions(write("p.csv", "name,x,y\na,0,0\nb,1,1\nMean,0.5,0.5"))
