@@ -26,8 +26,11 @@ def numpy_greedy(instance):
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_greedy_against_numpy(seed, sized, timed, figure):
     instance = co.generate(*sized((300, 3000, 30), (10, 20, 3)), seed=seed)
-    slow, placement = timed(lambda: numpy_greedy(instance), repeats=2)
-    results = [co.solve(instance, "greedy") for _ in range(10)]
+    slow, results = np.inf, []
+    for _ in range(5):  # In turns, so that both meet the machine's quiet moments.
+        seconds, placement = timed(lambda: numpy_greedy(instance))
+        slow = min(slow, seconds)
+        results += [co.solve(instance, "greedy") for _ in range(10)]
     fast = min(result.seconds for result in results)
     assert results[0].mean_delay == pytest.approx(co.evaluate(instance, placement), rel=1e-4)
     figure(f"{1000 * fast:.1f} ms against {slow:.2f} s: {slow / fast:.0f} times faster")

@@ -26,6 +26,11 @@ def kernel(function: Callable[..., Any], **extra: Any) -> Any:
         return numba.njit(**options | extra)(function)
 
 
+def inlined_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that is copied into its callers, for a call passes each field of each array."""
+    return kernel(function, forceinline=True)
+
+
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be reordered, so that they use vector instructions."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})

@@ -35,10 +35,12 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def padded(rows: int, columns: int, fill: float = 0.0) -> np.ndarray:
+def padded(rows: int, columns: int, fill: float | None = 0.0) -> np.ndarray:
     """A float32 matrix whose rows are whole vectors, each starting on a cache line."""
     width = -(-columns // LANES) * LANES
-    memory = np.full(rows * width + LANES, fill, np.float32)
+    memory = np.empty(rows * width + LANES, np.float32)
+    if fill is not None:
+        memory.fill(fill)
     skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + rows * width].reshape(rows, width)
 
@@ -76,6 +78,51 @@ def store(_: Any, matrix: Any, row: Any, column: Any, value: Any) -> Any:
 
 
 @intrinsic
+def prefetch(_: Any, matrix: Any, row: Any, column: Any) -> Any:
+    """Start to bring matrix[row, column] into the processor's cache."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(_address(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
+        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        builder.call(function, [address, *map(cgutils.int32_t, (0, 3, 1))])  # To read, soon, data.
+
+    return (types.void(matrix, row, column), emit) if _is_matrix(matrix) else None
+
+
+@intrinsic
+def transpose(
+    _: Any, source: Any, row: Any, column: Any, target: Any, down: Any, across: Any
+) -> Any:
+    """The 16 × 16 block at source[row, column], turned, into target[down, across]."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def rows(at: int) -> list[Any]:
+            (matrix, first, column), kinds = (
+                args[at : at + 3],
+                types.void(*signature.args[at : at + 3]),
+            )
+            numbers = (builder.add(first, first.type(n)) for n in range(LANES))
+            return [_address(context, builder, kinds, (matrix, n, column)) for n in numbers]
+
+        block = [builder.load(address, align=4) for address in rows(0)]
+        halves = [
+            _INDICES([start + n // 2 + n % 2 * LANES for n in range(LANES)]) for start in (0, 8)
+        ]
+        for _ in range(4):  # Four perfect shuffles swap the bits of row and lane.
+            block = [
+                builder.shuffle_vector(block[n], block[n + 8], half)
+                for n in range(8)
+                for half in halves
+            ]
+        for vector, address in zip(block, rows(3), strict=True):
+            builder.store(vector, address, align=4)
+
+    kinds = types.void(source, row, column, target, down, across)
+    return (kinds, emit) if _is_matrix(source) and _is_matrix(target) else None
+
+
+@intrinsic
 def splat(_: Any, number: Any) -> Any:
     """`number` in every lane."""
 
@@ -87,18 +134,46 @@ def splat(_: Any, number: Any) -> Any:
     return _vector(number), emit
 
 
-@intrinsic
-def total(_: Any, vector: Any) -> Any:
-    """The sum of the lanes."""
+def _sum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.fadd(a, b)
 
+
+def _maximum(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
+def _folding(combine: Callable[[Any, Any, Any], Any]) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = args[0]
         for shift in (8, 4, 2, 1):
             order = _INDICES([(lane + shift) % LANES for lane in range(LANES)])
-            value = builder.fadd(value, builder.shuffle_vector(value, value, order))
+            value = combine(builder, value, builder.shuffle_vector(value, value, order))
         return builder.extract_element(value, ir.IntType(32)(0))
 
     return types.float32(_vector), emit
+
+
+@intrinsic
+def total(_: Any, vector: Any) -> Any:
+    """The sum of the lanes."""
+    return _folding(_sum)
+
+
+@intrinsic
+def largest(_: Any, vector: Any) -> Any:
+    """The maximum of the lanes."""
+    return _folding(_maximum)
+
+
+@intrinsic
+def less_bits(_: Any, a: Any, b: Any) -> Any:
+    """An integer whose bit n says whether a < b in lane n."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
+        return builder.zext(bits, ir.IntType(64))
+
+    return types.int64(_vector, _vector), emit
 
 
 @intrinsic
@@ -133,4 +208,4 @@ _lanewise(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
 _lanewise(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
 _lanewise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _lanewise(lesser, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
-_lanewise(greater, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+_lanewise(greater, _maximum)

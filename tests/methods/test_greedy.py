@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import caching_opt as co
-from caching_opt.methods import greedy
+from caching_opt.methods.greedy import method as loop
 from tests.support import CASES, EXPECTED, caches_of, instances
 
 
@@ -26,9 +26,27 @@ def test_equals_the_reference(instance, scale):
     )
 
 
+@settings(max_examples=200)
+@given(st.integers(0, 2**32), st.sampled_from([1e-5, 1e-7, 1e-9]), st.booleans())
+def test_equals_the_reference_where_float32_cannot_tell(seed, noise, has_budget):
+    rng = np.random.default_rng(seed)
+    users, files = rng.integers(2, 7), rng.choice([2, 3, 5, 70])
+
+    def nearly(values):
+        return values * (1 + noise * rng.random(values.shape))
+
+    demand = nearly(np.outer(rng.random(users), rng.integers(1, 3, files)))
+    delay = nearly(rng.integers(1, 4, (users, users)) + 3 * np.eye(users))
+    budget = (rng.random(demand.shape) < 0.3, rng.integers(0, 3, users)) if has_budget else ()
+    instance = co.Instance(demand, delay, rng.integers(1, 4, users), *budget)
+    assert caches_of(co.solve(instance, "greedy")) == caches_of(
+        co.solve(instance, "greedy-reference")
+    )
+
+
 @pytest.mark.parametrize("zipf", [0, 0.8])
 def test_equals_the_reference_when_interrupted_between_calls(zipf, monkeypatch):
-    monkeypatch.setattr(greedy, "_WORK_PER_CALL", 1000)
+    monkeypatch.setattr(loop, "_WORK_PER_CALL", 1000)
     instance = co.generate(17, 30, 6, zipf, "identical")
     assert caches_of(co.solve(instance, "greedy")) == caches_of(
         co.solve(instance, "greedy-reference")

@@ -1,0 +1,109 @@
+"""The greedy's loop, over a tournament of each file's best key."""
+
+import numpy as np
+
+from caching_opt.methods.greedy.bounds import (
+    Bounds,
+    fetch,
+    highest,
+    lower_bounds,
+    tighten,
+)
+from caching_opt.methods.greedy.start import first_bounds
+from caching_opt.methods.greedy.ties import (
+    USER_BITS,
+    Ties,
+    best_key,
+    bound_key,
+    key_of,
+    no_ties,
+    note_holder,
+    user_of,
+)
+from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, soon_after, winner
+from caching_opt.problem.instance import Instance
+from caching_opt.runtime.kernel import kernel
+
+# Bounds one call, so that Ctrl-C is heard on large instances.
+_WORK_PER_CALL = 10**10
+
+
+def greedy(instance: Instance) -> np.ndarray:
+    """The paper's greedy: keep adding the pair that lowers the delay most."""
+    users, files = instance.demand.shape
+    bounds, ties, is_new = first_bounds(instance), no_ties(instance), instance.is_new
+    held = np.zeros((users, files), bool)
+    room, budget = instance.slots.copy(), instance.max_new.copy()
+    tree, steps = empty_tournament(files), max(_WORK_PER_CALL // users**2, 1)
+    for k in np.flatnonzero((budget == 0) & (room > 0)):
+        bounds.gain[np.flatnonzero(is_new[k]), k] = 0
+    while _place(bounds, ties, is_new, held, room, budget, tree, steps):
+        pass
+    _fill(is_new, held, room, budget)
+    return held
+
+
+@kernel
+def _place(
+    bounds: Bounds,
+    ties: Ties,
+    is_new: np.ndarray,
+    held: np.ndarray,
+    room: np.ndarray,
+    budget: np.ndarray,
+    tree: np.ndarray,
+    steps: int,
+) -> bool:
+    """Place up to `steps` pairs. Returns whether any pair with a positive gain may be left."""
+    files = held.shape[1]
+    for j in range(files):
+        enter(tree, j, bound_key(bounds, highest(bounds, j)))
+
+    while steps > 0 and tree[ROOT] > USER_BITS:
+        j, rival = winner(tree, ROOT)
+        k, key = user_of(tree[ROOT]), 0
+        is_next = k >= 0 and room[k] > 0 and bounds.gain[j, k] > 0
+        if not is_next:
+            fetch(bounds.demand, j)
+            fetch(bounds.delay, j)
+            high = highest(bounds, j)
+            key = bound_key(bounds, high)
+            if high > 0 and key >= rival:
+                k, least = tighten(bounds, j, high)
+                least_key = key_of(least * bounds.unit)
+                if least_key <= rival and min(room[k], budget[k]) > 1:
+                    # It does not matter which of two files comes first, if k can take both.
+                    enter(tree, j, np.int64(0))
+                    rival = winner(tree, ROOT)[1]
+                is_next = least_key > rival
+                if not is_next and bounds.gain[j, k] == high:
+                    key = best_key(ties, bounds, k, j)
+        if is_next:
+            held[k, j] = True
+            room[k] -= 1
+            bounds.has_room[0, k] = room[k] > 0
+            # A budget that covers all the room left can never bind, so it is not kept up.
+            if budget[k] <= room[k] and is_new[k, j]:
+                budget[k] -= 1
+                for other in range(files if budget[k] == 0 else 0):
+                    bounds.gain[other, k] *= not is_new[k, other]
+            note_holder(ties, k, j)
+            lower_bounds(bounds, k, j)
+            key = bound_key(bounds, highest(bounds, j))
+            steps -= 1
+        enter(tree, j, key)
+        fetch(bounds.gain, soon_after(tree, j))
+    return tree[ROOT] > USER_BITS
+
+
+@kernel
+def _fill(is_new: np.ndarray, held: np.ndarray, room: np.ndarray, budget: np.ndarray) -> None:
+    """With every gain at zero, each user takes the lowest files that it may."""
+    for k in range(len(room)):
+        for j in range(held.shape[1]):
+            if room[k] == 0:
+                break
+            if not held[k, j] and (budget[k] > 0 or not is_new[k, j]):
+                held[k, j] = True
+                room[k] -= 1
+                budget[k] -= is_new[k, j]
