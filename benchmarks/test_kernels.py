@@ -10,32 +10,51 @@ from caching_opt.methods.tables import lay_out
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import greater, load, padded, splat, store
+from caching_opt.runtime.threads import Team
 
 
 @kernel
 def score_in_registers(data, repeats):
     """The score's three operations on eight vectors, with no memory traffic."""
-    w, zero = load(data, 0, 0), splat(0)
-    a, b, c, d = load(data, 1, 0), load(data, 2, 0), load(data, 3, 0), load(data, 4, 0)
-    e, f, g, h = load(data, 5, 0), load(data, 6, 0), load(data, 7, 0), load(data, 8, 0)
+    w, zero, level = load(data, 0, 0), splat(0), load(data, 1, 0)
+    link = load(data, 2, 0), load(data, 3, 0), load(data, 4, 0), load(data, 5, 0)
+    more = load(data, 6, 0), load(data, 7, 0), load(data, 8, 0), load(data, 1, 0)
+    a = b = c = d = e = f = g = h = zero
     for _ in range(repeats):
-        a, b = a + w * greater(e - w, zero), b + w * greater(f - w, zero)
-        c, d = c + w * greater(g - w, zero), d + w * greater(h - w, zero)
-        e, f = e + w * greater(a - w, zero), f + w * greater(b - w, zero)
-        g, h = g + w * greater(c - w, zero), h + w * greater(d - w, zero)
+        level += w  # Or the compiler would do the work once.
+        a, b = a + w * greater(level - link[0], zero), b + w * greater(level - link[1], zero)
+        c, d = c + w * greater(level - link[2], zero), d + w * greater(level - link[3], zero)
+        e, f = e + w * greater(level - more[0], zero), f + w * greater(level - more[1], zero)
+        g, h = g + w * greater(level - more[2], zero), h + w * greater(level - more[3], zero)
     store(data, 0, 0, a + b + c + d + e + f + g + h)
 
 
-def test_machine_limits(timed, figure):
-    seconds, _ = timed(lambda: score_in_registers(padded(9, 16), 10**6), repeats=5)
-    figure(f"{8 * 16 / seconds / 1e3:.1f} G score terms a second on one thread, in registers")
+@pytest.fixture
+def one_and_two(timed):
+    """The best times of `run(threads)`, taken in turns so that noise meets both alike."""
+
+    def measure(run, rounds):
+        times = [[timed(lambda n=n: run(n))[0] for n in (1, 2)] for _ in range(rounds)]
+        return np.min(times, axis=0)
+
+    return measure
+
+
+def test_machine_limits(timed, one_and_two, figure):
+    teams, repeats = {n: Team(n) for n in (1, 2)}, 10**7
+    one, two = one_and_two(
+        lambda n: teams[n].run(lambda _: score_in_registers(padded(9, 16), repeats // n)), 10
+    )
+    figure(
+        f"{8 * 16 * repeats / one / 1e9:.1f} G terms/s in registers; two threads {one / two:.2f}×"
+    )
     source, target = np.ones((2, 2**24))
     seconds, _ = timed(lambda: np.copyto(target, source), repeats=5)
     figure(f"{2 * source.nbytes / seconds / 1e9:.0f} GB/s copied on one thread")
 
 
 @pytest.mark.parametrize("size", [(100, 1000, 30), (300, 3000, 30), (1000, 10_000, 50)], ids=str)
-def test_kernels(size, sized, timed, figure):
+def test_kernels(size, sized, one_and_two, figure):
     instance = co.generate(*sized(size, (5, 10, 2)), seed=1)
     held = co.solve(instance, "greedy").placement.T.copy()
     relaxation = Relaxation(lay_out(instance, held, None), held, Clock())
@@ -50,10 +69,12 @@ def test_kernels(size, sized, timed, figure):
     teams = [lay_out(instance, held, threads) for threads in (1, 2)]
     users, entries = instance.n_users, instance.demand.size
     for name, run in kernels.items():
-        times = []
-        for relaxation.tables in teams:
-            times.append(timed(run, repeats=max(2, min(10**7 // entries, 20)))[0])
-        one, two = times
+
+        def on_threads(threads, run=run):
+            relaxation.tables = teams[threads - 1]
+            run()
+
+        one, two = one_and_two(on_threads, max(4, min(3 * 10**7 // entries, 50)))
         terms = {
             "scores": users * entries,
             # A holder's part in the v step takes twice the operations of a score term.
@@ -69,10 +90,7 @@ def test_kernels(size, sized, timed, figure):
 
 
 @pytest.mark.parametrize("size", [(100, 1000, 30), (300, 3000, 30)], ids=str)
-def test_whole_method_on_two_threads(size, sized, figure):
+def test_whole_method_on_two_threads(size, sized, one_and_two, figure):
     instance = co.generate(*sized(size, (5, 10, 2)), seed=1)
-    one, two = (
-        min(co.solve(instance, "lagrangian", gap=1e-5, threads=n).seconds for _ in range(3))
-        for n in (1, 2)
-    )
+    one, two = one_and_two(lambda n: co.solve(instance, "lagrangian", gap=1e-5, threads=n), 8)
     figure(f"{one:.2f} s on one thread; two threads {one / two:.2f}×")
