@@ -3,10 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from caching_opt.methods.local_search.moves import Moves
 from caching_opt.methods.tables import Exact, Tables, file_cost
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inlined_kernel, kernel
 
 # In rough units, in which a request costs about 1.
 _TOLERANCE = 1e-6
@@ -23,6 +24,8 @@ class _Labels(NamedTuple):
     changed: np.ndarray  # By file. The moves of a changed file are out of date.
     spare: np.ndarray  # By user: what is left of its budget.
     delay: np.ndarray
+    shorter: np.ndarray
+    shorter_words: np.ndarray  # The same bytes, eight at a time.
 
 
 def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> int:
@@ -34,6 +37,7 @@ def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> int:
         new, old = np.arange(users), users + np.arange(users)
         moves.change[old, new] = 0
         moves.change[new, old] = np.where(spare > 0, 0, np.inf)
+    words = np.zeros(nodes // 8 + 1, np.int64)
     labels = _Labels(
         np.zeros(nodes),
         np.full(nodes, -1),
@@ -43,6 +47,8 @@ def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> int:
         np.zeros(files + 1, bool),  # The last entry is for arcs without a file.
         spare,
         np.empty(users),
+        words.view(np.uint8),
+        words,
     )
     return _cancel(tables.exact, held, moves, labels)
 
@@ -57,10 +63,7 @@ def _cancel(exact: Exact, held: np.ndarray, moves: Moves, labels: _Labels) -> in
             if waiting[u]:
                 waiting[u] = False
                 scanned += nodes
-                for v in range(nodes):
-                    through = distance[u] + moves.change[u, v]
-                    if through < distance[v] - _TOLERANCE and not labels.changed[moves.file[u, v]]:
-                        distance[v], parent[v], waiting[v] = through, u, True
+                _relax_arcs(moves, labels, u)
         if scanned == before or (applied and scanned > _MAX_ARCS_SCANNED):
             break
 
@@ -81,6 +84,22 @@ def _cancel(exact: Exact, held: np.ndarray, moves: Moves, labels: _Labels) -> in
                     parent[u], u = -1, following
                 applied += _try_cycle(exact, held, moves, labels, labels.cycle[:length])
     return applied
+
+
+@inlined_kernel
+def _relax_arcs(moves: Moves, labels: _Labels, u: int) -> None:
+    """Few arcs shorten a path, so a loop without branches first looks for them, in vectors."""
+    distance, change, shorter = labels.distance, moves.change[u], labels.shorter
+    start = distance[u]
+    for v in range(len(distance)):
+        shorter[v] = start + change[v] < distance[v] - _TOLERANCE
+    for word in range(len(labels.shorter_words)):
+        bits = labels.shorter_words[word]
+        while bits:
+            v = 8 * word + (trailing_zeros(bits) >> 3)
+            bits &= bits - 1
+            if not labels.changed[moves.file[u, v]]:
+                distance[v], labels.parent[v], labels.waiting[v] = start + change[v], u, True
 
 
 @kernel
