@@ -24,9 +24,12 @@ def probabilistic(instance: Instance, seed: int = 0) -> np.ndarray:
 def top_caches(instance: Instance, score: np.ndarray) -> np.ndarray:
     """Each user's feasible cache of highest total score. Ties go to the lowest file."""
     held = np.zeros(score.shape, bool)
+    every_file = np.arange(instance.n_files)
     for k, (row, is_new) in enumerate(zip(score, instance.is_new, strict=True)):
-        new, old = np.flatnonzero(is_new), np.flatnonzero(~is_new)
-        allowed = np.sort(np.append(old, _top(new, row, instance.max_new[k])))
+        allowed = every_file
+        if instance.max_new[k] < instance.slots[k]:
+            new, old = np.flatnonzero(is_new), np.flatnonzero(~is_new)
+            allowed = np.sort(np.append(old, _top(new, row, instance.max_new[k])))
         held[k, _top(allowed, row, instance.slots[k])] = True
     return held
 
