@@ -9,24 +9,24 @@ from caching_opt.methods.local_search.moves import cheapest_moves
 from caching_opt.methods.tables import lay_out
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
-from caching_opt.runtime.simd import greater, load, padded, splat, store
+from caching_opt.runtime.simd import LANES, greater, load, padded, splat, store
 from caching_opt.runtime.threads import Team
 
 
 @kernel
-def score_in_registers(data, repeats):
-    """The score's three operations on eight vectors, with no memory traffic."""
-    w, zero, level = load(data, 0, 0), splat(0), load(data, 1, 0)
-    link = load(data, 2, 0), load(data, 3, 0), load(data, 4, 0), load(data, 5, 0)
-    more = load(data, 6, 0), load(data, 7, 0), load(data, 8, 0), load(data, 1, 0)
-    a = b = c = d = e = f = g = h = zero
-    for _ in range(repeats):
-        level += w  # Or the compiler would do the work once.
-        a, b = a + w * greater(level - link[0], zero), b + w * greater(level - link[1], zero)
-        c, d = c + w * greater(level - link[2], zero), d + w * greater(level - link[3], zero)
-        e, f = e + w * greater(level - more[0], zero), f + w * greater(level - more[1], zero)
-        g, h = g + w * greater(level - more[2], zero), h + w * greater(level - more[3], zero)
-    store(data, 0, 0, a + b + c + d + e + f + g + h)
+def score_in_first_cache(link, passes):
+    """The score's three operations on six short rows, whose sums fit AVX2's registers."""
+    w, level, zero = splat(link[0, 0]), splat(link[0, 1]), splat(0)
+    a = b = c = d = e = f = zero
+    for _ in range(passes):
+        for i in range(0, link.shape[1], LANES):
+            a += w * greater(level - load(link, 0, i), zero)
+            b += w * greater(level - load(link, 1, i), zero)
+            c += w * greater(level - load(link, 2, i), zero)
+            d += w * greater(level - load(link, 3, i), zero)
+            e += w * greater(level - load(link, 4, i), zero)
+            f += w * greater(level - load(link, 5, i), zero)
+    store(link, 0, 0, a + b + c + d + e + f)
 
 
 @pytest.fixture
@@ -41,13 +41,11 @@ def one_and_two(timed):
 
 
 def test_machine_limits(timed, one_and_two, figure):
-    teams, repeats = {n: Team(n) for n in (1, 2)}, 10**7
+    teams, passes, shape = {n: Team(n) for n in (1, 2)}, 200_000, (6, 512)
     one, two = one_and_two(
-        lambda n: teams[n].run(lambda _: score_in_registers(padded(9, 16), repeats // n)), 10
+        lambda n: teams[n].run(lambda _: score_in_first_cache(padded(*shape), passes // n)), 30
     )
-    figure(
-        f"{8 * 16 * repeats / one / 1e9:.1f} G terms/s in registers; two threads {one / two:.2f}×"
-    )
+    figure(f"{np.prod(shape) * passes / one / 1e9:.1f} G terms/s; two threads {one / two:.2f}×")
     source, target = np.ones((2, 2**24))
     seconds, _ = timed(lambda: np.copyto(target, source), repeats=5)
     figure(f"{2 * source.nbytes / seconds / 1e9:.0f} GB/s copied on one thread")

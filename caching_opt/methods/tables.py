@@ -7,7 +7,7 @@ import numpy as np
 
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.kernel import kernel, summing_kernel
-from caching_opt.runtime.simd import LANES, greater, load, padded, splat, total
+from caching_opt.runtime.simd import LANES, greater, lesser, load, padded, splat, total
 from caching_opt.runtime.threads import Team, thread_count
 
 # Relative to the starting placement's delay. Keeps float32 products finite and normal.
@@ -107,7 +107,7 @@ def file_cost(exact: Exact, j: int, holders: np.ndarray, delay: np.ndarray) -> f
         if holders[k]:
             link = exact.link_from[k]
             for i in range(len(delay)):
-                delay[i] = link[i] if link[i] < delay[i] else delay[i]
+                delay[i] = lesser(link[i], delay[i])
     cost = 0.0
     for i in range(len(delay)):
         cost += exact.weight[j, i] * delay[i]

@@ -8,6 +8,7 @@ Numba does not notice edits to this file: delete the `__pycache__` folders after
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -138,8 +139,15 @@ def _sum(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
 
 
-def _maximum(builder: Any, a: Any, b: Any) -> Any:
-    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+def _extreme(name: str, builder: Any, a: Any, b: Any) -> Any:
+    """One instruction. A comparison could become a masked store, which AMD's AVX2 runs slowly."""
+    suffix = f"v{LANES}f32" if a.type == _FLOATS else a.type.intrinsic_name
+    kind = ir.FunctionType(a.type, [a.type] * 2)
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}")
+    return builder.call(function, [a, b], fastmath=("nnan", "nsz"))
+
+
+_minimum, _maximum = partial(_extreme, "minnum"), partial(_extreme, "maxnum")
 
 
 def _folding(combine: Callable[[Any, Any, Any], Any]) -> Any:
@@ -186,18 +194,18 @@ def if_less(_: Any, a: Any, b: Any, then: Any, otherwise: Any) -> Any:
     return _vector(_vector, _vector, _vector, _vector), emit
 
 
-def _lanewise(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
-    type_callable(function)(lambda _: lambda a, b: _vector if a == b == _vector else None)
-    lower_builtin(function, _Vector, _Vector)(lambda _, builder, __, args: emit(builder, *args))
+def _lanewise(function: Any, emit: Callable[[Any, Any, Any], Any], kind: Any = _vector) -> None:
+    type_callable(function)(lambda _: lambda a, b: kind if a == b == kind else None)
+    lower_builtin(function, kind, kind)(lambda _, builder, __, args: emit(builder, *args))
 
 
 def lesser(a: Any, b: Any) -> Any:
-    """The minimum in each lane."""
+    """The minimum in each lane, or of two float64s. Neither may be NaN."""
     return np.minimum(a, b)
 
 
 def greater(a: Any, b: Any) -> Any:
-    """The maximum in each lane."""
+    """The maximum in each lane. Neither may be NaN."""
     return np.maximum(a, b)
 
 
@@ -207,5 +215,6 @@ for _add in (operator.add, operator.iadd):
 _lanewise(operator.sub, lambda builder, a, b: builder.fsub(a, b, flags=_FUSE))
 _lanewise(operator.mul, lambda builder, a, b: builder.fmul(a, b, flags=_FUSE))
 _lanewise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
-_lanewise(lesser, lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+_lanewise(lesser, _minimum)
+_lanewise(lesser, _minimum, types.float64)
 _lanewise(greater, _maximum)

@@ -6,6 +6,7 @@ import numpy as np
 
 from caching_opt.methods.tables import dot, exact_score
 from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.simd import lesser
 
 _SWEEPS = 3
 
@@ -129,8 +130,8 @@ def _choose(file: File, stack: _Stack, top: int, holder: int) -> None:
     stack.paid[top] += file.price[holder]
     v, delay, link = stack.v[top], stack.delay[top], file.link_from[holder]
     for i in range(len(v)):
-        delay[i] = link[i] if link[i] < delay[i] else delay[i]
-        v[i] = link[i] if link[i] < v[i] else v[i]
+        delay[i] = lesser(link[i], delay[i])
+        v[i] = lesser(link[i], v[i])
 
 
 @kernel

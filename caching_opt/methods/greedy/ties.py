@@ -13,6 +13,7 @@ from caching_opt.methods.greedy_reference import GAIN_BITS
 from caching_opt.methods.tables import exact_score
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.simd import lesser
 
 USER_BITS = (1 << 53 - GAIN_BITS) - 1
 
@@ -100,7 +101,7 @@ def _bring_up_to_date(ties: Ties, j: int) -> None:
         n = ties.newest[j]
         link, ties.newest[j] = ties.link_from[ties.holders[n, 0]], ties.holders[n, 1]
         for i in range(len(delay)):
-            delay[i] = link[i] if link[i] < delay[i] else delay[i]
+            delay[i] = lesser(link[i], delay[i])
 
 
 @kernel
