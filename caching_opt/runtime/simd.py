@@ -36,12 +36,12 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, numba_type, _FLOATS)
 
 
-def padded(rows: int, columns: int, fill: float | None = 0.0) -> np.ndarray:
+def padded(rows: int, columns: int, *, zeroed: bool = True) -> np.ndarray:
     """A float32 matrix whose rows are whole vectors, each starting on a cache line."""
     width = -(-columns // LANES) * LANES
     memory = np.empty(rows * width + LANES, np.float32)
-    if fill is not None:
-        memory.fill(fill)
+    if zeroed:
+        memory.fill(0)
     skip = -memory.ctypes.data % 64 // 4
     return memory[skip : skip + rows * width].reshape(rows, width)
 
@@ -99,10 +99,8 @@ def transpose(
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def rows(at: int) -> list[Any]:
-            (matrix, first, column), kinds = (
-                args[at : at + 3],
-                types.void(*signature.args[at : at + 3]),
-            )
+            matrix, first, column = args[at : at + 3]
+            kinds = types.void(*signature.args[at : at + 3])
             numbers = (builder.add(first, first.type(n)) for n in range(LANES))
             return [_address(context, builder, kinds, (matrix, n, column)) for n in numbers]
 

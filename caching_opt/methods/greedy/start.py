@@ -29,7 +29,7 @@ def first_bounds(instance: Instance) -> Bounds:
 
     # The three rows of a file lie side by side, since they are fetched from memory together.
     width, rows = left.size, -(-files // _BLOCK) * _BLOCK
-    memory = padded(3 * rows + 2, users, None).ravel()
+    memory = padded(3 * rows + 2, users, zeroed=False).ravel()
     gain, demand, delay = (
         memory[n * width :][: 3 * rows * width].reshape(rows, -1) for n in range(3)
     )
