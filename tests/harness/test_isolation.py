@@ -22,21 +22,29 @@ CAUSES = {
 }
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sessions")
-def test_each_misbehaviour_spoils_its_own_run_alone(cli, lab):
-    methods = ["-m", f"mine.py:misbehave[how={'|'.join(CAUSES)}]", "-m", "mine.py:first_files"]
-    ran = cli(
-        "bench", "s.toml", *methods, "--seeds", 1, "--time-limit", 1, "--memory-limit", "600M"
-    )
-    runs = pd.read_csv("results/results.csv").set_index(["method", "users"])
+def assert_only_their_own_runs_are_spoiled(runs, hows):
     honest = runs.loc["mine.py:first_files"].mean_delay
-    for how, cause in CAUSES.items():
-        own = runs.loc[f"mine.py:misbehave[how={how}]"]
+    for how in hows:
+        own, cause = runs.loc[f"mine.py:misbehave[how={how}]"], CAUSES[how]
         if cause:
             assert own.status[3] == "failed"
             assert cause in own.message[3], how
         assert own.mean_delay.dropna().equals(honest.drop(3) if cause else honest), how
-    assert "chatter" not in ran.out + ran.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses POSIX sessions")
+def test_each_misbehaviour_spoils_its_own_run_alone(cli, lab):
+    def bench(hows, *limits):
+        methods = ["-m", f"mine.py:misbehave[how={'|'.join(hows)}]", "-m", "mine.py:first_files"]
+        ran = cli("bench", "s.toml", *methods, "--seeds", 1, "--memory-limit", "600M", *limits)
+        assert "chatter" not in ran.out + ran.err
+        runs = pd.read_csv("results/results.csv").set_index(["method", "users"])
+        assert_only_their_own_runs_are_spoiled(runs, hows)
+        return runs
+
+    # Only the hang gets a short limit: on a busy machine it could stop the others first.
+    bench(["hang"], "--time-limit", 1)
+    runs = bench([how for how in CAUSES if how != "hang"])
     assert runs.peak_memory["mine.py:misbehave[how=hog]", 3] > 600e6
     report = Path("results/report.md").read_text()
     assert 'raise RuntimeError("<b>no idea</b>")' in report
