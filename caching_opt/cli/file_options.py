@@ -7,7 +7,7 @@ import typer
 
 from caching_opt.cli.arguments import listed
 from caching_opt.cli.terminal import note
-from caching_opt.formats.reading import OPTIONS
+from caching_opt.importing.reading import OPTIONS
 
 _LABELS = "none, rows, columns or both"
 _COLUMN = "A header, or a number from 1."

@@ -1,1 +1,1 @@
-"""Reading and writing users' files."""
+"""Files with one fixed layout: instances, solutions and facility location."""

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.matrix import array_matrix, is_array_file, table_matrix
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Table
-from caching_opt.formats.totals import warn_of_totals
-from caching_opt.formats.workbook import Source
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.matrix import array_matrix, is_array_file, table_matrix
+from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.totals import warn_of_totals
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.cell import MIN_DISTANCE_KM, Channel

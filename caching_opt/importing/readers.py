@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.demand import demand_table
-from caching_opt.formats.log import read_records
-from caching_opt.formats.positions import position_table
-from caching_opt.formats.reading import Reading, reading_from
-from caching_opt.formats.records import Records, busiest
-from caching_opt.formats.workbook import source_of
 from caching_opt.generator import layout
 from caching_opt.importing import network
+from caching_opt.importing.demand import demand_table
+from caching_opt.importing.logs.log import read_records
+from caching_opt.importing.logs.records import Records, busiest
+from caching_opt.importing.positions import position_table
+from caching_opt.importing.reading import Reading, reading_from
+from caching_opt.importing.tables.workbook import source_of
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_path, whole_number
 from caching_opt.problem.instance import Instance

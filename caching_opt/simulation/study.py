@@ -15,11 +15,11 @@ import pandas as pd
 from caching_opt.demand.arrivals import Arrivals
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.zipf import zipf_demand
-from caching_opt.formats.reading import reading_from
-from caching_opt.formats.workbook import source_of
 from caching_opt.generator import layout
 from caching_opt.harness.bench import Show
 from caching_opt.importing import network, readers
+from caching_opt.importing.reading import reading_from
+from caching_opt.importing.tables.workbook import source_of
 from caching_opt.methods.lookup import find_method
 from caching_opt.problem.errors import InputError, TooLargeError, located
 from caching_opt.problem.fields import check_size, number, whole_number

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import caching_opt as co
-from caching_opt.formats import decoding
+from caching_opt.importing.tables import decoding
 from tests.importing.forms import FORMS, text
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not UTF-8")

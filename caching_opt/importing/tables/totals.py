@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import plain_name
-from caching_opt.formats.workbook import Source
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.table import plain_name
+from caching_opt.importing.tables.workbook import Source
 
 _WORD = r"(totals?|sum|all|overall|average|avg|mean|median)"
 _UNIT = r"(requests|demand|count|hits|views|share|users|files|delay|latency|rows?|columns?|grand)"

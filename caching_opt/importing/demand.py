@@ -6,16 +6,21 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats import columns
-from caching_opt.formats.delimited import Row
-from caching_opt.formats.labels import is_header
-from caching_opt.formats.matrix import array_matrix, check_values, is_array_file, table_matrix
-from caching_opt.formats.numbers import is_value, parse_numbers
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.records import Coder, Records, busiest
-from caching_opt.formats.table import Table, find_column, plain_name
-from caching_opt.formats.totals import warn_of_totals, without_totals
-from caching_opt.formats.workbook import Source
+from caching_opt.importing.logs import columns
+from caching_opt.importing.logs.records import Coder, Records, busiest
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.labels import is_header
+from caching_opt.importing.tables.matrix import (
+    array_matrix,
+    check_values,
+    is_array_file,
+    table_matrix,
+)
+from caching_opt.importing.tables.numbers import is_value, parse_numbers
+from caching_opt.importing.tables.table import Table, find_column, plain_name
+from caching_opt.importing.tables.totals import warn_of_totals, without_totals
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
 

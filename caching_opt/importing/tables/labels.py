@@ -3,8 +3,8 @@
 import re
 from collections.abc import Sequence
 
-from caching_opt.formats.numbers import is_value
-from caching_opt.formats.table import plain_name
+from caching_opt.importing.tables.numbers import is_value
+from caching_opt.importing.tables.table import plain_name
 from caching_opt.problem.errors import InputError
 
 Grid = Sequence[Sequence[str]]

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.columns import Columns, find_columns, warn_of_rivals
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.records import Coder, Records
-from caching_opt.formats.table import COMMENT, Chunk, Table
-from caching_opt.formats.times import TimeParser
-from caching_opt.formats.workbook import Source
+from caching_opt.importing.logs.columns import Columns, find_columns, warn_of_rivals
+from caching_opt.importing.logs.records import Coder, Records
+from caching_opt.importing.logs.times import TimeParser
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.table import COMMENT, Chunk, Table
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
 _COMMON = r'[ \t]*(\S+) \S+ \S+ \[([^\]\n]+)\] "([A-Z]+) +([^\s"]\S*)[^\n]*?" (?:\d{3}|-) (?:\d+|-)'

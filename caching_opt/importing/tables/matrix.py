@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.formats.arrays import read_npy
-from caching_opt.formats.grid import all_rows, rectangle, without_margin, without_titles
-from caching_opt.formats.labels import find_labels, is_corner, is_header, names_files
-from caching_opt.formats.numbers import is_value, parse_numbers
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Table
-from caching_opt.formats.workbook import Source, read_mat
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.grid import all_rows, rectangle, without_margin, without_titles
+from caching_opt.importing.tables.labels import find_labels, is_corner, is_header, names_files
+from caching_opt.importing.tables.numbers import is_value, parse_numbers
+from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.workbook import Source, read_mat
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import MAX_VALUE, check_size
 

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.decoding import find_encoding, text_blocks
-from caching_opt.formats.delimited import Row, find_delimiter, parse_clean, split_rows
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.workbook import Source, read_sheet
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.decoding import find_encoding, text_blocks
+from caching_opt.importing.tables.delimited import Row, find_delimiter, parse_clean, split_rows
+from caching_opt.importing.tables.workbook import Source, read_sheet
 from caching_opt.problem.errors import InputError
 
 _HEAD_LINES, _HEAD_SIZE = 200, 2**18

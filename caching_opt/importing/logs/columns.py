@@ -5,12 +5,12 @@ from collections import Counter
 from collections.abc import Callable
 from typing import NamedTuple
 
-from caching_opt.formats.delimited import Row
-from caching_opt.formats.numbers import is_value
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Table, find_column, plain_name
-from caching_opt.formats.times import looks_like_date, looks_like_time
-from caching_opt.formats.workbook import Source
+from caching_opt.importing.logs.times import looks_like_date, looks_like_time
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.numbers import is_value
+from caching_opt.importing.tables.table import Table, find_column, plain_name
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError, unknown
 
 

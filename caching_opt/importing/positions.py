@@ -5,15 +5,15 @@ import re
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.columns import QUOTE, USER
-from caching_opt.formats.delimited import Row
-from caching_opt.formats.grid import all_rows
-from caching_opt.formats.labels import is_header
-from caching_opt.formats.numbers import is_value, parse_numbers
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Table, find_column, plain_name
-from caching_opt.formats.totals import warn_of_totals
-from caching_opt.formats.workbook import Source
+from caching_opt.importing.logs.columns import QUOTE, USER
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.grid import all_rows
+from caching_opt.importing.tables.labels import is_header
+from caching_opt.importing.tables.numbers import is_value, parse_numbers
+from caching_opt.importing.tables.table import Table, find_column, plain_name
+from caching_opt.importing.tables.totals import warn_of_totals
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
 _LATITUDE = ["latitude", "lat", "latitudedeg", "latdeg"]

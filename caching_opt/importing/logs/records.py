@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.reading import Reading
+from caching_opt.importing.reading import Reading
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.fields import check_size, whole_number
 

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Callable
 
-from caching_opt.formats.delimited import Row
-from caching_opt.formats.labels import is_corner, is_header
-from caching_opt.formats.numbers import is_value
-from caching_opt.formats.reading import Reading
-from caching_opt.formats.table import Table
-from caching_opt.formats.workbook import MAX_CELLS, Source
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.labels import is_corner, is_header
+from caching_opt.importing.tables.numbers import is_value
+from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.workbook import MAX_CELLS, Source
 from caching_opt.problem.errors import InputError, TooLargeError
 
 

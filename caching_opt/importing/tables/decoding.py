@@ -10,8 +10,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from caching_opt.formats.reading import Reading
 from caching_opt.formats.text import unicode_encoding
+from caching_opt.importing.reading import Reading
 from caching_opt.problem.errors import InputError, TooLargeError
 
 BLOCK = 2**24

@@ -1,0 +1,1 @@
+"""Request logs: their layouts, columns and times."""

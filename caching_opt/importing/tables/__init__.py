@@ -1,0 +1,1 @@
+"""From bytes to cells: decoding, delimiters, workbooks, numbers, labels and totals."""
