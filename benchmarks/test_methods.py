@@ -3,7 +3,7 @@
 import pytest
 
 import caching_opt as co
-from caching_opt.methods.registry import BUILT_IN
+from caching_opt.solving.registry import BUILT_IN
 
 SIZES = [(3, 6, 2), (10, 20, 3), (25, 100, 10), (50, 200, 20), (100, 1000, 30), (300, 3000, 30)]
 SIZES += [(1000, 10_000, 50)]

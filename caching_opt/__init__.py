@@ -32,7 +32,7 @@ _HOMES = {
     "read_positions": "importing.readers",
     "save": "formats.instance_file",
     "simulate": "simulation.cycles",
-    "solve": "methods.solve",
+    "solve": "solving.solve",
 }
 __all__ = list(_HOMES)
 

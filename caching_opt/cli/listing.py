@@ -8,11 +8,11 @@ from caching_opt.cli.terminal import print_table
 def list_all() -> None:
     """List the methods, their options, the suites and the experiments."""
     from caching_opt.harness.suite import read_suite, shipped_suites
-    from caching_opt.methods.lookup import find_method
-    from caching_opt.methods.options import choices_of, parameters_of
-    from caching_opt.methods.recipe import plugged_in
-    from caching_opt.methods.registry import BUILT_IN
     from caching_opt.paper.experiments import EXPERIMENTS
+    from caching_opt.solving.lookup import find_method
+    from caching_opt.solving.options import choices_of, parameters_of
+    from caching_opt.solving.recipe import plugged_in
+    from caching_opt.solving.registry import BUILT_IN
 
     rows = [["Method", "What it does", "Options"]]
     for name in BUILT_IN:

@@ -37,9 +37,9 @@ def solve(
     from caching_opt.formats.arrays import write_npy
     from caching_opt.formats.atomic import check_outputs, write_text
     from caching_opt.formats.solution_file import result_json
-    from caching_opt.methods.options import split_options
-    from caching_opt.methods.registry import CERTIFYING
     from caching_opt.problem.result import DEFAULT_GAP
+    from caching_opt.solving.options import split_options
+    from caching_opt.solving.registry import CERTIFYING
 
     check_outputs([output, certificate, plot], inputs=[file])
     if certificate and split_options(method)[0] not in CERTIFYING:

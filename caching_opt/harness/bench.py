@@ -11,12 +11,12 @@ from caching_opt.harness.runner import Runner
 from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry
 from caching_opt.harness.task import Limits, Task
-from caching_opt.methods.lookup import find_method
-from caching_opt.methods.options import sweep
-from caching_opt.methods.recipe import Recipe, read_recipe
-from caching_opt.methods.registry import RANDOM
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
+from caching_opt.solving.lookup import find_method
+from caching_opt.solving.options import sweep
+from caching_opt.solving.recipe import Recipe, read_recipe
+from caching_opt.solving.registry import RANDOM
 
 REFERENCE_METHOD = "exact"
 # Instances are kept in memory up to this many entries in all; the rest are loaded again.

@@ -13,9 +13,9 @@ from typing import Any
 
 from caching_opt.harness.runner import Cancelled, Runner
 from caching_opt.harness.task import Task
-from caching_opt.methods.recipe import read_recipe
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
+from caching_opt.solving.recipe import read_recipe
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60

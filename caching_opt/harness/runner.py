@@ -14,14 +14,14 @@ import psutil
 
 from caching_opt.harness.provenance import provenance
 from caching_opt.harness.task import Limits, Task
-from caching_opt.methods.recipe import Recipe
-from caching_opt.methods.solve import judge
 from caching_opt.problem.errors import CachingOptError, InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import file_lists
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result
 from caching_opt.runtime.kernel import COMPILING
 from caching_opt.runtime.worker import Worker, WorkerError
+from caching_opt.solving.recipe import Recipe
+from caching_opt.solving.solve import judge
 
 # For importing a method, and for compiling one that uses Numba.
 START_UP_SECONDS = 120.0

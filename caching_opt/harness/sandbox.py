@@ -13,14 +13,14 @@ import numpy as np
 import psutil
 
 from caching_opt.harness.task import Limits
-from caching_opt.methods.lookup import find_method
 from caching_opt.methods.milp.solver import idle_processes
-from caching_opt.methods.options import parameters_of
-from caching_opt.methods.recipe import Recipe
-from caching_opt.methods.solve import call_method, judge, warm_up
 from caching_opt.problem.errors import CachingOptError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Result
+from caching_opt.solving.lookup import find_method
+from caching_opt.solving.options import parameters_of
+from caching_opt.solving.recipe import Recipe
+from caching_opt.solving.solve import call_method, judge, warm_up
 
 _HOME = Path.cwd()
 _loaded: dict[str, Any] = {}

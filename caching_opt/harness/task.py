@@ -4,7 +4,7 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 
-from caching_opt.methods.recipe import Recipe
+from caching_opt.solving.recipe import Recipe
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Placement methods, and the one door through which they are called."""
+"""The algorithms, and the tables and moves that they share."""

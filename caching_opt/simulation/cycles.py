@@ -10,15 +10,15 @@ import pandas as pd
 
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
-from caching_opt.methods.lookup import find_method
-from caching_opt.methods.options import checked_limits
-from caching_opt.methods.solve import solve
 from caching_opt.problem import fields
 from caching_opt.problem.delay import BASE_STATION, delay_tables
 from caching_opt.problem.errors import InfeasibleError, InputError, located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.requests import Requests
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
+from caching_opt.solving.lookup import find_method
+from caching_opt.solving.options import checked_limits
+from caching_opt.solving.solve import solve
 
 OPTIMUM_SECONDS = 60.0
 

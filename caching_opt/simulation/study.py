@@ -20,7 +20,6 @@ from caching_opt.harness.bench import Show
 from caching_opt.importing import network, readers
 from caching_opt.importing.reading import reading_from
 from caching_opt.importing.tables.workbook import source_of
-from caching_opt.methods.lookup import find_method
 from caching_opt.problem.errors import InputError, TooLargeError, located
 from caching_opt.problem.fields import check_size, number, whole_number
 from caching_opt.problem.requests import Requests
@@ -29,6 +28,7 @@ from caching_opt.radio.draws import Draws
 from caching_opt.simulation import replay
 from caching_opt.simulation.cycles import Cycle, Simulation, simulate
 from caching_opt.simulation.scenario import moving_delays, schedule
+from caching_opt.solving.lookup import find_method
 
 MAX_CYCLES = 10_000
 # Each cycle's placement and delays are kept.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.greedy.bounds import FLOOR, ROUNDOFF, Bounds
-from caching_opt.methods.greedy_reference import GAIN_BITS
+from caching_opt.methods.greedy.reference import GAIN_BITS
 from caching_opt.methods.tables import exact_score
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.kernel import kernel

@@ -18,11 +18,11 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
 
-from caching_opt.methods import program
-from caching_opt.methods.options import split_options
-from caching_opt.methods.registry import BUILT_IN
-from caching_opt.methods.source import essence, local_imports
 from caching_opt.problem.errors import InputError, unknown
+from caching_opt.solving import program
+from caching_opt.solving.options import split_options
+from caching_opt.solving.registry import BUILT_IN
+from caching_opt.solving.source import essence, local_imports
 
 ENTRY_POINTS = "caching_opt.methods"
 
@@ -184,7 +184,7 @@ def _package_hash() -> str:
     package = Path(__file__).parents[1]
     paths = [
         path
-        for part in ("runtime", "problem", "methods")
+        for part in ("runtime", "problem", "methods", "solving")
         for path in (package / part).rglob("*.py")
     ]
     return _hash(

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 from typing import Any
 
-from caching_opt.methods.lookup import Method, find_method
-from caching_opt.methods.options import checked_limits, parameters_of
-from caching_opt.methods.program import ProgramError
 from caching_opt.problem.errors import CachingOptError, InputError
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
 from caching_opt.runtime.kernel import Stopwatch, untimed
+from caching_opt.solving.lookup import Method, find_method
+from caching_opt.solving.options import checked_limits, parameters_of
+from caching_opt.solving.program import ProgramError
 
 _warm: set[str] = set()
 

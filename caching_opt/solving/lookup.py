@@ -4,9 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from caching_opt.methods.options import checked_options
-from caching_opt.methods.recipe import Recipe, read_recipe
 from caching_opt.problem.errors import InputError, located
+from caching_opt.solving.options import checked_options
+from caching_opt.solving.recipe import Recipe, read_recipe
 
 
 @dataclass(frozen=True)

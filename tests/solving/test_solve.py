@@ -6,7 +6,7 @@ import numba
 import pytest
 
 import caching_opt as co
-from caching_opt.methods.options import sweep
+from caching_opt.solving.options import sweep
 from tests.support import TWO_USERS
 
 INSTANCE = co.Instance(**TWO_USERS)

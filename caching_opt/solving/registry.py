@@ -2,7 +2,7 @@
 
 _HOMES = {
     "greedy": "greedy:greedy",
-    "greedy-reference": "greedy_reference:greedy_reference",
+    "greedy-reference": "greedy.reference:greedy_reference",
     "naive": "baselines:naive",
     "probabilistic": "baselines:probabilistic",
     "exhaustive": "exhaustive:exhaustive",

@@ -1,0 +1,1 @@
+"""From a name to a checked Result: the registry, options, and users' functions and programs."""
