@@ -92,7 +92,8 @@ def simulate(
 
     from caching_opt.formats.atomic import check_writable
     from caching_opt.report.cycles import write_simulations
-    from caching_opt.simulation.study import Study, run_study
+    from caching_opt.simulation.scenario import Study
+    from caching_opt.simulation.study import run_study
 
     check_writable(output / "cycles.csv")
     given |= {

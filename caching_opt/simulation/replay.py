@@ -1,27 +1,49 @@
 """Replaying a log: learn from its past, place, and meet the requests that really came next."""
 
-import math
-from collections.abc import Callable, Sequence
-from itertools import accumulate, product
-from typing import Any, NamedTuple
-
 import numpy as np
 
-from caching_opt.demand.forecasts import Forecast, kernel_forecast
-from caching_opt.demand.pooled import pooled_forecast
+from caching_opt.demand.forecasts import Forecast
+from caching_opt.harness.bench import Show
+from caching_opt.importing import readers
+from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
-from caching_opt.simulation.cycles import Cycle, simulate
-
-_HISTORIES = (1, 3, 7, 14, 28)
-# In cycles.
-_HALF_LIVES = (0.5, 2, 8, 32, 128)
-_POOLINGS = (1, 10, 100, math.inf)
-_MOST_TRIAL_CYCLES = 48
+from caching_opt.simulation.network import network_of
+from caching_opt.simulation.scenario import Scenario, Study, cycles_of, forecast_names
+from caching_opt.simulation.tuning import tuned_forecasts
 
 
-class Tuned(NamedTuple):
-    forecast: Forecast
-    settings: str
+def replayed(study: Study, show: Show) -> Scenario:
+    names = forecast_names(study, ["estimated", "pooled", "oracle"])
+    if (study.requests, study.zipf, study.popularity) != (None,) * 3:
+        raise InputError("--requests, --zipf and --popularity do not apply to a --log.")
+    logged = readers.read_log(
+        study.log or "", users=study.users, files=study.files, **study.reading
+    )
+    requests = from_the_start(logged)
+    span, period = float(requests.time[-1]), study.period
+    start = study.learn or period * (span / 2 // period)
+    if not period <= start <= span:
+        raise InputError(
+            f"{study.log}: it spans {span / 3600:,.3g} h, and must hold at least one --period "
+            f"({period / 3600:,.3g} h) to learn from, and then more to score on. Shorten "
+            "--period and --cycle-length, or set --learn."
+        )
+    _, delays = network_of(study, requests.users)
+    cycles = cycles_of(study, delays, span - start + 1e-3, *requests.shape)
+    forecasts, notes = (
+        {"oracle": oracle(requests)},
+        [f"The first {start / 3600:,.5g} h are only learned from."],
+    )
+    if names != ["oracle"]:
+        past = requests.between(-np.inf, start)
+        tuned = tuned_forecasts(past, start, cycles, study.cache_size, period, study.history, show)
+        forecasts |= {name: choice.forecast for name, choice in tuned.items()}
+        notes += [
+            f"Chosen on those hours, {name} uses {tuned[name].settings}."
+            for name in names
+            if name in tuned
+        ]
+    return Scenario(requests, start, cycles, {name: forecasts[name] for name in names}, notes)
 
 
 def from_the_start(requests: Requests) -> Requests:
@@ -48,45 +70,3 @@ def from_the_start(requests: Requests) -> Requests:
 def oracle(requests: Requests) -> Forecast:
     """Knows each cycle's requests. It looks no further, so under a budget it is no bound."""
     return lambda _, begin, end: requests.between(begin, end).counts()
-
-
-def tuned_forecasts(
-    past: Requests,
-    now: float,
-    cycles: Sequence[Cycle],
-    cache_size: Any,
-    period: float,
-    history: int | None,
-    show: Callable[[int, int, str], None],
-) -> dict[str, Tuned]:
-    """The paper's forecast and the pooled one, each with the settings that did best before `now`.
-
-    The trial replays the end of the `past`, at most half of it, with the greedy in the first
-    cycle's network.
-    """
-    lengths = [cycle.length for cycle in cycles[:_MOST_TRIAL_CYCLES]]
-    lengths = lengths[: max(sum(total <= now / 2 for total in accumulate(lengths)), 1)]
-    trial = [Cycle(length, cycles[0].delay, cycles[0].update_budget) for length in lengths]
-    unit = float(np.mean(lengths))
-    candidates = {
-        "estimated": [
-            Tuned(kernel_forecast(period, periods), f"the last {periods} period(s)")
-            for periods in ([history] if history else _HISTORIES)
-        ],
-        "pooled": [
-            Tuned(
-                pooled_forecast(period, life * unit, pooling),
-                f"a half-life of {life:g} cycles and κ = {pooling:g}",
-            )
-            for life, pooling in product(_HALF_LIVES, _POOLINGS)
-        ],
-    }
-    best, done, total = {}, 0, sum(map(len, candidates.values()))
-    for name, options in candidates.items():
-        delays = []
-        for option in options:
-            run = simulate(past, trial, cache_size, option.forecast, start=now - sum(lengths))
-            delays.append(np.nan_to_num(run.mean()))
-            show(done := done + 1, total, "choosing settings on the past")
-        best[name] = options[int(np.argmin(delays))]
-    return best

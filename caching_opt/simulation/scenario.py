@@ -1,49 +1,81 @@
-"""Cycles whose lengths, budgets, powers and positions follow simple schedules."""
+"""What a study asks for, and the scenario that is made from it."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import cycle
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import cycle, islice
+from typing import Any
 
 import numpy as np
 
-from caching_opt.problem.fields import number
-from caching_opt.radio.cell import Channel
-from caching_opt.radio.draws import Draws
+from caching_opt.demand.forecasts import Forecast
+from caching_opt.problem.errors import InputError, TooLargeError
+from caching_opt.problem.requests import Requests
 from caching_opt.simulation.cycles import Cycle
+from caching_opt.simulation.schedules import schedule
 
-_STEPS = 100
+MAX_CYCLES = 10_000
+# Each cycle's placement and delays are kept.
+_MAX_BYTES = 4 * 10**9
 
 
-def moving_delays(
-    channel: Channel,
-    positions: np.ndarray,
-    base_powers: Sequence[float],
-    user_powers: Sequence[float],
-    step: float,
-    seed: int,
-) -> Iterator[np.ndarray]:
-    """Each cycle's delays. The powers repeat, and users take random steps of up to `step` km.
+@dataclass(frozen=True)
+class Study:
+    """The command's flags. Times are in seconds, and lists repeat from cycle to cycle."""
 
-    A step that would leave the cell is not taken, which keeps a uniform layout uniform.
-    """
-    number(step, "move", least=0)
-    draws, known = Draws(seed, _STEPS), {}
-    radius = max(channel.radius, np.hypot(*positions.T).max())
-    for powers in zip(
-        cycle(base_powers or [channel.base_power]), cycle(user_powers or [channel.user_power])
-    ):
-        if step or powers not in known:
-            known[powers] = replace(channel, base_power=powers[0], user_power=powers[1]).delays(
-                positions
+    method: str
+    demand: list[str]
+    optimum: bool
+    cycles: int | None
+    period: float
+    cycle_length: list[float]
+    update_budget: list[int]
+    history: int | None
+    users: int | None
+    files: int | None
+    cache_size: int
+    requests: float | None
+    zipf: float | None
+    popularity: str | None
+    setting: str | None
+    move: float
+    base_power: list[float]
+    user_power: list[float]
+    time_limit: float | None
+    seed: int
+    log: str | None
+    learn: float | None
+    delay: list[str] | None
+    positions: str | None
+    reading: dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    requests: Requests
+    start: float
+    cycles: list[Cycle]
+    forecasts: dict[str, Forecast]
+    notes: list[str]
+
+
+def forecast_names(study: Study, available: list[str]) -> list[str]:
+    for name in study.demand:
+        if name not in available:
+            raise InputError(
+                f"--demand {name} does not apply here; choose from {', '.join(available)}."
             )
-        yield known[powers]
-        moved = positions + step * draws.in_disc(len(positions))
-        positions = np.where((np.hypot(*moved.T) <= radius)[:, None], moved, positions)
+    return list(dict.fromkeys(study.demand or available))
 
 
-def schedule(
-    lengths: Sequence[float], budgets: Sequence[int], delays: Iterator[np.ndarray]
-) -> Iterator[Cycle]:
-    """Cycles without end. Each list repeats."""
-    limits: Sequence[int | None] = budgets or [None]
-    return map(Cycle, cycle(lengths), delays, cycle(limits))
+def cycles_of(
+    study: Study, delays: Iterator[np.ndarray], duration: float, users: int, files: int
+) -> list[Cycle]:
+    """As many as were asked for, or else enough to cover `duration`."""
+    count = study.cycles
+    if count is None:
+        ends = np.cumsum(list(islice(cycle(study.cycle_length), MAX_CYCLES + 1)))
+        count = int(np.searchsorted(ends, duration * (1 - 1e-12))) + 1
+    limit = min(MAX_CYCLES, _MAX_BYTES // (users * files + 8 * users * users * bool(study.move)))
+    if count > limit:
+        raise TooLargeError(f"the limit here is {limit:,} cycles; use longer cycles, or fewer.")
+    return list(islice(schedule(study.cycle_length, study.update_budget, delays), count))
