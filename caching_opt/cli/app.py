@@ -18,6 +18,7 @@ from caching_opt.cli import (
     simulate,
     solve,
 )
+from caching_opt.cli.command import Command, with_groups
 from caching_opt.problem.errors import CachingOptError, InfeasibleError
 
 app = typer.Typer(
@@ -28,17 +29,20 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-app.command()(bench.bench)
-app.command()(bench.report)
-app.command()(solve.solve)
-app.command()(check.check)
-app.command()(generate.generate)
-app.command()(export.export)
-app.command("import")(importing.import_files)
-app.command()(simulate.simulate)
-app.command()(paper.paper)
-app.command()(references.references)
-app.command("list")(listing.list_all)
+for _name, _command in {
+    "bench": bench.bench,
+    "report": bench.report,
+    "solve": solve.solve,
+    "check": check.check,
+    "generate": generate.generate,
+    "export": export.export,
+    "import": importing.import_files,
+    "simulate": simulate.simulate,
+    "paper": paper.paper,
+    "references": references.references,
+    "list": listing.list_all,
+}.items():
+    app.command(_name, cls=Command)(with_groups(_command))
 
 
 def _print_version(asked: bool) -> None:

@@ -7,6 +7,8 @@ from typing import Annotated, Any
 
 import typer
 
+from caching_opt.cli.command import Group
+
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
 
 
@@ -47,6 +49,67 @@ def memory_size(text: str) -> int:
     return int(float(match[1]) * (1024 if match[3] else 1000) ** ("mgt".index(match[2]) + 2))
 
 
+InstanceFile = Annotated[
+    Path,
+    typer.Argument(metavar="INSTANCE", help="A .json, .npz or OR-Library facility-location file."),
+]
+TimeLimit = Annotated[
+    float | None,
+    typer.Option(parser=duration, metavar="TIME", help="For each run: 90, 90s or 10m."),
+]
+Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")
+]
+Method = Annotated[
+    str, typer.Option("--method", "-m", help="A name from `list`, or mine.py:place.")
+]
+Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run.")]
+InstanceOutput = Annotated[Path, typer.Option("--output", "-o", help="A .json or .npz file.")]
+
+
+class Channel(Group):
+    """In place of the setting's values."""
+
+    radius: Annotated[float | None, typer.Option(help="Cell radius in km.")] = None
+    base_power: Annotated[float | None, typer.Option(help="Base-station power in dB.")] = None
+    user_power: Annotated[float | None, typer.Option(help="User power in dB.")] = None
+    file_bits: Annotated[float | None, typer.Option(help="File size F in bits.")] = None
+    path_loss: Annotated[float | None, typer.Option(help="Path-loss exponent.  [default: 4]")] = (
+        None
+    )
+    bandwidth: Annotated[float | None, typer.Option(help="Channel bandwidth B.  [default: 1]")] = (
+        None
+    )
+    frame_time: Annotated[float | None, typer.Option(help="Frame length T0.  [default: 1]")] = None
+    noise: Annotated[float | None, typer.Option(help="Noise density σ².  [default: 1]")] = None
+
+
+class Cell(Channel):
+    """The arguments of `generate`."""
+
+    users: Annotated[int, typer.Option(help="N.")] = 25
+    files: Annotated[int, typer.Option(help="M.")] = 100
+    cache_size: Annotated[int, typer.Option(help="Files in each cache, μ.")] = 30
+    zipf: Annotated[float, typer.Option(help="The Zipf exponent β.")] = 0.8
+    popularity: Annotated[str, typer.Option(help="independent or identical.")] = "independent"
+    setting: Annotated[str, typer.Option(help="The paper's channel: a or b.")] = "a"
+    seed: Seed = 0
+    update_budget: Annotated[
+        int | None, typer.Option(help="Start from random full caches, and allow ξ new files.")
+    ] = None
+    clusters: Annotated[int | None, typer.Option(help="Gather the users in clusters.")] = None
+    helpers: Annotated[int | None, typer.Option(help="Only so many users have a cache.")] = None
+    name: Annotated[str | None, typer.Option(help="The instance's name.")] = None
+
+
+class Workers(Group):
+    threads: Annotated[int, typer.Option(min=1, help="Threads for each run.")] = 1
+    jobs: Annotated[int, typer.Option(min=1, help="Runs at once on this machine.")] = 1
+    scheduler: Scheduler = None
+
+
 def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
     """Jobs and threads, cut down so that every thread has a core and the timings mean something."""
     from caching_opt.cli.terminal import note
@@ -60,32 +123,3 @@ def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
             f"{fitting[1]}."
         )
     return fitting
-
-
-InstanceFile = Annotated[
-    Path,
-    typer.Argument(metavar="INSTANCE", help="A .json, .npz or OR-Library facility-location file."),
-]
-TimeLimit = Annotated[
-    float | None,
-    typer.Option(parser=duration, metavar="TIME", help="For each run: 90, 90s or 10m."),
-]
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
-Jobs = Annotated[int, typer.Option(min=1, help="Runs at once on this machine.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")
-]
-Method = Annotated[
-    str, typer.Option("--method", "-m", help="A name from `list`, or mine.py:place.")
-]
-Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
-Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run.")]
-Setting = Annotated[str, typer.Option(help="The paper's channel: a or b.")]
-Radius = Annotated[float | None, typer.Option(help="Cell radius in km.")]
-BasePower = Annotated[float | None, typer.Option(help="Base-station power in dB.")]
-UserPower = Annotated[float | None, typer.Option(help="User power in dB.")]
-FileBits = Annotated[float | None, typer.Option(help="File size F in bits.")]
-PathLoss = Annotated[float | None, typer.Option(help="Path-loss exponent.  [default: 4]")]
-Bandwidth = Annotated[float | None, typer.Option(help="Channel bandwidth B.  [default: 1]")]
-FrameTime = Annotated[float | None, typer.Option(help="Frame length T0.  [default: 1]")]
-Noise = Annotated[float | None, typer.Option(help="Noise density σ².  [default: 1]")]

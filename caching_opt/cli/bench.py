@@ -22,6 +22,7 @@ class Rerun(StrEnum):
 
 
 def bench(
+    *,
     targets: Annotated[
         list[str] | None,
         typer.Argument(metavar="[SUITE or FILE]...", help="Suite names, suite files or instances."),
@@ -39,9 +40,7 @@ def bench(
         ),
     ] = None,
     seeds: Annotated[int, typer.Option(min=1, max=10_000, help="Runs of each random method.")] = 3,
-    threads: Annotated[int, typer.Option(min=1, help="Threads for each run.")] = 1,
-    jobs: arguments.Jobs = 1,
-    scheduler: arguments.Scheduler = None,
+    workers: arguments.Workers,
     reference_time: Annotated[
         float,
         typer.Option(
@@ -62,6 +61,7 @@ def bench(
     from caching_opt.harness.task import Limits
 
     check_writable(output / "results.csv")
+    threads, jobs, scheduler = workers.values()
     if not scheduler:
         jobs, threads = arguments.jobs_that_fit(jobs, threads)
     suite, store = gather(targets or ["quick"]), Store(output)

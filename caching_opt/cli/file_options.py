@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from caching_opt.cli.arguments import listed
+from caching_opt.cli.command import Group
 from caching_opt.cli.terminal import note
-from caching_opt.importing.reading import OPTIONS
 
 _LABELS = "none, rows, columns or both"
 _COLUMN = "A header, or a number from 1."
@@ -16,40 +16,60 @@ Log = Annotated[str | None, typer.Option(metavar="FILE", help="A request log.")]
 Positions = Annotated[
     str | None, typer.Option(metavar="FILE", help="x and y, or latitude and longitude.")
 ]
-BaseDelay = Annotated[float | None, typer.Option(help="Everyone's delay from the base station.")]
-Origin = Annotated[
-    str | None,
-    typer.Option(
-        metavar="NODE", help="The node that is the base station: a label, or a number from 0."
-    ),
-]
-ZerosMissing = Annotated[bool, typer.Option("--zeros-missing", help="A delay of 0 is no link.")]
-BasePosition = Annotated[
-    str | None, typer.Option(metavar="X,Y", help="In the coordinates of --positions.")
-]
-Coordinates = Annotated[str | None, typer.Option(help="Of --positions: km, m or degrees.")]
-Match = Annotated[str | None, typer.Option(help="Pair users with nodes by label or position.")]
-UserColumn = Annotated[str | None, typer.Option(help=_COLUMN)]
-FileColumn = Annotated[str | None, typer.Option(help=_COLUMN)]
-TimeColumn = Annotated[str | None, typer.Option(help=f"{_COLUMN} Or two, as in date,time.")]
-Dates = Annotated[str | None, typer.Option(help="day-first or month-first.")]
-TimeUnit = Annotated[
-    str | None, typer.Option(help="Of numeric times: s, ms, or days as in spreadsheets.")
-]
-DemandLabels = Annotated[str | None, typer.Option(help=f"Which have labels: {_LABELS}; or long.")]
-DemandRows = Annotated[
-    str | None, typer.Option(help="What each row of --demand is: users or files.")
-]
-DelayLabels = Annotated[str | None, typer.Option(help=f"Which have labels: {_LABELS}.")]
-Decimal = Annotated[str | None, typer.Option(help="The decimal mark: . or ,")]
-Delimiter = Annotated[str | None, typer.Option(help="Between cells: text, or tab or space.")]
-Encoding = Annotated[str | None, typer.Option(help="Such as cp1250.")]
 
 
-def reading_options(given: dict[str, Any], say: Callable[[str], None]) -> dict[str, Any]:
-    """Those of a command's arguments that are options of the readers."""
-    options = {name: given[name] for name in OPTIONS if name in given}
-    options["base_position"] = (
-        tuple(listed(given["base_position"], float, "--base-position")) or None
+class Reading(Group):
+    base_delay: Annotated[
+        float | None, typer.Option(help="Everyone's delay from the base station.")
+    ] = None
+    origin: Annotated[
+        str | None,
+        typer.Option(
+            metavar="NODE", help="The node that is the base station: a label, or a number from 0."
+        ),
+    ] = None
+    zeros_missing: Annotated[
+        bool, typer.Option("--zeros-missing", help="A delay of 0 is no link.")
+    ] = False
+    base_position: Annotated[
+        str | None, typer.Option(metavar="X,Y", help="In the coordinates of --positions.")
+    ] = None
+    coordinates: Annotated[str | None, typer.Option(help="Of --positions: km, m or degrees.")] = (
+        None
     )
-    return options | {"say": say, "warn": lambda text: note(f"warning: {text}")}
+    match: Annotated[
+        str | None, typer.Option(help="Pair users with nodes by label or position.")
+    ] = None
+    user_column: Annotated[str | None, typer.Option(help=_COLUMN)] = None
+    file_column: Annotated[str | None, typer.Option(help=_COLUMN)] = None
+    time_column: Annotated[str | None, typer.Option(help=f"{_COLUMN} Or two, as in date,time.")] = (
+        None
+    )
+    dates: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None
+    time_unit: Annotated[
+        str | None, typer.Option(help="Of numeric times: s, ms, or days as in spreadsheets.")
+    ] = None
+    delay_labels: Annotated[str | None, typer.Option(help=f"Which have labels: {_LABELS}.")] = None
+    decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None
+    delimiter: Annotated[str | None, typer.Option(help="Between cells: text, or tab or space.")] = (
+        None
+    )
+    encoding: Annotated[str | None, typer.Option(help="Such as cp1250.")] = None
+
+    def options(self, say: Callable[[str], None]) -> dict[str, Any]:
+        """As the readers take them."""
+        position = tuple(listed(self["base_position"], float, "--base-position")) or None
+        return self | {
+            "base_position": position,
+            "say": say,
+            "warn": lambda text: note(f"warning: {text}"),
+        }
+
+
+class DemandReading(Reading):
+    demand_labels: Annotated[
+        str | None, typer.Option(help=f"Which have labels: {_LABELS}; or long.")
+    ] = None
+    demand_rows: Annotated[
+        str | None, typer.Option(help="What each row of --demand is: users or files.")
+    ] = None

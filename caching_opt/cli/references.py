@@ -10,6 +10,7 @@ from caching_opt.cli.terminal import progress_bar
 
 
 def references(
+    *,
     suites: Annotated[list[str], typer.Argument(metavar="SUITE...", help="Names or .toml files.")],
     time_limit: Annotated[
         float, typer.Option(parser=arguments.duration, metavar="TIME", help="For each instance.")
@@ -17,9 +18,7 @@ def references(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="Keeps the runs, for resuming.")
     ] = Path("results/references"),
-    threads: Annotated[int, typer.Option(min=1, help="Threads for each run.")] = 1,
-    jobs: arguments.Jobs = 1,
-    scheduler: arguments.Scheduler = None,
+    workers: arguments.Workers,
 ) -> None:
     """Solve a suite with `exact`, and store its references beside it."""
     from caching_opt.harness.bench import Settings
@@ -28,6 +27,7 @@ def references(
     from caching_opt.harness.suite import gather
     from caching_opt.harness.task import Limits
 
+    threads, jobs, scheduler = workers.values()
     if not scheduler:
         jobs, threads = arguments.jobs_that_fit(jobs, threads)
     settings = Settings(Limits(time_limit, None, threads), 1, time_limit, jobs, scheduler)

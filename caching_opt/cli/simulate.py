@@ -19,6 +19,7 @@ class Demand(StrEnum):
 
 
 def simulate(
+    *,
     output: arguments.Folder = Path("results/simulation"),
     method: arguments.Method = "greedy",
     demand: Annotated[
@@ -71,21 +72,7 @@ def simulate(
         ),
     ] = None,
     positions: flags.Positions = None,
-    base_delay: flags.BaseDelay = None,
-    origin: flags.Origin = None,
-    zeros_missing: flags.ZerosMissing = False,
-    base_position: flags.BasePosition = None,
-    coordinates: flags.Coordinates = None,
-    match: flags.Match = None,
-    user_column: flags.UserColumn = None,
-    file_column: flags.FileColumn = None,
-    time_column: flags.TimeColumn = None,
-    dates: flags.Dates = None,
-    time_unit: flags.TimeUnit = None,
-    delay_labels: flags.DelayLabels = None,
-    decimal: flags.Decimal = None,
-    delimiter: flags.Delimiter = None,
-    encoding: flags.Encoding = None,
+    reading: flags.Reading,
 ) -> None:
     """Run operation cycles: forecast the demand, place within a budget, meet the requests."""
     given: dict[str, Any] = dict(locals())
@@ -102,7 +89,7 @@ def simulate(
         "update_budget": arguments.listed(update_budget, int, "--update-budget"),
         "base_power": arguments.listed(base_power, float, "--base-power"),
         "user_power": arguments.listed(user_power, float, "--user-power"),
-        "reading": flags.reading_options(given, say=note),
+        "reading": reading.options(say=note),
     }
     study = Study(**{name: given[name] for name in Study.__dataclass_fields__})
     with progress_bar() as show:

@@ -105,3 +105,17 @@ def test_a_loose_gap_is_not_shown_as_a_plain_optimum(cli, tmp_path):
     assert "optimal (within the gap asked for)" in shown
     assert "this is a solution" in cli("check", answer, cell, status=2).err
     assert "this is an instance" in cli("check", cell, cell, status=2).err
+
+
+@pytest.mark.parametrize(
+    ("words", "warning"),
+    [
+        (["-m", "naive", "-m", "greedy"], '"greedy" is used and not "naive"'),
+        (["-mnaive", "--method=greedy"], '"greedy" is used and not "naive"'),
+        (["-m", "greedy", "--seed", 1, "--seed", 2], '--seed takes one value here, so "2"'),
+        (["-m", "greedy", "-m", "greedy", "--json", "--json"], None),
+    ],
+)
+def test_a_repeated_flag_names_the_value_that_it_loses(cli, words, warning):
+    ran = cli("solve", TRAP, *words)
+    assert warning in ran.err if warning else "warning" not in ran.err
