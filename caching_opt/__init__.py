@@ -1,7 +1,7 @@
 """Benchmarks and exact solvers for cache placement in device-to-device networks."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
@@ -34,13 +34,67 @@ _HOMES = {
     "simulate": "simulation.cycles",
     "solve": "solving.solve",
 }
-__all__ = list(_HOMES)
+__all__ = [
+    "Arrivals",
+    "CachingOptError",
+    "Cycle",
+    "InfeasibleError",
+    "InputError",
+    "Instance",
+    "Requests",
+    "Result",
+    "certified_bound",
+    "delay_tables",
+    "deliver",
+    "estimate_intensity",
+    "evaluate",
+    "expected_delay",
+    "generate",
+    "import_instance",
+    "kernel_forecast",
+    "load",
+    "pooled_forecast",
+    "read_delay",
+    "read_demand",
+    "read_log",
+    "read_positions",
+    "save",
+    "simulate",
+    "solve",
+]
 
+if TYPE_CHECKING:
+    from caching_opt.demand.arrivals import Arrivals
+    from caching_opt.demand.forecasts import kernel_forecast
+    from caching_opt.demand.intensity import estimate_intensity
+    from caching_opt.demand.pooled import pooled_forecast
+    from caching_opt.formats.instance_file import load, save
+    from caching_opt.generator import generate
+    from caching_opt.importing.readers import (
+        import_instance,
+        read_delay,
+        read_demand,
+        read_log,
+        read_positions,
+    )
+    from caching_opt.problem.certificate import certified_bound
+    from caching_opt.problem.delay import delay_tables, evaluate
+    from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError
+    from caching_opt.problem.instance import Instance
+    from caching_opt.problem.requests import Requests
+    from caching_opt.problem.result import Result
+    from caching_opt.radio.link import expected_delay
+    from caching_opt.simulation.cycles import Cycle, simulate
+    from caching_opt.simulation.delivery import deliver
+    from caching_opt.solving.solve import solve
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOMES:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        globals()[name] = getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+        return globals()[name]
 
 
 def __dir__() -> list[str]:

@@ -50,7 +50,7 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-@pytest.mark.parametrize("name", co.__all__)
-def test_every_public_name_is_documented(name):
-    assert getattr(co, name).__doc__
-    assert any(re.search(rf"\b{name}\b", text_of(page)) for page in PAGES)
+def test_the_api_page_lists_the_public_names():
+    first_cells = re.findall(r"^\| (`.*?) \|", text_of(ROOT / "docs/api.md"), re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", " ".join(first_cells))) == sorted(co.__all__)
+    assert all(getattr(co, name).__doc__ for name in co.__all__)

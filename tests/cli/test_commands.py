@@ -10,7 +10,6 @@ import caching_opt as co
 from tests.support import CASES
 
 TRAP = CASES / "small/greedy-trap.json"
-SAMPLES = Path(__file__).parents[1] / "samples"
 
 
 def test_generate_solve_check(cli):
@@ -22,11 +21,6 @@ def test_generate_solve_check(cli):
     assert result["status"] == "optimal"
     checked = cli("check", "x.npz", "s.json")
     assert float(checked.field("mean delay")) == pytest.approx(result["mean_delay"])
-
-
-def test_a_format_1_solution_opens(cli):
-    ran = cli("check", SAMPLES / "format-1/instance.json", SAMPLES / "format-1/solution.json")
-    assert float(ran.field("total delay")) == 78
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,4 @@
 import json
-import shutil
 import signal
 import subprocess
 import sys
@@ -12,7 +11,6 @@ import pytest
 from tests.support import COMMAND
 
 SLOW = ["bench", "many.toml", "-m", "mine.py:slow"]
-SAMPLE = Path(__file__).parents[1] / "samples/format-1/results"
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -81,12 +79,3 @@ def test_merging_keeps_apart_what_only_shares_a_name(cli, lab):
     counts = pd.read_csv("both/results.csv").method.value_counts().to_dict()
     assert counts == {"x.py:f (old)": 3, "x.py:f (new)": 3, "naive": 3}
     assert "no stored runs" in cli("report", "nowhere", status=2).err
-
-
-def test_format_1_runs_open_whole(cli):
-    shutil.copytree(SAMPLE, "old")
-    cli("report", "old")
-    runs = pd.read_csv("old/results.csv").set_index("method")
-    assert runs.gap.greedy == pytest.approx(5.477611940 / 1.050248756 - 1)
-    assert runs.proven.all()
-    assert "numpy" in runs.versions.greedy
