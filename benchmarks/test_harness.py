@@ -25,7 +25,7 @@ def bench(folder, instances, methods):
 def test_overhead(method, tmp_path, sized, timed, figure):
     (tmp_path / "mine.py").write_text(MINE)
     seconds, runs = timed(lambda: bench(tmp_path, sized(1000, 3), [method.format(tmp_path)]))
-    inside = sum(row["seconds"] for row in folder_rows(tmp_path))
+    inside = sum(row["seconds"] for row in folder_rows(Store(tmp_path)))
     figure(f"{1000 * (seconds - inside) / runs:.1f} ms a run over {runs} runs, start-up included")
 
 
@@ -33,5 +33,7 @@ def test_report_grows_linearly(tmp_path, sized, timed, figure):
     for instances in sized([250, 1250, 2500], [3]):
         folder = tmp_path / str(instances)
         runs = bench(folder, instances, ["greedy", "naive", "probabilistic", "exhaustive"])
-        seconds, _ = timed(lambda at=folder: write_report(results_table(folder_rows(at)), at), 2)
+        seconds, _ = timed(
+            lambda at=folder: write_report(results_table(folder_rows(Store(at))), at), 2
+        )
         figure(f"{runs} runs: {seconds:.1f} s")

@@ -1,4 +1,4 @@
-"""The public surface as lines of text. `python -m tests.surface` adds today's to the released list."""
+"""The public surface as lines of text. `python -m tests.surface` records additions."""
 
 import dataclasses
 import inspect

@@ -1,6 +1,7 @@
 """The `caching-opt` command. Each subcommand imports what it needs only when it runs."""
 
 import sys
+from collections.abc import Callable
 from typing import Annotated
 
 import typer
@@ -29,7 +30,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for _name, _command in {
+_COMMANDS: dict[str, Callable[..., None]] = {
     "bench": bench.bench,
     "report": bench.report,
     "solve": solve.solve,
@@ -41,7 +42,8 @@ for _name, _command in {
     "paper": paper.paper,
     "references": references.references,
     "list": listing.list_all,
-}.items():
+}
+for _name, _command in _COMMANDS.items():
     app.command(_name, cls=Command)(with_groups(_command))
 
 

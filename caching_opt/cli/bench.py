@@ -77,7 +77,7 @@ def bench(
     except KeyboardInterrupt:
         note(f"Interrupted. The finished runs are in {output}; the same command does the rest.")
         raise
-    _publish(plan_rows(store, benchmark.plan), output)
+    _publish(plan_rows(store, benchmark.plan), output, [])
 
 
 def report(
@@ -89,18 +89,29 @@ def report(
 ) -> None:
     """Rebuild a report from stored runs, or merge several."""
     from caching_opt.harness.results import merged_rows
+    from caching_opt.harness.store import Store
 
-    _publish(merged_rows(folders), output or folders[0])
+    stores = [Store(folder) for folder in folders]
+    rows = merged_rows(stores)
+    warnings = [
+        f"{path} is cut short or damaged, so its run is left out; the same bench command makes it "
+        "again."
+        for store in stores
+        for path in sorted(store.damaged)
+    ]
+    for warning in warnings:
+        note(f"warning: {warning}")
+    _publish(rows, output or folders[0], warnings)
 
 
-def _publish(rows: list[dict[str, Any]], folder: Path) -> None:
+def _publish(rows: list[dict[str, Any]], folder: Path, warnings: list[str]) -> None:
     from caching_opt.harness.results import results_table
     from caching_opt.report.benchmark import write_report
     from caching_opt.report.document import Alert, Details, Table
     from caching_opt.report.escape import one_line
 
     runs = results_table(rows)
-    answer, gaps, *others = write_report(runs, folder)
+    answer, gaps, *others = write_report(runs, folder, warnings)
     failures = [
         block for section in others for block in section.blocks if isinstance(block, Details)
     ]
@@ -112,9 +123,9 @@ def _publish(rows: list[dict[str, Any]], folder: Path) -> None:
             print()
         elif isinstance(block, str):
             print(textwrap.fill(one_line(block), width, break_on_hyphens=False), end="\n\n")
-        elif isinstance(block, Alert):
+        elif isinstance(block, Alert) and block.text not in warnings:
             note(f"error: {one_line(block.text)}\n")
     for failure in failures[:10]:
-        note(f"failed: {one_line(failure.summary)}")
+        note(one_line(failure.summary))
     print(f"Report: {folder / 'report.html'}")
     raise typer.Exit(int(runs.contradiction.any()))

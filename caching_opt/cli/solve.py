@@ -63,7 +63,7 @@ def solve(
         )
     if certificate and result.certificate is None:
         note(f"warning: the run ended before it had a bound, so {certificate} is not written.")
-    elif certificate:
+    elif certificate and result.certificate is not None:
         write_npy(certificate, result.certificate)
     # A failure does not replace a stored solution.
     if output and (result.status != "failed" or not output.exists()):
@@ -78,7 +78,9 @@ def solve(
             {
                 "instance": f"{instance.name} ({instance.n_users} × {instance.n_files})",
                 "method": result.method,
-                "status": result.status + " (within the gap asked for)" * is_loose,
+                "status": result.status
+                + " (within the gap asked for)" * is_loose
+                + " (fell back to the greedy's placement)" * result.fell_back,
                 "mean delay": result.mean_delay,
                 "total delay": result.total_delay,
                 "lower bound": result.lower_bound,

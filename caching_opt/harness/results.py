@@ -1,8 +1,8 @@
 """From stored runs to one table, with each run's reference and gap."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 
 import pandas as pd
 
@@ -10,23 +10,16 @@ from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 
+# Columns keep their places, so new ones go at the end. `output` is not written to results.csv.
 COLUMNS = [
-    *(
-        "instance",
-        "method",
-        "seed",
-        "status",
-        "mean_delay",
-        "reference",
-        "proven",
-        "gap",
-        "seconds",
-    ),
-    *("build_seconds", "solve_seconds", "peak_memory", "total_delay", "lower_bound"),
+    *("instance", "method", "seed", "status", "mean_delay", "reference", "proven", "gap"),
+    *("seconds", "build_seconds", "solve_seconds", "peak_memory", "total_delay", "lower_bound"),
     *("best_known", "best_bound", "contradiction", "family", "users", "files", "cache_size"),
     *("update_budget", "setting", "popularity", "zipf", "digest", "source_hash", "time_limit"),
-    *("memory_limit", "threads", "machine", "versions", "message", "output"),
+    *("memory_limit", "threads", "machine", "versions", "message", "fell_back", "output"),
 ]
+# Runs of format 1 may lack `fell_back`, which then shows only in these words.
+_FELL_BACK = re.compile(r"(highs|scip|cp-sat|cbc) (gave no answer|ended with)|no time was left")
 _NUMBERS = [
     *("mean_delay", "reference", "gap", "seconds", "build_seconds", "total_delay", "lower_bound"),
     *("best_known", "best_bound"),
@@ -45,13 +38,13 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
     for index, method, key in plan["runs"]:
         if record := store.get(key):
             del record["placement"]
+            record.setdefault("fell_back", bool(_FELL_BACK.match(record["message"] or "")))
             rows.append(record | instances[index] | {"method": plan["methods"][method]["label"]})
     return rows
 
 
-def folder_rows(folder: Path) -> list[Record]:
+def folder_rows(store: Store) -> list[Record]:
     """All that a folder holds, but only of the latest version of each method and instance."""
-    store = Store(folder)
     plans = store.plans()
     try:
         source = {m["label"]: m["source_hash"] for plan in plans for m in plan["methods"]}
@@ -67,13 +60,13 @@ def folder_rows(folder: Path) -> list[Record]:
                     found[row["instance"], row["method"]].append(row)
             latest |= found
     except (KeyError, IndexError, TypeError, ValueError) as error:
-        raise InputError(f"{folder}: a stored plan or run was altered ({error!r}).") from None
+        raise InputError(f"{store.folder}: a stored plan or run was altered ({error!r}).") from None
     return [row for rows in latest.values() for row in rows]
 
 
-def merged_rows(folders: Sequence[Path]) -> list[Record]:
+def merged_rows(stores: Sequence[Store]) -> list[Record]:
     """Several folders' runs. Where one name means two things, the folder is added to it."""
-    by_folder = {folder: folder_rows(folder) for folder in folders}
+    by_folder = {store.folder: folder_rows(store) for store in stores}
     meanings: dict[tuple, set] = defaultdict(set)
     for row in (row for rows in by_folder.values() for row in rows):
         meanings["instance", row["instance"]].add(row["digest"])

@@ -1,5 +1,6 @@
 """Statistics over a table of runs. The unit is the instance: seeds are averaged first."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
@@ -11,8 +12,6 @@ from caching_opt.problem.result import DEFAULT_GAP
 
 LEVEL = 0.05
 _SHIFT_SECONDS = 0.01
-# Relative differences lie within ±1, so a failure loses by more than any placement can.
-_FAILURE = 2.0
 
 
 def half_width(values: np.ndarray) -> float:
@@ -22,72 +21,74 @@ def half_width(values: np.ndarray) -> float:
     return float(stats.t.ppf(1 - LEVEL / 2, len(values) - 1) * stats.sem(values))
 
 
-def by_instance(runs: pd.DataFrame) -> pd.DataFrame:
-    """One row for each method and instance. If any seed failed, the method failed there."""
-    failed = runs.status == "failed"
+def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
+    """One row for each method and distinct instance, and for each value of the columns `within`.
+
+    A method `answered` only if none of its seeds failed or fell back. Elsewhere it has no gap.
+    """
+    keys = [*within, "method", "digest"]
+    runs = runs.drop_duplicates([*keys, "seed"])
+    kinds = [runs.reference == 0, runs.proven, runs.reference.notna()]
     runs = runs.assign(
-        failed=failed,
-        optimal=runs.proven & (runs.gap <= DEFAULT_GAP),
-        charged=runs.seconds.where(~failed, np.maximum(runs.seconds, runs.time_limit)),
-        against=np.select([runs.proven, runs.reference.notna()], ["optimum", "bound"], "nothing"),
+        failed=runs.status == "failed",
+        unbounded=np.isinf(runs.gap),
+        cut_off=(runs.seconds >= 0.9 * runs.time_limit)
+        | runs.message.fillna("").astype(str).str.contains("time limit"),
+        against=np.select(kinds, ["zero", "optimum", "bound"], "nothing"),
     )
-    means = ["gap", "mean_delay", "optimal", "seconds", "charged", "build_seconds", "solve_seconds"]
-    firsts = ["against", "family", "users", "files", "cache_size", "time_limit"]
-    how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first")
-    table = runs.groupby(["method", "instance"], sort=False).agg(
-        how | {"failed": "any", "peak_memory": "max"}
-    )
-    # A grouped mean turns infinity into NaN.
-    table.loc[np.isinf(runs.gap).groupby([runs.method, runs.instance], sort=False).any(), "gap"] = (
-        np.inf
-    )
-    table.loc[table.failed, ["gap", "mean_delay"]] = np.nan
+    means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds"]
+    firsts = ["instance", "against", "proven", "family", "users", "files", "cache_size"]
+    how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first") | {"peak_memory": "max"}
+    how |= dict.fromkeys(["failed", "fell_back", "unbounded", "cut_off"], "any")
+    table = runs.groupby(keys, sort=False).agg({k: v for k, v in how.items() if k not in keys})
+    table.loc[table.pop("unbounded"), "gap"] = np.inf  # A grouped mean turns infinity into NaN.
+    table["fell_back"] &= ~table.failed
+    table["answered"] = ~(table.failed | table.fell_back)
+    table.loc[~table.answered, ["gap", "mean_delay"]] = np.nan
     return table.reset_index()
 
 
 @dataclass(frozen=True)
 class Gaps:
-    """`mean` and its `margin` leave out the `failed` instances, and the `unbounded` ones.
-
-    A gap is unbounded when the reference is 0 and the delay is not.
-    """
+    """Everything after `answered` is over those instances alone. `seconds` is a typical time."""
 
     instances: int
     failed: int
-    unbounded: int
+    fell_back: int
+    answered: int
     mean: float
     margin: float
     median: float
     worst: float
-    optimal: float
+    optimal: int
+    seconds: float
 
 
 def gaps_of(pairs: pd.DataFrame) -> Gaps:
-    gap = pairs.gap.dropna().to_numpy()
-    finite = gap[np.isfinite(gap)]
+    own = pairs[pairs.answered]
+    is_finite = np.isfinite(own.gap).all()
     return Gaps(
         instances=len(pairs),
         failed=int(pairs.failed.sum()),
-        unbounded=len(gap) - len(finite),
-        mean=float(finite.mean()) if len(finite) else np.nan,
-        margin=half_width(finite),
-        median=float(np.median(gap)) if len(gap) else np.nan,
-        worst=float(gap.max()) if len(gap) else np.nan,
-        optimal=float(pairs.optimal.mean()),
+        fell_back=int(pairs.fell_back.sum()),
+        answered=len(own),
+        mean=float(own.gap.mean()),
+        margin=half_width(own.gap.to_numpy()) if is_finite else np.nan,
+        median=float(np.median(own.gap)) if len(own) else np.nan,
+        worst=float(own.gap.max()),
+        optimal=int((own.proven & (own.gap <= DEFAULT_GAP)).sum()),
+        # The shift keeps the noise of the shortest times from deciding a geometric mean.
+        seconds=float(np.exp(np.log(own.seconds + _SHIFT_SECONDS).mean()) - _SHIFT_SECONDS),
     )
-
-
-def typical_seconds(pairs: pd.DataFrame) -> float:
-    """The shifted geometric mean, in which a failure is charged the time limit."""
-    return float(stats.gmean(pairs.charged + _SHIFT_SECONDS) - _SHIFT_SECONDS)
 
 
 @dataclass(frozen=True)
 class Duel:
-    """`first` against `second`, on the instances that both ran.
+    """`first` against `second`, on the instances that both answered.
 
-    `saving` is the mean share of the larger delay that `first` saves, where neither failed.
-    `p` is from Wilcoxon's signed-rank test, and `leader` is whom its ranks favour.
+    `saving` is the mean share of the larger delay that `first` saves. `p` is from Wilcoxon's
+    signed-rank test, and `leader` is whom its ranks favour. `alone` counts, for each of the two,
+    the instances that both ran and only it answered.
     """
 
     first: str
@@ -95,6 +96,7 @@ class Duel:
     wins: int
     ties: int
     losses: int
+    alone: tuple[int, int]
     saving: float
     leader: str
     p: float
@@ -103,25 +105,30 @@ class Duel:
     def significant(self) -> bool:
         return self.p < LEVEL
 
+    @property
+    def shared(self) -> int:
+        return self.wins + self.ties + self.losses
+
 
 def delays(pairs: pd.DataFrame) -> pd.DataFrame:
-    """[instance, method]: the delay; infinite for a failure, and NaN where there was no run."""
+    """[digest, method]: the delay; infinite where there was no answer, and NaN for no run."""
     filled = pairs.assign(mean_delay=pairs.mean_delay.fillna(np.inf))
-    return filled.pivot(index="instance", columns="method", values="mean_delay")[
-        pairs.method.unique()
-    ]
+    table = filled.pivot(index="digest", columns="method", values="mean_delay")
+    return table[pairs.method.unique()]
 
 
 def ranking(pairs: pd.DataFrame) -> list[str]:
-    """Best first: by failures, then by mean distance from the best delay on each instance."""
-    table = delays(pairs)
-    shared = table.dropna() if table.notna().all(axis=1).any() else table
-    best = shared.min(axis=1).to_numpy()
+    """Best first, by how many rivals have less delay on average where both answered.
 
-    def rank(method: str) -> tuple[float, float]:
-        ran = shared[method].notna().to_numpy()
-        own = shared[method].to_numpy()[ran]
-        return float(np.isinf(own).mean()), float(_advantage(best[ran], own).mean())
+    Missing answers only break ties, so whoever reports this must report those as well.
+    """
+    table, answered = delays(pairs), pairs.groupby("method").answered.mean()
+
+    def rank(method: str) -> tuple[float, ...]:
+        shares = [_advantage(table[method], table[other]) for other in table]
+        savings = np.array([share.mean() for share in shares if len(share)])
+        beaten = (savings < 0).sum()
+        return not answered[method], beaten, -(savings > 0).sum(), -answered[method], -savings.sum()
 
     return sorted(table, key=rank)
 
@@ -137,60 +144,25 @@ def duels(pairs: pd.DataFrame) -> list[Duel]:
     return corrected
 
 
-def _advantage(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """(second − first) / the larger; 0 for a tie within the tolerance of a proof."""
-    with np.errstate(invalid="ignore"):
-        share = np.nan_to_num((second - first) / np.maximum(first, second))
-    share += _FAILURE * (np.isinf(second).astype(float) - np.isinf(first))
-    return np.where(np.abs(share) <= DEFAULT_GAP, 0.0, share)
+def _advantage(first: pd.Series, second: pd.Series) -> pd.Series:
+    """(second − first) / the larger, where both answered; 0 within the tolerance of a proof."""
+    both = np.isfinite(first) & np.isfinite(second)
+    share = ((second - first) / np.maximum(first, second))[both]
+    return share.where(share.abs() > DEFAULT_GAP, 0.0)
 
 
 def _duel(both: pd.DataFrame) -> Duel:
-    (first, second), values = both.columns, both.to_numpy()
-    share = _advantage(*values.T)
-    decided, solved = share[share != 0], np.isfinite(values).all(axis=1)
+    (first, second), answered = both.columns, np.isfinite(both).sum()
+    share = _advantage(both[first], both[second])
+    decided = share[share != 0].to_numpy()
     return Duel(
         first,
         second,
         wins=int((share > 0).sum()),
         ties=int((share == 0).sum()),
         losses=int((share < 0).sum()),
-        saving=float(share[solved].mean()) if solved.any() else np.nan,
+        alone=(int(answered[first]) - len(share), int(answered[second]) - len(share)),
+        saving=float(share.mean()),
         leader=first if np.sign(decided) @ stats.rankdata(np.abs(decided)) >= 0 else second,
         p=float(stats.wilcoxon(decided).pvalue) if len(decided) > 1 else 1.0,
     )
-
-
-@dataclass(frozen=True)
-class Growth:
-    """Times against one measure of size, and each method's exponent in time ∝ size^exponent."""
-
-    family: str
-    size: str
-    points: pd.DataFrame
-    exponents: dict[str, float]
-
-
-def growths(pairs: pd.DataFrame) -> list[Growth]:
-    """One for each family of three or more sizes; without any, one for all instances."""
-    # A run that was cut off says nothing about how long the method needs.
-    timed = pairs[~pairs.failed & (pairs.seconds > 0) & (pairs.seconds < 0.98 * pairs.time_limit)]
-    found = [_growth(str(name), group) for name, group in timed.groupby("family", sort=False)]
-    found = [growth for growth in found if growth.points["size"].nunique() >= 3]
-    overall = _growth("all instances", timed)
-    return found if 0 < len(found) <= 6 else [overall] * (overall.points["size"].nunique() >= 2)
-
-
-def _growth(family: str, pairs: pd.DataFrame) -> Growth:
-    varying = [key for key in ("users", "files", "cache_size") if pairs[key].nunique() > 1]
-    if len(varying) == 1 and pairs[varying[0]].min() > 0:
-        name, size = varying[0].replace("_", " "), pairs[varying[0]]
-    else:
-        name, size = "users × files", pairs.users * pairs.files
-    points = pairs.assign(size=size)
-    exponents = {
-        str(method): float(np.polyfit(np.log(own["size"]), np.log(own.seconds), 1)[0])
-        for method, own in points.groupby("method", sort=False)
-        if own["size"].nunique() > 1
-    }
-    return Growth(family, name, points, exponents)

@@ -6,7 +6,7 @@ a folder need no lock, and one that is killed leaves nothing half done.
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -17,27 +17,39 @@ from caching_opt.harness.task import key_of
 from caching_opt.problem.errors import InputError, located
 
 Record = dict[str, Any]
+RUN_KEYS = (
+    *("status", "placement", "mean_delay", "lower_bound", "seconds", "message", "digest", "seed"),
+    *("source_hash", "time_limit", "threads", "machine", "versions"),
+)
 
 
 class Store:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
+        self.damaged: set[Path] = set()
 
-    def get(self, key: str) -> Record | None:
-        """A stored run. One that a power cut has damaged counts as not made."""
+    def get(self, key: str, needs: Iterable[str] = RUN_KEYS) -> Record | None:
+        """A stored run. One that is damaged counts as not made, and is noted in `damaged`."""
         path = self._path(key)
         try:
             record = json.loads(path.read_bytes())
-        except (OSError, ValueError):
+        except FileNotFoundError:
             return None
-        if not isinstance(record, dict):
+        except (OSError, ValueError, RecursionError):
+            record = None
+        if not isinstance(record, dict) or "format" not in record:
+            self.damaged.add(path)
             return None
         with located(path):
             check_format(record.get("format"))
+        if not record.keys() >= set(needs):
+            self.damaged.add(path)
+            return None
         return record
 
     def put(self, key: str, record: Record) -> None:
         write_text(self._path(key), json.dumps({"format": FORMAT} | record, allow_nan=False))
+        self.damaged.discard(self._path(key))
 
     def discard(self, key: str) -> None:
         self._path(key).unlink(missing_ok=True)

@@ -62,7 +62,7 @@ class Lab:
         answers = []
         for done, call in enumerate(calls, start=1):
             key = key_of(function.__name__, call, caching_opt.__version__)
-            record = self.store.get(key) or {"answer": function(*call)}
+            record = self.store.get(key, ["answer"]) or {"answer": function(*call)}
             if "format" not in record:
                 self.store.put(key, record)
             answers.append(record["answer"])

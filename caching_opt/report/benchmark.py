@@ -1,5 +1,6 @@
 """The report of a benchmark."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -7,34 +8,36 @@ import pandas as pd
 from filelock import FileLock
 
 from caching_opt.formats.atomic import write_text
-from caching_opt.harness import statistics
+from caching_opt.harness import growth, statistics
 from caching_opt.problem.errors import located
 from caching_opt.report import escape, figures, tables
 from caching_opt.report.canvas import looks
-from caching_opt.report.document import Block, Details, Picture, Section, count
+from caching_opt.report.document import Alert, Block, Details, Picture, Section, count
 from caching_opt.report.render import write_document
 from caching_opt.report.verdict import alerts, verdict
 
 # Files that an earlier report may have left, and that this one may not replace.
 _PICTURES = ("gaps", "gap-against-time", "gaps-by-family", "profile", "time-against-size")
-_TABLES = ("gaps-to-optimum", "gaps-to-bound", "gaps-to-nothing", "exponents", "comparisons")
+_TABLES = (*(f"gaps-to-{kind}" for kind in tables.CAPTIONS), "exponents", "comparisons")
 _READING = [
     "The delay of a placement is the mean over all requests, η. Every placement was checked for "
     "feasibility, and its delay recomputed, outside the method that made it.",
     "gap = (η − reference) / reference. The reference is the optimum where that is proven to 1e-6, "
     "and otherwise the best proven lower bound. The two kinds are never averaged together. "
-    "“Optimal” is the share of instances with a gap of at most 1e-6.",
-    "Seeds are averaged first, so each instance counts once, and a method that fails on any seed "
-    "fails on that instance. Intervals are Student-t intervals over instances. Methods are ranked "
-    "by their failures, then by their mean distance from the best delay on each instance.",
+    "“Optimal” counts the instances with a gap of at most 1e-6.",
+    "Seeds are averaged first, and instances with the same numbers count once. A method has "
+    "answered an instance only if none of its seeds failed or fell back. A solver falls back when "
+    "it has no placement of its own, and hands back the greedy's; it gets no credit for that.",
+    "Methods are ranked by their delays on the instances that both of a pair answered, so read a "
+    "rank together with the failures. Intervals are Student-t intervals over instances.",
     "Times leave out start-up, loading and compilation. “Time” beside the gaps is a geometric "
-    "mean, shifted by 10 ms, in which a failure is charged the time limit.",
+    "mean, shifted by 10 ms.",
 ]
 
 
-def write_report(runs: pd.DataFrame, folder: Path) -> list[Section]:
+def write_report(runs: pd.DataFrame, folder: Path, warnings: Sequence[str] = ()) -> list[Section]:
     """Write every file of the report. The first two sections are the answer and the gaps."""
-    sections = _sections(runs)
+    sections = _sections(runs, warnings)
     with located(folder):
         folder.mkdir(parents=True, exist_ok=True)
     # Two commands on one folder must not leave a mix of their reports.
@@ -47,32 +50,41 @@ def write_report(runs: pd.DataFrame, folder: Path) -> list[Section]:
     return sections
 
 
-def _sections(runs: pd.DataFrame) -> list[Section]:
+def _sections(runs: pd.DataFrame, warnings: Sequence[str]) -> list[Section]:
     pairs = statistics.by_instance(runs)
     ranked, duels = statistics.ranking(pairs), statistics.duels(pairs)
-    styles, growths = looks(ranked), statistics.growths(pairs)
+    styles, growths = looks(ranked), growth.growths(pairs)
+    by_family = statistics.by_instance(runs, ["family"])
     gaps: list[Block] = [*tables.gap_tables(pairs, ranked)]
     costs: list[Block] = [tables.cost_table(pairs, ranked)]
-    families: list[Block] = [tables.family_table(pairs, ranked)]
+    families: list[Block] = [tables.family_table(by_family, ranked)]
     comparisons: list[Block] = [tables.duel_table(duels)] if duels else []
 
-    if np.isfinite(pairs.gap).any():
-        caption = "One dot for each instance solved, and a bar at the mean."
+    if (np.isfinite(pairs.gap) & pairs.against.isin(figures.AGAINST)).any():
+        caption = "One dot for each instance answered, and a bar at the mean."
         gaps.append(Picture("gaps", caption, figures.gap_strips(pairs, styles)))
-        families.append(Picture("gaps-by-family", caption, figures.gaps_by_family(pairs, styles)))
-        caption = "Small marks are instances solved, and large ones each method's mean."
+        families.append(
+            Picture("gaps-by-family", caption, figures.gaps_by_family(by_family, styles))
+        )
+        caption = "Small marks are instances answered, and large ones each method's mean."
         costs.append(Picture("gap-against-time", caption, figures.gap_against_time(pairs, styles)))
-    caption = "Performance profile: higher is better. A curve ends under 100% if the method failed."
+    caption = "Performance profile: higher is better. A curve ends under 100% by the share "
+    caption += "of instances on which the method failed or fell back."
     comparisons.append(Picture("profile", caption, figures.performance_profile(pairs, styles)))
     if growths:
-        caption = "Time against size. Beside each panel are the exponents of its fitted lines."
+        caption = (
+            "Time against size. Hollow marks gave no answer or were cut off, and lines are fits."
+        )
         costs.append(
             Picture("time-against-size", caption, figures.time_against_size(growths, styles))
         )
         costs.append(tables.growth_table(growths, ranked))
 
     return [
-        Section("The answer", [*alerts(runs), *verdict(pairs, ranked, duels)]),
+        Section(
+            "The answer",
+            [*alerts(runs), *map(Alert, warnings), *verdict(runs, pairs, ranked, duels)],
+        ),
         Section("Gaps", gaps),
         Section("Paired comparisons", comparisons),
         Section("Gaps by family", families),
@@ -84,16 +96,18 @@ def _sections(runs: pd.DataFrame) -> list[Section]:
 
 
 def _failures(runs: pd.DataFrame) -> list[Block]:
-    failed = runs[runs.status == "failed"]
-    if failed.empty:
-        return ["No run failed."]
+    missing = runs[(runs.status == "failed") | runs.fell_back].fillna({"message": "no cause given"})
+    if missing.empty:
+        return ["No run failed or fell back."]
     blocks: list[Block] = []
-    cause = failed.message.map(lambda message: message.strip().splitlines()[-1][:200])
-    for (method, line), group in failed.groupby([failed.method, cause], sort=False):
+    cause = missing.message.map(lambda message: message.strip().splitlines()[-1][:200])
+    groups = missing.groupby([missing.method, missing.fell_back, cause], sort=False)
+    for (method, fell_back, line), group in groups:
         first, names = group.iloc[0], list(group.instance.unique())
         text = f"On {', '.join(names[:20])}{', …' * (len(names) > 20)}\n\n{first.message}"
         text += f"\n\nIt printed:\n{first.output}" if first.output else ""
-        blocks.append(Details(f"{method}, {count(len(group), 'run')}: {line}", text))
+        what = "fell back" if fell_back else "failed"
+        blocks.append(Details(f"{what}: {method}, {count(len(group), 'run')}: {line}", text))
     return blocks
 
 
@@ -102,7 +116,7 @@ def _conditions(runs: pd.DataFrame) -> list[str]:
         return " or ".join(form.format(value) for value in runs[column].unique())
 
     return [
-        f"{count(len(runs), 'run')} on {count(runs.instance.nunique(), 'instance')}. "
+        f"{count(len(runs), 'run')} on {count(runs.digest.nunique(), 'distinct instance')}. "
         f"Time limit: {listed('time_limit', '{:g} s')}. Threads: {listed('threads')}. "
         f"Machine: {listed('machine')}. Software: {listed('versions')}."
     ]

@@ -6,12 +6,14 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from matplotlib import rc_context
+import numpy as np
+from matplotlib import rc_context, rcParams
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, Locator, LogLocator, NullFormatter
 
 from caching_opt.formats.atomic import check_writable, replacing
 from caching_opt.problem.errors import InputError
@@ -70,25 +72,58 @@ def looks(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 
 
 def label(text: str, longest: int = 40) -> str:
-    text, half = one_line(text), longest // 2
-    return text if len(text) <= longest else f"{text[: half - 1]}…{text[-half:]}"
+    """Short enough to draw, in two lines at most."""
+    lines, half = map(one_line, text.split("\n", 1)), longest // 2
+    return "\n".join(s if len(s) <= longest else f"{s[: half - 1]}…{s[-half:]}" for s in lines)
 
 
 def add_legend(figure: Figure, styles: dict[str, dict[str, Any]], **changes: Any) -> None:
     # Matplotlib hides labels that start with an underscore.
-    names = [" " + label(name) for name in styles]
+    names = [" " + label(name).replace("\n", " ") for name in styles]
     handles = [Line2D([], [], **style | changes) for style in styles.values()]
     columns = max(min(80 // (max(map(len, names)) + 6), len(names)), 1)
     figure.legend(handles, names, loc="outside lower center", ncols=columns)
     figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(names) // columns))
 
 
+class _SpacedOut(Locator):
+    """Another locator's ticks, without those whose labels would touch the one before."""
+
+    def __init__(self, inner: Locator) -> None:
+        self._inner = inner
+
+    def __call__(self) -> list[float]:
+        axis, kept, edge = self.axis, list[float](), -np.inf
+        self._inner.set_axis(axis)
+        low, high = sorted(axis.get_view_interval())
+        size = (
+            FontProperties(size=rcParams["xtick.labelsize"]).get_size() * axis.axes.figure.dpi / 72
+        )
+        across = axis.axis_name == "x"
+        for tick in (tick for tick in self._inner() if low <= tick <= high):
+            at = axis.axes.transData.transform((tick, tick))[0 if across else 1]
+            half = size * (0.32 * len(axis.get_major_formatter()(tick)) + 0.3 if across else 0.6)
+            if at - half >= edge:
+                kept, edge = [*kept, tick], at + half
+        return kept
+
+
 def plain_log_ticks(axis: Axis, suffix: str = "") -> None:
     """Numbers like 0.01 and 1,000 on an axis whose scale is already logarithmic."""
     low, high = sorted(axis.get_view_interval())
+    locator = axis.get_major_locator()
     if axis.get_scale() == "log":
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,), numticks=7))
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,.10g}{suffix}"))
+        locator = LogLocator(subs=(1, 2, 5) if high < 50 * low else (1,), numticks=12)
+    axis.set_major_locator(_SpacedOut(locator))
+    axis.set_major_formatter(
+        FuncFormatter(
+            lambda x, _: (
+                np.format_float_positional(x, 6, fractional=False, trim="-") + suffix
+                if abs(x) < 1000
+                else f"{x:,.0f}{suffix}"
+            )
+        )
+    )
     axis.set_minor_formatter(NullFormatter())
 
 

@@ -6,13 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from caching_opt.problem.delay import BASE_STATION, delay_tables
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Result
-from caching_opt.report.canvas import COLOURS, add_legend, label, new_figure, styled
+from caching_opt.report.canvas import COLOURS, label, new_figure, styled
 
 _MOST_ARROWS, _MOST_LABELS = 300, 40
 _NEIGHBOUR, _BASE = COLOURS[0], COLOURS[4]
@@ -34,14 +35,16 @@ def placement_figure(instance: Instance, result: Result) -> Figure:
     np.fill_diagonal(flow, 0)
     _draw_cell(cell, instance, flow)
     cell.set_title(
-        f"{label(result.method)} on {label(instance.name or 'the instance')}: η = "
+        f"{label(result.method)}{' (fell back to the greedy)' * result.fell_back} on "
+        f"{label(instance.name or 'the instance')}: η = "
         f"{result.mean_delay:.5g}\n"
         f"own cache {own:.0%}, neighbour {max(1 - own - from_base, 0):.0%}, base station "
         f"{from_base:.0%}"
     )
     _draw_caches(caches, instance, result.placement)
     keys = {"from a neighbour": _NEIGHBOUR, "from the base station": _BASE}
-    add_legend(figure, {name: {"color": colour} for name, colour in keys.items()})
+    lines = [Line2D([], [], color=colour, label=name) for name, colour in keys.items()]
+    cell.legend(handles=lines, loc="upper left", bbox_to_anchor=(1, 1), title="arrows")
     return figure
 
 

@@ -1,6 +1,7 @@
 """Keeping users' text as text, in each format."""
 
 import re
+import unicodedata
 
 import pandas as pd
 
@@ -16,14 +17,46 @@ _LATEX = {
     "*": "{*}",
     "-": "{-}",
     "–": "--",
-    "∞": r"$\infty$",
-    "±": r"$\pm$",
-    "×": r"$\times$",
+    "—": "---",
+    "−": "$-$",
     "†": r"\dag{}",
-    "η": r"$\eta$",
-    "β": r"$\beta$",
-    "μ": r"$\mu$",
+    "‡": r"\ddag{}",
+    "…": r"\dots{}",
+    "“": "``",
+    "”": "''",
+    "‘": "`",
+    "’": "'",
+    "`": r"\textasciigrave{}",
+    '"': r"\texttt{\char34}",
+    "°": r"$^\circ$",
+    "µ": r"$\mu$",
 } | {character: "\\" + character for character in "&%$#_{}"}
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi mathit{o} pi rho "
+    "varsigma sigma tau upsilon varphi chi psi omega"
+)
+_SYMBOLS = (
+    "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega infty pm times div leq geq neq "
+    "approx in rightarrow leftarrow leftrightarrow cdot surd sum ell partial epsilon phi"
+)
+for _characters, _names in (
+    ("αβγδεζηθικλμνξοπρςστυφχψω", _GREEK),
+    ("ΓΔΘΛΞΠΣΥΦΨΩ∞±×÷≤≥≠≈∈→←↔·√∑ℓ∂ϵϕ", _SYMBOLS),
+):
+    _LATEX |= {c: f"$\\{name}$" for c, name in zip(_characters, _names.split(), strict=True)}
+_LATEX |= zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧ", "ABEZHIKMNOPTX", strict=True)
+_LATEX |= zip(
+    "ßøØæÆœŒłŁı",
+    map(r"\{}{{}}".format, ["ss", "o", "O", "ae", "AE", "oe", "OE", "l", "L", "i"]),
+    strict=True,
+)
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
 
 
 def one_line(text: str) -> str:
@@ -32,7 +65,21 @@ def one_line(text: str) -> str:
 
 
 def latex(text: str) -> str:
-    return "".join(_LATEX.get(character, character) for character in one_line(text))
+    """Plain ASCII that pdflatex sets with no package. What it has no glyph for shows its code."""
+    return "".join(map(_latex_character, unicodedata.normalize("NFC", one_line(text))))
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX or character.isascii():
+        return _LATEX.get(character, character)
+    plain = unicodedata.normalize("NFKD", character)
+    if len(plain) == 2 and plain[0].isascii() and plain[0].isalpha() and plain[1] in _ACCENTS:
+        return f"\\{_ACCENTS[plain[1]]}{{{plain[0]}}}"
+    if all(part.isascii() or part in _LATEX for part in plain):
+        kind = unicodedata.decomposition(character).partition(" ")[0]
+        command = {"<super>": r"\textsuperscript", "<sub>": r"\textsubscript"}.get(kind, "")
+        return f"{command}{{{latex(plain)}}}"
+    return f"{{[}}U+{ord(character):04X}{{]}}"
 
 
 def markdown(text: str) -> str:

@@ -8,7 +8,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from caching_opt.harness.statistics import Growth, delays, gaps_of, typical_seconds
+from caching_opt.harness.growth import Growth
+from caching_opt.harness.statistics import delays, gaps_of
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.report.canvas import (
     add_legend,
@@ -21,6 +22,18 @@ from caching_opt.report.canvas import (
 
 Styles = dict[str, dict[str, Any]]
 AGAINST = {"optimum": "gap to the proven optimum", "bound": "gap to a lower bound (no proof)"}
+
+
+def marked(styles: Styles, pairs: pd.DataFrame) -> Styles:
+    """The styles, under names that count the instances which a figure cannot show."""
+    missing = pairs.groupby("method")[["failed", "fell_back"]].sum()
+
+    def name(method: str) -> str:
+        counts = missing.loc[method].items() if method in missing.index else ()
+        note = ", ".join(f"{number} {what.replace('_', ' ')}" for what, number in counts if number)
+        return f"{method}\n({note})" if note else method
+
+    return {name(method): style for method, style in styles.items()}
 
 
 def _panels(pairs: pd.DataFrame) -> dict[str, pd.DataFrame]:
@@ -58,7 +71,7 @@ def gap_strips(pairs: pd.DataFrame, styles: Styles) -> Figure:
     for axes, (title, shown) in zip(all_axes, panels.items(), strict=True):
         for n, (method, style) in enumerate(styles.items()):
             _strip(axes, shown.gap[shown.method == method], n, 0.22, style)
-        category_axis(axes, list(styles))
+        category_axis(axes, list(marked(styles, pairs[pairs.against == shown.against.iloc[0]])))
         _percent_scale(axes, "x", 100 * shown.gap)
         axes.set_xlabel(title)
     return figure
@@ -80,7 +93,7 @@ def gaps_by_family(pairs: pd.DataFrame, styles: Styles) -> Figure:
         category_axis(axes, families)
         _percent_scale(axes, "x", 100 * shown.gap)
         axes.set_xlabel(title)
-    add_legend(figure, styles, linestyle="")
+    add_legend(figure, marked(styles, pairs), linestyle="")
     return figure
 
 
@@ -100,12 +113,13 @@ def gap_against_time(pairs: pd.DataFrame, styles: Styles) -> Figure:
                 markeredgewidth=0,
                 rasterized=len(own) > 500,
             )
-            centre = max(typical_seconds(own), 1e-6), 100 * gaps_of(own).mean
+            gaps = gaps_of(own)
+            centre = max(gaps.seconds, 1e-6), 100 * gaps.mean
             axes.plot(*centre, **style, markersize=10, markeredgecolor="k", zorder=3)
         axes.set(xscale="log", xlabel="seconds", ylabel=title)
         plain_log_ticks(axes.xaxis)
         _percent_scale(axes, "y", 100 * shown.gap)
-    add_legend(figure, styles, linestyle="")
+    add_legend(figure, marked(styles, pairs), linestyle="")
     return figure
 
 
@@ -127,7 +141,7 @@ def performance_profile(pairs: pd.DataFrame, styles: Styles) -> Figure:
         axes.step(x, share, where="post", **style | {"marker": ""})
     axes.set(ylim=(-2, 102), ylabel="% of instances")
     axes.set_xlabel("delay within this much of the best method's")
-    add_legend(figure, styles, marker="")
+    add_legend(figure, marked(styles, pairs), marker="")
     return figure
 
 
@@ -135,21 +149,22 @@ def performance_profile(pairs: pd.DataFrame, styles: Styles) -> Figure:
 def time_against_size(growths: Sequence[Growth], styles: Styles) -> Figure:
     figure, all_axes = new_figure(len(growths), 2, height=2.7 if len(growths) > 1 else 3.6)
     for axes, growth in zip(all_axes, growths, strict=True):
-        for method, own in growth.points.groupby("method", sort=False):
-            axes.plot(own["size"], own.seconds, **styles[method] | {"linestyle": ""}, alpha=0.6)
-            if method in growth.exponents:
-                ends = np.array([own["size"].min(), own["size"].max()], float)
-                x, y = np.exp(np.log(own[["size", "seconds"]].to_numpy(float)).mean(axis=0))
-                fitted = y * (ends / x) ** growth.exponents[method]
-                exponent = f"{growth.exponents[method]:z.1f}"
-                axes.plot(ends, fitted, **styles[method] | {"marker": ""}, lw=1, label=exponent)
-        if growth.exponents:
-            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize=8, borderaxespad=0)
+        points = growth.points.assign(seconds=np.maximum(growth.points.seconds, 1e-6))
+        for (method, finished), own in points.groupby(["method", "finished"], sort=False):
+            hollow = {} if finished else {"markerfacecolor": "none"}
+            axes.plot(
+                own["size"], own.seconds, **styles[method] | hollow | {"linestyle": ""}, alpha=0.6
+            )
+        for method, fit in growth.fits.items():
+            if not np.isnan(fit.exponent):
+                ends = np.array([fit.points["size"].min(), fit.points["size"].max()], float)
+                x, y = np.exp(np.log(fit.points[["size", "seconds"]].to_numpy(float)).mean(axis=0))
+                axes.plot(
+                    ends, y * (ends / x) ** fit.exponent, **styles[method] | {"marker": ""}, lw=1
+                )
         axes.set(xscale="log", yscale="log", xlabel=growth.size, ylabel="seconds")
         axes.set_title(label(growth.family))
         plain_log_ticks(axes.xaxis)
         plain_log_ticks(axes.yaxis)
-        if growth.points["size"].max() >= 10**5:
-            axes.tick_params(axis="x", labelrotation=30)
     add_legend(figure, styles)
     return figure

@@ -2,22 +2,26 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from caching_opt.harness.statistics import Duel, Gaps, Growth, gaps_of, typical_seconds
+from caching_opt.harness import growth
+from caching_opt.harness.statistics import Duel, Gaps, gaps_of
+from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.report.document import Table, percent, seconds
 
-_CAPTIONS = {
+CAPTIONS = {
     "optimum": "Gaps to the proven optimum.",
     "bound": "Gaps to a lower bound. No optimum is proven here, so the true gaps may be smaller.",
+    "zero": "Instances whose reference is 0, where a gap is 0 or infinite.",
     "nothing": "Instances with no reference, and so no gaps.",
 }
-_LEFT_OUT = " † The mean leaves out failures, and infinite gaps where the reference is 0."
+_LEFT_OUT = " † Only over the instances that the method answered."
 
 
-def mean_gap(gaps: Gaps) -> str:
-    return percent(gaps.mean) + "†" * bool(gaps.failed or gaps.unbounded)
+def mean_gap(gaps: Gaps, instances: int) -> str:
+    return percent(gaps.mean) + "†" * (0 < gaps.answered < instances)
 
 
 def p_value(p: float) -> str:
@@ -27,45 +31,43 @@ def p_value(p: float) -> str:
 def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
     """One for each kind of reference."""
     tables = []
-    for against, caption in _CAPTIONS.items():
+    for against, caption in CAPTIONS.items():
+        shown = pairs[pairs.against == against]
         rows = [
-            [
-                "Method",
-                "Instances",
-                "Failed",
-                "Mean gap",
-                "95% interval",
-                "Median",
-                "Worst",
-                "Optimal",
-                "Time",
-            ]
+            _gap_row(method, gaps_of(own), bool(own.proven.all()), shown.digest.nunique())
+            for method in methods
+            if len(own := shown[shown.method == method])
         ]
-        for method in methods:
-            own = pairs[(pairs.method == method) & (pairs.against == against)]
-            if len(own):
-                gaps = gaps_of(own)
-                ends = percent(max(gaps.mean - gaps.margin, 0)), percent(gaps.mean + gaps.margin)
-                rows.append(
-                    [
-                        *(method, str(gaps.instances), str(gaps.failed), mean_gap(gaps)),
-                        "–" if math.isnan(gaps.margin) else " to ".join(ends),
-                        *(percent(gaps.median), percent(gaps.worst)),
-                        f"{gaps.optimal:.0%}" if against == "optimum" else "–",
-                        seconds(typical_seconds(own)),
-                    ]
-                )
-        if len(rows) > 1:
-            tables.append(Table(f"gaps-to-{against}", _with_note(caption, rows), rows))
+        for row in rows if not shown.fell_back.any() else ():
+            del row["Fell back"]
+        if rows:
+            cells = [list(rows[0]), *(list(row.values()) for row in rows)]
+            tables.append(Table(f"gaps-to-{against}", _with_note(caption, cells), cells))
     return tables
+
+
+def _gap_row(method: str, gaps: Gaps, is_proven: bool, instances: int) -> dict[str, str]:
+    ends = percent(max(gaps.mean - gaps.margin, 0)), percent(gaps.mean + gaps.margin)
+    return {
+        "Method": method,
+        "Instances": str(gaps.instances),
+        "Failed": str(gaps.failed),
+        "Fell back": str(gaps.fell_back),
+        "Mean gap": mean_gap(gaps, instances),
+        "95% interval": "–" if math.isnan(gaps.margin) else " to ".join(ends),
+        "Median": percent(gaps.median),
+        "Worst": percent(gaps.worst),
+        "Optimal": f"{gaps.optimal} of {gaps.answered}" if is_proven and gaps.answered else "–",
+        "Time": seconds(gaps.seconds),
+    }
 
 
 def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
     rows = [["Family", "Against", "Instances", *methods]]
     for (family, against), group in pairs.groupby(["family", "against"], sort=False):
-        means = {method: mean_gap(gaps_of(own)) for method, own in group.groupby("method")}
-        size = str(group.instance.nunique())
-        rows.append([family, against, size, *(means.get(method, "–") for method in methods)])
+        size = group.digest.nunique()
+        means = {method: mean_gap(gaps_of(own), size) for method, own in group.groupby("method")}
+        rows.append([family, against, str(size), *(means.get(method, "–") for method in methods)])
     return Table("families", _with_note("The mean gap in each family.", rows), rows, left=2)
 
 
@@ -77,19 +79,29 @@ def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
         memory = f"{own.peak_memory.max() / 1e6:,.0f} MB"
         rows.append([method, *map(seconds, times), seconds(own.seconds.max()), memory])
     caption = (
-        "Time as measured, failures included. Memory is that of the whole worker process and its "
-        "children, with Python and its libraries."
+        "Time as measured, failures and fall-backs included. Memory is that of the whole worker "
+        "process and its children, with Python and its libraries."
     )
     return Table("costs", caption, rows)
 
 
-def growth_table(growths: Sequence[Growth], methods: Sequence[str]) -> Table:
-    rows = [["Family", "Size", *methods]]
-    for growth in growths:
-        fitted = {method: f"{exponent:z.2f}" for method, exponent in growth.exponents.items()}
-        rows.append([growth.family, growth.size, *(fitted.get(method, "–") for method in methods)])
-    caption = "The exponent of time in size, by least squares on the runs that ended by themselves."
-    return Table("exponents", caption, rows, left=2)
+def growth_table(growths: Sequence[growth.Growth], methods: Sequence[str]) -> Table:
+    rows = [["Family", "Size", "Method", "Exponent", "Fitted", "Too fast", "Too large"]]
+    for found in growths:
+        for method in filter(found.fits.__contains__, methods):
+            fit = found.fits[method]
+            is_fitted = not math.isnan(fit.exponent)
+            exponent = f"{fit.exponent:z.2f} ± {fit.margin:.2f}" if is_fitted else "–"
+            counts = len(fit.points) * is_fitted, fit.too_fast, fit.too_large
+            rows.append([found.family, found.size, method, exponent, *map(str, counts)])
+    caption = (
+        "The exponent of time in size, by least squares, with its 95% interval and the instances "
+        f"fitted. Left out as too fast: sizes with a run under {seconds(growth.SHORTEST_SECONDS)}. "
+        "Left out as too large: all sizes from the first with a run that timed out or gave no "
+        f"answer. A fit needs {growth.FEWEST_SIZES} sizes that span a factor of "
+        f"{growth.LEAST_SPAN}."
+    )
+    return Table("exponents", caption, rows, left=3)
 
 
 def duel_table(duels: Sequence[Duel]) -> Table:
@@ -99,15 +111,30 @@ def duel_table(duels: Sequence[Duel]) -> Table:
         rows.append(
             [
                 *(duel.first, duel.second, str(duel.wins), str(duel.ties), str(duel.losses)),
-                *(percent(duel.saving), p_value(duel.p), verdict if duel.significant else "no"),
+                *(percent(duel.saving), p_value(duel.p) if duel.shared else "–"),
+                verdict if duel.significant else "no",
             ]
         )
     caption = (
-        "Paired by instance. A failure is a loss, and delays within 1e-6 are a tie. p is from a "
+        "Paired on the instances that both answered. Delays within 1e-6 are a tie. p is from a "
         "two-sided Wilcoxon signed-rank test on the relative differences, with Holm's correction "
         "over all rows."
     )
+    if any(any(duel.alone) for duel in duels):
+        cells = ["Alone", *("{} : {}".format(*duel.alone) for duel in duels)]
+        rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+        caption += (
+            " “Alone” counts the instances that only the first, or only the second, answered."
+        )
     return Table("comparisons", caption, rows, left=2)
+
+
+def _status(run: Any) -> str:
+    if run.contradiction:
+        return "CONTRADICTION"
+    if run.status == "optimal" and run.mean_delay > run.lower_bound * (1 + DEFAULT_GAP):
+        return "within the gap asked for"
+    return "fell back" if run.fell_back else run.status
 
 
 def run_table(runs: pd.DataFrame) -> Table:
@@ -115,12 +142,11 @@ def run_table(runs: pd.DataFrame) -> Table:
     for run in runs.itertuples():
         against = "optimum" if run.proven else "–" if math.isnan(run.reference) else "bound"
         delay = "–" if math.isnan(run.mean_delay) else f"{run.mean_delay:.7g}"
-        status = "CONTRADICTION" if run.contradiction else run.status
         rows.append(
             [
                 run.instance,
                 run.method,
-                status,
+                _status(run),
                 against,
                 str(run.seed),
                 delay,

@@ -1,15 +1,15 @@
 """The answer in words: who is best, by how much, and whether that is significant."""
 
-import math
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 
 from caching_opt.harness.statistics import Duel, gaps_of
 from caching_opt.report.document import Alert, count, percent
 from caching_opt.report.tables import p_value
 
-_MOST_RIVALS = 4
+_MOST_RIVALS, _MOST_NAMES = 4, 3
 
 
 def alerts(runs: pd.DataFrame) -> list[Alert]:
@@ -25,58 +25,88 @@ def alerts(runs: pd.DataFrame) -> list[Alert]:
     ]
 
 
-def verdict(pairs: pd.DataFrame, ranked: Sequence[str], duels: Sequence[Duel]) -> list[str]:
-    if pairs.failed.all():
-        return ["Every method failed on every instance. The causes are under Failures."]
-    best, rivals = ranked[0], [duel for duel in duels if duel.first == ranked[0]]
-    level = [duel.second for duel in rivals if duel.ties and not duel.wins + duel.losses]
-    if not rivals:
-        opening = f"{best} is the only method."
-    elif level:
-        opening = f"{' and '.join([best, *level])} tie for best."
-    elif all(duel.significant and duel.leader == best for duel in rivals):
-        opening = f"{best} is best."
+def verdict(
+    runs: pd.DataFrame, pairs: pd.DataFrame, ranked: Sequence[str], duels: Sequence[Duel]
+) -> list[str]:
+    answering = [method for method in ranked if pairs.answered[pairs.method == method].any()]
+    if answering:
+        best = answering[0]
+        rivals = [duel for duel in duels if duel.first == best and duel.second in answering]
+        lines = [f"{_opening(pairs, best, rivals)} {_standing(pairs, best)}"]
+        lines += [f"{_against(d)} {_standing(pairs, d.second)}" for d in rivals[:_MOST_RIVALS]]
+        if len(rivals) > _MOST_RIVALS:
+            lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
     else:
-        opening = f"{best} ranks first, but not every lead is significant."
-    lines = [f"{opening} {_standing(pairs, best)}"]
-    lines += [f"{_against(duel)} {_standing(pairs, duel.second)}" for duel in rivals[:_MOST_RIVALS]]
-    if len(rivals) > _MOST_RIVALS:
-        lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
-    if len(pairs) < len(ranked) * pairs.instance.nunique():
+        lines = ["No method answered any instance. The causes are under Failures."]
+    lines += [text for method in ranked if (text := _unanswered(pairs[pairs.method == method]))]
+    if len(pairs) < len(ranked) * pairs.digest.nunique():
         lines.append(
             "Not every method ran on every instance, so their means cover different instances. "
             "The paired comparisons use only those that both ran."
         )
-    return lines
+    if (names := runs.instance.nunique()) > (distinct := runs.digest.nunique()):
+        lines.append(
+            f"Some instances are copies of each other, with the same digest: the {names:,} names "
+            f"count as {count(distinct, 'distinct instance')}."
+        )
+    return [line.strip() for line in lines]
+
+
+def _opening(pairs: pd.DataFrame, best: str, rivals: Sequence[Duel]) -> str:
+    if not rivals:
+        return f"{best} is the only method{' that answered' * (pairs.method.nunique() > 1)}."
+    level = [duel.second for duel in rivals if duel.ties and not duel.wins + duel.losses]
+    leaders = pairs[pairs.method.isin([best, *level])]
+    is_whole = leaders.answered.sum() == (1 + len(level)) * pairs.digest.nunique()
+    where = "" if is_whole else f" where {'they' if level else 'it'} answered"
+    if not any(duel.shared for duel in rivals):
+        return f"{best} answered no instance that another method did, so there is no ranking."
+    if level:
+        return f"{' and '.join([best, *level])} tie for best{where}."
+    if all(duel.significant and duel.leader == best for duel in rivals):
+        return f"{best} is best{where}."
+    return f"{best} ranks first{where}, but not every lead is significant."
 
 
 def _standing(pairs: pd.DataFrame, method: str) -> str:
     own, parts = pairs[pairs.method == method], []
     for against, words in (("optimum", "the proven optimum"), ("bound", "a lower bound")):
         gaps = gaps_of(own[own.against == against])
-        if not math.isnan(gaps.mean):
-            where = count(gaps.instances - gaps.failed - gaps.unbounded, "instance")
+        if gaps.answered:
+            where = count(gaps.answered, "instance")
+            where += f" of {gaps.instances:,}" * (gaps.answered < gaps.instances)
             parts.append(
                 f"{percent(gaps.mean)} above {words} ({where}, worst {percent(gaps.worst)})"
             )
     sentences = [f"On average {method} is {' and '.join(parts)}."] * bool(parts)
-    overall = gaps_of(own)
-    if overall.unbounded:
-        where = count(overall.unbounded, "instance")
-        sentences.append(f"Its gap is infinite on {where} whose reference is 0.")
-    if overall.failed:
-        sentences.append(f"{method} failed on {overall.failed} of {count(len(own), 'instance')}.")
+    if unbounded := int(np.isinf(own.gap).sum()):
+        where = count(unbounded, "instance")
+        sentences.append(f"The gap of {method} is infinite on {where} whose reference is 0.")
+    return " ".join(sentences)
+
+
+def _unanswered(own: pd.DataFrame) -> str:
+    sentences = []
+    fell_back = "gave no answer of its own, and fell back to the greedy's placement,"
+    for column, words in (("failed", "failed"), ("fell_back", fell_back)):
+        if names := own.instance[own[column]].tolist():
+            listed = ", ".join(names[:_MOST_NAMES]) + ", …" * (len(names) > _MOST_NAMES)
+            sentences.append(
+                f"{own.method.iloc[0]} {words} on {len(names):,} of "
+                f"{count(len(own), 'instance')} ({listed})."
+            )
     return " ".join(sentences)
 
 
 def _against(duel: Duel) -> str:
-    if not duel.wins + duel.ties + duel.losses:
-        return f"{duel.first} and {duel.second} have no instance in common."
+    if not duel.shared:
+        return f"{duel.first} and {duel.second} answered no instance in common."
+    where = f" on the {count(duel.shared, 'instance')} that both answered" * any(duel.alone)
     score = f"wins {duel.wins}, ties {duel.ties} and loses {duel.losses}"
-    text = f"Against {duel.second}, {duel.first} {score}"
-    if duel.saving and not math.isnan(duel.saving):
-        side = "less" if duel.saving > 0 else "more"
-        text += f", with {percent(abs(duel.saving))} {side} delay on average"
+    text = f"Against {duel.second}{where}, {duel.first} {score}"
+    if duel.saving:
+        who = "with" if duel.saving > 0 else f"and {duel.second} has"
+        text += f", {who} {percent(abs(duel.saving))} less delay on average"
     p = f"p {'< 0.0001' if duel.p < 1e-4 else '= ' + p_value(duel.p)}"
     if not duel.significant:
         return f"{text}; that is not significant ({p})."

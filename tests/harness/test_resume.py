@@ -63,7 +63,11 @@ def test_only_what_changed_is_run_again(cli, lab):
 def test_two_commands_share_a_folder(cli, lab):
     commands = [[*COMMAND, *SLOW, "-m", other] for other in ("greedy", "naive")]
     assert [process.wait() for process in [subprocess.Popen(c) for c in commands]] == [0, 0]
-    next(iter(lab.stored())).write_text('{"format": 1, "meth')  # As after a power cut.
+    cut, hollow, *_ = lab.stored()
+    cut.write_text('{"format": 1, "meth')  # As after a power cut.
+    hollow.write_text('{"format": 1}')
+    said = cli("report", "results").err, Path("results/report.md").read_text()
+    assert all(path.name in text for path in (cut, hollow) for text in said)
     cli(*SLOW, "-m", "greedy", "-m", "naive")
     cli("report", "results")
     runs = pd.read_csv("results/results.csv")

@@ -2,33 +2,49 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from caching_opt.harness import statistics
+from caching_opt.harness import growth, statistics
+from caching_opt.report.tables import gap_tables
+from caching_opt.report.verdict import verdict
 
 
-def pairs_of(delays, reference=1.0):
-    """`delays` maps a method to its delay on each instance: a number, a list of seeds, or None."""
+def runs_of(delays, reference=1.0, seconds=lambda users: 0.01 * users**2):
+    """`delays` maps a method to its delay on each instance, or to a list with one for each seed.
+
+    None is a failure, and a negative delay is that of a solver that fell back.
+    """
     rows = [
         {
             "method": method,
             "instance": f"i{n}",
+            "digest": f"d{n}",
+            "seed": seed,
             "status": "failed" if delay is None else "feasible",
-            "mean_delay": delay,
+            "mean_delay": delay and abs(delay),
+            "fell_back": (delay or 0) < 0,
             "users": n + 1,
-            "seconds": 1e-3 * (n + 1) ** 2,
+            "seconds": seconds(n + 1),
         }
         for method, values in delays.items()
         for n, seeds in enumerate(values)
-        for delay in (seeds if isinstance(seeds, list) else [seeds])
+        for seed, delay in enumerate(seeds if isinstance(seeds, list) else [seeds])
     ]
     runs = pd.DataFrame(rows).astype({"mean_delay": float})
     gap = (runs.mean_delay / reference - 1).mask(runs.mean_delay == reference, 0)
     fixed = dict.fromkeys(
         ["files", "cache_size", "build_seconds", "solve_seconds", "peak_memory"], 1
     )
-    runs = runs.assign(
-        gap=gap, proven=True, reference=reference, family="f", time_limit=60, **fixed
+    return runs.assign(
+        gap=gap, proven=True, reference=reference, family="f", time_limit=60, message=None, **fixed
     )
-    return statistics.by_instance(runs)
+
+
+def pairs_of(*args, **options):
+    return statistics.by_instance(runs_of(*args, **options))
+
+
+def words(runs):
+    pairs = statistics.by_instance(runs)
+    return " ".join(verdict(runs, pairs, statistics.ranking(pairs), statistics.duels(pairs)))
 
 
 def test_seeds_are_averaged_before_the_interval():
@@ -39,8 +55,10 @@ def test_seeds_are_averaged_before_the_interval():
 
 
 def test_an_optimum_of_zero():
-    gaps = statistics.gaps_of(pairs_of({"a": [0.0, [0.0, 2.0]]}, reference=0.0))
-    assert (gaps.mean, gaps.unbounded, gaps.worst) == (0, 1, np.inf)
+    runs = runs_of({"a": [0.0, [0.0, 2.0]]}, reference=0.0)
+    gaps = statistics.gaps_of(statistics.by_instance(runs))
+    assert (gaps.mean, gaps.optimal, gaps.worst) == (np.inf, 1, np.inf)
+    assert "infinite on 1 instance whose reference is 0" in words(runs)
 
 
 def test_wilcoxon_with_holms_correction():
@@ -55,13 +73,49 @@ def test_wilcoxon_with_holms_correction():
     assert [duel.p for duel in duels] == pytest.approx([3 * 2 / 256] * 3)
 
 
-def test_failing_on_the_hard_instances_does_not_win():
-    pairs = pairs_of({"picky": [1.0, 1.0, None], "steady": [1.0, 1.5, 9.0]})
-    (duel,) = statistics.duels(pairs)
-    assert (duel.first, duel.wins, duel.ties, duel.losses) == ("steady", 1, 1, 1)
-    assert not duel.significant
+def test_one_failure_and_a_better_delay_are_both_told():
+    runs = runs_of({"naive": list(2 + np.arange(9) / 10), "mine": [1.0] * 8 + [None]})
+    (duel,) = statistics.duels(statistics.by_instance(runs))
+    assert (duel.first, duel.wins, duel.losses, duel.alone) == ("mine", 8, 0, (0, 1))
+    assert words(runs).startswith("mine is best where it answered.")
+    assert "mine failed on 1 of 9 instances (i8)." in words(runs)
 
 
-def test_the_fitted_exponent():
-    (growth,) = statistics.growths(pairs_of({"a": [1.0] * 5}))
-    assert (growth.size, growth.exponents) == ("users", {"a": pytest.approx(2)})
+def test_a_solver_that_fell_back_gets_no_credit():
+    runs = runs_of({"pulp": [-1.1, -1.2], "greedy": [1.1, 1.2]})
+    assert words(runs).startswith("greedy is the only method that answered.")
+    assert "fell back to the greedy's placement, on 2 of 2 instances" in words(runs)
+    (table,) = gap_tables(statistics.by_instance(runs), ["pulp"])
+    assert table.rows[1] == ["pulp", "2", "0", "2", *"––––––"]
+
+
+def test_all_columns_of_a_row_follow_one_rule():
+    pairs = pairs_of({"a": [[1.0, 1.0, None]], "b": [[1.0, 1.0, 1.3]]})
+    (table,) = gap_tables(pairs, ["a", "b"])
+    assert table.rows[1] == ["a", "1", "1", *"––––––"]
+    assert table.rows[2] == ["b", "1", "0", "10%", "–", "10%", "10%", "0 of 1", "10 ms"]
+
+
+def test_copies_of_an_instance_count_once():
+    runs = runs_of({"a": [1.0] * 6, "b": [2.0] * 6}).assign(digest="same")
+    (duel,) = statistics.duels(statistics.by_instance(runs))
+    assert (duel.wins, duel.p) == (1, 1)
+    assert "the 6 names count as 1 distinct instance" in words(runs)
+
+
+@pytest.mark.parametrize(
+    ("delays", "seconds", "exponent", "left_out"),
+    [
+        ([1.0] * 5, lambda n: 0.01 * n**2, 2, (0, 0)),
+        ([1.0] * 8, lambda n: max(1e-4 * n**3, 9e-4), 3, (3, 0)),
+        ([1.0] * 8, lambda n: 1e-5 * n, np.nan, (8, 0)),
+        ([1.0] * 6, lambda n: min(n**2.5, 60), 2.5, (0, 2)),
+        # One lucky large run must not flatten the line.
+        ([1.0, 1.0, 1.0, None, 1.0], lambda n: n if n < 5 else 0.1, 1, (0, 2)),
+        ([1.0, 1.0, -1.0], lambda n: n, np.nan, (0, 1)),
+    ],
+)
+def test_an_exponent_is_fitted_only_where_the_runs_carry_it(delays, seconds, exponent, left_out):
+    (found,) = growth.growths(pairs_of({"a": delays}, seconds=seconds))
+    assert found.fits["a"].exponent == pytest.approx(exponent, nan_ok=True)
+    assert (found.fits["a"].too_fast, found.fits["a"].too_large) == left_out

@@ -3,16 +3,19 @@ import os
 import shutil
 import subprocess
 from dataclasses import replace
+from itertools import pairwise
 
 import pandas as pd
 import pytest
 
 import caching_opt as co
 from caching_opt.harness.results import folder_rows, results_table
+from caching_opt.harness.store import Store
+from caching_opt.report import canvas, escape
 from caching_opt.report.benchmark import write_report
 from tests.support import COMMAND, TWO_USERS
 
-NAMES = ["<b>", "=1+1", "a_b & 5%", "$x", "../x", "$\\frac$ | [y]"]
+NAMES = ["<b>", "=1+1", "a_b & 5%", "$x", "../x", "$\\frac$ | [y] ξ ≥ 2"]
 
 
 @pytest.fixture(scope="module")
@@ -58,13 +61,15 @@ def test_names_stay_text_in_files(folder):
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="pdflatex is not installed")
 def test_the_tables_compile(folder, tmp_path):
     tables = "\n\n".join(path.read_text() for path in (folder / "tables").iterdir())
+    every = [*range(0x250), *range(0x370, 0x420), *range(0x2000, 0x2300), 0x4E2D, 0x1F600]
+    tables += "\n\n".join(escape.latex(chr(code)) for code in every)
     preamble = r"\documentclass{article}\usepackage{booktabs}\begin{document}"
     (tmp_path / "t.tex").write_text(f"{preamble}\n{tables}\\end{{document}}")
     subprocess.run(["pdflatex", "-halt-on-error", "t"], cwd=tmp_path, check=True, input=b"")
 
 
 def test_gaps_to_a_bound_are_kept_apart(folder, tmp_path):
-    rows = [row for row in folder_rows(folder) if row["method"] == "greedy"]
+    rows = [row for row in folder_rows(Store(folder)) if row["method"] == "greedy"]
     rows[0] |= {"best": rows[0]["mean_delay"], "bound": rows[0]["mean_delay"] / 3}
     rows[1] |= {"best": None, "bound": None}
     runs = results_table(rows)
@@ -73,7 +78,7 @@ def test_gaps_to_a_bound_are_kept_apart(folder, tmp_path):
     assert runs.gap.iloc[-1] == 0  # An optimum of zero.
     answer, gaps, *_ = write_report(runs, tmp_path)
     assert "200% above a lower bound (1 instance" in answer.blocks[0]
-    assert [table.rows[1][1] for table in gaps.blocks[:3]] == ["5", "1", "1"]
+    assert [table.rows[1][1] for table in gaps.blocks[:4]] == ["4", "1", "1", "1"]
 
 
 def test_the_page_in_a_narrow_browser(folder):
@@ -112,3 +117,15 @@ def test_solve_draws_the_cell_with_its_labels(cli, tmp_path, instance):
     cli("solve", "x.json", "-m", "greedy", "--plot", "cell.svg")
     assert all(name in (tmp_path / "cell.svg").read_text() for name in ("=1+1", "../x", "frac"))
     assert ".png" in cli("solve", "x.json", "--plot", "cell.doc", status=2).err
+
+
+@pytest.mark.parametrize("ends", [(1e-6, 1e2), (2e-5, 9e-4), (10, 2e8), (3e5, 1e7)])
+def test_tick_labels_keep_apart(ends):
+    with canvas.styled():
+        figure, (axes, _) = canvas.new_figure(2, 2)
+        axes.set(xscale="log", xlim=ends)
+        canvas.plain_log_ticks(axes.xaxis)
+        figure.draw_without_rendering()
+        boxes = [text.get_window_extent() for text in axes.get_xticklabels()]
+    assert len(boxes) >= 2
+    assert all(left.x1 < right.x0 for left, right in pairwise(boxes))
