@@ -33,7 +33,7 @@ class Search:
         self.bound: float | None = None
         self.certificate: np.ndarray | None = None
         self.build_seconds: float | None = None
-        self.message: str | None = None
+        self.solver_message: str | None = None
         self._progress = progress or (lambda *_: None)
         self._progress(self.delay, None)
 
@@ -42,8 +42,12 @@ class Search:
         """The bound that would prove the best placement within the gap."""
         return self.delay / (1 + self.gap)
 
+    @property
+    def proven(self) -> bool:
+        return (self.bound or 0.0) >= self.enough
+
     def finished(self) -> bool:
-        return (self.bound or 0.0) >= self.enough or self.clock.expired()
+        return self.proven or self.clock.expired()
 
     def offer_placement(self, held: np.ndarray) -> float:
         """Keep a feasible placement if it is the best so far. Returns its delay."""
@@ -59,12 +63,19 @@ class Search:
             self.bound = max(bound, 0.0)
             self._progress(self.delay, self.bound)
 
-    def answer(self) -> Answer:
+    def answer(self, stalled: str | None = None) -> Answer:
+        """`stalled` is what to say if the search ended by itself without a proof."""
+        if self.clock.interrupted:
+            cause = "interrupted"
+        elif self.proven:
+            cause = None
+        else:
+            cause = "stopped at the time limit, with no proof" if self.clock.expired() else stalled
         return Answer(
             self.held.T,
             self.bound,
             self.certificate,
             self.build_seconds,
-            "interrupted" if self.clock.interrupted else self.message,
+            "; ".join(filter(None, [cause, self.solver_message])) or None,
             self.clock.interrupted,
         )

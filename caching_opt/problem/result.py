@@ -28,6 +28,7 @@ class Answer:
     build_seconds: float | None = None
     message: str | None = None
     interrupted: bool = False
+    fell_back: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +53,9 @@ class Result:
         The N × M multipliers behind a Lagrangian bound.
     interrupted
         Whether Ctrl-C ended the run early.
+    fell_back
+        Whether a solver gave no answer of its own, so that the placement is the greedy's.
+        `message` then says why.
     """
 
     method: str
@@ -66,6 +70,7 @@ class Result:
     message: str | None = None
     certificate: np.ndarray | None = field(default=None, repr=False)
     interrupted: bool = False
+    fell_back: bool = False
 
 
 def relative_gap(delay: float, reference: float) -> float:
@@ -100,4 +105,5 @@ def checked_result(
         message=answer.message,
         certificate=answer.certificate,
         interrupted=answer.interrupted,
+        fell_back=answer.fell_back,
     )

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
 from caching_opt.methods.exact.core import Core, find_core
 from caching_opt.methods.exact.pricing import near_prices, prices_from
 from caching_opt.methods.greedy import greedy
@@ -13,11 +15,14 @@ from caching_opt.methods.lagrangian.prices import Prices
 from caching_opt.methods.milp.job import Outcome
 from caching_opt.methods.milp.model import RESCALE_BELOW, Model, variable_limit
 from caching_opt.methods.milp.solver import solve_model
+from caching_opt.methods.milp.vetting import vet
 from caching_opt.methods.search import Progress, Search
+from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer
 from caching_opt.runtime.clock import Clock
 
+_SOLVER = "highs"
 _PRICING_ROUNDS = 12
 _FIRST_NODE_LIMIT = 50
 # The number of variables that the first cores aim at, for each user.
@@ -42,9 +47,8 @@ def exact(
             if ascent.settled and ascent.bound and not (prover.exhausted or search.finished()):
                 prover.attempt(ascent.bound)
             if prover.exhausted and ascent.stalled and time_limit is None:
-                search.message = "no proof is within reach; give a time limit to keep improving"
                 break
-    return search.answer()
+    return search.answer("no proof is within reach; give a time limit to keep improving")
 
 
 class _Prover:
@@ -107,8 +111,12 @@ class _Prover:
             if search.finished():
                 break
             outcome = self._call_solver(pool, partial(near_prices, best.prices, radius))
+            self._note(outcome.message)
             promise = outcome.bound - best.bound
             if outcome.duals is None or promise < 0.25 * best.margin:
+                break
+            if not np.isfinite(outcome.duals).all():
+                self._note(f"{_SOLVER} gave prices that are not numbers")
                 break
             prices = prices_from(outcome.duals, search.tables.instance)
             found = self._sized(bound, prices, best.margin)
@@ -126,10 +134,21 @@ class _Prover:
         search, start = self.search, self.search.delay
         is_proof = core.bound + core.margin >= search.enough
         outcome = self._call_solver(core, node_limit=None if is_proof else self._nodes)
-        if outcome.chosen is not None:
-            search.offer_placement(core.placement(outcome.chosen))
+        instance = search.tables.instance
+        found = None if outcome.chosen is None else core.placement(outcome.chosen).T
+        vetted = vet(instance, _SOLVER, outcome, found, evaluate(instance, core.held.T))
+        self._note(vetted.message)
+        if vetted.placement is not None:
+            search.offer_placement(np.ascontiguousarray(vetted.placement.T))
         if search.delay >= RESCALE_BELOW * start:
-            search.offer_bound(min(outcome.bound, core.bound + core.margin))
+            search.offer_bound(min(vetted.bound, core.bound + core.margin))
+
+    def _note(self, cause: str | None) -> None:
+        """Keep the first cause: later ones tend to follow from it."""
+        search = self.search
+        if cause and not (search.solver_message or search.clock.interrupted):
+            when = f"after {search.clock.elapsed():.1f} s"
+            search.solver_message = f"the core solver gave up {when}: {cause}"
 
     def _call_solver(
         self,
@@ -143,7 +162,7 @@ class _Prover:
         outcome = solve_model(
             adapt(model) if adapt else model,
             search.clock,
-            solver="highs",
+            solver=_SOLVER,
             gap=0.9 * search.gap / (1 + search.gap) * (search.bound or 0),
             threads=1,
             seed=self.seed,

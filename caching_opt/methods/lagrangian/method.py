@@ -31,7 +31,7 @@ def lagrangian(
         ascent = Ascent(search, seed)
         while not search.finished() and (time_limit is not None or not ascent.stalled):
             ascent.run_round()
-    return search.answer()
+    return search.answer("the bound stalled short of a proof; exact goes further")
 
 
 class Ascent:

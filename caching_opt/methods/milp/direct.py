@@ -5,11 +5,21 @@ from typing import Literal
 from caching_opt.methods.greedy import greedy
 from caching_opt.methods.milp.model import RESCALE_BELOW, build_model, check_size, free_pairs
 from caching_opt.methods.milp.solver import solve_model, start_solver
+from caching_opt.methods.milp.vetting import vet
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.result import DEFAULT_GAP, SMALLEST_GAP, Answer
+from caching_opt.problem.result import (
+    BOUND_TOLERANCE,
+    DEFAULT_GAP,
+    SMALLEST_GAP,
+    Answer,
+    relative_gap,
+)
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.threads import thread_count
+
+# A solver's own arithmetic can leave it a little short of the gap. It then gets a smaller share.
+_SHARES_OF_GAP = (1, 0.1, 0.001)
 
 
 def ortools(
@@ -38,33 +48,51 @@ def _solve(
     start_solver(solver, threads)
     gap = max(gap, SMALLEST_GAP)
     with Clock(time_limit) as clock:
-        best, free = greedy(instance), free_pairs(instance)
-        delay, bound = evaluate(instance, best), None
-        building, message = 0.0, None
-        # The solver's gap is absolute, so it needs a guess of the optimum from below.
-        guess = 0.9 * delay
-        while delay > 0:
-            started = clock.elapsed()
+        best = start = greedy(instance)
+        delay, free = evaluate(instance, best), free_pairs(instance)
+        bound, building, message = 0.0, 0.0, None
+        shares = list(_SHARES_OF_GAP)
+        while shares and not message and relative_gap(delay, bound) > gap:
+            started, before = clock.elapsed(), delay
             model = build_model(instance, best, free)
             building += clock.elapsed() - started
+            # The solver's gap is absolute, so it needs a guess of the optimum from below.
+            guess = 0.9 * delay
+            allowed = shares[0] * gap * guess / (1 + gap)
             outcome = solve_model(
-                model, clock, solver=solver, gap=gap * guess / (1 + gap), threads=threads, seed=seed
+                model, clock, solver=solver, gap=allowed, threads=threads, seed=seed
             )
-            building, message, before = building + outcome.build_seconds, outcome.message, delay
+            building += outcome.build_seconds
+            found = None
             if outcome.chosen is not None:
                 found = best.copy()
                 found[free] = outcome.chosen
-                if (found_delay := evaluate(instance, found)) < delay:
-                    best, delay = found, found_delay
+            vetted = vet(instance, solver, outcome, found, delay)
+            message = vetted.message
+            if vetted.placement is not None and vetted.delay < delay:
+                best, delay = vetted.placement, vetted.delay
+            if bound > delay * (1 + BOUND_TOLERANCE):  # An earlier round's, now disproved.
+                bound = 0.0
             if delay >= RESCALE_BELOW * before:
-                bound = max(outcome.bound, bound or 0) if outcome.bound > 0 else bound
-                if delay >= guess or delay <= (bound or 0) * (1 + gap):
-                    break
-            guess = 0.9 * delay
+                bound = max(bound, vetted.bound)
+            if delay >= guess:
+                del shares[0]
+
+    is_proven = relative_gap(delay, bound) <= gap
+    fell_back = not is_proven and message is not None and best is start
+    if is_proven:
+        message = None
+    elif fell_back:
+        message = f"{message}; the placement is the greedy's"
+    elif message:
+        message = f"{message}; the placement is the best that it found, with no proof"
+    else:
+        message = f"{solver} could not close the gap within its own tolerances"
     return Answer(
         best,
-        lower_bound=0.0 if delay == 0 else bound,
+        lower_bound=bound if bound > 0 or delay == 0 else None,
         build_seconds=building,
         message=message,
         interrupted=clock.interrupted,
+        fell_back=fell_back,
     )

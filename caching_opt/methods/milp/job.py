@@ -23,7 +23,10 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
-    """The best binaries found, a proven bound on the objective, and an LP's row multipliers."""
+    """The best binaries found, a proven bound on the objective, and an LP's row multipliers.
+
+    `message` says why the solver stopped short of its gap, unless that was the node limit.
+    """
 
     chosen: np.ndarray | None = None
     bound: float = -np.inf

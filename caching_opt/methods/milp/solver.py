@@ -46,7 +46,8 @@ def solve_model(
     if not len(model.cost):
         return Outcome(model.start[:0] > 0, model.offset)
     if clock.expired():
-        return Outcome(message="no time was left for the solver")
+        cause = "the run was interrupted" if clock.interrupted else "the time limit was reached"
+        return Outcome(message=f"{cause} before {solver} could start")
     scaled, factor = model.scaled()
     key = _key(solver, threads)
     worker = _take(key)

@@ -6,6 +6,7 @@ limit and reports a false bound.
 
 import math
 import time
+from dataclasses import replace
 from datetime import timedelta
 from typing import Any
 
@@ -32,6 +33,7 @@ _TRUSTED = (
 
 def solve(job: Job) -> Outcome:
     started = time.perf_counter()
+    job, factor = _with_whole_costs(job) if job.solver == "cp-sat" else (job, 1.0)
     model = job.model
     # CP-SAT gives wrong answers on continuous variables.
     proto = _proto(model, len(model.cost) if job.solver == "cp-sat" else model.binaries)
@@ -63,7 +65,33 @@ def solve(job: Job) -> Outcome:
             chosen = values[: model.binaries] > 0.5
         if solution.dual_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
             duals = _dense(solution.dual_solution.dual_values, len(model.lower))
-    return Outcome(chosen, result.termination.objective_bounds.dual_bound, built, duals=duals)
+    bound = result.termination.objective_bounds.dual_bound / factor
+    return Outcome(chosen, bound, built, _why_stopped(job, result.termination), duals)
+
+
+def _with_whole_costs(job: Job) -> tuple[Job, float]:
+    """The job with its costs scaled up and rounded down, and the factor applied.
+
+    Left to itself, CP-SAT rounds costs either way, by as much as the gap, and its bound holds only
+    for the rounded ones. Rounded down, they give a true bound and use a hundredth of the gap.
+    """
+    cost = job.model.cost
+    # Sums of whole numbers are exact up to 2⁵³.
+    factor = min(100 * len(cost) / job.gap, 2.0**52 / max(float(cost.sum()), 1))
+    model = replace(job.model, cost=np.floor(cost * factor))
+    return replace(job, model=model, gap=0.99 * job.gap * factor), factor
+
+
+def _why_stopped(job: Job, termination: result_pb2.TerminationProto) -> str | None:
+    if termination.reason == result_pb2.TERMINATION_REASON_OPTIMAL:
+        return None
+    if job.node_limit is not None and termination.limit != result_pb2.LIMIT_TIME:
+        return None
+    # CP-SAT does not say which limit it met.
+    is_time = termination.limit in (result_pb2.LIMIT_TIME, result_pb2.LIMIT_UNDETERMINED)
+    if is_time and math.isfinite(job.seconds):
+        return f"{job.solver} reached the time limit"
+    return f"{job.solver} ended with {result_pb2.LimitProto.Name(termination.limit)}"
 
 
 def _dense(vector: Any, size: int) -> np.ndarray:

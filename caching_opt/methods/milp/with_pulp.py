@@ -53,6 +53,8 @@ def solve(job: Job) -> Outcome:
 
     # Writing and reading the model's files takes about as long again as building it.
     seconds = max(job.seconds - 2.5 * built, 0.01)
+    # CBC skips solutions that improve on its incumbent by less than this.
+    increment = job.gap / 10
     with warnings.catch_warnings(action="ignore"):
         cbc = pulp.PULP_CBC_CMD(
             msg=False,
@@ -61,8 +63,7 @@ def solve(job: Job) -> Outcome:
             gapAbs=job.gap,
             warmStart=True,
             logPath="cbc.log",
-            # CBC skips solutions that improve on its incumbent by less than the increment.
-            options=[f"increment {job.gap / 10}", f"randomCbcSeed {job.seed % 2**30 + 1}"],
+            options=[f"increment {increment}", f"randomCbcSeed {job.seed % 2**30 + 1}"],
         )
     # A space in the path of the scratch files breaks CBC, so it gets relative ones.
     cbc.tmpDir = "."
@@ -76,9 +77,14 @@ def solve(job: Job) -> Outcome:
     # `status` says "Optimal" after a time limit too; `sol_status` tells the truth.
     found = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
     values = np.array([variable.varValue or 0.0 for variable in variables])
-    bound = -math.inf
+    bound, message = -math.inf, None
     if problem.sol_status == pulp.LpSolutionOptimal:
         bound = float(job.model.cost @ values) - job.gap
+    # Cut short in its preprocessing, CBC calls the model infeasible.
+    elif "Stopped on time" in log or time.perf_counter() - started - built >= seconds:
+        message = "cbc reached the time limit"
+    else:
+        message = f'cbc ended with the status "{pulp.LpStatus[problem.status]}"'
     if printed := re.search(r"^Lower bound:\s+(-?[0-9.]+)$", log, re.MULTILINE):
-        bound = max(bound, float(printed[1]) - _PRINTED_PRECISION)
-    return Outcome(values[: job.model.binaries] > 0.5 if found else None, bound, built)
+        bound = max(bound, float(printed[1]) - _PRINTED_PRECISION - increment)
+    return Outcome(values[: job.model.binaries] > 0.5 if found else None, bound, built, message)

@@ -1,0 +1,38 @@
+"""Holding what a solver says against the evaluator."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from caching_opt.methods.milp.job import Outcome
+from caching_opt.problem.delay import evaluate
+from caching_opt.problem.errors import InfeasibleError
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.placement import feasible_placement
+from caching_opt.problem.result import BOUND_TOLERANCE
+
+
+class Vetted(NamedTuple):
+    """What can be believed of an outcome. `message` says why the solver stopped short."""
+
+    placement: np.ndarray | None
+    delay: float
+    bound: float
+    message: str | None
+
+
+def vet(
+    instance: Instance, solver: str, outcome: Outcome, found: np.ndarray | None, start_delay: float
+) -> Vetted:
+    """`found` is the N × M placement that the outcome's binaries stand for."""
+
+    def fault(what: str) -> str:
+        return f"{outcome.message} and {what}" if outcome.message else f"{solver} {what}"
+
+    try:
+        delay = np.inf if found is None else evaluate(instance, feasible_placement(instance, found))
+    except InfeasibleError:
+        return Vetted(None, np.inf, -np.inf, fault("gave infeasible values"))
+    if not outcome.bound <= min(delay, start_delay) * (1 + BOUND_TOLERANCE):
+        return Vetted(found, delay, -np.inf, fault("gave a bound above a known delay"))
+    return Vetted(found, delay, outcome.bound, outcome.message)
