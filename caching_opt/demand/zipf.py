@@ -8,6 +8,9 @@ from caching_opt.problem.errors import unknown
 from caching_opt.radio.draws import Draws
 
 POPULARITIES = ("independent", "identical")
+_BLOCK = 2**16
+# The powers of ten that a float holds exactly.
+_POWERS = np.array([float(10**n) for n in range(23)])
 
 
 def zipf_demand(
@@ -16,10 +19,25 @@ def zipf_demand(
     """Each row sums to 1. Users share one ranking, or each has a random one."""
     if not isinstance(popularity, str) or popularity not in POPULARITIES:
         raise unknown("popularity", popularity, POPULARITIES)
-    # Seven digits hide the differences between maths libraries.
-    shares = np.array([float(f"{rank**-exponent:.6e}") for rank in range(1, files + 1)])
-    demand = np.tile(shares / math.fsum(shares), (users, 1))
+    demand = np.empty((users, files))
+    for start in range(0, files, _BLOCK):
+        stop = min(start + _BLOCK, files)
+        demand[0, start:stop] = _shares(np.arange(start + 1, stop + 1), exponent)
+    demand[0] /= math.fsum(demand[0].data)
+    demand[1:] = demand[0]
     if popularity == "independent":
         for row in demand:
             row[:] = row[draws.permutation(files)]
     return demand
+
+
+def _shares(ranks: np.ndarray, exponent: float) -> np.ndarray:
+    """rank^−exponent to seven digits, which hide the differences between maths libraries."""
+    places = 6 - np.floor(-exponent * np.log10(ranks))
+    power = _POWERS[np.minimum(places, len(_POWERS) - 1).astype(int)]
+    digits = ranks ** -float(exponent) * power
+    shares = np.rint(digits) / power
+    # Near a tie, and past the exact powers, only decimal rounding gives the very same float.
+    unsure = (np.abs(digits % 1 - 0.5) < 1e-4) | (places >= len(_POWERS))
+    shares[unsure] = [float(f"{rank**-exponent:.6e}") for rank in ranks[unsure].tolist()]
+    return shares

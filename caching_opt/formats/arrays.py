@@ -14,6 +14,7 @@ from caching_opt.formats.atomic import replacing
 from caching_opt.problem.errors import CachingOptError, InputError, TooLargeError, located
 from caching_opt.problem.fields import MAX_ENTRIES, check_size
 
+_MAX_UNPACKED = 2**33
 _DAMAGE = (
     ValueError,
     EOFError,
@@ -39,6 +40,8 @@ def read_npz(path: Path) -> dict[str, np.ndarray]:
     arrays = {}
     try:
         with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_UNPACKED:
+                raise TooLargeError("its arrays together are past the limit of 8 GiB.")
             for member in archive.namelist():
                 key = member.removesuffix(".npy")
                 with located(key), archive.open(member) as stream:

@@ -10,15 +10,17 @@ import numpy as np
 from caching_opt.formats.arrays import read_npz
 from caching_opt.formats.atomic import check_writable, replacing, write_text
 from caching_opt.formats.facility_location import parse_facility_location
-from caching_opt.formats.text import parse_json, read_text
+from caching_opt.formats.text import MAX_TEXT_BYTES, check_depth, parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
-from caching_opt.problem.errors import InputError, located, unknown
-from caching_opt.problem.fields import file_path
+from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
+from caching_opt.problem.fields import check_size, file_path
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.placement import file_lists
 
 _REQUIRED = ("demand", "delay", "cache_size")
 _OPTIONAL = ("previous", "update_budget", "name", "users", "files", "meta")
+# A number takes up to 25 bytes, so this many always fit in a file that `load` reads.
+MAX_JSON_NUMBERS = 40_000_000
 
 
 def load(path: str | PathLike[str]) -> Instance:
@@ -47,17 +49,47 @@ def save(instance: Instance, path: str | PathLike[str]) -> None:
             keys["meta"] = json.dumps(instance.meta)
             np.savez(stream, **keys)
         return
+    # The estimate spares the minutes and gigabytes that the text itself would take.
+    _check_bytes(path, 0.98 * (_json_bytes(instance.demand) + _json_bytes(instance.delay)))
     keys["delay"] = np.where(np.isinf(instance.delay), np.array(None), instance.delay)
     if instance.previous is not None:
         keys["previous"] = file_lists(instance.previous)
     lines = [f'"{key}": {json.dumps(v, default=np.ndarray.tolist)}' for key, v in keys.items()]
-    write_text(path, "{" + ",\n ".join(lines) + "}\n")
+    text = "{" + ",\n ".join(lines) + "}\n"
+    _check_bytes(path, len(text))
+    write_text(path, text)
 
 
 def check_instance_path(path: Path) -> None:
     if path.suffix.lower() not in (".json", ".npz"):
         raise InputError(f"{path}: an instance file must end in .json or .npz.")
     check_writable(path)
+
+
+def check_instance_size(path: Path, users: int, files: int) -> None:
+    """Refuse an instance that may not fit in this kind of file, before it is generated."""
+    if min(users, files) < 1:
+        return  # The generator has a better message for that.
+    check_size(users, files)
+    numbers = users * (files + users)
+    if path.suffix.lower() == ".json" and numbers > MAX_JSON_NUMBERS:
+        raise TooLargeError(
+            f"{path}: {users:,} users × {files:,} files make {numbers:,} numbers, but the limit "
+            f"for generating JSON is {MAX_JSON_NUMBERS:,}; use .npz."
+        )
+
+
+def _json_bytes(values: np.ndarray) -> float:
+    """About how long the array is in JSON, from a sample."""
+    sample = values.flat[
+        np.random.default_rng(0).integers(values.size, size=min(values.size, 10**5))
+    ]
+    return len(json.dumps(sample.tolist()).replace("Infinity", "null")) / len(sample) * values.size
+
+
+def _check_bytes(path: Path, size: float) -> None:
+    if size > MAX_TEXT_BYTES:
+        raise TooLargeError(f"{path}: the limit for a JSON file is 1 GiB; use .npz.")
 
 
 def _npz_keys(path: Path) -> dict[str, Any]:
@@ -82,5 +114,7 @@ def _from_keys(keys: Any, default_name: str) -> Instance:
     for key in _REQUIRED:
         if key not in keys:
             raise InputError(f'the key "{key}" is missing.')
+    with located("meta"):
+        check_depth(keys.get("meta"))
     keys.setdefault("name", default_name)
     return Instance(**keys)

@@ -1,13 +1,22 @@
-"""Decoding text files, and parsing JSON with errors that say where."""
+"""Decoding text files, and parsing JSON and TOML with errors that say where."""
 
 import codecs
 import json
+import re
+import tomllib
 from pathlib import Path
 from typing import Any
 
 from caching_opt.problem.errors import InputError, TooLargeError
 
 MAX_TEXT_BYTES = 2**30
+MAX_TOML_BYTES = 2**24
+MAX_DEPTH = 100
+_TOO_DEEP = f"it nests too deeply; the limit is {MAX_DEPTH} levels."
+# tomllib needs time and memory in proportion to the square of the parts of a dotted key.
+_LONG_KEY = re.compile(
+    rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_DEPTH}}}"""
+)
 
 
 def unicode_encoding(start: bytes) -> str:
@@ -49,6 +58,38 @@ def parse_json(text: str) -> Any:
         raise
     except (RecursionError, ValueError):
         raise InputError("not usable JSON; it nests too deeply or holds a huge number.") from None
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    if path.stat().st_size > MAX_TOML_BYTES:
+        raise TooLargeError("the limit for a TOML file is 16 MiB.")
+    text = read_text(path)
+    if _LONG_KEY.search(text):
+        raise TooLargeError(_TOO_DEEP)
+    try:
+        keys = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"not valid TOML: {error}.") from None
+    except RecursionError:
+        raise TooLargeError(_TOO_DEEP) from None
+    except ValueError:
+        raise TooLargeError("it holds a number with too many digits.") from None
+    check_depth(keys)
+    return keys
+
+
+def check_depth(value: Any) -> None:
+    """Refuse lists and mappings so deep that copying or pickling them would overflow the stack."""
+    level = [value]
+    for _ in range(MAX_DEPTH + 1):
+        level = [
+            item
+            for parent in level
+            if isinstance(parent, dict | list)
+            for item in (parent.values() if isinstance(parent, dict) else parent)
+        ]
+    if level:
+        raise TooLargeError(_TOO_DEEP)
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

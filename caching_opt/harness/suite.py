@@ -3,7 +3,6 @@
 import glob
 import inspect
 import math
-import tomllib
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import product
@@ -11,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from caching_opt.formats.instance_file import load
-from caching_opt.formats.text import read_text
+from caching_opt.formats.text import read_toml
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.generator import generate
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
@@ -31,7 +30,8 @@ _DEFAULTS = {
     for name, parameter in inspect.signature(generate).parameters.items()
     if name not in ("name", "channel")
 }
-_OWN = ("family", "first_seed")
+_OWN = ("family", "first_seed", "name")
+_TOP_LEVEL = ("format", "description", "methods", "time_limit")
 _SHORT = {"cache_size": "cache", "update_budget": "budget", "popularity": "", "setting": ""}
 
 
@@ -101,22 +101,20 @@ def _target(target: str) -> Suite:
 
 def read_suite(path: Path) -> Suite:
     with located(path):
-        try:
-            keys = tomllib.loads(read_text(path))
-        except tomllib.TOMLDecodeError as error:
-            raise InputError(f"not valid TOML: {error}.") from None
+        keys = read_toml(path)
         check_format(keys.pop("format", FORMAT))
-        _check_keys(keys, ["description", "methods", "time_limit", "generate", "file"])
-        entries = []
+        _check_keys(keys, [*_TOP_LEVEL, "generate", "file"])
+        entries: list[Entry] = []
         for n, block in enumerate(_list_of(dict, keys, "file"), start=1):
             with located(f"[[file]] {n}"):
                 _check_keys(block, ["path", "family"])
                 entries += _files(
                     path.parent, _text(block, "path"), _text(block, "family", path.stem)
                 )
+                _check_count(len(entries))
         for n, block in enumerate(_list_of(dict, keys, "generate"), start=1):
             with located(f"[[generate]] {n}"):
-                entries += _generated(block, path.stem, f"{path}: [[generate]] {n}")
+                entries += _generated(block, path.stem, f"{path}: [[generate]] {n}", len(entries))
         if not entries:
             raise InputError("the suite has no instances; add a [[generate]] or [[file]] block.")
         limit = keys.get("time_limit")
@@ -137,29 +135,40 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
     return [Entry(Path(name).stem, family, folder / name) for name in sorted(names)]
 
 
-def _generated(block: dict[str, Any], default_family: str, place: str) -> list[Entry]:
+def _generated(block: dict[str, Any], default_family: str, place: str, earlier: int) -> list[Entry]:
     """One entry for each combination of the values that are given as lists."""
-    _check_keys(block, ["family", "first_seed", *_DEFAULTS, *CHANNEL_PARAMETERS])
+    _check_keys(block, [*_OWN, *_DEFAULTS, *CHANNEL_PARAMETERS])
     family = _text(block, "family", default_family)
     values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k not in _OWN}
     for key in (key for key, options in values.items() if not options):
         raise InputError(f"{key} is an empty list.")
-    if math.prod(map(len, values.values())) > MAX_INSTANCES:
-        raise TooLargeError(f"the lists multiply to more than {MAX_INSTANCES:,} instances.")
+    count = math.prod(map(len, values.values()))
+    _check_count(earlier + count)
+    stem = _text(block, "name", family.replace(" ", "-"))
+    if "name" in block and not stem.strip():
+        raise InputError("name is empty.")
     named = [key for key in values if len(values[key]) > 1 and key not in ("users", "files")]
     entries = []
     # Unless `seed` says otherwise, each gets a cell of its own, so that they are independent.
     first_seed = whole_number(block.get("first_seed", 0), "first_seed")
     for seed, row in enumerate(product(*values.values()), start=first_seed):
         recipe = _DEFAULTS | {"seed": seed} | dict(zip(values, row, strict=True))
-        parts = [family.replace(" ", "-"), f"{recipe['users']}x{recipe['files']}"]
+        parts = [stem, f"{recipe['users']}x{recipe['files']}"]
         parts += [f"{_SHORT.get(key, key)}{recipe[key]}" for key in named]
-        entries.append(Entry("-".join(parts), family, recipe, place))
+        name = stem if "name" in block and count == 1 else "-".join(parts)
+        entries.append(Entry(name, family, recipe, place))
     return entries
+
+
+def _check_count(instances: int) -> None:
+    if instances > MAX_INSTANCES:
+        raise TooLargeError(f"the suite has more than the limit of {MAX_INSTANCES:,} instances.")
 
 
 def _check_keys(keys: dict[str, Any], known: list[str]) -> None:
     for key in keys:
+        if key in _TOP_LEVEL and key not in known:
+            raise InputError(f'"{key}" is for the whole suite; move it above the first block.')
         if key not in known:
             raise unknown("key", key, known)
 

@@ -29,7 +29,10 @@ def check_size(users: int, files: int) -> None:
 
 def show(value: object) -> str:
     """A value, short enough for a message."""
-    text = repr(value.item() if isinstance(value, np.generic) else value)
+    try:
+        text = repr(value.item() if isinstance(value, np.generic) else value)
+    except (RecursionError, ValueError):  # Nested too deeply, or a number of thousands of digits.
+        return f"a huge {type(value).__name__}"
     return text if len(text) <= 40 else text[:37] + "..."
 
 

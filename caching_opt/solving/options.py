@@ -1,6 +1,7 @@
 """Options in brackets, as in `ortools[solver=scip]`, checked against a function's signature."""
 
 import inspect
+import math
 import re
 import types
 import typing
@@ -9,7 +10,7 @@ from contextlib import suppress
 from itertools import product
 from typing import Any, Literal
 
-from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.errors import InputError, TooLargeError, unknown
 from caching_opt.problem.fields import is_infinite, number, show, whole_number
 
 Parameters = dict[str, inspect.Parameter]
@@ -19,6 +20,7 @@ _WORDS = {"true": True, "false": False, "none": None}
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 # What every method is offered. It gets those that its signature names.
 OFFERED = ("seed", "time_limit", "gap", "threads", "progress")
+MAX_SWEEP = 1000
 
 
 def split_options(spec: str) -> tuple[str, dict[str, str]]:
@@ -43,6 +45,10 @@ def sweep(spec: str) -> list[str]:
     """`name[a=1|2]` as `name[a=1]` and `name[a=2]`."""
     name, options = split_options(spec)
     choices = [[value.strip() for value in values.split("|")] for values in options.values()]
+    if math.prod(map(len, choices)) > MAX_SWEEP:
+        raise TooLargeError(
+            f"{name}: its options multiply to more than the limit of {MAX_SWEEP:,} combinations."
+        )
     return [join_options(name, dict(zip(options, row, strict=True))) for row in product(*choices)]
 
 

@@ -39,6 +39,15 @@ def test_a_users_suite(tmp_path):
     assert suite.entries[-1].load().digest == co.generate(3, zipf=0.5, seed=8).digest
 
 
+def test_a_name_is_that_of_one_instance_or_starts_those_of_several(tmp_path):
+    (tmp_path / "s.toml").write_text(
+        "[[generate]]\nname = 'my cell'\nusers = 3\n[[generate]]\nname = 'b'\nusers = [2, 3]\n"
+    )
+    entries = read_suite(tmp_path / "s.toml").entries
+    assert [entry.load().name for entry in entries] == ["my cell", "b-2x100", "b-3x100"]
+    assert entries[0].load().digest == co.generate(3).digest
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -48,6 +57,10 @@ def test_a_users_suite(tmp_path):
         ("[generate]\nusers = 2", "[[generate]] blocks"),
         ("[[file]]\npath = 'gone.json'", "gone.json: no such file"),
         ("description = 'x'", "no instances"),
+        ("[[generate]]\nmethods = ['naive']", '"methods" is for the whole suite; move it above'),
+        ("[[generate]]\ntime_limit = 1", "above the first block"),
+        ("[[file]]\npath = 'a'\ndescription = 'x'", "above the first block"),
+        ("[[generate]]\nname = 3", "name must be text"),
         ("users = ", "not valid TOML"),
     ],
 )

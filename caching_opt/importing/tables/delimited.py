@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 _LINES_IN_A_CELL = 20
+_SLICE = 2**20
 # Stands in for a delimiter of several characters, which the fast parsers do not take.
 _UNIT = "\x1f"
 
@@ -129,6 +130,28 @@ def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[s
     if reader.line_num > 1 and width not in (None, len(cells)):
         return None, 1
     return cells, reader.line_num
+
+
+def count_cells(text: str, delimiter: str, quoting: bool = True) -> int:
+    """The cells in whole lines, without making them. Empty last cells are left out."""
+    if len(delimiter.encode()) > 1:
+        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
+    cells, in_quotes, previous = 0, False, "\n"
+    for start in range(0, len(text), _SLICE):
+        part = previous + text[start : start + _SLICE]
+        codes = np.frombuffer(part.encode(errors="replace"), np.uint8)
+        splits = codes == ord(delimiter)
+        if delimiter == " ":
+            splits |= codes == ord("\t")
+        gaps = splits | (codes == ord("\n"))
+        ends = gaps[1:] & ~gaps[:-1]
+        if delimiter != " ":
+            ends |= splits[1:]
+        if quoting:
+            quoted = np.logical_xor.accumulate(codes[1:] == ord('"')) ^ in_quotes
+            ends, in_quotes = ends & ~quoted, bool(quoted[-1])
+        cells, previous = cells + int(np.count_nonzero(ends)), part[-1]
+    return cells
 
 
 def find_delimiter(lines: list[str]) -> str:

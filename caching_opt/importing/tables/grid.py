@@ -7,9 +7,9 @@ from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.labels import is_corner, is_header
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.table import Table, too_many_cells
 from caching_opt.importing.tables.workbook import MAX_CELLS, Source
-from caching_opt.problem.errors import InputError, TooLargeError
+from caching_opt.problem.errors import InputError
 
 
 def all_rows(
@@ -20,14 +20,13 @@ def all_rows(
     NumPy writes a header as a comment. So the last one above the data is kept, if it has a cell
     for each column and `is_heading` accepts those.
     """
+    table.check_cells()
     rows, cells, skipped, comment = list[Row](), 0, 0, None
     for row in table.rows():
         if row.cells is None:
             raise InputError(f"row {row.line}: a quote is out of place or never closed.")
         if (cells := cells + len(row.cells)) > MAX_CELLS:
-            raise TooLargeError(
-                f"the limit for a table in text is {MAX_CELLS:,} cells; use .npy or .mat."
-            )
+            raise too_many_cells()
         words = table.comment(row)
         # Excel's hint at the delimiter.
         if words is None and any(row.cells) and not re.fullmatch(r"sep=.?", row.cells[0]):
@@ -106,4 +105,6 @@ def rectangle(rows: list[Row], is_text: bool) -> tuple[list[int], list[list[str]
         if is_text and len(cells) < width:
             full = rows[widths.index(width)].line
             raise InputError(f"row {row.line} has {len(cells)} cells, but row {full} has {width}.")
+    if len(rows) * width > MAX_CELLS:  # A sheet does not store the empty ends of its rows.
+        raise too_many_cells()
     return [row.line for row in rows], [(cells + [""] * width)[:width] for cells in grid]

@@ -1,5 +1,6 @@
 """The one reader of users' tables: delimited text or a spreadsheet, as cells of text."""
 
+import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -10,12 +11,20 @@ import pandas as pd
 
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.decoding import find_encoding, text_blocks
-from caching_opt.importing.tables.delimited import Row, find_delimiter, parse_clean, split_rows
-from caching_opt.importing.tables.workbook import Source, read_sheet
-from caching_opt.problem.errors import InputError
+from caching_opt.importing.tables.delimited import (
+    Row,
+    count_cells,
+    find_delimiter,
+    parse_clean,
+    split_rows,
+)
+from caching_opt.importing.tables.workbook import MAX_CELLS, Source, read_sheet
+from caching_opt.problem.errors import InputError, TooLargeError
 
 _HEAD_LINES, _HEAD_SIZE = 200, 2**18
 _LONGEST_LABEL = 128
+# Only demand, with a column for each file, has a use for more.
+_MAX_COLUMNS = 100_000
 COMMENT = re.compile(r"([#%]+|#[A-Z][\w-]+:) ")
 
 
@@ -42,6 +51,9 @@ class Table:
             _, text = next(text_blocks(path, self.encoding, _HEAD_SIZE), (1, ""))
             self.lines = list(islice(filter(str.strip, text.split("\n")), _HEAD_LINES))
             self.delimiter = reading.delimiter or find_delimiter(self.lines)
+            self.check_cells(_HEAD_LINES)
+            if source.role != "demand":
+                _check_width(self.lines, self.delimiter)
         self.head = list(islice((row for row in self.rows(_HEAD_SIZE) if row.filled), _HEAD_LINES))
         if not self.head:
             raise InputError("the file is empty.")
@@ -65,7 +77,23 @@ class Table:
         return f"{self.encoding.removesuffix('-sig')} text separated by {name}"
 
     def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
-        return text_blocks(self.path, self.encoding, size)
+        for line, text in text_blocks(self.path, self.encoding, size):
+            # Only the last line of a block can be this long. A stray quote must not hide its cells.
+            if len(text) > MAX_CELLS:
+                start = text.rfind("\n", 0, -1) + 1
+                if count_cells(text[start:], self.delimiter, quoting=False) > MAX_CELLS:
+                    number = line + text.count("\n", 0, start)
+                    raise TooLargeError(f"line {number} is past the limit of {MAX_CELLS:,} cells.")
+            yield line, text
+
+    def check_cells(self, lines: float = math.inf) -> None:
+        """Refuse text with too many cells in about its first `lines`, before any cell is made."""
+        cells = 0
+        for line, text in self.blocks(_HEAD_SIZE) if self.is_text else ():
+            if (cells := cells + count_cells(text, self.delimiter)) > MAX_CELLS:
+                raise too_many_cells()
+            if line + text.count("\n") > lines:
+                break
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
         """Every row but the blank lines."""
@@ -107,6 +135,17 @@ class Table:
             if number < line + text.count("\n"):
                 return text.split("\n", number - line + 1)[number - line]
         return ""
+
+
+def too_many_cells() -> TooLargeError:
+    return TooLargeError(f"the limit for a table is {MAX_CELLS:,} cells; use .npy or .mat.")
+
+
+def _check_width(lines: list[str], delimiter: str) -> None:
+    """By the middle line of the first few, so that one spoilt line does not condemn a log."""
+    usual = sorted(lines, key=len)[len(lines) // 2] if lines else ""
+    if count_cells(usual, delimiter) > _MAX_COLUMNS:
+        raise TooLargeError(f"its lines are past the limit of {_MAX_COLUMNS:,} columns.")
 
 
 def _chunk(rows: list[Row], width: int) -> Chunk:

@@ -64,10 +64,10 @@ def read_sheet(source: Source) -> list[list[str]]:
             name = source.pick(
                 "sheet", [s.title for s in formulas.worksheets if any(map(any, s.values))]
             )
+            _check_cells(_stored_cells(values[name]))
             rows, cells = list[list[str]](), 0
             for row, written in zip(values[name].iter_rows(), formulas[name].values, strict=True):
-                if (cells := cells + len(row)) > MAX_CELLS:
-                    raise TooLargeError(f"the limit for a sheet is {MAX_CELLS:,} cells.")
+                _check_cells(cells := cells + len(row))
                 for cell, formula in zip(row, written, strict=True):
                     if cell.value is None and cell.data_type != "str" and str(formula)[:1] == "=":
                         raise InputError(
@@ -82,6 +82,20 @@ def read_sheet(source: Source) -> list[list[str]]:
         raise InputError(
             "not a whole .xlsx file; it is truncated, damaged or of another kind."
         ) from None
+
+
+def _stored_cells(sheet: Any) -> int:
+    """Counted in the sheet's XML, as far as the limit: openpyxl would take minutes to get there."""
+    cells = 0
+    with sheet._get_source() as xml:
+        while cells <= MAX_CELLS and (block := xml.read(2**20)):
+            cells += block.count(b"<c ") + block.count(b"<c>")
+    return cells
+
+
+def _check_cells(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise TooLargeError(f"the limit for a sheet is {MAX_CELLS:,} cells.")
 
 
 def _text(value: Any) -> str:
