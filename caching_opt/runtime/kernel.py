@@ -3,14 +3,33 @@
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Any
 
-import numba
-from numba.core import event
+from numba.core import config, event
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
+
+from caching_opt.runtime.kernel_cache import KernelCache
 
 COMPILING = "Compiling kernels for this machine; later runs reuse them."
+
+
+class _Kernel(CPUDispatcher):
+    """Compiled even under NUMBA_DISABLE_JIT, since vectors and atomics have no Python form.
+
+    Users set that to debug their own functions, which stay plain Python.
+    """
+
+    def compile(self, sig: Any) -> Any:
+        with global_compiler_lock:
+            # Numba's own versions of `min`, `range` and the like obey the switch too.
+            disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
+            try:
+                return super().compile(sig)
+            finally:
+                config.DISABLE_JIT = disabled
 
 
 def kernel(function: Callable[..., Any], **extra: Any) -> Any:
@@ -20,10 +39,10 @@ def kernel(function: Callable[..., Any], **extra: Any) -> Any:
     counting that otherwise dominates short calls, and halves the time to compile.
     """
     options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
-    try:
-        return numba.njit(cache=True, **options | extra)(function)
-    except RuntimeError:  # Neither the installation nor the user's cache folder is writable.
-        return numba.njit(**options | extra)(function)
+    compiled = _Kernel(function, targetoptions={"nopython": True} | options | extra)
+    with suppress(RuntimeError, OSError):  # No folder is writable, or there is no source file.
+        compiled._cache = KernelCache(function)
+    return compiled
 
 
 def inlined_kernel(function: Callable[..., Any]) -> Any:

@@ -3,7 +3,6 @@
 Numba's own vectoriser keeps accumulators in memory and runs short rows as scalars. With this
 type a kernel keeps them in registers, and LLVM lowers it to whatever the processor has.
 Nothing is reordered, so results do not depend on the width of the real registers.
-Numba does not notice edits to this file: delete the `__pycache__` folders after one.
 """
 
 import operator
