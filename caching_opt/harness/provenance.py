@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import caching_opt
-from caching_opt.runtime.threads import available_cores
+from caching_opt.runtime.machine import available_cores
 
 
 @cache

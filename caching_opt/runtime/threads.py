@@ -4,7 +4,6 @@ These are plain Python threads around kernels that release the GIL. Numba's own 
 compile slowly, and abort a user's program that later forks or calls from two threads.
 """
 
-import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -17,16 +16,11 @@ from numba.extending import intrinsic
 
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.machine import available_cores
 
 T = TypeVar("T")
 _SPINS = 100_000
 _CACHE_LINE = 16
-
-
-def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
 
 
 def thread_count(asked: int | None) -> int:
