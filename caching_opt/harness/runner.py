@@ -19,9 +19,11 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import file_lists
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result
 from caching_opt.runtime.kernel import COMPILING
+from caching_opt.runtime.machine import available_memory
+from caching_opt.runtime.memory import MemoryGauge
 from caching_opt.runtime.worker import Worker, WorkerError
 from caching_opt.solving.recipe import Recipe
-from caching_opt.solving.solve import judge
+from caching_opt.solving.solve import MAX_CALLS, judge
 
 # For importing a method, and for compiling one that uses Numba.
 START_UP_SECONDS = 120.0
@@ -46,15 +48,16 @@ class Runner:
 
     def __init__(self, cancel: threading.Event, neighbours: int = 1) -> None:
         self._cancel = cancel
-        self._default_memory = int(0.8 * psutil.virtual_memory().total / neighbours)
+        self._default_memory = int(0.8 * available_memory() / neighbours)
         self._folder = tempfile.TemporaryDirectory(
             prefix="caching-opt-", ignore_cleanup_errors=True
         )
         self._log = Path(self._folder.name, "output").open("a+b", buffering=0)  # noqa: SIM115
+        self._repeats = Path(self._folder.name, "repeats").open("a+b", buffering=0)  # noqa: SIM115
         self._worker: Worker | None = None
         self._serving: tuple[Any, ...] = ()
         self._descendants: set[psutil.Process] = set()
-        self._peak = 0
+        self._memory = MemoryGauge()
 
     def takes_seed(self, recipe: Recipe, limits: Limits) -> bool:
         """Load a method in the worker, and raise if it or its options are not valid."""
@@ -76,7 +79,7 @@ class Runner:
             answer = Answer(result.placement, bound, None, result.build_seconds, result.message)
             if result.seconds > limits.hard_time:
                 answer = Answer(None, message=_too_slow(limits))
-            if self._peak > memory:
+            if self._memory.peak > memory:
                 answer = Answer(None, message=_too_large(memory))
             gap = float(task.recipe.options.get("gap", DEFAULT_GAP)) if bound is not None else 0
             result = judge(instance, result.method, answer, result.seconds, gap)
@@ -89,7 +92,7 @@ class Runner:
             "time_limit": limits.time,
             "memory_limit": memory,
             "threads": limits.threads,
-            "peak_memory": self._peak,
+            "peak_memory": self._memory.peak,
             "output": self._output().replace(COMPILING, "").strip(),
             "finished": time.time(),
             **provenance(),
@@ -98,26 +101,30 @@ class Runner:
     def close(self) -> None:
         self._stop_worker()
         self._log.close()
+        self._repeats.close()
         self._folder.cleanup()
 
     def _result(self, task: Task, instance: Instance) -> Result:
         limits, recipe = task.limits, self._ready(task.recipe, task.limits)
         self._log.truncate(0)
-        started, self._peak = None, 0
+        self._repeats.truncate(0)
+        started, self._memory = None, MemoryGauge()
         try:
             self._call("prepare", limits, START_UP_SECONDS, recipe, instance, task.seed)
-            started, self._peak = time.perf_counter(), 0
+            started, self._memory = time.perf_counter(), MemoryGauge()
             seconds = limits.hard_time + 0.5 + START_UP_SECONDS * task.recipe.mentions("numba")
             # Checking a large answer takes time too.
             seconds += instance.demand.size * 1e-7
-            result, peak, left_running = self._call("run", limits, seconds, task.seed, limits)
+            result, peak, left_running = self._call(
+                "run", limits, seconds, task.seed, limits, Path(self._repeats.name)
+            )
         except WorkerError as error:
             self._stop_worker()
             message = str(error).strip() if started else f"while loading: {str(error).strip()}"
             seconds = time.perf_counter() - started if started else 0.0
             return Result(recipe.label, "failed", seconds=seconds, message=message)
-        self._peak = max(self._peak, peak)
-        if left_running or self._peak > (limits.memory or self._default_memory):
+        self._memory.peak = max(self._memory.peak, peak)
+        if left_running or self._memory.peak > (limits.memory or self._default_memory):
             self._stop_worker()
         return result
 
@@ -146,29 +153,27 @@ class Runner:
         def must_stop() -> str | None:
             if self._cancel.is_set():
                 raise Cancelled
-            if time.perf_counter() > deadline:
+            repeats = min(os.fstat(self._repeats.fileno()).st_size, MAX_CALLS - 1) * is_run
+            if time.perf_counter() > deadline + repeats * limits.hard_time:
                 return _too_slow(limits) if is_run else f"it took more than {seconds:g} s"
             if os.fstat(self._log.fileno()).st_size > _MAX_OUTPUT:
                 self._log.truncate(0)
             if not is_run and not _said_compiling.is_set() and COMPILING in self._output():
                 _said_compiling.set()
                 print(COMPILING, file=sys.stderr)
-            self._peak = max(self._peak, used := self._memory_in_use(pid))
-            return _too_large(memory) if used > memory else None
+            self._memory.measure(self._family(pid))
+            return _too_large(memory) if self._memory.peak > memory else None
 
         return must_stop
 
-    def _memory_in_use(self, pid: int) -> int:
-        used = 0
+    def _family(self, pid: int) -> set[psutil.Process]:
+        family = set()
         with suppress(psutil.Error):
             root = psutil.Process(pid)
             family = {root, *root.children(recursive=True)}
             # Remembered, because they cannot be traced once the worker has crashed.
             self._descendants = family | set(filter(psutil.Process.is_running, self._descendants))
-            for process in family:
-                with suppress(psutil.Error):
-                    used += process.memory_info().rss
-        return used
+        return family
 
     def _stop_worker(self) -> None:
         if self._worker:

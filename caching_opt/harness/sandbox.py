@@ -43,8 +43,17 @@ def prepare(recipe: Recipe, instance: Instance, seed: int) -> None:
     warm_up(_loaded["method"])
 
 
-def run(seed: int, limits: Limits) -> tuple[Result, int, bool]:
-    """The result, this process's peak memory, and whether the run left anything going."""
+def run(seed: int, limits: Limits, repeats: Path) -> tuple[Result, int, bool]:
+    """The result, this process's peak memory, and whether the run left anything going.
+
+    The file `repeats` grows by a byte whenever the method starts again after compiling.
+    """
+
+    def ask_for_time() -> bool:
+        with suppress(OSError), repeats.open("ab", buffering=0) as file:
+            return bool(file.write(b"."))
+        return False
+
     method, instance = _loaded["method"], _loaded["instance"]
     offered = {"time_limit": limits.time, "threads": limits.threads, "progress": None}
     _seed(seed)
@@ -52,7 +61,7 @@ def run(seed: int, limits: Limits) -> tuple[Result, int, bool]:
         Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     try:
         answer, seconds = call_method(
-            instance, method, offered | {"seed": seed, "gap": DEFAULT_GAP}
+            instance, method, offered | {"seed": seed, "gap": DEFAULT_GAP}, ask_for_time
         )
         peak = _peak_memory()
         result = judge(

@@ -16,9 +16,9 @@ from caching_opt.problem.errors import InfeasibleError, InputError, located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.requests import Requests
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
-from caching_opt.solving.lookup import find_method
+from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits
-from caching_opt.solving.solve import solve
+from caching_opt.solving.solve import solve_once
 
 OPTIMUM_SECONDS = 60.0
 
@@ -70,7 +70,7 @@ def simulate(
         `forecast(past, begin, end)` gives a cycle's N × M demand. It is shown only the requests
         before `begin`. If it expects none at all, the caches keep what they hold.
     method
-        As for `solve`.
+        As for `solve`. It is loaded once and called once a cycle, so it can learn as it goes.
     optimum
         Also solve each cycle with `exact`, and add the method's gap on the forecast demand.
     """
@@ -78,7 +78,7 @@ def simulate(
     _check(requests, cycles, cache_size)
     _check_forecast(forecast)
     checked_limits({"time_limit": time_limit, "progress": progress})
-    find_method(method)
+    policy, naive = find_method(method), find_method("naive")
     held, rows, placements = np.zeros(requests.shape, bool), [], []
     for number, cycle in enumerate(cycles, start=1):
         end = begin + cycle.length
@@ -98,7 +98,7 @@ def simulate(
                 users=requests.users,
                 files=requests.files,
             )
-            result = _plan(instance, "naive" if is_blank else method, time_limit, seed + number - 1)
+            result = _plan(instance, naive if is_blank else policy, time_limit, seed + number - 1)
         assert result.placement is not None
         row = {"cycle": number, "begin": begin, "length": cycle.length}
         row["predicted_delay"] = np.nan if is_blank else result.mean_delay or 0.0
@@ -147,8 +147,8 @@ def _check_forecast(forecast: Any) -> None:
         )
 
 
-def _plan(instance: Instance, method: Any, time_limit: float | None, seed: int) -> Result:
-    result = solve(instance, method, time_limit=time_limit, seed=seed)
+def _plan(instance: Instance, method: Method, time_limit: float | None, seed: int) -> Result:
+    result = solve_once(instance, method, time_limit, seed)
     if result.interrupted:
         raise KeyboardInterrupt
     if result.status == "failed":
@@ -173,7 +173,8 @@ def _realised(instance: Instance, held: np.ndarray, requests: Requests) -> dict[
 
 
 def _gap(instance: Instance | None, result: Result, seconds: float) -> dict[str, Any]:
-    best = instance and (result if result.gap == 0 else _plan(instance, "exact", seconds, 0))
+    exact = find_method("exact")
+    best = instance and (result if result.gap == 0 else _plan(instance, exact, seconds, 0))
     if not best or best.lower_bound is None:
         return {"reference": np.nan, "proven": False, "gap": np.nan}
     assert result.mean_delay is not None and best.mean_delay is not None

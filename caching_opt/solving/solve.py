@@ -1,17 +1,27 @@
 """The one door: call a method, time it, and check its answer."""
 
+import random
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from numbers import Real
 from typing import Any
+
+import numpy as np
 
 from caching_opt.problem.errors import CachingOptError, InputError
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
+from caching_opt.runtime.compiling import watch_compiler
 from caching_opt.runtime.kernel import Stopwatch, untimed
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits, parameters_of
 from caching_opt.solving.program import ProgramError
+
+# A call that loses more than this share of its time limit to compiling is made again.
+_COMPILING_SHARE = 0.02
+# A call that ran out of time may not have reached all its kernels, so two are not always enough.
+MAX_CALLS = 4
 
 _warm: set[str] = set()
 
@@ -45,6 +55,11 @@ def solve(
     -------
     Result
         `failed`, with a message, if your own method raises or gives an infeasible answer.
+
+    Notes
+    -----
+    If Numba's compiler uses up part of your own method's time limit, the method is called again,
+    and the last call is the run.
     """
     check_instance(instance)
     limits = checked_limits(
@@ -62,8 +77,24 @@ def solve(
     return judge(instance, found.label, answer, seconds, found.options.get("gap", gap))
 
 
-def call_method(instance: Instance, method: Method, limits: dict[str, Any]) -> tuple[Answer, float]:
-    """The method's unchecked answer and its time. After a failure the placement is `None`."""
+def solve_once(instance: Instance, method: Method, time_limit: float | None, seed: int) -> Result:
+    """As `solve`, for a loaded method that may remember its calls: it gets exactly one."""
+    limits = {"time_limit": time_limit, "seed": seed, "gap": DEFAULT_GAP}
+    limits = checked_limits(limits | {"threads": None, "progress": None})
+    answer, seconds = call_method(instance, method, limits, may_repeat=lambda: False)
+    return judge(instance, method.label, answer, seconds, method.options.get("gap", DEFAULT_GAP))
+
+
+def call_method(
+    instance: Instance,
+    method: Method,
+    limits: dict[str, Any],
+    may_repeat: Callable[[], bool] = lambda: True,
+) -> tuple[Answer, float]:
+    """The method's unchecked answer and its time. After a failure the placement is `None`.
+
+    `may_repeat` is asked before a call that lost time to compiling is made again.
+    """
     parameters, _ = parameters_of(method.function)
     # Without a limit from the caller, the method's own default stands.
     offered = {
@@ -78,10 +109,51 @@ def call_method(instance: Instance, method: Method, limits: dict[str, Any]) -> t
         answer = method.function(instance, **offered | method.options)
         return answer if isinstance(answer, Answer) else Answer(answer), stopwatch.seconds()
 
+    arguments = offered | method.options
+    default = parameters["time_limit"].default if "time_limit" in parameters else None
+    limit = arguments.get("time_limit", default)
+    if not isinstance(limit, Real):
+        return _call_own(instance, method, arguments)
+    return _call_until_warm(instance, method, arguments, float(limit), may_repeat)
+
+
+def _call_until_warm(
+    instance: Instance,
+    method: Method,
+    arguments: dict[str, Any],
+    limit: float,
+    may_repeat: Callable[[], bool],
+) -> tuple[Answer, float]:
+    """Our stopwatch stops for the compiler, but the clock that a heuristic watches does not."""
+    python_state, numpy_state = random.getstate(), np.random.get_state()
+    compiled: set[Any] = set()
+    for call in range(1, MAX_CALLS + 1):
+        with watch_compiler() as lost:
+            answer, seconds = _call_own(instance, method, arguments)
+        if lost.seconds <= _COMPILING_SHARE * limit:
+            return answer, seconds
+        compiles_every_time = lost.kernels and lost.kernels <= compiled
+        if compiles_every_time or call == MAX_CALLS or not may_repeat():
+            break
+        compiled |= lost.kernels
+        random.setstate(python_state)
+        np.random.set_state(numpy_state)
+    if answer.placement is None and not answer.message:
+        return answer, seconds  # `judge` names the cause.
+    note = (
+        f"compiling took {lost.seconds:.2g} s of the time limit of {limit:g} s; define Numba "
+        "kernels outside the function, so that they are compiled once."
+    )
+    return replace(answer, message="\n".join(filter(None, [answer.message, note]))), seconds
+
+
+def _call_own(
+    instance: Instance, method: Method, arguments: dict[str, Any]
+) -> tuple[Answer, float]:
     copy = replace(instance)  # Read-only flags can be switched off.
     stopwatch = Stopwatch()
     try:
-        placement = method.function(copy, **offered | method.options)
+        placement = method.function(copy, **arguments)
         if isinstance(placement, Iterator):
             placement = list(placement)
     except ProgramError as error:

@@ -78,3 +78,49 @@ def test_loading_stays_out_of_the_timing_and_random_methods_are_repeated(cli, la
     cli("bench", "one.toml", "-m", "mine.py:drawing", "--seeds", 2, "-o", "again")
     again = pd.read_csv("again/results.csv")
     assert again.mean_delay.tolist() == first[first.method == "mine.py:drawing"].mean_delay.tolist()
+
+
+FORKING = """
+import os, time
+import numpy as np
+def place(instance, copy=False):
+    shared, children = np.ones(100_000_000, np.uint8), []
+    for _ in range(4):
+        if not (child := os.fork()):
+            if copy:
+                shared += 1
+            time.sleep(60 if copy else 0.4)
+            os._exit(0)
+        children.append(child)
+    for child in children:
+        os.waitpid(child, 0)
+    return [[0], [1]]
+"""
+COMPILED = """
+import time
+import numba
+step = numba.njit(lambda: 0)
+def place(instance, time_limit):
+    was_warm = bool(step.signatures)
+    step()
+    time.sleep(time_limit)
+    return [[0], [1]] if was_warm else None
+"""
+ONE = "[[generate]]\nusers = 2\nfiles = 4\ncache_size = 1\n"
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux tells what is shared")
+def test_shared_pages_count_once(cli, lab):
+    Path("forking.py").write_text(FORKING)
+    Path("one.toml").write_text(ONE)
+    cli("bench", "one.toml", "-m", "forking.py:place[copy=false|true]", "--memory-limit", "450M")
+    shared, copied = pd.read_csv("results/results.csv").itertuples()
+    assert (shared.status, copied.status) == ("feasible", "failed")
+    assert 100e6 < shared.peak_memory < 450e6 < copied.peak_memory
+
+
+def test_a_heuristic_with_kernels_is_scored_warm(cli, lab):
+    Path("compiled.py").write_text(COMPILED)
+    Path("one.toml").write_text(ONE)
+    cli("bench", "one.toml", "-m", "compiled.py:place", "--time-limit", 0.1)
+    assert pd.read_csv("results/results.csv").status.tolist() == ["feasible"]

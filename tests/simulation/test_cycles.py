@@ -91,3 +91,17 @@ def test_the_command_with_everything_changing(cli):
 def test_bad_input_is_refused_before_any_work(cli, bad):
     assert "rror" in cli("simulate", *bad, status=2).err
     assert not Path("results").exists()
+
+
+def test_a_policy_lives_for_one_simulation_and_is_called_once_a_cycle(tmp_path):
+    (tmp_path / "policy.py").write_text(
+        "import numba\n"
+        "calls, same = [], numba.njit(lambda n: n)\n"
+        "def agent(instance, time_limit):\n"
+        "    calls.append(same(len(calls)))\n"
+        "    return [[calls[-1]]] * 4\n"
+    )
+    setting = ARRIVALS.sample(1), [co.Cycle(1, CELL.delay)] * 3, 1, lambda *_: CELL.demand
+    for _ in range(2):
+        run = co.simulate(*setting, f"{tmp_path}/policy.py:agent", time_limit=0.01)
+        assert [held[0].argmax() for held in run.placements] == [0, 1, 2]
