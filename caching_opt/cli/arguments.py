@@ -113,7 +113,7 @@ class Workers(Group):
 def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
     """Jobs and threads, cut down so that every thread has a core and the timings mean something."""
     from caching_opt.cli.terminal import note
-    from caching_opt.runtime.threads import available_cores
+    from caching_opt.runtime.machine import available_cores
 
     cores = available_cores()
     fitting = max(min(jobs, cores // threads), 1), min(threads, cores)

@@ -28,7 +28,7 @@ def paper(
     from caching_opt.harness.task import Limits
     from caching_opt.paper.experiments import EXPERIMENTS, check_names, run_experiments
     from caching_opt.paper.lab import Lab
-    from caching_opt.runtime.threads import available_cores
+    from caching_opt.runtime.machine import available_cores
 
     check_names(names or [])
     check_writable(output / "report.html")

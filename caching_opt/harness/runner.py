@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -77,6 +78,7 @@ class Runner:
             # The worker ran the user's code, so its own verdict is not trusted.
             bound = result.lower_bound if task.recipe.kind == "built-in" else None
             answer = Answer(result.placement, bound, None, result.build_seconds, result.message)
+            answer = replace(answer, fell_back=result.fell_back and task.recipe.kind == "built-in")
             if result.seconds > limits.hard_time:
                 answer = Answer(None, message=_too_slow(limits))
             if self._memory.peak > memory:

@@ -113,3 +113,17 @@ def test_a_loose_gap_is_not_shown_as_a_plain_optimum(cli, tmp_path):
 def test_a_repeated_flag_names_the_value_that_it_loses(cli, words, warning):
     ran = cli("solve", TRAP, *words)
     assert warning in ran.err if warning else "warning" not in ran.err
+
+
+def test_a_solver_with_no_time_is_reported_as_having_fallen_back(cli):
+    cli("bench", TRAP, "-m", "greedy", "-m", "pulp[time_limit=1e-9]")
+    runs = pd.read_csv("results/results.csv")
+    assert runs.fell_back.tolist() == [False, True]
+    report = Path("results/report.md").read_text()
+    assert "greedy is the only method that answered" in report
+    assert "No run failed" not in report
+
+
+def test_generate_refuses_a_json_file_that_could_not_be_read(cli):
+    ran = cli("generate", "--users", 1, "--files", 200_000_000, "-o", "g.json", status=2)
+    assert "use .npz" in ran.err

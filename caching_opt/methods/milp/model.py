@@ -14,12 +14,12 @@ Costs are delays, not savings, so a small optimum is never the difference of two
 from dataclasses import dataclass, replace
 
 import numpy as np
-import psutil
 from scipy import sparse
 
 from caching_opt.problem.delay import delay_table, delay_tables
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.instance import Instance
+from caching_opt.runtime.machine import available_memory
 
 MAX_VARIABLES = 2_000_000
 _BYTES_PER_VARIABLE = 3000
@@ -63,7 +63,7 @@ def free_pairs(instance: Instance) -> np.ndarray:
 
 
 def variable_limit() -> int:
-    return min(MAX_VARIABLES, psutil.virtual_memory().total // _BYTES_PER_VARIABLE)
+    return min(MAX_VARIABLES, available_memory() // _BYTES_PER_VARIABLE)
 
 
 def check_size(instance: Instance) -> None:
