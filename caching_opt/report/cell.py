@@ -44,7 +44,7 @@ def placement_figure(instance: Instance, result: Result) -> Figure:
     _draw_caches(caches, instance, result.placement)
     keys = {"from a neighbour": _NEIGHBOUR, "from the base station": _BASE}
     lines = [Line2D([], [], color=colour, label=name) for name, colour in keys.items()]
-    cell.legend(handles=lines, loc="upper left", bbox_to_anchor=(1, 1), title="arrows")
+    cell.legend(handles=lines, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2)
     return figure
 
 
