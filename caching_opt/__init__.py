@@ -13,6 +13,7 @@ _HOMES = {
     "InfeasibleError": "problem.errors",
     "InputError": "problem.errors",
     "Instance": "problem.instance",
+    "Reference": "harness.library",
     "Requests": "problem.requests",
     "Result": "problem.result",
     "certified_bound": "problem.certificate",
@@ -24,15 +25,17 @@ _HOMES = {
     "generate": "generator",
     "import_instance": "importing.readers",
     "kernel_forecast": "demand.forecasts",
-    "load": "formats.instance_file",
+    "load": "harness.library",
     "pooled_forecast": "demand.pooled",
     "read_delay": "importing.readers",
     "read_demand": "importing.readers",
     "read_log": "importing.readers",
     "read_positions": "importing.readers",
+    "reference": "harness.library",
     "save": "formats.instance_file",
     "simulate": "simulation.cycles",
     "solve": "solving.solve",
+    "suite": "harness.library",
 }
 __all__ = [
     "Arrivals",
@@ -41,6 +44,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Instance",
+    "Reference",
     "Requests",
     "Result",
     "certified_bound",
@@ -58,9 +62,11 @@ __all__ = [
     "read_demand",
     "read_log",
     "read_positions",
+    "reference",
     "save",
     "simulate",
     "solve",
+    "suite",
 ]
 
 if TYPE_CHECKING:
@@ -68,8 +74,9 @@ if TYPE_CHECKING:
     from caching_opt.demand.forecasts import kernel_forecast
     from caching_opt.demand.intensity import estimate_intensity
     from caching_opt.demand.pooled import pooled_forecast
-    from caching_opt.formats.instance_file import load, save
+    from caching_opt.formats.instance_file import save
     from caching_opt.generator import generate
+    from caching_opt.harness.library import Reference, load, reference, suite
     from caching_opt.importing.readers import (
         import_instance,
         read_delay,
@@ -87,7 +94,6 @@ if TYPE_CHECKING:
     from caching_opt.simulation.cycles import Cycle, simulate
     from caching_opt.simulation.delivery import deliver
     from caching_opt.solving.solve import solve
-
 else:
 
     def __getattr__(name: str) -> object:

@@ -51,7 +51,9 @@ def memory_size(text: str) -> int:
 
 InstanceFile = Annotated[
     Path,
-    typer.Argument(metavar="INSTANCE", help="A .json, .npz or OR-Library facility-location file."),
+    typer.Argument(
+        metavar="INSTANCE", help="A .json, .npz or facility-location file, or SUITE:NAME."
+    ),
 ]
 TimeLimit = Annotated[
     float | None,

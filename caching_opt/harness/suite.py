@@ -3,8 +3,11 @@
 import glob
 import inspect
 import math
+import os
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -86,8 +89,32 @@ def gather(targets: Sequence[str]) -> Suite:
     )
 
 
+def named_entry(target: str) -> Suite | None:
+    """The one instance that `SUITE:NAME` stands for. A file of that very name comes first."""
+    match = re.fullmatch(r"([\w-]+|.+?\.toml):(.+)", target, re.IGNORECASE | re.DOTALL)
+    if not match or os.path.exists(target):  # noqa: PTH110
+        return None
+    suite, name = match.groups()
+    if suite not in shipped_suites() and not suite.lower().endswith(".toml"):
+        if len(suite) == 1 or Path(name).suffix[1:].isalpha():  # A drive, or a missing file.
+            return None
+        raise unknown("suite", suite, shipped_suites())
+    whole = gather([suite])
+    entries = {entry.name: entry for entry in whole.entries}
+    if name not in entries:
+        near = get_close_matches(name, entries, n=1, cutoff=0.5)
+        raise InputError(
+            f'{suite} has no instance "{name}".'
+            + "".join(f' Did you mean "{other}"?' for other in near)
+            + f" `caching-opt list {suite}` shows them all."
+        )
+    return replace(whole, entries=[entries[name]])
+
+
 def _target(target: str) -> Suite:
     shipped, path = shipped_suites(), Path(target)
+    if one := named_entry(target):
+        return one
     if target in shipped:
         return read_suite(shipped[target])
     if path.suffix.lower() == ".toml":

@@ -1,0 +1,101 @@
+"""Opening a suite's instances by name, and the references stored for them."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from os import PathLike
+
+import numpy as np
+
+from caching_opt.formats import instance_file
+from caching_opt.harness.references import read_references
+from caching_opt.harness.suite import Entry, gather, named_entry, shipped_suites
+from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.fields import file_path
+from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.placement import feasible_placement
+from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
+
+# The references of users' suites count once the suite has been opened in this process.
+_opened: dict[PathLike[str], None] = {}
+
+
+def load(path: str | PathLike[str]) -> Instance:
+    """Read an instance: `.json`, `.npz`, a facility-location file, or `SUITE:NAME`."""
+    found = named_entry(str(file_path(path)))
+    if found is None:
+        return instance_file.load(path)
+    _opened.update(dict.fromkeys(found.paths))
+    return _built(found.entries[0])
+
+
+class Cells(Mapping[str, Instance]):
+    """A suite's instances by name. Each is built when it is asked for."""
+
+    def __init__(self, target: str) -> None:
+        self.target, found = target, gather([target])
+        self._entries = {entry.name: entry for entry in found.entries}
+        _opened.update(dict.fromkeys(found.paths))
+
+    def __getitem__(self, name: str) -> Instance:
+        if name not in self._entries:
+            raise _UnknownName(str(unknown("instance", name, self._entries)))
+        return _built(self._entries[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._entries
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __repr__(self) -> str:
+        return f"<suite {self.target!r} of {len(self)} instances>"
+
+
+class _UnknownName(InputError, KeyError):
+    __str__ = Exception.__str__
+
+
+def suite(name: str | PathLike[str]) -> Mapping[str, Instance]:
+    """A shipped suite or a TOML file, as a mapping from names to instances built on demand."""
+    return Cells(str(file_path(name)))
+
+
+def _built(entry: Entry) -> Instance:
+    instance = entry.load()
+    return instance if instance.name == entry.name else replace(instance, name=entry.name)
+
+
+@dataclass(frozen=True, eq=False)
+class Reference:
+    """The best known placement (N × M booleans), its delay, and the best proven bound.
+
+    It is `proven` optimal if the two agree to 1e-6.
+    """
+
+    placement: np.ndarray | None = field(repr=False)
+    mean_delay: float
+    lower_bound: float
+    proven: bool
+
+    @property
+    def bound(self) -> float:
+        return self.lower_bound
+
+
+def known_references() -> dict[str, dict]:
+    return read_references([*shipped_suites().values(), *map(file_path, _opened)])
+
+
+def reference(instance: Instance) -> Reference | None:
+    """What is stored for these very numbers, with a shipped suite or one that has been opened."""
+    check_instance(instance)
+    known = known_references().get(instance.digest)
+    if known is None:
+        return None
+    caches, best, bound = known.get("placement"), known["best"], known["bound"]
+    placement = None if caches is None else feasible_placement(instance, caches)
+    is_proven = bound * (1 - BOUND_TOLERANCE) <= best <= bound * (1 + DEFAULT_GAP)
+    return Reference(placement, best, bound, is_proven)
