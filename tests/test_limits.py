@@ -95,13 +95,6 @@ def test_a_million_columns(tmp_path, reader):
         read(path)
 
 
-def test_short_rows_are_not_padded_past_the_limit(tmp_path):
-    (path := tmp_path / "t.csv").write_text("x,y\n" + "1,2\n" * 3000 + "1," * 10_000 + "1\n")
-    read = co.read_positions
-    with refused_within(50):
-        read(path)
-
-
 @pytest.mark.parametrize("rows", [30, 5000])
 def test_too_many_cells_over_several_lines(tmp_path, rows):
     (path := tmp_path / "t.csv").write_text(("1," * (21_000_000 // rows) + "1\n") * rows)

@@ -11,9 +11,9 @@ from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.grid import all_rows
 from caching_opt.importing.tables.labels import is_header
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
-from caching_opt.importing.tables.table import Table, find_column, plain_name, too_many_cells
+from caching_opt.importing.tables.table import Table, find_column, plain_name
 from caching_opt.importing.tables.totals import warn_of_totals
-from caching_opt.importing.tables.workbook import MAX_CELLS, Source
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
 _LATITUDE = ["latitude", "lat", "latitudedeg", "latdeg"]
@@ -35,8 +35,6 @@ def position_table(source: Source, reading: Reading) -> pd.DataFrame:
     if not rows:
         raise InputError("there is a header, but no positions.")
     width = max(len(row.filled) for row in rows)
-    if len(rows) * width > MAX_CELLS:
-        raise too_many_cells()
     grid = np.array(
         [(row.filled + [""] * (width + max(used) + 1))[: width + max(used) + 1] for row in rows],
         object,

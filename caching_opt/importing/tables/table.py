@@ -50,6 +50,7 @@ class Table:
             self.encoding = find_encoding(path, reading)
             _, text = next(text_blocks(path, self.encoding, _HEAD_SIZE), (1, ""))
             self.lines = list(islice(filter(str.strip, text.split("\n")), _HEAD_LINES))
+            del text  # One line can take 128 MB.
             self.delimiter = reading.delimiter or find_delimiter(self.lines)
             self.check_cells(_HEAD_LINES)
             if source.role != "demand":

@@ -3,7 +3,7 @@
 from typing import Literal
 
 from caching_opt.methods.greedy import greedy
-from caching_opt.methods.milp.model import RESCALE_BELOW, build_model, check_size, free_pairs
+from caching_opt.methods.milp.model import build_model, check_size, free_pairs
 from caching_opt.methods.milp.solver import solve_model, start_solver
 from caching_opt.methods.milp.vetting import vet
 from caching_opt.problem.delay import evaluate
@@ -53,7 +53,7 @@ def _solve(
         bound, building, message = 0.0, 0.0, None
         shares = list(_SHARES_OF_GAP)
         while shares and not message and relative_gap(delay, bound) > gap:
-            started, before = clock.elapsed(), delay
+            started = clock.elapsed()
             model = build_model(instance, best, free)
             building += clock.elapsed() - started
             # The solver's gap is absolute, so it needs a guess of the optimum from below.
@@ -73,8 +73,7 @@ def _solve(
                 best, delay = vetted.placement, vetted.delay
             if bound > delay * (1 + BOUND_TOLERANCE):  # An earlier round's, now disproved.
                 bound = 0.0
-            if delay >= RESCALE_BELOW * before:
-                bound = max(bound, vetted.bound)
+            bound = max(bound, vetted.bound)
             if delay >= guess:
                 del shares[0]
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.milp.job import Outcome
+from caching_opt.methods.milp.model import RESCALE_BELOW
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.instance import Instance
@@ -33,6 +34,8 @@ def vet(
         delay = np.inf if found is None else evaluate(instance, feasible_placement(instance, found))
     except InfeasibleError:
         return Vetted(None, np.inf, -np.inf, fault("gave infeasible values"))
+    if delay < RESCALE_BELOW * start_delay:
+        return Vetted(found, delay, -np.inf, outcome.message)
     if not outcome.bound <= min(delay, start_delay) * (1 + BOUND_TOLERANCE):
         return Vetted(found, delay, -np.inf, fault("gave a bound above a known delay"))
     return Vetted(found, delay, outcome.bound, outcome.message)
