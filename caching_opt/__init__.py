@@ -13,9 +13,11 @@ _HOMES = {
     "InfeasibleError": "problem.errors",
     "InputError": "problem.errors",
     "Instance": "problem.instance",
+    "Outcome": "report.outcome",
     "Reference": "harness.library",
     "Requests": "problem.requests",
     "Result": "problem.result",
+    "bench": "benchmark",
     "certified_bound": "problem.certificate",
     "delay_tables": "problem.delay",
     "deliver": "simulation.delivery",
@@ -44,9 +46,11 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Instance",
+    "Outcome",
     "Reference",
     "Requests",
     "Result",
+    "bench",
     "certified_bound",
     "delay_tables",
     "deliver",
@@ -70,6 +74,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from caching_opt.benchmark import bench
     from caching_opt.demand.arrivals import Arrivals
     from caching_opt.demand.forecasts import kernel_forecast
     from caching_opt.demand.intensity import estimate_intensity
@@ -91,6 +96,7 @@ if TYPE_CHECKING:
     from caching_opt.problem.requests import Requests
     from caching_opt.problem.result import Result
     from caching_opt.radio.link import expected_delay
+    from caching_opt.report.outcome import Outcome
     from caching_opt.simulation.cycles import Cycle, simulate
     from caching_opt.simulation.delivery import deliver
     from caching_opt.solving.solve import solve

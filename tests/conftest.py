@@ -37,9 +37,12 @@ class Ran:
 
 
 @pytest.fixture
-def cli(capfd, tmp_path, monkeypatch):
+def cli(capfd, tmp_path, monkeypatch, request):
     """Runs the command line in an empty folder, and checks its exit status."""
     monkeypatch.chdir(tmp_path)
+    # Saving a report's figures takes longer than most tests do, and has tests of its own.
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("caching_opt.report.render.save_figure", lambda figure, path: b"")
 
     def run(*arguments, status=0):
         capfd.readouterr()

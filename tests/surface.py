@@ -61,9 +61,7 @@ def _methods():
 
 
 def surface():
-    columns = (
-        f"column {place} of results.csv is {name}" for place, name in enumerate(COLUMNS[:-1])
-    )
+    columns = (f"column {place} of results.csv is {name}" for place, name in enumerate(COLUMNS))
     return [*_python(), *_commands(), *_methods(), *columns]
 
 

@@ -54,3 +54,20 @@ def test_the_api_page_lists_the_public_names():
     first_cells = re.findall(r"^\| (`.*?) \|", text_of(ROOT / "docs/api.md"), re.MULTILINE)
     assert sorted(re.findall(r"`(\w+)`", " ".join(first_cells))) == sorted(co.__all__)
     assert all(getattr(co, name).__doc__ for name in co.__all__)
+
+
+def test_the_notebook(tmp_path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(ROOT / "examples/first_paper.ipynb", 4)
+    nbclient.execute(notebook, cwd=str(tmp_path))
+    shown = [
+        kind
+        for cell in notebook.cells
+        for out in cell.get("outputs", [])
+        for kind in out.get("data", [])
+    ]
+    assert (shown.count("image/png"), shown.count("text/html")) == (2, 2)
+    assert ",failed," not in (tmp_path / "results/results.csv").read_text()
+    assert "Proposed" in (tmp_path / "results/tables/gaps-to-optimum-column.tex").read_text()

@@ -1,6 +1,5 @@
 """Arguments that several commands share."""
 
-import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,16 +7,23 @@ from typing import Annotated, Any
 import typer
 
 from caching_opt.cli.command import Group
+from caching_opt.problem import quantities
+from caching_opt.problem.errors import InputError
 
-_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
+
+def _as_parser(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+    """Typer then names the flag in the message."""
+
+    def parse(text: Any) -> Any:
+        try:
+            return read(text)
+        except InputError as error:
+            raise typer.BadParameter(str(error)) from None
+
+    return parse
 
 
-def duration(text: str | float) -> float:
-    """`90`, `90s` or `10m`, in seconds."""
-    match = re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?\s*([smhdw]?)\s*", str(text).lower())
-    if not match or float(match[1]) == 0:
-        raise typer.BadParameter(f'"{text}" is not a positive time; write 90, 90s, 10m or 2h.')
-    return float(match[1] + (match[2] or "")) * _SECONDS[match[3]]
+duration, memory_size = _as_parser(quantities.duration), _as_parser(quantities.memory_size)
 
 
 def fraction(text: str | float) -> float:
@@ -39,14 +45,6 @@ def listed(text: str | None, convert: Callable[[str], Any], flag: str) -> list[A
             f'"{text}" is not {kind} with commas between.' if type(error) is ValueError else error
         )
         raise typer.BadParameter(str(cause), param_hint=flag) from None
-
-
-def memory_size(text: str) -> int:
-    """`500M` or `4G`, in bytes."""
-    match = re.fullmatch(r"\s*(\d{1,9}\.?\d*)\s*([mgt])(i?)b?\s*", text.lower())
-    if not match or float(match[1]) == 0:
-        raise typer.BadParameter(f'"{text}" is not an amount of memory; write 500M or 4G.')
-    return int(float(match[1]) * (1024 if match[3] else 1000) ** ("mgt".index(match[2]) + 2))
 
 
 InstanceFile = Annotated[
@@ -110,18 +108,3 @@ class Workers(Group):
     threads: Annotated[int, typer.Option(min=1, help="Threads for each run.")] = 1
     jobs: Annotated[int, typer.Option(min=1, help="Runs at once on this machine.")] = 1
     scheduler: Scheduler = None
-
-
-def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
-    """Jobs and threads, cut down so that every thread has a core and the timings mean something."""
-    from caching_opt.cli.terminal import note
-    from caching_opt.runtime.machine import available_cores
-
-    cores = available_cores()
-    fitting = max(min(jobs, cores // threads), 1), min(threads, cores)
-    if fitting != (jobs, threads):
-        note(
-            f"warning: there are {cores} cores, so using --jobs {fitting[0]} --threads "
-            f"{fitting[1]}."
-        )
-    return fitting

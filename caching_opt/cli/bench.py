@@ -5,14 +5,16 @@ import textwrap
 from enum import StrEnum
 from pathlib import Path
 from shutil import get_terminal_size
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from caching_opt.cli import arguments
 from caching_opt.cli.terminal import note, print_table, progress_bar
 
-_METHODS = ["greedy", "naive", "probabilistic", "local-search"]
+if TYPE_CHECKING:
+    from caching_opt.report.outcome import Outcome
+
 _TIME_LIMIT = 60.0
 
 
@@ -29,7 +31,9 @@ def bench(
     ] = None,
     method: Annotated[
         list[str] | None,
-        typer.Option("--method", "-m", help="A name from `list`, or mine.py:place. Repeatable."),
+        typer.Option(
+            "--method", "-m", help="A name from `list`, mine.py:place, or Label=either. Repeatable."
+        ),
     ] = None,
     output: arguments.Folder = Path("results"),
     time_limit: arguments.TimeLimit = None,
@@ -52,32 +56,26 @@ def bench(
     rerun: Annotated[Rerun | None, typer.Option(help="Make these stored runs again.")] = None,
 ) -> None:
     """Measure the optimality gaps of methods. With no arguments, on the quick suite."""
-    from caching_opt.formats.atomic import check_writable
-    from caching_opt.harness.bench import Settings, plan_benchmark, run_benchmark
-    from caching_opt.harness.references import read_references
-    from caching_opt.harness.results import plan_rows
-    from caching_opt.harness.store import Store
-    from caching_opt.harness.suite import gather, shipped_suites
-    from caching_opt.harness.task import Limits
+    import caching_opt as co
 
-    check_writable(output / "results.csv")
-    threads, jobs, scheduler = workers.values()
-    if not scheduler:
-        jobs, threads = arguments.jobs_that_fit(jobs, threads)
-    suite, store = gather(targets or ["quick"]), Store(output)
-    limits = Limits(time_limit or suite.time_limit or _TIME_LIMIT, memory_limit, threads)
-    settings = Settings(limits, seeds, reference_time, jobs, scheduler, rerun)
-    references = read_references([*shipped_suites().values(), *suite.paths])
-    benchmark = plan_benchmark(
-        suite.entries, method or suite.methods or _METHODS, references, settings
-    )
     try:
         with progress_bar() as show:
-            run_benchmark(benchmark, store, show)
+            outcome = co.bench(
+                targets or "quick",
+                method,
+                output=output,
+                time_limit=time_limit,
+                memory_limit=memory_limit,
+                seeds=seeds,
+                reference_time=reference_time,
+                rerun=rerun and rerun.value,
+                progress=show,
+                **workers,
+            )
     except KeyboardInterrupt:
         note(f"Interrupted. The finished runs are in {output}; the same command does the rest.")
         raise
-    _publish(plan_rows(store, benchmark.plan), output, [])
+    _print(outcome, [])
 
 
 def report(
@@ -90,6 +88,7 @@ def report(
     """Rebuild a report from stored runs, or merge several."""
     from caching_opt.harness.results import merged_rows
     from caching_opt.harness.store import Store
+    from caching_opt.report.outcome import publish
 
     stores = [Store(folder) for folder in folders]
     rows = merged_rows(stores)
@@ -101,17 +100,14 @@ def report(
     ]
     for warning in warnings:
         note(f"warning: {warning}")
-    _publish(rows, output or folders[0], warnings)
+    _print(publish(rows, output or folders[0], warnings), warnings)
 
 
-def _publish(rows: list[dict[str, Any]], folder: Path, warnings: list[str]) -> None:
-    from caching_opt.harness.results import results_table
-    from caching_opt.report.benchmark import write_report
+def _print(outcome: "Outcome", warnings: list[str]) -> None:
     from caching_opt.report.document import Alert, Details, Table
     from caching_opt.report.escape import one_line
 
-    runs = results_table(rows)
-    answer, gaps, *others = write_report(runs, folder, warnings)
+    answer, gaps, *others = outcome._sections
     failures = [
         block for section in others for block in section.blocks if isinstance(block, Details)
     ]
@@ -127,5 +123,5 @@ def _publish(rows: list[dict[str, Any]], folder: Path, warnings: list[str]) -> N
             note(f"error: {one_line(block.text)}\n")
     for failure in failures[:10]:
         note(one_line(failure.summary))
-    print(f"Report: {folder / 'report.html'}")
-    raise typer.Exit(int(runs.contradiction.any()))
+    print(f"Report: {outcome.folder / 'report.html'}")
+    raise typer.Exit(int(outcome.runs.contradiction.any()))

@@ -1,12 +1,40 @@
 """`caching-opt list`"""
 
 import inspect
+from typing import Annotated
+
+import typer
 
 from caching_opt.cli.terminal import print_table
 
 
-def list_all() -> None:
-    """List the methods, their options, the suites and the experiments."""
+def list_all(
+    suite: Annotated[
+        str | None, typer.Argument(metavar="[SUITE]", help="A name or a .toml file.")
+    ] = None,
+) -> None:
+    """List the methods, the suites and the experiments, or a suite's instances."""
+    if suite:
+        _list_instances(suite)
+    else:
+        _list_everything()
+
+
+def _list_instances(target: str) -> None:
+    from caching_opt.harness.library import Cells, known_references, reference_of
+
+    cells, references = Cells(target), known_references()
+    rows = [["Instance", "Status", "Users", "Files", "Best known", "Bound"]]
+    for name, instance in cells.items():
+        status, values = "no reference", ["–", "–"]
+        if known := reference_of(instance, references):
+            status = "optimal" if known.proven else "not proven"
+            values = [f"{known.mean_delay:.9g}", f"{known.lower_bound:.9g}"]
+        rows.append([name, status, str(instance.n_users), str(instance.n_files), *values])
+    print_table(rows, left=2)
+
+
+def _list_everything() -> None:
     from caching_opt.harness.suite import read_suite, shipped_suites
     from caching_opt.paper.experiments import EXPERIMENTS
     from caching_opt.solving.lookup import find_method
@@ -20,7 +48,7 @@ def list_all() -> None:
         options = [
             f"{key}={'|'.join(choices_of(parameter))}" if choices_of(parameter) else key
             for key, parameter in parameters_of(function)[0].items()
-            if key != "progress"
+            if key not in ("progress", "submit")
         ]
         rows.append([name, (inspect.getdoc(function) or "").partition("\n")[0], ", ".join(options)])
     rows += [[name, f"From {target}", ""] for name, target in plugged_in().items()]

@@ -14,6 +14,10 @@ def paper(
         list[str] | None,
         typer.Argument(metavar="[EXPERIMENT]...", help="See `caching-opt list`.  [default: all]"),
     ] = None,
+    method: Annotated[
+        list[str] | None,
+        typer.Option("--method", "-m", help="Add this method's curve to the delay figures."),
+    ] = None,
     output: arguments.Folder = Path("results/paper"),
     quick: Annotated[bool, typer.Option("--quick", help="Fewer points and layouts.")] = False,
     jobs: Annotated[
@@ -23,7 +27,8 @@ def paper(
 ) -> None:
     """Reproduce the paper's experiments, with the optimum on each delay curve."""
     from caching_opt.formats.atomic import check_writable
-    from caching_opt.harness.bench import Settings
+    from caching_opt.harness.bench import Settings, recipes_of
+    from caching_opt.harness.pool import jobs_that_fit
     from caching_opt.harness.store import Store
     from caching_opt.harness.task import Limits
     from caching_opt.paper.experiments import EXPERIMENTS, check_names, run_experiments
@@ -31,11 +36,14 @@ def paper(
     from caching_opt.runtime.machine import available_cores
 
     check_names(names or [])
+    recipes_of(method or [])
     check_writable(output / "report.html")
-    jobs, _ = arguments.jobs_that_fit(jobs or available_cores(), 1)
+    jobs, _ = jobs_that_fit(jobs or available_cores(), 1)
     settings = Settings(Limits(2.0 if quick else 10.0), 1, None, jobs, scheduler)
     with progress_bar() as show:
         run_experiments(
-            names or list(EXPERIMENTS), Lab(Store(output), settings, quick, show), output
+            names or list(EXPERIMENTS),
+            Lab(Store(output), settings, quick, show, method or []),
+            output,
         )
     print(f"Report: {output / 'report.html'}")

@@ -22,6 +22,7 @@ def references(
 ) -> None:
     """Solve a suite with `exact`, and store its references beside it."""
     from caching_opt.harness.bench import Settings
+    from caching_opt.harness.pool import jobs_that_fit
     from caching_opt.harness.regenerate import regenerate
     from caching_opt.harness.store import Store
     from caching_opt.harness.suite import gather
@@ -29,7 +30,7 @@ def references(
 
     threads, jobs, scheduler = workers.values()
     if not scheduler:
-        jobs, threads = arguments.jobs_that_fit(jobs, threads)
+        jobs, threads = jobs_that_fit(jobs, threads)
     settings = Settings(Limits(time_limit, None, threads), 1, time_limit, jobs, scheduler)
     for suite in [gather([name]) for name in suites]:
         with progress_bar() as show:

@@ -38,11 +38,11 @@ def solve(
     from caching_opt.formats.atomic import check_outputs, write_text
     from caching_opt.formats.solution_file import result_json
     from caching_opt.problem.result import DEFAULT_GAP
-    from caching_opt.solving.options import split_options
+    from caching_opt.solving.options import split_label, split_options
     from caching_opt.solving.registry import CERTIFYING
 
     check_outputs([output, certificate, plot], inputs=[file])
-    if certificate and split_options(method)[0] not in CERTIFYING:
+    if certificate and split_options(split_label(method)[1])[0] not in CERTIFYING:
         raise InputError(f"--certificate needs the method {' or '.join(CERTIFYING)}.")
     if plot:
         from caching_opt.report.canvas import check_figure_path, save_figure

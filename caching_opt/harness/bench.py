@@ -1,28 +1,34 @@
 """Planning a benchmark, and making the runs that are not stored yet."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import closing
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 from caching_opt.harness.pool import cluster_pool, local_pool
 from caching_opt.harness.runner import Runner
 from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry
-from caching_opt.harness.task import Limits, Task
-from caching_opt.problem.errors import InputError
+from caching_opt.harness.task import Limits, Task, key_of
+from caching_opt.problem.delay import shares
+from caching_opt.problem.errors import InputError, located
+from caching_opt.problem.fields import file_sets
+from caching_opt.problem.fields import show as shown
 from caching_opt.problem.instance import Instance
 from caching_opt.solving.lookup import find_method
-from caching_opt.solving.options import sweep
-from caching_opt.solving.recipe import Recipe, read_recipe
+from caching_opt.solving.options import labelled_sweep, split_label
+from caching_opt.solving.recipe import Recipe, function_recipe, labelled_recipe, read_recipe
 from caching_opt.solving.registry import RANDOM
 
 REFERENCE_METHOD = "exact"
+YARDSTICKS = ("optimum", "bound")
 # Instances are kept in memory up to this many entries in all; the rest are loaded again.
 _KEPT_ENTRIES = 3 * 10**7
 
 Show = Callable[[int, int, str], None]
+Methods = Mapping[str, str | Callable[..., Any]] | Sequence[str | Callable[..., Any]]
 
 
 @dataclass(frozen=True)
@@ -59,15 +65,40 @@ class Benchmark:
         return key
 
 
+def recipes_of(methods: Methods) -> list[Recipe]:
+    """Each under its label, with swept options taken apart."""
+    given = methods.items() if isinstance(methods, Mapping) else ((None, one) for one in methods)
+    recipes: dict[str, Recipe] = {}
+    for label, method in given:
+        if label is not None and not (isinstance(label, str) and label.strip()):
+            raise InputError(f"a method's label is text, not {shown(label)}.")
+        if isinstance(method, str):
+            own, spec = split_label(method)
+            found = [labelled_recipe(*one) for one in labelled_sweep(label or own, spec)]
+        elif callable(method):
+            found = [function_recipe(label, method)]
+        else:
+            raise InputError(f"a method is a name or a function, not {shown(method)}.")
+        for recipe in found:
+            if recipe.label in YARDSTICKS:
+                raise InputError(
+                    f'"{recipe.label}" is the name of the reference; choose another label.'
+                )
+            if recipes.setdefault(recipe.label, recipe).identity != recipe.identity:
+                raise InputError(
+                    f'two methods are called "{recipe.label}"; give each its own label.'
+                )
+    return list(recipes.values())
+
+
 def plan_benchmark(
     entries: Sequence[Entry],
-    methods: Sequence[str],
+    methods: Methods,
     references: dict[str, Record],
     settings: Settings,
 ) -> Benchmark:
     """Check every method and instance before anything is run."""
-    labels = dict.fromkeys(label for method in methods for label in sweep(method))
-    recipes = [read_recipe(label) for label in labels]
+    recipes = recipes_of(methods)
     with closing(Runner(threading.Event())) as runner:
         random = [_is_random(recipe, runner, settings.limits) for recipe in recipes]
 
@@ -81,13 +112,23 @@ def plan_benchmark(
         benchmark.plan["instances"].append(facts)
         if known := references.get(instance.digest):
             facts |= {"best": known["best"], "bound": known["bound"]}
+            if entry.paired and known.get("placement") is not None:
+                with located(f"the reference of {entry.name}"):
+                    held = file_sets(known["placement"], "placement", *instance.demand.shape)
+                facts["best_hit_ratio"] = 1 - shares(instance, held)["base_station"]
         elif settings.reference_time:
             # A memory limit is meant for the methods under test.
             limits = replace(settings.limits, time=settings.reference_time, memory=None)
             facts["reference_run"] = benchmark.add(index, reference_recipe, 0, limits)
 
     for number, (recipe, is_random) in enumerate(zip(recipes, random, strict=True)):
-        benchmark.plan["methods"].append({"label": recipe.label, "source_hash": recipe.source_hash})
+        benchmark.plan["methods"].append(
+            {
+                "label": recipe.label,
+                "source_hash": recipe.source_hash,
+                "key": key_of(recipe.identity),
+            }
+        )
         benchmark.plan["runs"] += [
             [index, number, benchmark.add(index, recipe, seed, settings.limits)]
             for index in range(len(entries))
@@ -158,6 +199,15 @@ def _facts(entry: Entry, instance: Instance) -> Record:
         "cache_size": float(instance.slots.mean()),
         "update_budget": None if budget is None else float(instance.max_new.mean()),
         **{key: _scalar(meta.get(key)) for key in ("setting", "popularity", "zipf")},
+        "layout_seed": _scalar(meta.get("seed")),
+        "address": entry.address,
+        "swept": list(entry.swept),
+        "paired": entry.paired,
+        "arguments": {
+            key: str(value) if isinstance(value, list) else value
+            for key, value in (entry.source if isinstance(entry.source, dict) else {}).items()
+            if key != "seed"
+        },
     }
 
 

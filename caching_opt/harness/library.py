@@ -92,7 +92,11 @@ def known_references() -> dict[str, dict]:
 def reference(instance: Instance) -> Reference | None:
     """What is stored for these very numbers, with a shipped suite or one that has been opened."""
     check_instance(instance)
-    known = known_references().get(instance.digest)
+    return reference_of(instance, known_references())
+
+
+def reference_of(instance: Instance, references: dict[str, dict]) -> Reference | None:
+    known = references.get(instance.digest)
     if known is None:
         return None
     caches, best, bound = known.get("placement"), known["best"], known["bound"]

@@ -1,6 +1,7 @@
 """Where runs are made: on threads of this process, or on the threads of Dask workers."""
 
 import logging
+import sys
 import threading
 import uuid
 import warnings
@@ -15,6 +16,7 @@ from caching_opt.harness.runner import Cancelled, Runner
 from caching_opt.harness.task import Task
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
+from caching_opt.runtime.machine import available_cores
 from caching_opt.solving.recipe import read_recipe
 
 _CONNECT_SECONDS = 10
@@ -39,6 +41,20 @@ class _Runners:
 
 _runners: dict[str, _Runners] = {}
 _lock = threading.Lock()
+
+
+def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
+    """Jobs and threads, cut down so that every thread has a core and the timings mean something."""
+
+    cores = available_cores()
+    fitting = max(min(jobs, cores // threads), 1), min(threads, cores)
+    if fitting != (jobs, threads):
+        print(
+            f"warning: there are {cores} cores, so using --jobs {fitting[0]} --threads "
+            f"{fitting[1]}.",
+            file=sys.stderr,
+        )
+    return fitting
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """From stored runs to one table, with each run's reference and gap."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,19 +11,32 @@ from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 
-# Columns keep their places, so new ones go at the end. `output` is not written to results.csv.
+# Columns keep their places, so new ones go at the end. Swept arguments follow them.
 COLUMNS = [
     *("instance", "method", "seed", "status", "mean_delay", "reference", "proven", "gap"),
     *("seconds", "build_seconds", "solve_seconds", "peak_memory", "total_delay", "lower_bound"),
     *("best_known", "best_bound", "contradiction", "family", "users", "files", "cache_size"),
     *("update_budget", "setting", "popularity", "zipf", "digest", "source_hash", "time_limit"),
-    *("memory_limit", "threads", "machine", "versions", "message", "fell_back", "output"),
+    *("memory_limit", "threads", "machine", "versions", "message", "fell_back"),
+    *("own_cache", "neighbour", "base_station", "hit_ratio", "layout_seed"),
+]
+# What reports need as well.
+INNER = [
+    "output",
+    "trace",
+    "address",
+    "folder",
+    "stored_as",
+    "swept",
+    "paired",
+    "arguments",
+    "best_hit_ratio",
 ]
 # Runs of format 1 may lack `fell_back`, which then shows only in these words.
 _FELL_BACK = re.compile(r"(highs|scip|cp-sat|cbc) (gave no answer|ended with)|no time was left")
 _NUMBERS = [
     *("mean_delay", "reference", "gap", "seconds", "build_seconds", "total_delay", "lower_bound"),
-    *("best_known", "best_bound"),
+    *("best_known", "best_bound", "own_cache", "neighbour", "base_station", "best_hit_ratio"),
 ]
 
 
@@ -31,15 +45,18 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
     instances = []
     for facts in plan["instances"]:
         run = store.get(facts["reference_run"]) if "reference_run" in facts else None
-        instances.append(
-            facts | ({"best": run["mean_delay"], "bound": run["lower_bound"]} if run else {})
-        )
+        if run:
+            facts = facts | {"best": run["mean_delay"], "bound": run["lower_bound"]}
+            facts["best_hit_ratio"] = 1 - run.get("base_station", math.nan)
+        instances.append({"swept": [], "paired": False, "arguments": {}} | facts)
     rows = []
     for index, method, key in plan["runs"]:
         if record := store.get(key):
             del record["placement"]
             record.setdefault("fell_back", bool(_FELL_BACK.match(record["message"] or "")))
-            rows.append(record | instances[index] | {"method": plan["methods"][method]["label"]})
+            label = plan["methods"][method]["label"]
+            names = {"method": label, "stored_as": label, "folder": str(store.folder)}
+            rows.append(record | instances[index] | names)
     return rows
 
 
@@ -47,16 +64,29 @@ def folder_rows(store: Store) -> list[Record]:
     """All that a folder holds, but only of the latest version of each method and instance."""
     plans = store.plans()
     try:
+        # A method that has only been given another label is still one method.
+        labels = {}
+        for plan in plans:
+            for method in plan["methods"]:
+                labels[method.get("key")] = [
+                    m["label"] for m in plan["methods"] if m.get("key") == method.get("key")
+                ]
         source = {m["label"]: m["source_hash"] for plan in plans for m in plan["methods"]}
         digest = {i["instance"]: i["digest"] for plan in plans for i in plan["instances"]}
         latest: dict[tuple[str, str], list[Record]] = {}
         for plan in plans:
             found = defaultdict(list)
+            renamed = {
+                m["label"]: labels[m["key"]][0]
+                for m in plan["methods"]
+                if "key" in m and m["label"] not in labels[m["key"]]
+            }
             for row in plan_rows(store, plan):
                 if (row["source_hash"], row["digest"]) == (
                     source[row["method"]],
                     digest[row["instance"]],
                 ):
+                    row["method"] = renamed.get(row["method"], row["method"])
                     found[row["instance"], row["method"]].append(row)
             latest |= found
     except (KeyError, IndexError, TypeError, ValueError) as error:
@@ -95,7 +125,13 @@ def results_table(rows: list[Record]) -> pd.DataFrame:
         by_instance[row["digest"]].append(row)
     for runs in by_instance.values():
         _add_gaps(runs)
-    table = pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(_NUMBERS, float))
+    table = pd.DataFrame(rows, columns=COLUMNS + INNER).astype(dict.fromkeys(_NUMBERS, float))
+    table["hit_ratio"] = table.own_cache + table.neighbour
+    table["layout_seed"] = pd.Series(
+        [row.get("layout_seed") for row in rows], dtype=object
+    ).convert_dtypes()
+    for key in dict.fromkeys(key for keys in table.swept for key in keys if key not in COLUMNS):
+        table[key] = [arguments.get(key) for arguments in table.arguments]
     table["solve_seconds"] = table.seconds - table.build_seconds.fillna(0)
     table["machine"] = ["{processor}, {cores} cores, {system}".format(**m) for m in table.machine]
     table["versions"] = [", ".join(map(" ".join, v.items())) for v in table.versions]

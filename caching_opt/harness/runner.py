@@ -7,7 +7,6 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ import psutil
 
 from caching_opt.harness.provenance import provenance
 from caching_opt.harness.task import Limits, Task
+from caching_opt.problem.delay import shares
 from caching_opt.problem.errors import CachingOptError, InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import file_lists
@@ -23,6 +23,7 @@ from caching_opt.runtime.kernel import COMPILING
 from caching_opt.runtime.machine import available_memory
 from caching_opt.runtime.memory import MemoryGauge
 from caching_opt.runtime.worker import Worker, WorkerError
+from caching_opt.solving.journal import Journal, too_slow
 from caching_opt.solving.recipe import Recipe
 from caching_opt.solving.solve import MAX_CALLS, judge
 
@@ -55,6 +56,7 @@ class Runner:
         )
         self._log = Path(self._folder.name, "output").open("a+b", buffering=0)  # noqa: SIM115
         self._repeats = Path(self._folder.name, "repeats").open("a+b", buffering=0)  # noqa: SIM115
+        self._journal = Path(self._folder.name, "journal").open("a+b", buffering=0)  # noqa: SIM115
         self._worker: Worker | None = None
         self._serving: tuple[Any, ...] = ()
         self._descendants: set[psutil.Process] = set()
@@ -65,7 +67,7 @@ class Runner:
         try:
             answer = self._call("takes_seed", limits, START_UP_SECONDS, self._ready(recipe, limits))
         except WorkerError as error:
-            raise InputError(f"{recipe.name} could not be loaded: {error}") from None
+            raise InputError(f"{recipe.label} could not be loaded: {error}") from None
         if isinstance(answer, CachingOptError):
             raise answer
         return answer
@@ -74,20 +76,12 @@ class Runner:
         """The record of one run, whatever the method does."""
         result, limits = self._result(task, instance), task.limits
         memory = limits.memory or self._default_memory
-        if result.status != "failed":
-            # The worker ran the user's code, so its own verdict is not trusted.
-            bound = result.lower_bound if task.recipe.kind == "built-in" else None
-            answer = Answer(result.placement, bound, None, result.build_seconds, result.message)
-            answer = replace(answer, fell_back=result.fell_back and task.recipe.kind == "built-in")
-            if result.seconds > limits.hard_time:
-                answer = Answer(None, message=_too_slow(limits))
-            if self._memory.peak > memory:
-                answer = Answer(None, message=_too_large(memory))
-            gap = float(task.recipe.options.get("gap", DEFAULT_GAP)) if bound is not None else 0
-            result = judge(instance, result.method, answer, result.seconds, gap)
+        result, trace = self._checked(task, instance, result, memory)
         fields = {k: v for k, v in vars(result).items() if k not in ("certificate", "interrupted")}
         return fields | {
             "placement": None if result.placement is None else file_lists(result.placement),
+            **({} if result.placement is None else shares(instance, result.placement)),
+            "trace": trace,
             "digest": task.digest,
             "seed": task.seed,
             "source_hash": task.recipe.source_hash,
@@ -104,12 +98,42 @@ class Runner:
         self._stop_worker()
         self._log.close()
         self._repeats.close()
+        self._journal.close()
         self._folder.cleanup()
+
+    def _checked(
+        self, task: Task, instance: Instance, result: Result, memory: int
+    ) -> tuple[Result, list[list[Any]]]:
+        """The worker ran the user's code, so its own verdict is not trusted."""
+        answer = Answer(
+            result.placement,
+            result.lower_bound,
+            None,
+            result.build_seconds,
+            result.message,
+            fell_back=result.fell_back,
+        )
+        journal = Journal(instance, task.limits.time, self._journal)
+        answer, seconds, trace = journal.settle(answer, result.seconds)
+        gap = DEFAULT_GAP
+        if task.recipe.kind == "built-in":
+            gap = float(task.recipe.options.get("gap", gap))
+        else:
+            answer = Answer(answer.placement, message=answer.message, fell_back=answer.fell_back)
+            trace = [[at, delay, None] for at, delay, _ in trace]
+        if self._memory.peak > memory:
+            answer = Answer(None, message=_too_large(memory))
+        result = judge(instance, result.method, answer, seconds, gap)
+        last = [result.mean_delay, result.lower_bound]
+        if result.placement is None or result.fell_back:
+            return result, []
+        return result, trace + [[seconds, *last]] * (not trace or trace[-1][1:] != last)
 
     def _result(self, task: Task, instance: Instance) -> Result:
         limits, recipe = task.limits, self._ready(task.recipe, task.limits)
         self._log.truncate(0)
         self._repeats.truncate(0)
+        self._journal.truncate(0)
         started, self._memory = None, MemoryGauge()
         try:
             self._call("prepare", limits, START_UP_SECONDS, recipe, instance, task.seed)
@@ -118,7 +142,13 @@ class Runner:
             # Checking a large answer takes time too.
             seconds += instance.demand.size * 1e-7
             result, peak, left_running = self._call(
-                "run", limits, seconds, task.seed, limits, Path(self._repeats.name)
+                "run",
+                limits,
+                seconds,
+                task.seed,
+                limits,
+                Path(self._repeats.name),
+                Path(self._journal.name),
             )
         except WorkerError as error:
             self._stop_worker()
@@ -157,7 +187,7 @@ class Runner:
                 raise Cancelled
             repeats = min(os.fstat(self._repeats.fileno()).st_size, MAX_CALLS - 1) * is_run
             if time.perf_counter() > deadline + repeats * limits.hard_time:
-                return _too_slow(limits) if is_run else f"it took more than {seconds:g} s"
+                return too_slow(limits.time) if is_run else f"it took more than {seconds:g} s"
             if os.fstat(self._log.fileno()).st_size > _MAX_OUTPUT:
                 self._log.truncate(0)
             if not is_run and not _said_compiling.is_set() and COMPILING in self._output():
@@ -188,10 +218,6 @@ class Runner:
     def _output(self) -> str:
         self._log.seek(max(os.fstat(self._log.fileno()).st_size - _KEPT_OUTPUT, 0))
         return self._log.read(_KEPT_OUTPUT).decode(errors="replace")
-
-
-def _too_slow(limits: Limits) -> str:
-    return f"it ran past the time limit of {limits.time:g} s"
 
 
 def _too_large(memory: int) -> str:

@@ -17,6 +17,7 @@ from caching_opt.methods.milp.solver import idle_processes
 from caching_opt.problem.errors import CachingOptError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Result
+from caching_opt.solving.journal import Journal
 from caching_opt.solving.lookup import find_method
 from caching_opt.solving.options import parameters_of
 from caching_opt.solving.recipe import Recipe
@@ -43,10 +44,11 @@ def prepare(recipe: Recipe, instance: Instance, seed: int) -> None:
     warm_up(_loaded["method"])
 
 
-def run(seed: int, limits: Limits, repeats: Path) -> tuple[Result, int, bool]:
+def run(seed: int, limits: Limits, repeats: Path, journal: Path) -> tuple[Result, int, bool]:
     """The result, this process's peak memory, and whether the run left anything going.
 
-    The file `repeats` grows by a byte whenever the method starts again after compiling.
+    The file `repeats` grows by a byte whenever the method starts again after compiling, and
+    `journal` receives what it submits.
     """
 
     def ask_for_time() -> bool:
@@ -60,9 +62,10 @@ def run(seed: int, limits: Limits, repeats: Path) -> tuple[Result, int, bool]:
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     try:
-        answer, seconds = call_method(
-            instance, method, offered | {"seed": seed, "gap": DEFAULT_GAP}, ask_for_time
-        )
+        with journal.open("a+b", buffering=0) as stream:
+            offered |= {"seed": seed, "gap": DEFAULT_GAP}
+            submitted = Journal(instance, limits.time, stream)
+            answer, seconds = call_method(instance, method, offered, ask_for_time, submitted)
         peak = _peak_memory()
         result = judge(
             instance, method.label, answer, seconds, method.options.get("gap", DEFAULT_GAP)

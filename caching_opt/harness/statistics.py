@@ -14,19 +14,29 @@ LEVEL = 0.05
 _SHIFT_SECONDS = 0.01
 
 
-def half_width(values: np.ndarray) -> float:
-    """Of the 95% Student-t interval of the mean; NaN for fewer than two values."""
-    if len(values) < 2:
+def half_width(values: np.ndarray, cells: np.ndarray | None = None) -> float:
+    """Of the 95% Student-t interval of the mean; NaN for fewer than two values.
+
+    Values of one of the `cells` are not independent, so their deviations are summed first.
+    """
+    codes = np.arange(len(values)) if cells is None else pd.factorize(cells)[0]
+    count = codes.max(initial=-1) + 1
+    if count < 2 or not np.isfinite(values).all():
         return np.nan
-    return float(stats.t.ppf(1 - LEVEL / 2, len(values) - 1) * stats.sem(values))
+    sums = np.bincount(codes, values - values.mean())
+    error = np.sqrt(sums @ sums * count / (count - 1)) / len(values)
+    return float(stats.t.ppf(1 - LEVEL / 2, count - 1) * error)
 
 
 def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each method and distinct instance, and for each value of the columns `within`.
 
     A method `answered` only if none of its seeds failed or fell back. Elsewhere it has no gap.
+    The points of a sweep on one layout share their `cell`, which is the unit of all tests.
     """
     keys = [*within, "method", "digest"]
+    layout = ("layout " + runs.layout_seed.astype(str)).where(runs.paired)
+    runs = runs.assign(cell=layout.groupby(runs.digest).transform("first").fillna(runs.digest))
     runs = runs.drop_duplicates([*keys, "seed"])
     kinds = [runs.reference == 0, runs.proven, runs.reference.notna()]
     runs = runs.assign(
@@ -36,15 +46,15 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
         | runs.message.fillna("").astype(str).str.contains("time limit"),
         against=np.select(kinds, ["zero", "optimum", "bound"], "nothing"),
     )
-    means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds"]
-    firsts = ["instance", "against", "proven", "family", "users", "files", "cache_size"]
+    means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds", "hit_ratio"]
+    firsts = ["cell", "instance", "against", "proven", "family", "users", "files", "cache_size"]
     how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first") | {"peak_memory": "max"}
     how |= dict.fromkeys(["failed", "fell_back", "unbounded", "cut_off"], "any")
     table = runs.groupby(keys, sort=False).agg({k: v for k, v in how.items() if k not in keys})
     table.loc[table.pop("unbounded"), "gap"] = np.inf  # A grouped mean turns infinity into NaN.
     table["fell_back"] &= ~table.failed
     table["answered"] = ~(table.failed | table.fell_back)
-    table.loc[~table.answered, ["gap", "mean_delay"]] = np.nan
+    table.loc[~table.answered, ["gap", "mean_delay", "hit_ratio"]] = np.nan
     return table.reset_index()
 
 
@@ -66,14 +76,13 @@ class Gaps:
 
 def gaps_of(pairs: pd.DataFrame) -> Gaps:
     own = pairs[pairs.answered]
-    is_finite = np.isfinite(own.gap).all()
     return Gaps(
         instances=len(pairs),
         failed=int(pairs.failed.sum()),
         fell_back=int(pairs.fell_back.sum()),
         answered=len(own),
         mean=float(own.gap.mean()),
-        margin=half_width(own.gap.to_numpy()) if is_finite else np.nan,
+        margin=half_width(own.gap.to_numpy(), own.cell.to_numpy()),
         median=float(np.median(own.gap)) if len(own) else np.nan,
         worst=float(own.gap.max()),
         optimal=int((own.proven & (own.gap <= DEFAULT_GAP)).sum()),
@@ -135,8 +144,8 @@ def ranking(pairs: pd.DataFrame) -> list[str]:
 
 def duels(pairs: pd.DataFrame) -> list[Duel]:
     """Every two methods, the better ranked first, with Holm's correction over all of them."""
-    table = delays(pairs)
-    found = [_duel(table[[a, b]].dropna()) for a, b in combinations(ranking(pairs), 2)]
+    table, cells = delays(pairs), pairs.groupby("digest").cell.first()
+    found = [_duel(table[[a, b]].dropna(), cells) for a, b in combinations(ranking(pairs), 2)]
     corrected, highest = list(found), 0.0
     for done, n in enumerate(np.argsort([duel.p for duel in found], kind="stable")):
         highest = max(highest, min((len(found) - done) * found[n].p, 1.0))
@@ -151,10 +160,11 @@ def _advantage(first: pd.Series, second: pd.Series) -> pd.Series:
     return share.where(share.abs() > DEFAULT_GAP, 0.0)
 
 
-def _duel(both: pd.DataFrame) -> Duel:
+def _duel(both: pd.DataFrame, cells: pd.Series) -> Duel:
     (first, second), answered = both.columns, np.isfinite(both).sum()
     share = _advantage(both[first], both[second])
-    decided = share[share != 0].to_numpy()
+    by_cell = share.groupby(cells[share.index]).mean()
+    decided = by_cell[by_cell != 0].to_numpy()
     return Duel(
         first,
         second,

@@ -5,7 +5,7 @@ import inspect
 import math
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import product
@@ -33,19 +33,27 @@ _DEFAULTS = {
     for name, parameter in inspect.signature(generate).parameters.items()
     if name not in ("name", "channel")
 }
-_OWN = ("family", "first_seed", "name")
+_OWN = ("family", "first_seed", "name", "layouts")
+SWEEPABLE = (*_DEFAULTS, *CHANNEL_PARAMETERS)
 _TOP_LEVEL = ("format", "description", "methods", "time_limit")
 _SHORT = {"cache_size": "cache", "update_budget": "budget", "popularity": "", "setting": ""}
 
 
 @dataclass(frozen=True)
 class Entry:
-    """An instance, which need not be loaded yet: a file, or the arguments of `generate`."""
+    """An instance, which need not be loaded yet: a file, or the arguments of `generate`.
+
+    `address` opens it on the command line. `swept` names the arguments that its block lists, and
+    `paired` says that all points of that sweep share their layouts.
+    """
 
     name: str
     family: str | None
     source: Path | dict[str, Any] | Instance
     place: str = ""
+    address: str | None = None
+    swept: tuple[str, ...] = ()
+    paired: bool = False
 
     def load(self) -> Instance:
         if isinstance(self.source, Instance):
@@ -71,22 +79,26 @@ def shipped_suites() -> dict[str, Path]:
     return {path.stem: path for path in sorted(LIBRARY.glob("*.toml"))}
 
 
-def gather(targets: Sequence[str]) -> Suite:
-    """One suite from the names of shipped suites, suite files and instance files."""
-    suites = [_target(target) for target in targets]
-    entries: dict[str, Entry] = {}
-    for entry in (entry for suite in suites for entry in suite.entries):
-        name, copy = entry.name, 1
-        while name in entries and entries[name].source != entry.source:
-            copy += 1
-            name = f"{entry.name} ({copy})"
-        entries.setdefault(name, replace(entry, name=name))
+def gather(targets: Sequence[str | Entry]) -> Suite:
+    """One suite from the names of shipped suites, suite files, instance files and entries."""
+    suites = [Suite([one]) if isinstance(one, Entry) else _target(one) for one in targets]
     return Suite(
-        entries=list(entries.values()),
+        entries=_named_apart(entry for suite in suites for entry in suite.entries),
         methods=list(dict.fromkeys(method for suite in suites for method in suite.methods)),
         time_limit=max((suite.time_limit for suite in suites if suite.time_limit), default=None),
         paths=[path for suite in suites for path in suite.paths],
     )
+
+
+def _named_apart(entries: Iterable[Entry]) -> list[Entry]:
+    named: dict[str, Entry] = {}
+    for entry in entries:
+        name, copy = entry.name, 1
+        while name in named and named[name].source != entry.source:
+            copy += 1
+            name = f"{entry.name} ({copy})"
+        named.setdefault(name, replace(entry, name=name))
+    return list(named.values())
 
 
 def named_entry(target: str) -> Suite | None:
@@ -115,10 +127,10 @@ def _target(target: str) -> Suite:
     shipped, path = shipped_suites(), Path(target)
     if one := named_entry(target):
         return one
-    if target in shipped:
-        return read_suite(shipped[target])
-    if path.suffix.lower() == ".toml":
-        return read_suite(path)
+    if target in shipped or path.suffix.lower() == ".toml":
+        suite = read_suite(shipped.get(target, path))
+        entries = _named_apart(suite.entries)
+        return replace(suite, entries=[replace(e, address=f"{target}:{e.name}") for e in entries])
     if path.is_dir():
         raise InputError(f"{target} is a folder; name the files in it, as in {path / '*.json'}.")
     if not path.exists() and not path.suffix and len(path.parts) == 1:
@@ -159,14 +171,25 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
     names = [pattern] if (folder / pattern).exists() else glob.glob(pattern, root_dir=folder)  # noqa: PTH207
     if not names:
         raise InputError(f"{folder / pattern}: no such file or folder.")
-    return [Entry(Path(name).stem, family, folder / name) for name in sorted(names)]
+    return [
+        Entry(Path(name).stem, family, folder / name, address=str(folder / name))
+        for name in sorted(names)
+    ]
 
 
 def _generated(block: dict[str, Any], default_family: str, place: str, earlier: int) -> list[Entry]:
     """One entry for each combination of the values that are given as lists."""
-    _check_keys(block, [*_OWN, *_DEFAULTS, *CHANNEL_PARAMETERS])
+    _check_keys(block, [*_OWN, *SWEEPABLE])
     family = _text(block, "family", default_family)
     values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k not in _OWN}
+    first_seed = whole_number(block.get("first_seed", 0), "first_seed")
+    if "layouts" in block:
+        if "seed" in block:
+            raise InputError("give layouts or seed, not both; first_seed sets the first layout.")
+        _check_count(layouts := whole_number(block["layouts"], "layouts", least=1))
+        values["seed"] = list(range(first_seed, first_seed + layouts))
+    swept = tuple(key for key in values if len(values[key]) > 1 and key != "seed")
+    paired = "layouts" in block or len(values.get("seed", ())) > 1
     for key in (key for key, options in values.items() if not options):
         raise InputError(f"{key} is an empty list.")
     count = math.prod(map(len, values.values()))
@@ -177,13 +200,12 @@ def _generated(block: dict[str, Any], default_family: str, place: str, earlier: 
     named = [key for key in values if len(values[key]) > 1 and key not in ("users", "files")]
     entries = []
     # Unless `seed` says otherwise, each gets a cell of its own, so that they are independent.
-    first_seed = whole_number(block.get("first_seed", 0), "first_seed")
     for seed, row in enumerate(product(*values.values()), start=first_seed):
         recipe = _DEFAULTS | {"seed": seed} | dict(zip(values, row, strict=True))
         parts = [stem, f"{recipe['users']}x{recipe['files']}"]
         parts += [f"{_SHORT.get(key, key)}{recipe[key]}" for key in named]
         name = stem if "name" in block and count == 1 else "-".join(parts)
-        entries.append(Entry(name, family, recipe, place))
+        entries.append(Entry(name, family, recipe, place, None, swept, paired))
     return entries
 
 

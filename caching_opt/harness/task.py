@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 
+from caching_opt.solving.journal import hard_time
 from caching_opt.solving.recipe import Recipe
 
 
@@ -17,8 +18,7 @@ class Limits:
 
     @property
     def hard_time(self) -> float:
-        """A method that watches the clock needs a little longer to hand back its answer."""
-        return 1.1 * self.time + 1
+        return hard_time(self.time)
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,7 @@ class Task:
     @property
     def key(self) -> str:
         """Changes with anything that could change the result."""
-        recipe = self.recipe
-        method = recipe.name, sorted(recipe.options.items()), recipe.source_hash
-        return key_of(method, self.digest, self.seed, asdict(self.limits))
+        return key_of(self.recipe.identity, self.digest, self.seed, asdict(self.limits))
 
 
 def key_of(*parts: object) -> str:

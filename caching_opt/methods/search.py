@@ -10,6 +10,8 @@ from caching_opt.problem.result import SMALLEST_GAP, Answer
 from caching_opt.runtime.clock import Clock
 
 Progress = Callable[[float, float | None], None] | None
+# Takes a placement or `None`, and a proven bound or `None`.
+Submit = Callable[[np.ndarray | None, float | None], None] | None
 
 
 class Search:
@@ -23,7 +25,10 @@ class Search:
         gap: float,
         threads: int | None,
         progress: Progress,
+        submit: Submit = None,
     ) -> None:
+        self._submit = submit or (lambda *_: None)
+        self._submit(start, None)
         self.held = start.T.copy()
         self.tables = lay_out(instance, self.held, threads)
         self.clock = clock
@@ -54,6 +59,7 @@ class Search:
         delay = float(file_costs(self.tables.exact, held).sum())
         if delay < self.delay:
             self.held, self.delay = held.copy(), delay
+            self._submit(held.T, None)
             self._progress(self.delay, self.bound)
         return delay
 
@@ -61,6 +67,7 @@ class Search:
         """Keep a proven bound on P1 if it is the best so far."""
         if self.bound is None or bound > self.bound:
             self.bound = max(bound, 0.0)
+            self._submit(None, self.bound)
             self._progress(self.delay, self.bound)
 
     def answer(self, stalled: str | None = None) -> Answer:

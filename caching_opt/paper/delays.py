@@ -18,9 +18,9 @@ from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import relative_gap
 from caching_opt.report.document import Picture, Table, percent
+from caching_opt.report.sweeps import AXES
 from caching_opt.simulation.delivery import deliver
 
-_AXES = {"zipf": "Zipf exponent β", "cache_size": "cache size μ", "users": "users N"}
 _DELAY = "mean delay η, in frames"
 _LEAST_INTENSITY, _HISTORY, _FIRST_CYCLE = 40, 10, (0, 1 / CYCLES_IN_A_PERIOD)
 
@@ -71,14 +71,14 @@ def _known(name: str, lab: Lab, x: str, values: list[Any]) -> Outcome:
         fixed | {"popularity": popularity, x: value, "seed": seed}
         for popularity, value, seed in product(POPULARITIES, values, lab.layouts())
     ]
-    methods = ["greedy", "naive", "probabilistic"]
+    methods = ["greedy", "naive", "probabilistic", *lab.methods]
     results, rows = lab.solve(cells, [*methods, BOUND]), []
     for cell, runs in zip(cells, results, strict=True):
-        delays = {method: runs[method]["mean_delay"] for method in methods}
+        delays = {method: run["mean_delay"] for method, run in runs.items() if method != BOUND}
         delays[BOUND_CURVE] = runs[BOUND]["lower_bound"] or 0.0
         rows += [cell | {"curve": curve, "mean_delay": delay} for curve, delay in delays.items()]
     table = averaged(rows, ["popularity", "curve", x], "mean_delay")
-    figure = curves(table, x, "mean_delay", (_AXES[x], _DELAY), panel="popularity")
+    figure = curves(table, x, "mean_delay", (AXES[x], _DELAY), panel="popularity")
     return Outcome(table, [Picture(name, _caption(fixed, x, results), figure)])
 
 
@@ -103,13 +103,13 @@ def _learned(name: str, lab: Lab, x: str, values: list[int]) -> Outcome:
             true.append(Instance(demand[:n], delay[:n, :n], cache_size))
             # A lone user may be silent in every observed period.
             learned.append(replace(true[-1], demand=np.array(estimate)[:n] + 1e-12))
-    methods, rows = ["greedy", "naive"], []
+    methods, rows = ["greedy", "naive", *lab.methods], []
     results = lab.solve(true, [*methods, BOUND])
     for point, instance, runs, guesses in zip(
         points, true, results, lab.solve(learned, methods), strict=True
     ):
         delays = {}
-        for method in methods:
+        for method in guesses:
             delays[f"{method}, true demand"] = runs[method]["mean_delay"]
             delays[f"{method}, estimated"] = evaluate(instance, guesses[method]["placement"])
         delays[BOUND_CURVE] = runs[BOUND]["lower_bound"] or 0.0
@@ -120,7 +120,7 @@ def _learned(name: str, lab: Lab, x: str, values: list[int]) -> Outcome:
         "least popular file in each."
     )
     return Outcome(
-        table, [Picture(name, caption, curves(table, x, "mean_delay", (_AXES[x], _DELAY)))]
+        table, [Picture(name, caption, curves(table, x, "mean_delay", (AXES[x], _DELAY)))]
     )
 
 

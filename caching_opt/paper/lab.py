@@ -34,6 +34,7 @@ class Lab:
     settings: Settings
     quick: bool
     show: Show
+    methods: Sequence[str] = ()  # The user's own, for the delay figures.
 
     def scale(self, full: T, quick: T) -> T:
         return quick if self.quick else full
@@ -45,16 +46,17 @@ class Lab:
     def solve(
         self, cells: Sequence[Instance | dict[str, Any]], methods: Sequence[str]
     ) -> list[dict[str, Any]]:
-        """For each instance, or arguments of `generate`: each method's stored run."""
+        """For each instance, or arguments of `generate`: each method's stored run, by its label."""
         entries = [Entry(f"cell {n + 1}", "paper", cell) for n, cell in enumerate(cells)]
         benchmark = plan_benchmark(entries, methods, {}, self.settings)
         run_benchmark(benchmark, self.store, self.show)
         results: list[dict[str, Any]] = [{} for _ in cells]
         for index, method, key in benchmark.plan["runs"]:
-            run = results[index][methods[method]] = self.store.get(key) or {}
-            if run.get("placement") is None:
+            label = benchmark.plan["methods"][method]["label"]
+            run = results[index][label] = self.store.get(key) or {}
+            if run.get("placement") is None or run.get("fell_back"):
                 self.store.discard(key)
-                raise InfeasibleError(f"{methods[method]} failed: {run.get('message')}")
+                raise InfeasibleError(f"{label} gave no answer: {run.get('message')}")
         return results
 
     def each(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:

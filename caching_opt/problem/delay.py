@@ -44,6 +44,17 @@ def delay_tables(instance: Instance, placement: Any) -> DelayTables:
     return DelayTables(delay, source)
 
 
+def shares(instance: Instance, held: np.ndarray) -> dict[str, float]:
+    """The shares of the demand that the own cache, a neighbour and the base station serve."""
+    weights = instance.weights
+    is_near = delay_table(instance, held) < instance.base_delay[:, None]
+    return {
+        "own_cache": float(weights.sum(where=held)),
+        "neighbour": float(weights.sum(where=is_near & ~held)),
+        "base_station": float(weights.sum(where=~is_near & ~held)),
+    }
+
+
 def delay_table(instance: Instance, held: np.ndarray) -> np.ndarray:
     """D for any N × M booleans, feasible or not."""
     by_file = np.tile(instance.base_delay, (instance.n_files, 1))

@@ -161,7 +161,7 @@ def _meta(value: Any) -> dict[str, Any]:
         raise InputError(f"meta must map names to values, not {fields.show(value)}.")
     try:
         return json.loads(json.dumps(dict(value or {}), default=_plain, allow_nan=False))
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, RecursionError) as error:
         raise InputError(f"meta must hold only what JSON can: {error}.") from None
 
 

@@ -29,6 +29,12 @@ def feasible_placement(instance: Instance, placement: Any) -> np.ndarray:
     return held
 
 
+def is_feasible(instance: Instance, placements: np.ndarray) -> np.ndarray:
+    """For each of P × N × M booleans."""
+    is_full = placements.sum(axis=2) == instance.slots
+    return (is_full & ((placements & instance.is_new).sum(axis=2) <= instance.max_new)).all(axis=1)
+
+
 def file_lists(held: np.ndarray) -> list[list[int]]:
     return [np.flatnonzero(row).tolist() for row in held]
 

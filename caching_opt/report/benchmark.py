@@ -1,7 +1,9 @@
 """The report of a benchmark."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,16 +11,27 @@ from filelock import FileLock
 
 from caching_opt.formats.atomic import write_text
 from caching_opt.harness import growth, statistics
+from caching_opt.harness.results import INNER
+from caching_opt.harness.suite import SWEEPABLE
+from caching_opt.harness.sweeps import sweep_table
+from caching_opt.harness.traces import trace_table
 from caching_opt.problem.errors import located
 from caching_opt.report import escape, figures, tables
 from caching_opt.report.canvas import looks
+from caching_opt.report.convergence import convergence
 from caching_opt.report.document import Alert, Block, Details, Picture, Section, count
 from caching_opt.report.render import write_document
+from caching_opt.report.sweeps import sweep_pictures
 from caching_opt.report.verdict import alerts, verdict
+from caching_opt.report.worst import worst_instances
 
 # Files that an earlier report may have left, and that this one may not replace.
-_PICTURES = ("gaps", "gap-against-time", "gaps-by-family", "profile", "time-against-size")
-_TABLES = (*(f"gaps-to-{kind}" for kind in tables.CAPTIONS), "exponents", "comparisons")
+_PICTURES = "gaps|gap-against-time|gaps-by-family|profile|time-against-size|convergence"
+_SWEEPS = rf"sweep-.+-({'|'.join(SWEEPABLE)})(-\d+)?(-gap|-hit-ratio)?"
+_TABLES = f"gaps-to-({'|'.join(tables.CAPTIONS)})|exponents|comparisons|time-to-gap|worst"
+_OURS = re.compile(
+    rf"({_PICTURES}|{_SWEEPS})(-column)?\.(pdf|png)|({_TABLES})(-column)?\.tex|sweeps\.csv"
+)
 _READING = [
     "The delay of a placement is the mean over all requests, η. Every placement was checked for "
     "feasibility, and its delay recomputed, outside the method that made it.",
@@ -35,22 +48,35 @@ _READING = [
 ]
 
 
-def write_report(runs: pd.DataFrame, folder: Path, warnings: Sequence[str] = ()) -> list[Section]:
-    """Write every file of the report. The first two sections are the answer and the gaps."""
-    sections = _sections(runs, warnings)
+class Report(NamedTuple):
+    """The first two sections are the answer and the gaps."""
+
+    sections: list[Section]
+    page: str
+    traces: pd.DataFrame
+    sweeps: pd.DataFrame
+
+
+def write_report(runs: pd.DataFrame, folder: Path, warnings: Sequence[str] = ()) -> Report:
+    """Write every file of the report."""
+    traces, sweeps = trace_table(runs), sweep_table(runs)
+    sections = _sections(runs, sweeps, warnings)
     with located(folder):
         folder.mkdir(parents=True, exist_ok=True)
     # Two commands on one folder must not leave a mix of their reports.
     with located(folder), FileLock(folder / ".report.lock"):
-        stale = [f"figures/{name}.{suffix}" for name in _PICTURES for suffix in ("pdf", "png")]
-        for name in stale + [f"tables/{name}.tex" for name in _TABLES]:
-            (folder / name).unlink(missing_ok=True)
-        write_text(folder / "results.csv", escape.csv(runs.drop(columns="output")))
-        write_document("Optimality gaps", sections, folder)
-    return sections
+        for path in [*folder.glob("figures/*"), *folder.glob("tables/*"), folder / "sweeps.csv"]:
+            if _OURS.fullmatch(path.name):
+                path.unlink(missing_ok=True)
+        write_text(folder / "results.csv", escape.csv(runs.drop(columns=INNER)))
+        write_text(folder / "traces.csv", escape.csv(traces))
+        if len(sweeps):
+            write_text(folder / "sweeps.csv", escape.csv(sweeps))
+        page = write_document("Optimality gaps", sections, folder)
+    return Report(sections, page, traces, sweeps)
 
 
-def _sections(runs: pd.DataFrame, warnings: Sequence[str]) -> list[Section]:
+def _sections(runs: pd.DataFrame, sweeps: pd.DataFrame, warnings: Sequence[str]) -> list[Section]:
     pairs = statistics.by_instance(runs)
     ranked, duels = statistics.ranking(pairs), statistics.duels(pairs)
     styles, growths = looks(ranked), growth.growths(pairs)
@@ -80,19 +106,23 @@ def _sections(runs: pd.DataFrame, warnings: Sequence[str]) -> list[Section]:
         )
         costs.append(tables.growth_table(growths, ranked))
 
-    return [
+    sections = [
         Section(
             "The answer",
             [*alerts(runs), *map(Alert, warnings), *verdict(runs, pairs, ranked, duels)],
         ),
         Section("Gaps", gaps),
         Section("Paired comparisons", comparisons),
+        Section("Sweeps", [*sweep_pictures(sweeps, styles)]),
+        Section("Within runs", convergence(runs, pairs, styles)),
         Section("Gaps by family", families),
+        Section("Worst instances", worst_instances(runs, pairs, ranked)),
         Section("Time and memory", costs),
         Section("Failures", _failures(runs)),
         Section("Runs", [tables.run_table(runs)]),
         Section("How to read this", [*_READING, *_conditions(runs)]),
     ]
+    return [section for section in sections if section.blocks]
 
 
 def _failures(runs: pd.DataFrame) -> list[Block]:

@@ -2,9 +2,12 @@
 
 import io
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial, wraps
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec
 
 import numpy as np
 from matplotlib import rc_context, rcParams
@@ -21,8 +24,9 @@ from caching_opt.report.escape import one_line
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]
+P = ParamSpec("P")
 _MARKERS = "osD^vPX<>"
-_DASHES = ["-", "--", "-.", ":"]
+_DASHES = ["-", "--", "-.", ":", (0, (6, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 2.5)), (0, (2, 1))]
 _FORMATS = (".png", ".pdf", ".svg")
 _STYLE: Any = {
     "font.size": 10,
@@ -42,17 +46,66 @@ _STYLE: Any = {
 }
 
 
-def styled() -> Any:
-    """A decorator for every function that draws."""
-    return rc_context(_STYLE)
+# In inches. An IEEEtran column is 252 TeX points, a hair under 3.5 in.
+_PAGE, COLUMN = 6.6, 3.48
+_IN_A_COLUMN = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "lines.markersize": 3.5,
+    "lines.linewidth": 1.1,
+}
+_narrow: ContextVar[bool] = ContextVar("narrow", default=False)
+
+
+class styled:
+    """A decorator for every function that draws, or a context to draw in.
+
+    The figure of a decorated function remembers how it was drawn, for `in_a_column`.
+    """
+
+    def __enter__(self) -> None:
+        self._context = rc_context(_STYLE | _IN_A_COLUMN if _narrow.get() else _STYLE)
+        self._context.__enter__()
+
+    def __exit__(self, *error: Any) -> None:
+        self._context.__exit__(*error)
+
+    def __call__(self, draw: Callable[P, Figure]) -> Callable[P, Figure]:
+        @wraps(draw)
+        def drawn(*args: P.args, **options: P.kwargs) -> Figure:
+            with styled():
+                figure = draw(*args, **options)
+            figure.draw_again = partial(drawn, *args, **options)
+            return figure
+
+        return drawn
+
+
+@contextmanager
+def in_a_column() -> Iterator[None]:
+    """Figures drawn and saved in here fit one column of a paper, with type of 8 pt."""
+    token = _narrow.set(True)
+    try:
+        yield
+    finally:
+        _narrow.reset(token)
+
+
+def is_narrow() -> bool:
+    return _narrow.get()
 
 
 def new_figure(
     panels: int = 1, columns: int = 1, height: float = 3.6, **options: Any
 ) -> tuple[Figure, list[Axes]]:
+    """`height` is that of a row of panels on a page. In a column, the panels are stacked."""
+    width, tallest = _PAGE, 60.0
+    if is_narrow():
+        width, tallest, columns, height = COLUMN, 7.4, 1, max(0.62 * height, min(height, 1.5))
+        options.pop("width_ratios", None)
     columns = min(columns, panels)
     rows = -(-panels // columns)
-    figure = Figure(figsize=(6.6, min(height * rows, 60)), layout="constrained")
+    figure = Figure(figsize=(width, min(height * rows, tallest)), layout="constrained")
     axes = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
     for unused in axes[panels:]:
         unused.remove()
@@ -81,9 +134,11 @@ def add_legend(figure: Figure, styles: dict[str, dict[str, Any]], **changes: Any
     # Matplotlib hides labels that start with an underscore.
     names = [" " + label(name).replace("\n", " ") for name in styles]
     handles = [Line2D([], [], **style | changes) for style in styles.values()]
-    columns = max(min(80 // (max(map(len, names)) + 6), len(names)), 1)
-    figure.legend(handles, names, loc="outside lower center", ncols=columns)
-    figure.set_figheight(figure.get_figheight() + 0.22 * -(-len(names) // columns))
+    room, line = (64, 0.17) if is_narrow() else (84, 0.22)
+    columns = max(min(room // (max(map(len, names)) + 8), len(names)), 1)
+    spacing = {"handlelength": 2.8, "handletextpad": 0.3, "columnspacing": 1}
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, **spacing)
+    figure.set_figheight(figure.get_figheight() + line * -(-len(names) // columns))
 
 
 class _SpacedOut(Locator):
@@ -145,6 +200,6 @@ def save_figure(figure: Figure, path: Path) -> bytes:
 
 def category_axis(axes: Axes, names: Sequence[str]) -> None:
     """Names down the left side, the first at the top."""
-    axes.set_yticks(range(len(names)), [label(name) for name in names])
+    axes.set_yticks(range(len(names)), [label(name, 22 if is_narrow() else 40) for name in names])
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.grid(False, axis="y")

@@ -37,11 +37,16 @@ class Details:
 
 
 @dataclass(frozen=True)
+class Code:
+    text: str
+
+
+@dataclass(frozen=True)
 class Alert:
     text: str
 
 
-Block = str | Table | Picture | Details | Alert
+Block = str | Table | Picture | Details | Code | Alert
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ from caching_opt.report.canvas import (
 )
 
 Styles = dict[str, dict[str, Any]]
-AGAINST = {"optimum": "gap to the proven optimum", "bound": "gap to a lower bound (no proof)"}
+AGAINST = {"optimum": "gap to the proven optimum", "bound": "gap to a lower bound"}
 
 
 def marked(styles: Styles, pairs: pd.DataFrame) -> Styles:
@@ -46,7 +46,7 @@ def _panels(pairs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _percent_scale(axes: Axes, which: str, values: Any) -> None:
+def percent_scale(axes: Axes, which: str, values: Any) -> None:
     """Logarithmic, but linear near zero so that an optimal result has a place."""
     values = np.asarray(values)
     top = max(float(np.max(values, initial=0)), 0.01)
@@ -72,7 +72,7 @@ def gap_strips(pairs: pd.DataFrame, styles: Styles) -> Figure:
         for n, (method, style) in enumerate(styles.items()):
             _strip(axes, shown.gap[shown.method == method], n, 0.22, style)
         category_axis(axes, list(marked(styles, pairs[pairs.against == shown.against.iloc[0]])))
-        _percent_scale(axes, "x", 100 * shown.gap)
+        percent_scale(axes, "x", 100 * shown.gap)
         axes.set_xlabel(title)
     return figure
 
@@ -91,7 +91,7 @@ def gaps_by_family(pairs: pd.DataFrame, styles: Styles) -> Figure:
         for n in range(1, len(families)):
             axes.axhline(n - 0.5, color="#c9ced6", linewidth=0.6)
         category_axis(axes, families)
-        _percent_scale(axes, "x", 100 * shown.gap)
+        percent_scale(axes, "x", 100 * shown.gap)
         axes.set_xlabel(title)
     add_legend(figure, marked(styles, pairs), linestyle="")
     return figure
@@ -118,7 +118,7 @@ def gap_against_time(pairs: pd.DataFrame, styles: Styles) -> Figure:
             axes.plot(*centre, **style, markersize=10, markeredgecolor="k", zorder=3)
         axes.set(xscale="log", xlabel="seconds", ylabel=title)
         plain_log_ticks(axes.xaxis)
-        _percent_scale(axes, "y", 100 * shown.gap)
+        percent_scale(axes, "y", 100 * shown.gap)
     add_legend(figure, marked(styles, pairs), linestyle="")
     return figure
 
@@ -133,7 +133,7 @@ def performance_profile(pairs: pd.DataFrame, styles: Styles) -> Figure:
     excess = excess.mask(excess <= 100 * DEFAULT_GAP, 0)
     finite = excess.to_numpy()[np.isfinite(excess.to_numpy())]
     figure, (axes,) = new_figure()
-    _percent_scale(axes, "x", finite)
+    percent_scale(axes, "x", finite)
     for method, style in styles.items():
         own = np.sort(excess[method].dropna())
         x = np.concatenate([[0], own[np.isfinite(own)], axes.get_xlim()[1:]])

@@ -9,15 +9,18 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from caching_opt.formats.atomic import write_text
-from caching_opt.report import escape
-from caching_opt.report.canvas import save_figure
-from caching_opt.report.document import Alert, Block, Details, Picture, Section, Table
+from caching_opt.report import escape, latex
+from caching_opt.report.canvas import in_a_column, save_figure
+from caching_opt.report.document import Alert, Block, Code, Details, Picture, Section, Table
 
 
 def write_document(
     title: str, sections: Sequence[Section], folder: Path, figures: str = "figures"
-) -> None:
-    """Writes `report.html`, `report.md`, `tables/*.tex`, and each figure as PDF and PNG."""
+) -> str:
+    """Writes `report.html`, `report.md`, `tables/*.tex`, and each figure as PDF and PNG.
+
+    Each table and figure also comes as NAME-column, for one column of a paper. Returns the page.
+    """
     images = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Picture):
@@ -25,8 +28,11 @@ def write_document(
             save_figure(block.figure, stem.with_suffix(".pdf"))
             png = save_figure(block.figure, stem.with_suffix(".png"))
             images[block.name] = base64.b64encode(png).decode()
+            with in_a_column():
+                save_figure(block.figure.draw_again(), stem.with_name(f"{block.name}-column.pdf"))
         elif isinstance(block, Table) and not block.long:
-            write_text(folder / "tables" / f"{block.name}.tex", _latex(block))
+            write_text(folder / "tables" / f"{block.name}.tex", latex.table(block))
+            write_text(folder / "tables" / f"{block.name}-column.tex", latex.column_table(block))
 
     lines = [f"# {title}"]
     for section in sections:
@@ -44,6 +50,7 @@ def write_document(
         title=title, sections=sections, images=images, kind=lambda block: type(block).__name__
     )
     write_text(folder / "report.html", page)
+    return page
 
 
 def _markdown(block: Block, figures: str) -> str:
@@ -59,6 +66,8 @@ def _markdown(block: Block, figures: str) -> str:
             return f"![{block.name}]({figures}/{block.name}.png)\n\n{_paragraph(block.caption)}"
         case Details():
             return f"{_paragraph(block.summary)}\n\n{textwrap.indent(block.text, '    ')}"
+        case Code():
+            return textwrap.indent(block.text, "    ")
         case Alert():
             return f"> **{escape.markdown(block.text)}**"
     return _paragraph(block)
@@ -67,11 +76,3 @@ def _markdown(block: Block, figures: str) -> str:
 def _paragraph(text: str) -> str:
     """A leading dash or number would start a list."""
     return re.sub(r"^(\d*)([-+.)])(?=\s)", r"\1\\\2", escape.markdown(text).lstrip())
-
-
-def _latex(table: Table) -> str:
-    header, *rows = (" & ".join(map(escape.latex, row)) + r" \\" for row in table.rows)
-    columns = "l" * table.left + "r" * (len(table.rows[0]) - table.left)
-    lines = [f"% {escape.one_line(table.caption)}", r"% Needs \usepackage{booktabs}."]
-    lines += [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", header, r"\midrule", *rows]
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])

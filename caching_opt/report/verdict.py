@@ -49,6 +49,11 @@ def verdict(
             f"Some instances are copies of each other, with the same digest: the {names:,} names "
             f"count as {count(distinct, 'distinct instance')}."
         )
+    if (cells := pairs.cell.nunique()) < distinct:
+        lines.append(
+            f"The points of a sweep share their layouts, so tests and intervals treat the "
+            f"{distinct:,} instances as {count(cells, 'independent sample')}."
+        )
     return [line.strip() for line in lines]
 
 

@@ -11,7 +11,7 @@ from caching_opt.solving.recipe import Recipe, read_recipe
 
 @dataclass(frozen=True)
 class Method:
-    """`label` is the method as it was given, and `name` is that without the options."""
+    """`label` is what it is shown as, and `name` is the method as given, without its options."""
 
     label: str
     name: str
@@ -32,7 +32,7 @@ def find_method(method: Any, **options: Any) -> Method:
         function = method
     else:
         raise InputError(f"a method is a name or a function, not a {type(method).__name__}.")
-    with located(name):
+    with located(label if name == "function" else name):
         options = checked_options(function, options)
     built_in = isinstance(method, Recipe) and method.kind == "built-in"
     return Method(label, name, function, options, built_in)

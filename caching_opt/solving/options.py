@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import os
 import re
 import types
 import typing
@@ -41,15 +42,48 @@ def join_options(name: str, options: dict[str, Any]) -> str:
     return f"{name}[{','.join(f'{k}={v}' for k, v in options.items())}]" if options else name
 
 
+def split_label(spec: str) -> tuple[str | None, str]:
+    """`Label=method` as its two parts. A command, a path or an option may hold an = as well."""
+
+    def is_whole(text: str) -> bool:
+        place = text.strip().rpartition(".py:")[0] + ".py"
+        return text.lstrip().startswith("program:") or os.path.isfile(os.path.expanduser(place))  # noqa: PTH111, PTH113
+
+    cuts = [
+        n for n, c in enumerate(spec) if c == "=" and spec.count("[", 0, n) <= spec.count("]", 0, n)
+    ]
+    if not cuts or is_whole(spec):
+        return None, spec
+    cut = next((n for n in cuts if is_whole(spec[n + 1 :])), cuts[-1])
+    label, rest = spec[:cut].strip(), spec[cut + 1 :].strip()
+    if not label or not rest:
+        raise InputError(f'"{spec}": write a label and a method, as in Proposed=mine.py:place.')
+    return label, rest
+
+
 def sweep(spec: str) -> list[str]:
-    """`name[a=1|2]` as `name[a=1]` and `name[a=2]`."""
+    """`name[a=1|2]` as `name[a=1]` and `name[a=2]`, each still behind its label if it has one."""
+    label, spec = split_label(spec)
+    return [f"{own}={one}" if label else one for own, one in labelled_sweep(label, spec)]
+
+
+def labelled_sweep(label: str | None, spec: str) -> list[tuple[str, str]]:
+    """Each combination's label and method. A label gains the options that are swept."""
     name, options = split_options(spec)
     choices = [[value.strip() for value in values.split("|")] for values in options.values()]
     if math.prod(map(len, choices)) > MAX_SWEEP:
         raise TooLargeError(
             f"{name}: its options multiply to more than the limit of {MAX_SWEEP:,} combinations."
         )
-    return [join_options(name, dict(zip(options, row, strict=True))) for row in product(*choices)]
+    found = []
+    for row in product(*choices):
+        chosen = dict(zip(options, row, strict=True))
+        swept, one = (
+            {k: v for k, v in chosen.items() if "|" in options[k]},
+            join_options(name, chosen),
+        )
+        found.append((join_options(label, swept) if label else one, one))
+    return found
 
 
 def parameters_of(function: Callable[..., Any]) -> tuple[Parameters, bool]:
@@ -72,10 +106,12 @@ def checked_options(function: Callable[..., Any], options: dict[str, Any]) -> di
     values = {}
     for key, value in options.items():
         if key not in parameters and not open_ended:
-            raise unknown("option", key, (name for name in parameters if name != "progress"))
+            raise unknown(
+                "option", key, (name for name in parameters if name not in ("progress", "submit"))
+            )
         values[key] = _convert(value, key, parameters.get(key)) if isinstance(value, str) else value
     for key, parameter in parameters.items():
-        if parameter.default is parameter.empty and key not in (*values, *OFFERED):
+        if parameter.default is parameter.empty and key not in (*values, *OFFERED, "submit"):
             raise InputError(f"the option {key} has no default; give it as [{key}=...].")
     return values | checked_limits({key: values[key] for key in OFFERED if key in values})
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import os
+import pickle
 import re
 import shutil
 import sys
@@ -9,7 +10,7 @@ import traceback
 import types
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import import_module
 from importlib.machinery import PathFinder
 from importlib.metadata import entry_points
@@ -18,9 +19,10 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any, Literal
 
-from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.errors import InputError, located, unknown
 from caching_opt.solving import program
-from caching_opt.solving.options import split_options
+from caching_opt.solving.options import split_label, split_options
+from caching_opt.solving.packing import pack
 from caching_opt.solving.registry import BUILT_IN
 from caching_opt.solving.source import essence, local_imports
 
@@ -34,26 +36,31 @@ class Recipe:
     Attributes
     ----------
     label, name, options
-        The method as it was given, and its two parts.
+        The name that it is shown under, and the two parts of the method as it was given.
     target
-        (module, function), (file, function), or the words of a command.
+        (module, function), (file, function), the words of a command, or a function's fingerprint.
     root, files
         The user's own files, by their paths from `root`, as they were when the recipe was made.
+    payload
+        A function that was passed as such, pickled.
     """
 
     label: str
     name: str
     options: dict[str, str]
-    kind: Literal["built-in", "module", "file", "program"]
+    kind: Literal["built-in", "module", "file", "program", "function"]
     target: tuple[str, ...]
     root: Path = Path()
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    payload: bytes = field(default=b"", repr=False)
 
     @cached_property
     def code(self) -> str:
         """The text that decides what the method does."""
         if self.kind == "built-in":
             return _package_hash()
+        if self.kind == "function":
+            return self.target[0]
         if self.kind == "program":
             status = Path(shutil.which(self.target[0]) or sys.executable).stat()
             return repr([status.st_size, *(_hash(data) for data in self.files.values())])
@@ -63,6 +70,11 @@ class Recipe:
     @property
     def source_hash(self) -> str:
         return _hash(self.code.encode(errors="backslashreplace"))
+
+    @property
+    def identity(self) -> tuple[Any, ...]:
+        """All that decides what it does, and so not its label."""
+        return self.name, sorted(self.options.items()), self.source_hash
 
     def mentions(self, word: str) -> bool:
         return re.search(rf"\b{word}\b", self.code) is not None
@@ -87,6 +99,8 @@ class Recipe:
             return program.as_function(self.target)
         if self.files and str(self.root) not in sys.path:
             sys.path.append(str(self.root))
+        if self.kind == "function":
+            return pickle.loads(self.payload)
         place, name = self.target
         try:
             module = self._run_file(place) if self.kind == "file" else import_module(place)
@@ -119,9 +133,32 @@ class Recipe:
         return module
 
 
-def read_recipe(label: str) -> Recipe:
-    """Find out what `label` refers to, without running any of the user's code."""
-    name, options = split_options(label)
+def read_recipe(text: str) -> Recipe:
+    """Find out what `-m text` refers to, without running any of the user's code."""
+    label, spec = split_label(text)
+    return labelled_recipe(label or spec, spec)
+
+
+def function_recipe(label: str | None, function: Callable[..., Any]) -> Recipe:
+    """A function of this process, as it is now."""
+    name = name_of(function)
+    with located(label or name):
+        packed = pack(function)
+    found = [_module_files(module) for module in packed.modules]
+    root = found[0][0] if found else Path()
+    files = {path: data for at, own in found if at == root for path, data in own.items()}
+    code = "\n".join([packed.fingerprint, *(repr(own) for _, own in found)])
+    # Its own name stays out, so that the label alone tells two lambdas apart.
+    return Recipe(label or name, "function", {}, "function", (code,), root, files, packed.payload)
+
+
+def name_of(function: Callable[..., Any]) -> str:
+    inner = function.func if isinstance(function, partial) else function
+    return getattr(inner, "__name__", type(inner).__name__)
+
+
+def labelled_recipe(label: str, spec: str) -> Recipe:
+    name, options = split_options(spec)
     if name in BUILT_IN:
         return Recipe(label, name, options, "built-in", tuple(BUILT_IN[name].split(":")))
     if name.startswith(program.PREFIX):

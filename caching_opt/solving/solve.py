@@ -4,6 +4,7 @@ import random
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -14,6 +15,7 @@ from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
 from caching_opt.runtime.compiling import watch_compiler
 from caching_opt.runtime.kernel import Stopwatch, untimed
+from caching_opt.solving.journal import NO_ANSWER, Journal, TimeUp
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits, parameters_of
 from caching_opt.solving.program import ProgramError
@@ -90,10 +92,12 @@ def call_method(
     method: Method,
     limits: dict[str, Any],
     may_repeat: Callable[[], bool] = lambda: True,
+    journal: Journal | None = None,
 ) -> tuple[Answer, float]:
     """The method's unchecked answer and its time. After a failure the placement is `None`.
 
-    `may_repeat` is asked before a call that lost time to compiling is made again.
+    `may_repeat` is asked before a call that lost time to compiling is made again. A caller that
+    brings a `journal` for what the method submits must settle it too.
     """
     parameters, _ = parameters_of(method.function)
     # Without a limit from the caller, the method's own default stands.
@@ -105,6 +109,9 @@ def call_method(
     }
     if method.built_in:
         warm_up(method)
+        if journal and "submit" in parameters:
+            offered["submit"] = journal.write
+            journal.begin()
         stopwatch = Stopwatch()
         answer = method.function(instance, **offered | method.options)
         return answer if isinstance(answer, Answer) else Answer(answer), stopwatch.seconds()
@@ -112,28 +119,30 @@ def call_method(
     arguments = offered | method.options
     default = parameters["time_limit"].default if "time_limit" in parameters else None
     limit = arguments.get("time_limit", default)
-    if not isinstance(limit, Real):
-        return _call_own(instance, method, arguments)
-    return _call_until_warm(instance, method, arguments, float(limit), may_repeat)
+    limit = float(limit) if isinstance(limit, Real) else None
+    submit, own = parameters.get("submit"), journal or Journal(instance, limits.get("time_limit"))
+    if submit and submit.default is submit.empty:
+        arguments.setdefault("submit", own.submit)
+    call = partial(_call_own, instance, method, arguments, own)
+    answer, seconds = call() if limit is None else _call_until_warm(call, limit, may_repeat)
+    if journal or "submit" not in arguments or own.is_empty:
+        return answer, seconds
+    return own.settle(answer, seconds)[:2]
 
 
 def _call_until_warm(
-    instance: Instance,
-    method: Method,
-    arguments: dict[str, Any],
-    limit: float,
-    may_repeat: Callable[[], bool],
+    call: Callable[[], tuple[Answer, float]], limit: float, may_repeat: Callable[[], bool]
 ) -> tuple[Answer, float]:
     """Our stopwatch stops for the compiler, but the clock that a heuristic watches does not."""
     python_state, numpy_state = random.getstate(), np.random.get_state()
     compiled: set[Any] = set()
-    for call in range(1, MAX_CALLS + 1):
+    for calls in range(1, MAX_CALLS + 1):
         with watch_compiler() as lost:
-            answer, seconds = _call_own(instance, method, arguments)
+            answer, seconds = call()
         if lost.seconds <= _COMPILING_SHARE * limit:
             return answer, seconds
         compiles_every_time = lost.kernels and lost.kernels <= compiled
-        if compiles_every_time or call == MAX_CALLS or not may_repeat():
+        if compiles_every_time or calls == MAX_CALLS or not may_repeat():
             break
         compiled |= lost.kernels
         random.setstate(python_state)
@@ -148,14 +157,17 @@ def _call_until_warm(
 
 
 def _call_own(
-    instance: Instance, method: Method, arguments: dict[str, Any]
+    instance: Instance, method: Method, arguments: dict[str, Any], journal: Journal
 ) -> tuple[Answer, float]:
     copy = replace(instance)  # Read-only flags can be switched off.
+    journal.begin()
     stopwatch = Stopwatch()
     try:
         placement = method.function(copy, **arguments)
         if isinstance(placement, Iterator):
             placement = list(placement)
+    except TimeUp:
+        return Answer(None), stopwatch.seconds()
     except ProgramError as error:
         return Answer(None, message=str(error)), stopwatch.seconds()
     except (Exception, SystemExit) as error:
@@ -164,14 +176,16 @@ def _call_own(
         return Answer(None, message="".join(lines).strip()), stopwatch.seconds()
     # A bound from someone else's method is a claim, not a proof, so only the placement counts.
     if isinstance(placement, Result):
-        return Answer(placement.placement, message=placement.message), stopwatch.seconds()
+        return Answer(
+            placement.placement, message=placement.message, fell_back=placement.fell_back
+        ), stopwatch.seconds()
     return Answer(placement), stopwatch.seconds()
 
 
 def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: float) -> Result:
     """The result of an answer: checked, or failed with the cause."""
     if answer.placement is None:
-        message = answer.message or "the method returned None, not a placement."
+        message = answer.message or NO_ANSWER
     else:
         try:
             return checked_result(instance, label, answer, seconds, gap)

@@ -32,7 +32,7 @@ def runs_of(delays, reference=1.0, seconds=lambda users: 0.01 * users**2):
     gap = (runs.mean_delay / reference - 1).mask(runs.mean_delay == reference, 0)
     fixed = dict.fromkeys(
         ["files", "cache_size", "build_seconds", "solve_seconds", "peak_memory"], 1
-    )
+    ) | {"paired": False, "layout_seed": None, "hit_ratio": 0.5}
     return runs.assign(
         gap=gap, proven=True, reference=reference, family="f", time_limit=60, message=None, **fixed
     )

@@ -8,7 +8,7 @@ from caching_opt.harness.suite import gather, read_suite, shipped_suites
 from tests.support import CASES
 
 
-@pytest.mark.parametrize("name", ["quick", "paper", "scaling", "hard"])
+@pytest.mark.parametrize("name", ["quick", "paper", "scaling", "hard", "sweeps"])
 def test_every_shipped_instance_matches_its_reference(name):
     suite, references = gather([name]), read_references([shipped_suites()[name]])
     assert len(references) == len(suite.entries) >= (100 if name == "paper" else 12)
@@ -19,7 +19,7 @@ def test_every_shipped_instance_matches_its_reference(name):
         assert reference["bound"] <= reference["best"]
         is_proven = reference["best"] <= reference["bound"] * (1 + 1e-6)
         assert is_proven == (reference["status"] == "optimal")
-        assert is_proven or name not in ("quick", "paper")
+        assert is_proven or name not in ("quick", "paper", "sweeps")
 
 
 def test_a_shipped_suite_needs_no_solver(cli):

@@ -10,6 +10,7 @@ def read(name, *index):
     return pd.read_csv(f"out/{name}.csv").set_index(list(index)).sort_index()
 
 
+@pytest.mark.draws
 def test_the_quick_run(cli):
     cli("paper", "--quick", "-o", "out")
     page = Path("out/report.html").read_text()
@@ -47,3 +48,10 @@ def test_the_quick_run(cli):
 def test_an_unknown_experiment(cli):
     assert 'Did you mean "broadcast"' in cli("paper", "cache-states", "brodcast", status=2).err
     assert not Path("results").exists()
+
+
+def test_an_own_method_gets_its_curve(cli):
+    cli("paper", "delay-vs-users", "--quick", "-m", "Mine=local-search", "-o", "out")
+    delays = pd.read_csv("out/delay-vs-users.csv").query("users == 25")
+    delays = delays.groupby("curve").mean_delay.mean()
+    assert delays["optimum (certified bound)"] <= delays["Mine"] < delays["greedy"]

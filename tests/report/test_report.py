@@ -47,6 +47,7 @@ def test_names_stay_text_in_files(folder):
         "report.html",
         "report.md",
         "results.csv",
+        "traces.csv",
     }
     assert not list(folder.parent.glob("x*"))
     families = set(pd.read_csv(folder / "results.csv").family)
@@ -76,7 +77,7 @@ def test_gaps_to_a_bound_are_kept_apart(folder, tmp_path):
     assert runs.proven.tolist() == [False, False] + [True] * 5
     assert runs.gap[0] == pytest.approx(2)
     assert runs.gap.iloc[-1] == 0  # An optimum of zero.
-    answer, gaps, *_ = write_report(runs, tmp_path)
+    answer, gaps, *_ = write_report(runs, tmp_path).sections
     assert "200% above a lower bound (1 instance" in answer.blocks[0]
     assert [table.rows[1][1] for table in gaps.blocks[:4]] == ["4", "1", "1", "1"]
 

@@ -16,7 +16,7 @@ from caching_opt.methods.milp.job import Outcome
 from caching_opt.methods.milp.model import RESCALE_BELOW, Model, variable_limit
 from caching_opt.methods.milp.solver import solve_model
 from caching_opt.methods.milp.vetting import vet
-from caching_opt.methods.search import Progress, Search
+from caching_opt.methods.search import Progress, Search, Submit
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer
@@ -36,10 +36,11 @@ def exact(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = None,
+    submit: Submit = None,
 ) -> Answer:
     """The Lagrangian bound, then a proof of optimality to the gap asked for."""
     with Clock(time_limit) as clock:
-        search = Search(instance, greedy(instance), clock, gap, threads, progress)
+        search = Search(instance, greedy(instance), clock, gap, threads, progress, submit)
         ascent, prover = Ascent(search, seed), _Prover(search, seed)
         while not search.finished():
             if not ascent.stalled or prover.exhausted:

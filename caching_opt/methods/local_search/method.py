@@ -10,7 +10,7 @@ from caching_opt.formats.solution_file import load_solution
 from caching_opt.methods.greedy import greedy
 from caching_opt.methods.local_search.cycles import apply_cycles
 from caching_opt.methods.local_search.moves import cheapest_moves
-from caching_opt.methods.search import Progress, Search
+from caching_opt.methods.search import Progress, Search, Submit
 from caching_opt.problem.errors import located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement
@@ -24,6 +24,7 @@ def local_search(
     threads: int | None = None,
     progress: Progress = None,
     start: Any = None,
+    submit: Submit = None,
 ) -> Answer:
     """Improves the greedy, or the solution `start`, by exchanging files."""
     if isinstance(start, str | PathLike):
@@ -31,7 +32,7 @@ def local_search(
     with Clock(time_limit) as clock:
         with located("start"):
             first = greedy(instance) if start is None else feasible_placement(instance, start)
-        search = Search(instance, first, clock, 0, threads, progress)
+        search = Search(instance, first, clock, 0, threads, progress, submit)
         improve(search, search.held.copy())
     return search.answer()
 

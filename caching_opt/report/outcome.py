@@ -1,0 +1,95 @@
+"""What a benchmark hands back to Python."""
+
+import html
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.harness.results import INNER, results_table
+from caching_opt.harness.statistics import by_instance, gaps_of, ranking
+from caching_opt.harness.store import Record
+from caching_opt.report.benchmark import write_report
+from caching_opt.report.document import Alert, Section
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """A finished benchmark. A notebook shows it as the report.
+
+    Attributes
+    ----------
+    runs, traces, sweeps
+        `results.csv`, `traces.csv` and `sweeps.csv`.
+    summary
+        A row for each method, best first. `mean_gap` to `optimal` are over the instances that it
+        answered and whose optimum is `proven`; `gap_to_bound` is over the other answered ones.
+    verdict
+        The report's opening words.
+    """
+
+    runs: pd.DataFrame
+    summary: pd.DataFrame
+    verdict: str
+    traces: pd.DataFrame
+    sweeps: pd.DataFrame
+    folder: Path
+    _sections: Sequence[Section] = field(default=(), init=False)
+    _page: str = field(default="", init=False)
+
+    def __repr__(self) -> str:
+        return f"{self.verdict}\n\nReport: {self.folder / 'report.html'}"
+
+    def _repr_html_(self) -> str:
+        # In a frame, the page's styles leave the notebook alone.
+        style = "width: 100%; height: 40rem; border: 0"
+        page = html.escape(self._page)
+        return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
+
+
+def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> Outcome:
+    """Write the report on these runs."""
+    runs = results_table(rows)
+    report = write_report(runs, folder, warnings)
+    words = [
+        block.text if isinstance(block, Alert) else str(block)
+        for block in report.sections[0].blocks
+    ]
+    outcome = Outcome(
+        runs.drop(columns=INNER),
+        _summary(runs),
+        "\n\n".join(words),
+        report.traces,
+        report.sweeps,
+        folder,
+    )
+    vars(outcome).update(_sections=report.sections, _page=report.page)
+    return outcome
+
+
+def _summary(runs: pd.DataFrame) -> pd.DataFrame:
+    pairs, rows = by_instance(runs), []
+    for method in ranking(pairs):
+        own = pairs[pairs.method == method]
+        whole, proven = gaps_of(own), gaps_of(own[own.proven])
+        rows.append(
+            {
+                "method": method,
+                "instances": whole.instances,
+                "failed": whole.failed,
+                "fell_back": whole.fell_back,
+                "proven": proven.answered,
+                "mean_gap": proven.mean,
+                "low": np.maximum(proven.mean - proven.margin, 0),
+                "high": proven.mean + proven.margin,
+                "median_gap": proven.median,
+                "worst_gap": proven.worst,
+                "optimal": proven.optimal,
+                "gap_to_bound": own.gap[~own.proven].mean(),
+                "hit_ratio": own.hit_ratio.mean(),
+                "seconds": whole.seconds,
+            }
+        )
+    return pd.DataFrame(rows)

@@ -1,0 +1,115 @@
+"""The figures of a sweep: delay, gap and hit ratio against an argument, a curve for each method."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from caching_opt.harness.sweeps import COLUMNS
+from caching_opt.report.canvas import add_legend, label, new_figure, styled
+from caching_opt.report.document import Picture
+from caching_opt.report.figures import Styles, percent_scale
+
+AXES = {
+    "zipf": "Zipf exponent β",
+    "cache_size": "cache size μ",
+    "users": "users N",
+    "files": "files M",
+    "update_budget": "update budget ξ",
+}
+_MOST_PANELS = 4
+_YARDSTICK = {"color": "k", "marker": "", "linestyle": "-", "linewidth": 0.8, "zorder": 3}
+# The end of the file's name, the column, the start of its interval's columns, and its scale.
+_MEASURES = [
+    ("", "mean_delay", "", 1),
+    ("-gap", "gap", "gap_", 100),
+    ("-hit-ratio", "hit_ratio", "hit_ratio_", 100),
+]
+
+
+def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
+    taken: set[str] = set()
+    for (family, parameter), sweep in table.groupby(["family", "parameter"], sort=False):
+        others = sweep.drop(columns=COLUMNS).dropna(axis=1, how="all")
+        titles = [
+            ", ".join(
+                f"{key} = {f'{v:g}' if isinstance(v, float) else v}" for key, v in row.items()
+            )
+            for _, row in others.iterrows()
+        ]
+        panels = list(sweep.groupby(np.array(titles), sort=False))
+        stem = "sweep-" + re.sub(r"[^\w-]+", "-", str(family))[:60] + f"-{parameter}"
+        # More panels than fit one figure go on in the next.
+        for first in range(0, len(panels), _MOST_PANELS):
+            name, copy = stem, 1
+            while name.casefold() in taken:
+                name = f"{stem}-{(copy := copy + 1)}"
+            taken.add(name.casefold())
+            shown = panels[first : first + _MOST_PANELS]
+            for ending, column, prefix, scale in _MEASURES:
+                if np.isfinite(pd.concat(own for _, own in shown)[column].astype(float)).any():
+                    figure = _curves(shown, str(parameter), styles, column, prefix, scale)
+                    yield Picture(name + ending, _caption(str(family), sweep), figure)
+
+
+def _caption(family: str, sweep: pd.DataFrame) -> str:
+    layouts = " or ".join(map(str, sorted(sweep.layouts.unique())))
+    text = f"Family {family}: means over the same {layouts} layouts, with 95% intervals."
+    if (sweep.against == "bound").any():
+        text += " Where the reference is a lower bound, the true gaps may be smaller."
+    if (sweep.instances < sweep.layouts).any():
+        text += " A cross marks a mean that lacks layouts which the method did not answer."
+    return text
+
+
+@styled()
+def _curves(
+    panels: list[tuple[str, pd.DataFrame]],
+    parameter: str,
+    styles: Styles,
+    column: str,
+    prefix: str,
+    scale: float,
+) -> Figure:
+    figure, all_axes = new_figure(len(panels), 2, height=3.6 if len(panels) == 1 else 2.9)
+    drawn: Styles = {}
+    for axes, (title, shown) in zip(all_axes, panels, strict=True):
+        against = shown.against.iloc[0]
+        yardstick = "optimum" if against == "optimum" else "lower bound"
+        for method, own in shown.groupby("method", sort=False):
+            if own[column].isna().all() or (method == against and column == "gap"):
+                continue
+            name, style = (yardstick, _YARDSTICK) if method == against else (method, styles[method])
+            x, y = own.value.tolist(), scale * own[column].to_numpy(float)
+            low, high = (scale * own[prefix + end].to_numpy(float) for end in ("low", "high"))
+            axes.plot(x, y, **style)
+            high = np.minimum(high, 100) if column == "hit_ratio" else high
+            axes.fill_between(x, np.maximum(low, 0), high, color=style["color"], alpha=0.12, lw=0)
+            if (is_partial := (own.instances < own.layouts).to_numpy()).any():
+                drawn["some layouts unanswered"] = cross = {
+                    "color": "k",
+                    "marker": "x",
+                    "linestyle": "",
+                    "markersize": 8,
+                }
+                axes.plot(np.array(x)[is_partial], y[is_partial], **cross)
+            drawn[name] = style
+        names = {
+            "mean_delay": "mean delay η",
+            "gap": f"gap to the {yardstick}",
+            "hit_ratio": "hit ratio (%)",
+        }
+        axes.set(
+            title=label(title, 46),
+            xlabel=AXES.get(parameter, parameter.replace("_", " ")),
+            ylabel=names[column],
+        )
+        if column == "gap":
+            percent_scale(axes, "y", 100 * shown.gap_high.fillna(shown.gap)[np.isfinite(shown.gap)])
+        if all(isinstance(value, int) for value in shown.value.tolist()):
+            axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))
+    add_legend(figure, {name: drawn[name] for name in [*styles, *drawn] if name in drawn})
+    return figure

@@ -1,0 +1,35 @@
+"""Each method's worst instances, with the commands that explain them."""
+
+import shlex
+from collections.abc import Sequence
+
+import pandas as pd
+
+from caching_opt.problem.result import DEFAULT_GAP
+from caching_opt.report.document import Block, Code, Table, percent
+
+_WORST = 3
+
+
+def worst_instances(runs: pd.DataFrame, pairs: pd.DataFrame, methods: Sequence[str]) -> list[Block]:
+    rows, commands = [["Method", "Instance", "Against", "Gap"]], []
+    sources = runs.drop_duplicates(["method", "digest"]).set_index(["method", "digest"])
+    for method in methods:
+        own = pairs[(pairs.method == method) & (pairs.gap > DEFAULT_GAP)]
+        for pair in own.nlargest(_WORST, "gap").itertuples():
+            rows.append(
+                [method, pair.instance, "optimum" if pair.proven else "bound", percent(pair.gap)]
+            )
+            run = sources.loc[method, pair.digest]
+            if isinstance(run.address, str):  # Runs of format 1 may not say where it is.
+                words = [_as_path(run.address), "-m", run.stored_as, "--results", run.folder]
+                commands.append(shlex.join(["caching-opt", "explain", *words]))
+    if len(rows) == 1:
+        return []
+    blocks: list[Block] = [Table("worst", "Each method's three worst instances.", rows, left=2)]
+    how = "To see where the delay is lost, run these in the folder where the benchmark was started."
+    return blocks + [how, Code("\n".join(commands))] * bool(commands)
+
+
+def _as_path(address: str) -> str:
+    return "./" * address.startswith("-") + address

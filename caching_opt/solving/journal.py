@@ -1,0 +1,206 @@
+"""What a method submits while it runs. Writing is quick, and all checking comes afterwards."""
+
+import io
+import math
+import struct
+import threading
+import time
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import islice
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from caching_opt.problem.delay import evaluate
+from caching_opt.problem.errors import CachingOptError, InfeasibleError, located
+from caching_opt.problem.fields import file_sets
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.placement import is_feasible
+from caching_opt.problem.result import Answer
+from caching_opt.runtime.kernel import Stopwatch, untimed
+
+NO_ANSWER = "the method returned None, not a placement."
+# The seconds, a bound or NaN, and the number of bytes that follow: a placement's bits, or none.
+_HEAD = struct.Struct("<ddq")
+# Past this, what improved on nothing is thrown away.
+_ROOM = 2**26
+_BATCH_ENTRIES, _FEW = 2**22, 100
+
+
+class TimeUp(BaseException):
+    """Ends a method that goes on submitting past its hard limit."""
+
+
+def hard_time(limit: float) -> float:
+    """A method that watches the clock needs a little longer to hand back its answer."""
+    return 1.1 * limit + 1
+
+
+def too_slow(limit: float) -> str:
+    return f"it ran past the time limit of {limit:g} s"
+
+
+class _Entry(NamedTuple):
+    seconds: float
+    bound: float
+    bits: bytes
+
+    def packed(self) -> bytes:
+        return _HEAD.pack(self.seconds, self.bound, len(self.bits)) + self.bits
+
+
+class Journal:
+    """Written to a file, it outlives a process that is killed."""
+
+    def __init__(
+        self, instance: Instance, limit: float | None, stream: IO[bytes] | None = None
+    ) -> None:
+        self.instance, self.limit, self._stream = instance, limit, stream or io.BytesIO()
+        self._lock = threading.Lock()
+        self._size = 0
+
+    @property
+    def is_empty(self) -> bool:
+        return not self._size
+
+    def begin(self) -> None:
+        self._rewrite(b"")
+        self._stopwatch, self._started = Stopwatch(), time.perf_counter()
+        self._thread, self._last = threading.get_ident(), b""
+
+    def submit(self, placement: Any) -> None:
+        """Record a placement, with the time. The best feasible one counts."""
+        self.write(placement)
+        if self.limit is not None and self._seconds() > hard_time(self.limit):
+            raise TimeUp
+
+    def write(self, placement: Any, bound: float | None = None) -> None:
+        """For the built-in methods, which may give a proven bound with or without a placement."""
+        seconds, bits = self._seconds(), b""
+        if placement is not None or bound is None:
+            with located("submit"):
+                held = file_sets(
+                    getattr(placement, "placement", placement),
+                    "placement",
+                    *self.instance.demand.shape,
+                )
+            bits = np.packbits(held).tobytes()
+        with self._lock:
+            if bits == self._last and bound is None:
+                return
+            self._last = bits or self._last
+            self._size += self._stream.write(
+                _Entry(seconds, math.nan if bound is None else bound, bits).packed()
+            )
+            if self._size > self._room:
+                with untimed():
+                    kept = _Review(self.instance, self._read(), math.inf).kept
+                    self._rewrite(b"".join(entry.packed() for entry in kept))
+
+    def settle(self, answer: Answer, seconds: float) -> tuple[Answer, float, list[list[Any]]]:
+        """What the run counts with, its time, and a row of (seconds, delay, bound) for each step.
+
+        A run that overran counts with the best that it had submitted at the limit.
+        """
+        limit = math.inf if self.limit is None else self.limit
+        overran = seconds > hard_time(limit)
+        review = _Review(self.instance, self._read(), limit if overran else math.inf)
+        notes = [answer.message]
+        if overran and review.best is None:
+            answer, notes = Answer(None), [too_slow(limit)]
+        elif overran:
+            answer, seconds = Answer(review.best, review.bound), limit
+            notes = [f"{too_slow(limit)}, and counts with the best that it had submitted by then"]
+        elif (
+            review.best is not None
+            and answer.placement is None
+            and answer.message in (None, NO_ANSWER)
+        ):
+            answer, notes = Answer(review.best), []
+        elif review.best is not None and review.delay < _delay_or_nan(
+            self.instance, answer.placement
+        ):
+            answer = replace(answer, placement=review.best)
+        if review.refused:
+            notes.append(
+                f"{len(review.refused):,} submission(s) were left out: {review.refused[0]}"
+            )
+        return replace(answer, message="; ".join(filter(None, notes)) or None), seconds, review.rows
+
+    def _seconds(self) -> float:
+        # A stopwatch knows only of its own thread's pauses.
+        if threading.get_ident() == self._thread:
+            return self._stopwatch.seconds()
+        return time.perf_counter() - self._started
+
+    def _rewrite(self, data: bytes) -> None:
+        self._stream.seek(0)
+        self._stream.truncate()
+        self._size = self._stream.write(data)
+        self._room = max(_ROOM, 2 * self._size, self.instance.demand.size)
+
+    def _read(self) -> Iterator[_Entry]:
+        self._stream.seek(0)
+        data, at = self._stream.read(), 0
+        while at + _HEAD.size <= len(data):
+            seconds, bound, length = _HEAD.unpack_from(data, at)
+            at += _HEAD.size + length
+            if at > len(data) or length not in (0, -(-self.instance.demand.size // 8)):
+                return  # The process was killed as it wrote.
+            yield _Entry(seconds, bound, data[at - length : at])
+
+
+class _Review:
+    """The entries up to a time, of which those that improve the delay or the bound are `kept`."""
+
+    def __init__(self, instance: Instance, entries: Iterator[_Entry], until: float) -> None:
+        self.best: np.ndarray | None = None
+        self.bound: float | None = None
+        self.delay = math.inf
+        self.kept: list[_Entry] = []
+        self.rows: list[list[Any]] = []
+        self.refused: list[str] = []
+        size, shape = instance.demand.size, instance.demand.shape
+        in_time = (entry for entry in entries if entry.seconds <= until)
+        while batch := list(islice(in_time, max(_BATCH_ENTRIES // size, 1))):
+            bits = np.frombuffer(b"".join(entry.bits for entry in batch), np.uint8)
+            placements = np.unpackbits(bits.reshape(-1, -(-size // 8)), axis=1, count=size)
+            placements = placements.view(bool).reshape(-1, *shape)
+            found = zip(placements, _estimates(instance, placements), strict=True)
+            for entry in batch:
+                is_better = bool(entry.bits) and self._improves(instance, *next(found))
+                if entry.bound > (-1 if self.bound is None else self.bound):
+                    self.bound, is_better = entry.bound, True
+                if is_better and self.best is not None:
+                    self.kept.append(entry)
+                    self.rows.append([entry.seconds, self.delay, self.bound])
+
+    def _improves(self, instance: Instance, held: np.ndarray, estimate: float) -> bool:
+        try:
+            delay = evaluate(instance, held) if estimate < self.delay * (1 - 1e-12) else math.inf
+        except InfeasibleError as error:
+            self.refused.append(str(error))
+            return False
+        if is_better := delay < self.delay:
+            self.best, self.delay = held, delay
+        return is_better
+
+
+def _estimates(instance: Instance, placements: np.ndarray) -> np.ndarray:
+    """Quick delays, so that only improvements need the evaluator. -1 sends one there anyway."""
+    estimates = np.full(len(placements), -1.0)
+    if len(placements) > _FEW:
+        from caching_opt import evaluate_many
+
+        fits = is_feasible(instance, placements)
+        estimates[fits] = evaluate_many(instance, placements[fits]) if fits.any() else 0
+    return estimates
+
+
+def _delay_or_nan(instance: Instance, placement: Any) -> float:
+    """A bad answer must fail its run, and not be covered up by an earlier submission."""
+    try:
+        return evaluate(instance, placement)
+    except CachingOptError:
+        return math.nan

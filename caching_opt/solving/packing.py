@@ -1,0 +1,158 @@
+"""Sending a function of a script or a notebook to another process, and telling when it changed."""
+
+import hashlib
+import io
+import pickle
+import sys
+import sysconfig
+import types
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack
+from functools import cached_property, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from caching_opt.problem.errors import InputError
+
+_BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__"}
+_BOOKKEEPING |= {"__slotnames__", "_abc_impl", "__dataclass_fields__", "__dataclass_params__"}
+
+
+class Packed(NamedTuple):
+    """`modules` are the user's own that the function needs, and that it imports by name."""
+
+    payload: bytes
+    fingerprint: str
+    modules: list[str]
+
+
+def pack(function: Callable[..., Any]) -> Packed:
+    """The function's own module goes by value, since a script cannot be imported again."""
+    import cloudpickle
+
+    inner = function.func if isinstance(function, partial) else function
+    home = sys.modules.get(getattr(inner, "__module__", None) or "")
+    with ExitStack() as stack:
+        if (
+            home
+            and _is_users(home)
+            and home.__name__ not in cloudpickle.list_registry_pickle_by_value()
+        ):
+            cloudpickle.register_pickle_by_value(home)
+            stack.callback(cloudpickle.unregister_pickle_by_value, home)
+        try:
+            payload, walk = cloudpickle.dumps(function), _Walk(home)
+            digest = walk.digest(function)
+        except Exception as error:
+            raise InputError(
+                f"it cannot be sent to the process that runs it ({error}). Open files, locks and "
+                "connections must be made inside the function."
+            ) from None
+    return Packed(payload, " ".join([digest, *sorted(walk.words)]), sorted(walk.modules))
+
+
+def _is_users(module: types.ModuleType | None) -> bool:
+    file = getattr(module, "__file__", None)
+    if module is None or not file or not file.endswith(".py"):
+        return False
+    path, top = Path(file), module.__name__.partition(".")[0]
+    is_installed = {"site-packages", "dist-packages"} & set(path.parts)
+    return not (
+        is_installed or top == "caching_opt" or path.is_relative_to(sysconfig.get_path("stdlib"))
+    )
+
+
+def _names(code: types.CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _names(constant)
+
+
+class _Walk:
+    """A digest of all that a function can reach.
+
+    A pickle will not do: it holds file names, line numbers and random ids, which change whenever a
+    notebook is restarted, and it orders sets by chance.
+    """
+
+    def __init__(self, home: types.ModuleType | None) -> None:
+        self.words: set[str] = set()
+        self.modules: set[str] = set()
+        self._by_value = {"__main__", home.__name__ if home and _is_users(home) else ""}
+        self._seen: dict[int, tuple[int, Any]] = {}
+
+    def digest(self, value: Any) -> str:
+        stream = io.BytesIO()
+        pickler = type("Pickler", (pickle.Pickler,), {"persistent_id": self._stand_in})(stream, 4)
+        pickler.dump(value)
+        return hashlib.sha256(stream.getbuffer()).hexdigest()
+
+    def _stand_in(self, value: Any) -> Any:
+        """What is pickled in the place of `value`, if anything."""
+        if type(value) is str:  # Or equal strings would differ by whether they are one object.
+            return value.encode(errors="surrogatepass").hex()
+        if isinstance(value, set | frozenset):
+            return sorted(map(self.digest, value))
+        if isinstance(value, types.ModuleType):
+            return self._imported(value.__name__)
+        if type(value).__module__.startswith("numba.") and hasattr(value, "py_func"):
+            self.words.add("numba")
+            return [value.py_func, getattr(value, "targetoptions", None)]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, property):
+            return [value.fget, value.fset]
+        if isinstance(value, types.CodeType):
+            self.words.update(value.co_names)
+            return [
+                value.co_code,
+                value.co_consts,
+                value.co_names,
+                value.co_varnames,
+                value.co_argcount,
+            ]
+        if (
+            callable(value)
+            and not isinstance(value, types.FunctionType | type)
+            and hasattr(value, "cache_info")
+        ):
+            return [value.__wrapped__]
+        if isinstance(value, types.FunctionType | type):
+            return self._definition(value)
+        return None if _is_plain(value) else type(value).__name__
+
+    def _imported(self, name: str) -> str:
+        self.words.update(name.split("."))
+        if name != "__main__" and _is_users(sys.modules.get(name)):
+            self.modules.add(name)
+        return name
+
+    def _definition(self, value: Any) -> Any:
+        module = sys.modules.get(value.__module__)
+        if module and value.__module__ not in self._by_value and "<" not in value.__qualname__:
+            return f"{self._imported(value.__module__)}:{value.__qualname__}"
+        if id(value) in self._seen:
+            return self._seen[id(value)][0]
+        self._seen[id(value)] = len(self._seen), value
+        if isinstance(value, type):
+            return [
+                value.__bases__,
+                {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING},
+            ]
+        names = dict.fromkeys(_names(value.__code__))
+        for name in names:  # It may import a module when it is called.
+            if _is_users(sys.modules.get(name)) and name not in self._by_value:
+                self._imported(name)
+        return [
+            value.__code__,
+            {name: value.__globals__[name] for name in names if name in value.__globals__},
+            [cell.cell_contents for cell in value.__closure__ or ()],
+            (value.__defaults__, value.__kwdefaults__),
+        ]
+
+
+def _is_plain(value: Any) -> bool:
+    """Whether pickle takes it. The rest is what classes keep for themselves."""
+    kinds = types.MappingProxyType | types.GetSetDescriptorType | types.MemberDescriptorType
+    return not isinstance(value, kinds | cached_property)
