@@ -8,6 +8,7 @@ __version__ = "0.1.0"
 # Names load on first use, so that `caching-opt --help` imports no solver.
 _HOMES = {
     "Arrivals": "demand.arrivals",
+    "Caches": "methods.kit.caches",
     "CachingOptError": "problem.errors",
     "Cycle": "simulation.cycles",
     "InfeasibleError": "problem.errors",
@@ -23,6 +24,7 @@ _HOMES = {
     "deliver": "simulation.delivery",
     "estimate_intensity": "demand.intensity",
     "evaluate": "problem.delay",
+    "evaluate_many": "methods.kit.population",
     "expected_delay": "radio.link",
     "generate": "generator",
     "import_instance": "importing.readers",
@@ -41,6 +43,7 @@ _HOMES = {
 }
 __all__ = [
     "Arrivals",
+    "Caches",
     "CachingOptError",
     "Cycle",
     "InfeasibleError",
@@ -56,6 +59,7 @@ __all__ = [
     "deliver",
     "estimate_intensity",
     "evaluate",
+    "evaluate_many",
     "expected_delay",
     "generate",
     "import_instance",
@@ -89,6 +93,8 @@ if TYPE_CHECKING:
         read_log,
         read_positions,
     )
+    from caching_opt.methods.kit.caches import Caches
+    from caching_opt.methods.kit.population import evaluate_many
     from caching_opt.problem.certificate import certified_bound
     from caching_opt.problem.delay import delay_tables, evaluate
     from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError

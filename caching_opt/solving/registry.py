@@ -5,6 +5,8 @@ _HOMES = {
     "greedy-reference": "greedy.reference:greedy_reference",
     "naive": "baselines:naive",
     "probabilistic": "baselines:probabilistic",
+    "best-response": "best_response:best_response",
+    "pipage": "pipage:pipage",
     "exhaustive": "exhaustive:exhaustive",
     "ortools": "milp.direct:ortools",
     "pulp": "milp.direct:pulp",

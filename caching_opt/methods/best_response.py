@@ -1,0 +1,54 @@
+"""The `best-response` method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from caching_opt.methods.kit.ledger import Ledger, gains_of, move, open_ledger
+from caching_opt.methods.kit.limits import NO_FILE, best_cache
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.result import Answer
+from caching_opt.runtime.clock import Clock
+
+# A smaller gain may be rounding, on which users could take turns for ever.
+_MARGIN = 1 + 1e-12
+
+
+def best_response(
+    instance: Instance,
+    time_limit: float | None = None,
+    submit: Callable[..., None] | None = None,
+) -> Answer:
+    """Each user in turn takes its best cache given the others, until none changes."""
+    with Clock(time_limit) as clock:
+        ledger = open_ledger(instance, np.zeros(instance.demand.shape, bool))
+        is_first, changed, cut_short = True, True, False
+        while changed and not cut_short:
+            changed = False
+            for k in range(instance.n_users):
+                if cut_short := clock.expired():
+                    # Those that never had a turn must hold something.
+                    for late in range(k, instance.n_users if is_first else k):
+                        ledger.held[late] = best_cache(instance, late, instance.demand[late])
+                    break
+                changed |= _respond(instance, ledger, k, is_first)
+            if submit and (changed or is_first):
+                submit(ledger.held.copy())
+            is_first = False
+    cause = "interrupted" if clock.interrupted else "stopped at the time limit"
+    message = f"{cause}, before the caches had settled" if cut_short else None
+    return Answer(ledger.held, message=message, interrupted=clock.interrupted)
+
+
+def _respond(instance: Instance, ledger: Ledger, k: int, is_empty: bool) -> bool:
+    """Give k its best cache. Files do not affect each other, so their gains add up exactly."""
+    (gains,) = gains_of(ledger, k, k + 1)
+    cache, held = best_cache(instance, k, gains), ledger.held[k]
+    drops, adds = np.flatnonzero(held & ~cache), np.flatnonzero(cache & ~held)
+    if not is_empty and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
+        return False
+    for j in drops.tolist():
+        move(*ledger, k, j, NO_FILE)
+    for j in adds.tolist():
+        move(*ledger, k, NO_FILE, j)
+    return True

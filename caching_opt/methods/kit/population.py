@@ -1,0 +1,131 @@
+"""The mean delays of many placements at once."""
+
+from typing import Any
+
+import numpy as np
+
+from caching_opt.methods.kit.limits import empty_room, is_feasible
+from caching_opt.problem.errors import InputError, located
+from caching_opt.problem.fields import file_sets, is_list, show
+from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.placement import feasible_placement
+from caching_opt.runtime.kernel import summing_kernel
+from caching_opt.runtime.simd import lesser
+
+# Bounds the memory of converted placements, and lets Ctrl-C be heard.
+_ENTRIES_PER_CALL = 2**24
+# Rows are padded to a multiple of this, so that vector loops leave no slow remainder.
+_LANES = 8
+
+
+def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
+    """The mean delays of P placements: P × N × M booleans or 0/1, or N lists of files for each.
+
+    Raises as `evaluate` does, naming the placement at fault.
+    """
+    check_instance(instance)
+    if hasattr(population, "__array__"):
+        population = np.asarray(population)
+    if not is_list(population):
+        raise InputError(f"population must be a list of placements, not {show(population)}.")
+    if not isinstance(population, np.ndarray):
+        population = list(population)
+    elif population.ndim < 3 and population.dtype != object and len(population):
+        raise InputError(
+            f"population has the shape {population.shape}, but needs three axes: placements, "
+            "users and files. For one placement, see evaluate."
+        )
+    weights, link = _in_lanes(instance.weights), _in_lanes(instance.service_delay)
+    base, room = _in_lanes(instance.base_delay[:, None]), empty_room(instance)
+    tables = weights, link, base, instance.is_new, room
+    scratch = np.empty_like(weights), np.empty(instance.n_files + 1, np.uint32)
+    delays = np.empty(len(population))
+    step = max(_ENTRIES_PER_CALL // instance.demand.size, 1)
+    for first in range(0, len(population), step):
+        held = _booleans(instance, population[first : first + step], first)
+        done = _evaluate(*tables, *scratch, held, delays[first : first + step])
+        if done < len(held):
+            with located(f"population[{first + done}]"):
+                feasible_placement(instance, held[done])
+            raise AssertionError("the kit refused a placement that the evaluator accepts")
+    return delays
+
+
+def _in_lanes(table: np.ndarray) -> np.ndarray:
+    """[i, x] as [x, i], padded with zeros to whole vectors."""
+    users, columns = table.shape
+    padded = np.zeros((columns, -(-users // _LANES) * _LANES))
+    padded[:, :users] = table.T
+    return padded
+
+
+def _booleans(instance: Instance, placements: Any, first: int) -> np.ndarray:
+    if (held := _regular(instance, placements)) is not None:
+        return held
+    held = np.empty((len(placements), *instance.demand.shape), bool)
+    for p, given in enumerate(placements):
+        placement = getattr(given, "placement", given)
+        one = _regular(instance, [placement])
+        with located(f"population[{first + p}]"):
+            held[p] = file_sets(placement, "placement", *held.shape[1:]) if one is None else one[0]
+    return held
+
+
+def _regular(instance: Instance, placements: Any) -> np.ndarray | None:
+    """P × N × M booleans, if `placements` are one well-formed block of numbers."""
+    users, files = instance.demand.shape
+    try:
+        block = np.asarray(placements)
+    except ValueError:  # Caches of unequal sizes.
+        return None
+    if block.ndim != 3 or block.shape[1] != users or block.dtype.kind not in "biuf":
+        return None
+    if block.shape[2] == files:
+        held = np.ascontiguousarray(block, bool)
+        # With one file or two, a list of all of them is also a row of 0 and 1.
+        lists_all = files <= 2 and (instance.slots == files).all() and not held.all()
+        if block.dtype == bool or (not lists_all and (held == block).all()):
+            return held
+    if block.dtype.kind not in "iu" or not block.size or block.min() < 0 or block.max() >= files:
+        return None
+    held = np.zeros((len(block), users, files), bool)
+    np.put_along_axis(held, block, True, axis=2)
+    return held if np.count_nonzero(held) == block.size else None
+
+
+@summing_kernel
+def _evaluate(
+    weights: np.ndarray,
+    link: np.ndarray,
+    base: np.ndarray,
+    is_new: np.ndarray,
+    room: np.ndarray,
+    delay: np.ndarray,
+    cache: np.ndarray,
+    held: np.ndarray,
+    delays: np.ndarray,
+) -> int:
+    """Fill in `delays` up to the first infeasible placement. Returns how many that is."""
+    files, width = delay.shape
+    for j in range(files):
+        for i in range(width):
+            delay[j, i] = base[0, i]
+    for p in range(len(held)):
+        for k in range(held.shape[1]):
+            count = 0
+            for j in range(files):  # With no branch, for none could be predicted.
+                cache[np.uint64(count)] = j
+                count += held[p, k, j] != 0
+            if not is_feasible(room, is_new, k, cache, count):
+                return p
+            for n in range(count):
+                j = cache[n]
+                for i in range(width):
+                    delay[j, i] = lesser(delay[j, i], link[k, i])
+        total = 0.0
+        for j in range(files):
+            for i in range(width):
+                total += weights[j, i] * delay[j, i]
+                delay[j, i] = base[0, i]
+        delays[p] = total
+    return len(held)
