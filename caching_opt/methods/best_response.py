@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from caching_opt.methods.baselines import naive
 from caching_opt.methods.kit.ledger import Ledger, gains_of, move, open_ledger
 from caching_opt.methods.kit.limits import NO_FILE, best_cache
 from caching_opt.problem.instance import Instance
@@ -27,9 +28,8 @@ def best_response(
             changed = False
             for k in range(instance.n_users):
                 if cut_short := clock.expired():
-                    # Those that never had a turn must hold something.
-                    for late in range(k, instance.n_users if is_first else k):
-                        ledger.held[late] = best_cache(instance, late, instance.demand[late])
+                    if is_first:  # Those that never had a turn must hold something.
+                        ledger.held[k:] = naive(instance)[k:]
                     break
                 changed |= _respond(instance, ledger, k, is_first)
             if submit and (changed or is_first):

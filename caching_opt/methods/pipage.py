@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from caching_opt.methods.baselines import top_caches
+from caching_opt.methods.baselines import naive, top_caches
 from caching_opt.methods.kit.limits import best_cache
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
@@ -35,9 +35,12 @@ def pipage(instance: Instance, time_limit: float | None = None, steps: int = 100
         fractions, taken = climb(extension, steps)
         held, rounded = round_fractions(extension, fractions)
     message = None
-    if taken < steps or rounded < instance.n_users:
+    cause = "interrupted" if clock.interrupted else "short of time"
+    if not taken:
+        message = f"{cause}: took no step, so each user holds its own most demanded files"
+    elif taken < steps or rounded < instance.n_users:
         message = (
-            f"{'interrupted' if clock.interrupted else 'short of time'}: took {taken} of {steps} "
+            f"{cause}: took {taken} of {steps} "
             f"steps and rounded {rounded} of {instance.n_users} users, so 1 − 1/e is not assured"
         )
     return Answer(held, message=message, interrupted=clock.interrupted)
@@ -77,7 +80,7 @@ def climb(extension: Extension, steps: int) -> tuple[np.ndarray, int]:
         if gradient is None:
             if taken:
                 return counts / (steps - left), taken
-            return top_caches(instance, instance.demand).astype(float), 0
+            return naive(instance).astype(float), 0
         best, taken = top_caches(instance, gradient), taken + 1
         # Short of time, the steps get longer, so that they still go the whole way.
         spent = max(clock.elapsed(), 1e-9)
@@ -96,16 +99,14 @@ def round_fractions(extension: Extension, fractions: np.ndarray) -> tuple[np.nda
     of highest gradient that keeps the row's zeros and ones. Under a budget too, the row is a mean
     of such caches, so that one is no worse than the row.
     """
-    y, rounded = fractions.copy(), 0
+    y, rounded = fractions.copy(), len(fractions)
     for k, row in enumerate(y):
         files = np.flatnonzero((row > 0) & (row < 1))
-        score = np.where(row > 0, np.inf, -np.inf)
         if len(files):
-            gradient = extension.gradient(y, files)
+            score, gradient = np.where(row > 0, np.inf, -np.inf), extension.gradient(y, files)
             score[files] = row[files] if gradient is None else gradient[k]
             rounded -= gradient is None
-        y[k] = best_cache(extension.instance, k, score)
-        rounded += 1
+            y[k] = best_cache(extension.instance, k, score)
     return y > 0, rounded
 
 
