@@ -5,7 +5,7 @@ import textwrap
 from enum import StrEnum
 from pathlib import Path
 from shutil import get_terminal_size
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
@@ -68,7 +68,7 @@ def bench(
                 memory_limit=memory_limit,
                 seeds=seeds,
                 reference_time=reference_time,
-                rerun=rerun and rerun.value,
+                rerun=cast(Any, rerun and rerun.value),
                 progress=show,
                 **workers,
             )

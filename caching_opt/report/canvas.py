@@ -132,9 +132,9 @@ def label(text: str, longest: int = 40) -> str:
 
 def add_legend(figure: Figure, styles: dict[str, dict[str, Any]], **changes: Any) -> None:
     # Matplotlib hides labels that start with an underscore.
-    names = [" " + label(name).replace("\n", " ") for name in styles]
+    names = [" " + label(name, 30 if is_narrow() else 40).replace("\n", " ") for name in styles]
     handles = [Line2D([], [], **style | changes) for style in styles.values()]
-    room, line = (64, 0.17) if is_narrow() else (84, 0.22)
+    room, line = (60, 0.17) if is_narrow() else (84, 0.22)
     columns = max(min(room // (max(map(len, names)) + 8), len(names)), 1)
     spacing = {"handlelength": 2.8, "handletextpad": 0.3, "columnspacing": 1}
     figure.legend(handles, names, loc="outside lower center", ncols=columns, **spacing)

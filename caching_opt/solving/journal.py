@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
+from caching_opt.methods.kit.population import evaluate_many
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, located
 from caching_opt.problem.fields import file_sets
@@ -191,8 +192,6 @@ def _estimates(instance: Instance, placements: np.ndarray) -> np.ndarray:
     """Quick delays, so that only improvements need the evaluator. -1 sends one there anyway."""
     estimates = np.full(len(placements), -1.0)
     if len(placements) > _FEW:
-        from caching_opt import evaluate_many
-
         fits = is_feasible(instance, placements)
         estimates[fits] = evaluate_many(instance, placements[fits]) if fits.any() else 0
     return estimates

@@ -8,14 +8,17 @@ import sysconfig
 import types
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import cloudpickle
 
 from caching_opt.problem.errors import InputError
 
 _BOOKKEEPING = {"__dict__", "__weakref__", "__doc__", "__module__", "__firstlineno__"}
 _BOOKKEEPING |= {"__slotnames__", "_abc_impl", "__dataclass_fields__", "__dataclass_params__"}
+_Cached: Any = type(lru_cache(print))
 
 
 class Packed(NamedTuple):
@@ -28,8 +31,6 @@ class Packed(NamedTuple):
 
 def pack(function: Callable[..., Any]) -> Packed:
     """The function's own module goes by value, since a script cannot be imported again."""
-    import cloudpickle
-
     inner = function.func if isinstance(function, partial) else function
     home = sys.modules.get(getattr(inner, "__module__", None) or "")
     with ExitStack() as stack:
@@ -41,14 +42,38 @@ def pack(function: Callable[..., Any]) -> Packed:
             cloudpickle.register_pickle_by_value(home)
             stack.callback(cloudpickle.unregister_pickle_by_value, home)
         try:
-            payload, walk = cloudpickle.dumps(function), _Walk(home)
+            _Pickler(stream := io.BytesIO()).dump(function)
+            walk = _Walk(home)
             digest = walk.digest(function)
         except Exception as error:
             raise InputError(
                 f"it cannot be sent to the process that runs it ({error}). Open files, locks and "
                 "connections must be made inside the function."
             ) from None
-    return Packed(payload, " ".join([digest, *sorted(walk.words)]), sorted(walk.modules))
+    return Packed(stream.getvalue(), " ".join([digest, *sorted(walk.words)]), sorted(walk.modules))
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Cached functions would go by their names, which the other process does not have."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, _Cached):
+            return _cached, (value.cache_parameters(),), value.__wrapped__, None, None, _wrap
+        if isinstance(value, cached_property):
+            return cached_property, (value.func,), {"attrname": value.attrname}
+        return super().reducer_override(value)
+
+
+def _cached(parameters: dict[str, Any]) -> Any:
+    """Made before the function that it wraps, which may call it."""
+    cached: Any = lru_cache(**parameters)(
+        lambda *args, **options: cached.__wrapped__(*args, **options)
+    )
+    return cached
+
+
+def _wrap(cached: Any, function: Callable[..., Any]) -> None:
+    cached.__wrapped__ = function
 
 
 def _is_users(module: types.ModuleType | None) -> bool:
@@ -101,6 +126,8 @@ class _Walk:
             return [value.py_func, getattr(value, "targetoptions", None)]
         if isinstance(value, staticmethod | classmethod):
             return [value.__func__]
+        if isinstance(value, cached_property):
+            return [value.func]
         if isinstance(value, property):
             return [value.fget, value.fset]
         if isinstance(value, types.CodeType):
@@ -112,11 +139,7 @@ class _Walk:
                 value.co_varnames,
                 value.co_argcount,
             ]
-        if (
-            callable(value)
-            and not isinstance(value, types.FunctionType | type)
-            and hasattr(value, "cache_info")
-        ):
+        if isinstance(value, _Cached):
             return [value.__wrapped__]
         if isinstance(value, types.FunctionType | type):
             return self._definition(value)
@@ -155,4 +178,4 @@ class _Walk:
 def _is_plain(value: Any) -> bool:
     """Whether pickle takes it. The rest is what classes keep for themselves."""
     kinds = types.MappingProxyType | types.GetSetDescriptorType | types.MemberDescriptorType
-    return not isinstance(value, kinds | cached_property)
+    return not isinstance(value, kinds)

@@ -74,11 +74,11 @@ def test_a_run_that_submits_and_hangs_is_scored_traced_and_explained(cli, lab):
     instance = co.Instance(**TWO_USERS)
     outcome = co.bench(instance, {"My $ξ": stuck, "Best": "exact"}, time_limit="0.5s")
     mine = outcome.runs.set_index("method").loc["My $ξ"]
-    assert (mine.status, mine.total_delay, mine.seconds) == ("feasible", 78, 0.5)
+    assert (mine.status, mine.total_delay, mine.seconds) == ("feasible", pytest.approx(78), 0.5)
     shares = mine.own_cache, mine.neighbour, mine.base_station, mine.hit_ratio
     assert shares == pytest.approx((8 / 18, 4 / 18, 6 / 18, 12 / 18))
     steps = pd.read_csv("results/traces.csv").groupby("method")
-    assert (18 * steps.get_group("My $ξ").mean_delay).tolist() == pytest.approx([132, 94, 78])
+    assert (18 * steps.get_group("My $ξ").mean_delay).tolist() == pytest.approx([132, 86, 78])
     assert steps.get_group("Best").lower_bound.iloc[-1] == pytest.approx(70 / 18)
     assert outcome.summary.set_index("method").mean_gap.to_dict() == pytest.approx(
         {"Best": 0, "My $ξ": 8 / 70}

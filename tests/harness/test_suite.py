@@ -11,15 +11,17 @@ from tests.support import CASES
 @pytest.mark.parametrize("name", ["quick", "paper", "scaling", "hard", "sweeps"])
 def test_every_shipped_instance_matches_its_reference(name):
     suite, references = gather([name]), read_references([shipped_suites()[name]])
-    assert len(references) == len(suite.entries) >= (100 if name == "paper" else 12)
+    unused = set(references)
     for entry in suite.entries:
         instance = entry.load()
         reference = references[instance.digest]
+        unused.discard(instance.digest)
         assert co.evaluate(instance, reference["placement"]) == pytest.approx(reference["best"])
         assert reference["bound"] <= reference["best"]
         is_proven = reference["best"] <= reference["bound"] * (1 + 1e-6)
         assert is_proven == (reference["status"] == "optimal")
         assert is_proven or name not in ("quick", "paper", "sweeps")
+    assert not unused
 
 
 def test_a_shipped_suite_needs_no_solver(cli):

@@ -26,6 +26,7 @@ def compile_in_columns(folder, parts):
     assert "Type 3" not in subprocess.check_output(["pdffonts", "p.pdf"], cwd=folder, text=True)
 
 
+@pytest.mark.filterwarnings("ignore:Glyph")
 def test_every_table_and_figure_fits_a_column(tmp_path, monkeypatch):
     def save(figure, path):
         if "column" in path.name:
@@ -41,7 +42,7 @@ def test_every_table_and_figure_fits_a_column(tmp_path, monkeypatch):
 
     monkeypatch.setattr(render, "save_figure", save)
     (tmp_path / "s.toml").write_text(
-        "[[generate]]\nfamily = '../ξ'\nusers = 6\nfiles = 12\ncache_size = [1, 2, 3]\nlayouts = 2\n"
+        "[[generate]]\nfamily = '../ξ'\nusers = 15\nfiles = 30\ncache_size = [3, 5, 8]\nlayouts = 2"
     )
     methods = {LONG: "local-search", "Greedy [12]": "greedy", "Naive": "naive"}
     co.bench(tmp_path / "s.toml", methods, output=tmp_path)
