@@ -21,7 +21,14 @@ class Demand(StrEnum):
 def simulate(
     *,
     output: arguments.Folder = Path("results/simulation"),
-    method: arguments.Method = "greedy",
+    method: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--method",
+            "-m",
+            help="A name from `list`, lru, lfu, or mine.py:place. Repeatable.  [default: greedy]",
+        ),
+    ] = None,
     demand: Annotated[
         list[Demand] | None,
         typer.Option(help="What each plan rests on. Repeatable.  [default: all that apply]"),
@@ -84,6 +91,7 @@ def simulate(
 
     check_writable(output / "cycles.csv")
     given |= {
+        "methods": method or ["greedy"],
         "demand": [str(name) for name in demand or []],
         "cycle_length": arguments.listed(cycle_length, arguments.duration, "--cycle-length"),
         "update_budget": arguments.listed(update_budget, int, "--update-budget"),
@@ -94,7 +102,7 @@ def simulate(
     study = Study(**{name: given[name] for name in Study.__dataclass_fields__})
     with progress_bar() as show:
         runs, notes = run_study(study, show)
-    summary = write_simulations(runs, notes, output)
-    print(*notes, summary.caption, sep="\n")
-    print_table(summary.rows)
+    summary, caveats = write_simulations(runs, notes, output)
+    print(*notes, *caveats, summary.caption, sep="\n")
+    print_table(summary.rows, summary.left)
     print(f"\nReport: {output / 'report.html'}")

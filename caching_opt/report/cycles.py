@@ -1,5 +1,6 @@
 """The report of a simulation."""
 
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
@@ -10,89 +11,153 @@ from matplotlib.ticker import MaxNLocator
 
 from caching_opt.formats.atomic import write_text
 from caching_opt.report import escape
-from caching_opt.report.canvas import COLOURS, add_legend, label, looks, new_figure, styled
-from caching_opt.report.document import Block, Picture, Section, Table, percent
+from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
+from caching_opt.report.document import Alert, Block, Picture, Section, Table, count, percent
 from caching_opt.report.render import write_document
-from caching_opt.simulation.cycles import Simulation
+from caching_opt.simulation.study import NO_FORECAST, Run
 
 _SOURCES = {"own_cache": "own cache", "neighbour": "neighbour", "base_station": "base station"}
+# From dark to light, so that they read in grey.
+_SHADES = ("#004a75", "#56b4e9", "#fbe7b5")
+_FELL_BACK = {"color": "black", "marker": "x", "markersize": 6, "linestyle": ""}
 
 
-def write_simulations(runs: Mapping[str, Simulation], notes: Sequence[str], folder: Path) -> Table:
-    """Write `cycles.csv` and the page, for one simulation by each forecast. Returns the summary."""
-    table = pd.concat([run.cycles.assign(forecast=name) for name, run in runs.items()])
+def write_simulations(
+    runs: Sequence[Run], notes: Sequence[str], folder: Path
+) -> tuple[Table, list[str]]:
+    """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
+    table = pd.concat(
+        [run.simulation.cycles.assign(method=run.method, forecast=run.forecast) for run in runs]
+    )
     write_text(folder / "cycles.csv", escape.csv(table[["forecast", *table.columns[:-1]]]))
-    summary = _summary(runs)
-    overview: list[Block] = [*notes, summary]
-    if len(runs) > 1:
+    several = len({run.method for run in runs}) > 1
+    summary, alerts, skips = _summary(runs, several), _fall_backs(runs), _skips(runs)
+    overview: list[Block] = [*notes, *map(Alert, alerts), *skips, summary]
+    if several:
+        caption = "The mean delay of all requests so far, by method."
+        overview.append(Picture("methods", caption, _comparison(_by_forecast(runs))))
+    elif len(runs) > 1:
         caption = "The mean delay of all requests so far, under each forecast."
-        overview.append(Picture("forecasts", caption, _comparison(runs)))
-    sections = [Section("Summary", overview)]
-    for name, run in runs.items():
-        caption = (
-            "Predicted is η on the forecast demand, and realised is over the requests that came."
-        )
-        blocks: list[Block] = [Picture(f"cycles-{name}", caption, _cycles(run.cycles))]
-        sections.append(Section(f"Cycle by cycle: {name}", blocks))
+        curves = {run.forecast: run.simulation.cycles for run in runs}
+        overview.append(Picture("forecasts", caption, _comparison({"": curves})))
+    sections, taken = [Section("Summary", overview)], set[str]()
+    for run in runs:
+        if run.forecast == NO_FORECAST:
+            title, words, caption = run.method, [run.method], "Realised is"
+        else:
+            words = [run.method] * several + [run.forecast]
+            title, caption = (
+                ", ".join(words),
+                "Predicted is η on the forecast demand, and realised is",
+            )
+        caption += " over the requests that came."
+        picture = Picture(_file_name(words, taken), caption, _cycles(run.simulation.cycles))
+        sections.append(Section(f"Cycle by cycle: {title}", [picture]))
     write_document("Operation cycles", sections, folder)
-    return summary
+    return summary, [*alerts, *skips]
 
 
-def _summary(runs: Mapping[str, Simulation]) -> Table:
-    rows = [
-        ["Demand", "Predicted", "Realised", "Own cache", "Neighbour", "Base station", "Replaced"]
+def _file_name(words: Sequence[str], taken: set[str]) -> str:
+    """Safe on any file system and in LaTeX, and not yet `taken`."""
+    parts = ("-".join(re.findall("[a-z0-9]+", word.lower()))[:60] or "method" for word in words)
+    name = stem = "-".join(["cycles", *parts])
+    number = 1
+    while name in taken:
+        name = f"{stem}-{(number := number + 1)}"
+    taken.add(name)
+    return name
+
+
+def _fall_backs(runs: Sequence[Run]) -> list[str]:
+    return [
+        f"{run.method} on {run.forecast} demand fell back in {table.fell_back.sum():,} of "
+        f"{count(len(table), 'cycle')}: the solver gave no answer, so those placements are the "
+        "greedy's."
+        for run in runs
+        if (table := run.simulation.cycles).fell_back.any()
     ]
-    for name, run in runs.items():
-        planned = Simulation(run.cycles.dropna(subset="predicted_delay"), [])
-        delays = [planned.mean("predicted_delay"), run.mean()]
-        rows.append(
-            [
-                name,
-                *("–" if np.isnan(delay) else f"{delay:.4g}" for delay in delays),
-                *(percent(run.mean(source)) for source in _SOURCES),
-                f"{run.cycles.replaced.mean():.1f}",
-            ]
-        )
-    tables = [run.cycles for run in runs.values() if "gap" in run.cycles]
-    for title, proven in (("Gap to optimum", True), ("Gap to bound", False)):
-        gaps = [table.gap[table.proven == proven].mean() for table in tables]
-        if not np.isnan(gaps).all():
-            for row, cell in zip(rows, [title, *map(percent, gaps)], strict=True):
-                row.append(cell)
+
+
+def _skips(runs: Sequence[Run]) -> list[str]:
+    blank = {run.forecast: run.simulation.cycles.predicted_delay.isna() for run in runs}
+    return [
+        f"The {name} demand was blank in {cycles.sum():,} of {count(len(cycles), 'cycle')}. No "
+        "method planned on it there, and Predicted leaves those cycles out."
+        for name, cycles in blank.items()
+        if name != NO_FORECAST and cycles.any()
+    ]
+
+
+def _summary(runs: Sequence[Run], several: bool) -> Table:
+    simulations = [run.simulation for run in runs]
+    tables = [simulation.cycles for simulation in simulations]
+    columns = {"Method": [run.method for run in runs]} if several else {}
+    columns["Demand"] = [run.forecast for run in runs]
+    for name in ("predicted", "realised"):
+        delays = [simulation.mean(f"{name}_delay") for simulation in simulations]
+        columns[name.capitalize()] = ["–" if np.isnan(d) else f"{d:.4g}" for d in delays]
+    for source, name in _SOURCES.items():
+        columns[name.capitalize()] = [percent(each.mean(source)) for each in simulations]
+    columns["Replaced"] = [f"{table.replaced.mean():.1f}" for table in tables]
     caption = "Mean delays and shares over all requests, and files replaced in a cycle."
-    return Table("summary", caption, rows)
+    if "gap" in tables[0] and any(table.gap.notna().any() for table in tables):
+        for title, proven in (("Gap to optimum", True), ("Gap to bound", False)):
+            gaps = [table.gap[table.proven == proven].mean() for table in tables]
+            if not np.isnan(gaps).all():
+                columns[title] = list(map(percent, gaps))
+        caption += " Gaps are on the forecast demand, from the method's own previous caches."
+        if "Gap to bound" in columns:
+            caption += " Each cycle counts in the gap to its optimum if proven, else to its bound."
+    if any(table.fell_back.any() for table in tables):
+        columns["Fell back"] = [f"{table.fell_back.sum()} of {len(table)}" for table in tables]
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return Table("summary", caption, rows, left=1 + several)
+
+
+def _by_forecast(runs: Sequence[Run]) -> dict[str, dict[str, pd.DataFrame]]:
+    """A panel for each forecast. The methods that need none are in all of them."""
+    names = [run.forecast for run in runs if run.forecast != NO_FORECAST] or [NO_FORECAST]
+    return {
+        "" if name == NO_FORECAST else f"plans on {name} demand": {
+            run.method: run.simulation.cycles for run in runs if run.forecast in (name, NO_FORECAST)
+        }
+        for name in names
+    }
 
 
 @styled()
-def _comparison(runs: Mapping[str, Simulation]) -> Figure:
-    figure, (axes,) = new_figure()
-    styles = looks(runs)
-    for name, run in runs.items():
-        table = run.cycles
-        so_far = (
-            table.realised_delay.fillna(0) * table.requests
-        ).cumsum() / table.requests.cumsum()
-        axes.plot(table.cycle, so_far, **styles[name] | {"marker": ""})
-    axes.set(xlabel="cycle", ylabel="realised delay so far")
-    axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-    add_legend(figure, styles, marker="")
+def _comparison(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
+    height = 3.6 if len(panels) == 1 else 2.6
+    figure, all_axes = new_figure(len(panels), height=height, sharex=True, sharey=True)
+    styles, marks = looks(next(iter(panels.values()))), {}
+    for axes, (title, curves) in zip(all_axes, panels.items(), strict=True):
+        for name, table in curves.items():
+            total = (table.realised_delay.fillna(0) * table.requests).cumsum()
+            so_far = total / table.requests.cumsum()
+            axes.plot(table.cycle, so_far, **styles[name], markevery=-(-len(table) // 8))
+            if (fell := table.fell_back).any():
+                axes.plot(table.cycle[fell], so_far[fell], **_FELL_BACK, zorder=3)
+                marks = {"fell back to the greedy": _FELL_BACK}
+        axes.set(title=title, ylabel="realised delay so far")
+    _cycle_axis(figure)
+    add_legend(figure, styles | marks)
     return figure
 
 
 @styled()
 def _cycles(table: pd.DataFrame) -> Figure:
-    figure, (delay, shares, replaced, *gap) = new_figure(
-        3 + ("gap" in table), height=1.9, sharex=True
-    )
+    has_gap = "gap" in table and bool(table.gap.notna().any())
+    figure, (delay, shares, replaced, *gap) = new_figure(3 + has_gap, height=1.9, sharex=True)
     small = {"markersize": 3 if len(table) <= 100 else 0, "linewidth": 1.2}
     for name, style in looks(["predicted", "realised"]).items():
-        delay.plot(table.cycle, table[f"{name}_delay"], label=name, **style, **small)
+        if table[f"{name}_delay"].notna().any():
+            delay.plot(table.cycle, table[f"{name}_delay"], label=name, **style, **small)
+    if len(fell := table[table.fell_back]):
+        delay.plot(fell.cycle, fell.predicted_delay, label="fell back", **_FELL_BACK)
     edges, bottom = np.arange(len(table) + 1) + 0.5, np.zeros(len(table))
-    for (column, name), colour in zip(
-        _SOURCES.items(), (COLOURS[2], COLOURS[5], COLOURS[4]), strict=True
-    ):
+    for (column, name), colour in zip(_SOURCES.items(), _SHADES, strict=True):
         top = bottom + 100 * table[column].fillna(0).to_numpy()
-        shares.stairs(top, edges, baseline=bottom, fill=True, color=colour, label=label(name))
+        shares.stairs(top, edges, baseline=bottom, fill=True, color=colour, label=name)
         bottom = top
     replaced.stairs(table.replaced, edges, fill=True, color=COLOURS[6])
     for axes in gap:
@@ -104,9 +169,15 @@ def _cycles(table: pd.DataFrame) -> Figure:
     delay.set_ylabel("mean delay")
     shares.set(ylabel="% of requests", ylim=(0, 100))
     replaced.set_ylabel("files replaced")
+    # Three entries must fit one column of a paper.
+    tight = {"ncols": 3, "borderaxespad": 0, "columnspacing": 0.8, "handlelength": 1.5}
     for axes in (delay, shares, *gap):
         if axes.get_legend_handles_labels()[0]:
-            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), ncols=3, borderaxespad=0)
-    figure.axes[-1].set_xlabel("cycle")
-    figure.axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True))
+            axes.legend(loc="lower right", bbox_to_anchor=(1, 0.97), handletextpad=0.4, **tight)
+    _cycle_axis(figure)
     return figure
+
+
+def _cycle_axis(figure: Figure) -> None:
+    figure.axes[-1].set_xlabel("cycle")
+    figure.axes[-1].xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))

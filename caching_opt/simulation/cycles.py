@@ -1,8 +1,9 @@
 """Operation cycles: forecast, place within the budget, and meet the requests that come."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from inspect import signature
+from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
@@ -16,11 +17,17 @@ from caching_opt.problem.errors import InfeasibleError, InputError, located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.requests import Requests
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
+from caching_opt.simulation.reactive import ReactiveCaches, find_reactive
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits
 from caching_opt.solving.solve import solve_once
 
 OPTIMUM_SECONDS = 60.0
+_MET = ("realised_delay", "own_cache", "neighbour", "base_station")
+_NO_GAP = {"reference": np.nan, "proven": False, "gap": np.nan}
+
+# For each cycle: its columns from `predicted_delay` on, and the caches at its end.
+_Steps = Iterator[tuple[dict[str, Any], np.ndarray]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,24 +41,23 @@ class Cycle:
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """`cycles` has a row for each cycle, and `placements` N × M booleans for each."""
+    """`cycles` has a row for each cycle, and `placements` the N × M caches at its end."""
 
     cycles: pd.DataFrame
     placements: list[np.ndarray]
 
     def mean(self, column: str = "realised_delay") -> float:
-        """A column's mean over all requests of all cycles."""
-        total = self.cycles.requests.sum()
-        return (
-            float((self.cycles[column] * self.cycles.requests).sum() / total) if total else np.nan
-        )
+        """A column's mean over all requests, in the cycles where it has a value."""
+        table = self.cycles.dropna(subset=column)
+        total = table.requests.sum()
+        return float((table[column] * table.requests).sum() / total) if total else np.nan
 
 
 def simulate(
     requests: Requests,
     cycles: Sequence[Cycle],
     cache_size: Any,
-    forecast: Forecast,
+    forecast: Forecast | None = None,
     method: Any = "greedy",
     *,
     start: float = 0.0,
@@ -68,21 +74,52 @@ def simulate(
         All requests, those before `start` included.
     forecast
         `forecast(past, begin, end)` gives a cycle's N × M demand. It is shown only the requests
-        before `begin`. If it expects none at all, the caches keep what they hold.
+        before `begin`. If it expects none at all, the method is not called in that cycle, and the
+        caches keep what they hold.
     method
         As for `solve`. It is loaded once and called once a cycle, so it can learn as it goes.
+        Or `lru` or `lfu`, which need no forecast: they learn from the requests before `start`,
+        and then react to each request, within the cycle's budget.
     optimum
         Also solve each cycle with `exact`, and add the method's gap on the forecast demand.
+        `lru` and `lfu` have none.
     """
     begin, seed = fields.number(start, "start"), fields.whole_number(seed, "seed")
     _check(requests, cycles, cache_size)
-    _check_forecast(forecast)
+    reactive = find_reactive(method)
+    if forecast is not None or not reactive:
+        _check_forecast(forecast)
     checked_limits({"time_limit": time_limit, "progress": progress})
-    policy, naive = find_method(method), find_method("naive")
-    held, rows, placements = np.zeros(requests.shape, bool), [], []
-    for number, cycle in enumerate(cycles, start=1):
-        end = begin + cycle.length
-        with located(f"cycle {number}"):
+    edges = list(accumulate((cycle.length for cycle in cycles), initial=begin))
+    setting = requests, cycles, edges, cache_size
+    if reactive:
+        steps = _reacting(*setting, reactive.rule, optimum)
+    else:
+        assert forecast is not None
+        steps = _planning(*setting, forecast, find_method(method), optimum, time_limit, seed)
+    rows, placements = [], []
+    for n, (row, held) in enumerate(steps):
+        rows.append({"cycle": n + 1, "begin": edges[n], "length": cycles[n].length} | row)
+        placements.append(held)
+        if progress:
+            progress(n + 1)
+    return Simulation(pd.DataFrame(rows), placements)
+
+
+def _planning(
+    requests: Requests,
+    cycles: Sequence[Cycle],
+    edges: Sequence[float],
+    cache_size: Any,
+    forecast: Forecast,
+    policy: Method,
+    optimum: bool,
+    time_limit: float | None,
+    seed: int,
+) -> _Steps:
+    held, naive = np.zeros(requests.shape, bool), find_method("naive")
+    for n, (cycle, (begin, end)) in enumerate(zip(cycles, pairwise(edges), strict=True)):
+        with located(f"cycle {n + 1}"):
             demand = fields.matrix(
                 forecast(requests.between(-np.inf, begin), begin, end), "the forecast"
             )
@@ -98,22 +135,45 @@ def simulate(
                 users=requests.users,
                 files=requests.files,
             )
-            result = _plan(instance, naive if is_blank else policy, time_limit, seed + number - 1)
+            result = _plan(instance, naive if is_blank else policy, time_limit, seed + n)
         assert result.placement is not None
-        row = {"cycle": number, "begin": begin, "length": cycle.length}
-        row["predicted_delay"] = np.nan if is_blank else result.mean_delay or 0.0
+        row = {"predicted_delay": np.nan if is_blank else result.mean_delay or 0.0}
         row |= _realised(instance, result.placement, requests.between(begin, end))
-        fetched = (result.placement & ~held).sum(axis=1)
-        row |= {"replaced": int(fetched.sum()), "most_replaced": int(fetched.max())}
-        row["seconds"] = result.seconds
+        row |= _replaced((result.placement & ~held).sum(axis=1)) | {"seconds": result.seconds}
         if optimum:
             row |= _gap(None if is_blank else instance, result, time_limit or OPTIMUM_SECONDS)
-        rows.append(row)
-        placements.append(held := result.placement)
-        begin = end
-        if progress:
-            progress(number)
-    return Simulation(pd.DataFrame(rows), placements)
+        held = result.placement
+        yield row | {"fell_back": result.fell_back}, held
+
+
+def _reacting(
+    requests: Requests,
+    cycles: Sequence[Cycle],
+    edges: Sequence[float],
+    cache_size: Any,
+    rule: str,
+    optimum: bool,
+) -> _Steps:
+    """Nothing is planned, so there is no prediction, time to plan or gap."""
+    users = requests.shape[0]
+    budgets = [
+        None if budget is None else fields.per_user(budget, "update_budget", users)
+        for budget in (cycle.update_budget for cycle in cycles)
+    ]
+    sizes = fields.per_user(cache_size, "cache_size", users)
+    caches = ReactiveCaches(rule, sizes, requests.between(-np.inf, edges[0]), budgets[0])
+    for cycle, budget, (begin, end) in zip(cycles, budgets, pairwise(edges), strict=True):
+        came = requests.between(begin, end)
+        delay = Instance(np.ones((users, 1)), cycle.delay, cache_size).delay
+        totals, fetched = caches.serve(came, delay, budget)
+        row = {"predicted_delay": np.nan, "requests": len(came)}
+        row |= dict(zip(_MET, totals / (len(came) or np.nan), strict=True))
+        row |= _replaced(fetched) | {"seconds": np.nan} | (_NO_GAP if optimum else {})
+        yield row | {"fell_back": False}, caches.held
+
+
+def _replaced(fetched: np.ndarray) -> dict[str, float]:
+    return {"replaced": int(fetched.sum()), "most_replaced": int(fetched.max())}
 
 
 def _check(requests: Requests, cycles: Sequence[Cycle], cache_size: Any) -> None:
@@ -160,15 +220,8 @@ def _realised(instance: Instance, held: np.ndarray, requests: Requests) -> dict[
     """What the requests that came met: each at the mean delay of its link."""
     tables, at = delay_tables(instance, held), (requests.user, requests.file)
     own, base = held[at], tables.source[at] == BASE_STATION
-    columns = {
-        "realised_delay": tables.delay[at],
-        "own_cache": own,
-        "neighbour": ~own & ~base,
-        "base_station": base,
-    }
-    means = {
-        name: float(values.mean()) if len(requests) else np.nan for name, values in columns.items()
-    }
+    columns = zip(_MET, (tables.delay[at], own, ~own & ~base, base), strict=True)
+    means = {name: float(values.mean()) if len(requests) else np.nan for name, values in columns}
     return {"requests": len(requests), **means}
 
 
@@ -176,7 +229,7 @@ def _gap(instance: Instance | None, result: Result, seconds: float) -> dict[str,
     exact = find_method("exact")
     best = instance and (result if result.gap == 0 else _plan(instance, exact, seconds, 0))
     if not best or best.lower_bound is None:
-        return {"reference": np.nan, "proven": False, "gap": np.nan}
+        return _NO_GAP
     assert result.mean_delay is not None and best.mean_delay is not None
     proven = best.gap is not None and best.gap <= DEFAULT_GAP
     reference = min(best.mean_delay, result.mean_delay) if proven else best.lower_bound

@@ -34,7 +34,7 @@ def replayed(study: Study, show: Show) -> Scenario:
         {"oracle": oracle(requests)},
         [f"The first {start / 3600:,.5g} h are only learned from."],
     )
-    if names != ["oracle"]:
+    if set(names) - {"oracle"}:
         past = requests.between(-np.inf, start)
         tuned = tuned_forecasts(past, start, cycles, study.cache_size, period, study.history, show)
         forecasts |= {name: choice.forecast for name, choice in tuned.items()}

@@ -11,6 +11,7 @@ from caching_opt.demand.forecasts import Forecast
 from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.requests import Requests
 from caching_opt.simulation.cycles import Cycle
+from caching_opt.simulation.reactive import find_reactive
 from caching_opt.simulation.schedules import schedule
 
 MAX_CYCLES = 10_000
@@ -22,7 +23,7 @@ _MAX_BYTES = 4 * 10**9
 class Study:
     """The command's flags. Times are in seconds, and lists repeat from cycle to cycle."""
 
-    method: str
+    methods: list[str]
     demand: list[str]
     optimum: bool
     cycles: int | None
@@ -59,11 +60,14 @@ class Scenario:
 
 
 def forecast_names(study: Study, available: list[str]) -> list[str]:
+    """Those that were asked for; none if no method plans."""
     for name in study.demand:
         if name not in available:
             raise InputError(
                 f"--demand {name} does not apply here; choose from {', '.join(available)}."
             )
+    if all(map(find_reactive, study.methods)):
+        return []
     return list(dict.fromkeys(study.demand or available))
 
 

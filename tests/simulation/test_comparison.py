@@ -1,0 +1,120 @@
+from dataclasses import replace
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from caching_opt.report import render
+from caching_opt.simulation import cycles
+
+SMALL = ["simulate", "--users", 4, "--files", 12, "--cache-size", 1, "--cycles", 3, "-o", "out"]
+RELEASED = (
+    "forecast,cycle,begin,length,predicted_delay,requests,realised_delay,own_cache,neighbour,"
+    "base_station,replaced,most_replaced,seconds,reference,proven,gap"
+)
+
+
+@pytest.fixture(autouse=True)
+def figures(monkeypatch):
+    """By their names. Saving them is most of the command's time."""
+    drawn = {}
+
+    def keep(figure, path):
+        drawn[path.stem] = figure
+        return b""
+
+    monkeypatch.setattr(render, "save_figure", keep)
+    return drawn
+
+
+def test_methods_meet_the_same_requests_as_they_would_alone(cli, figures):
+    flags = [*SMALL, "--optimum", "--update-budget", 1]
+    cli(*flags)
+    alone = pd.read_csv("out/cycles.csv")
+    assert set(figures) == {"forecasts", "cycles-true", "cycles-estimated"}
+    figures.clear()
+    ran = cli(*flags, "-m", "../A.b=lru", "-m", "greedy", "-m", "a b=lfu")
+    table = pd.read_csv("out/cycles.csv")
+    assert ",".join(table) == RELEASED + ",fell_back,method"
+    assert table.forecast.tolist()[::3] == ["none", "true", "estimated", "none"]
+    assert table.method.tolist()[::3] == ["../A.b", "greedy", "greedy", "a b"]
+    assert table.requests.tolist() == alone.requests.tolist() * 2
+    assert table.realised_delay[3:9].tolist() == alone.realised_delay.tolist()
+    assert table.gap.isna().tolist() == (table.forecast == "none").tolist()
+    assert table.most_replaced.max() == 1
+    own = table[table.method == "a b"]
+    delay = (own.realised_delay * own.requests).sum() / own.requests.sum()
+    assert ran.field("a b").split()[:3] == ["none", "–", f"{delay:.4g}"]
+    names = ["a-b", "greedy-true", "greedy-estimated", "a-b-2"]
+    assert list(figures) == ["methods", *(f"cycles-{name}" for name in names)]
+    for axes in figures["methods"].axes:
+        assert list(axes.lines[2].get_ydata())[-1] == pytest.approx(delay)
+
+
+def test_a_log_with_no_planner_chooses_no_forecast(cli):
+    rows = (f"u{n % 2},f{n % 3},{1_600_000_000 + 7200 * n}" for n in range(60))
+    Path("log.csv").write_text("\n".join(["user,file,time", *rows]))
+    ran = cli("simulate", "--log", "log.csv", "-m", "lru", "-m", "lfu", "--optimum", "-o", "out")
+    assert "Chosen" not in ran.out
+    assert pd.read_csv("out/cycles.csv").own_cache.dropna().eq(1).all()
+
+
+@pytest.mark.parametrize(
+    ("methods", "cause"),
+    [(["X=lru", "X=lfu"], '"X"'), (["naive", "naive=lru"], '"naive"'), (["lru[a=1]"], "options")],
+)
+def test_bad_methods_are_refused(cli, methods, cause):
+    assert cause in cli(*SMALL, *(f"--method={method}" for method in methods), status=2).err
+    assert not Path("out").exists()
+
+
+def test_fall_backs_are_counted_and_marked(cli, figures, monkeypatch):
+    solve = cycles.solve_once
+
+    def failing_once(instance, method, limit, seed):
+        result = solve(instance, method, limit, seed)
+        return replace(result, fell_back=method.name == "greedy" and seed == 1)
+
+    monkeypatch.setattr(cycles, "solve_once", failing_once)
+    ran = cli(*SMALL, "--demand", "true", "-m", "greedy", "-m", "naive")
+    assert pd.read_csv("out/cycles.csv").fell_back.tolist() == [False, True] + [False] * 4
+    assert ran.field("greedy").endswith("1 of 3") and ran.field("naive").endswith("0 of 3")
+    assert "fell back in 1 of 3 cycles" in Path("out/report.html").read_text()
+    for name in ("methods", "cycles-greedy-true"):
+        (marks,) = (line for line in figures[name].axes[0].lines if line.get_marker() == "x")
+        assert list(marks.get_xdata()) == [2]
+
+
+@pytest.mark.parametrize("method", ["learner:place", "learner.py:place"])
+@pytest.mark.parametrize(
+    "state",
+    [
+        "calls = []",
+        "from memory import calls",
+        "from spaced import memory; calls = memory.calls",
+        "calls = __import__('mem' + 'ory').calls",
+    ],
+)
+def test_no_run_remembers_another(cli, method, state):
+    Path("spaced").mkdir()
+    for path in ("memory.py", "spaced/memory.py"):
+        Path(path).write_text("calls = []")
+    Path("learner.py").write_text(
+        f"{state}\n"
+        "def place(instance, rate=0):\n"
+        "    calls.append(0)\n"
+        "    print(len(calls), end='', file=open('seen', 'a'), flush=True)\n"
+        "    return [[0]] * 4\n"
+    )
+    cli(*SMALL, "--requests", 200, "--history", 1, "-m", f"{method}[rate=1|2]")
+    assert Path("seen").read_text() == "123" * 4
+
+
+def test_each_method_imports_from_its_own_folder(cli):
+    for file, folder in enumerate("ab"):
+        Path(folder).mkdir()
+        Path(folder, "choice.py").write_text(f"FILE = {file}")
+        Path(folder, "mine.py").write_text("from choice import FILE\nf = lambda _: [[FILE]] * 4")
+    cli(*SMALL, "--demand", "true", "-m", "a/mine.py:f", "-m", "b/mine.py:f")
+    hits = pd.read_csv("out/cycles.csv").own_cache.tolist()
+    assert hits[:3] != hits[3:]
