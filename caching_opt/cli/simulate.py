@@ -22,13 +22,13 @@ def simulate(
     *,
     output: arguments.Folder = Path("results/simulation"),
     method: Annotated[
-        list[str] | None,
+        list[str],
         typer.Option(
             "--method",
             "-m",
-            help="A name from `list`, lru, lfu, or mine.py:place. Repeatable.  [default: greedy]",
+            help="A name from `list`, lru, lfu, or mine.py:place. Repeatable.",
         ),
-    ] = None,
+    ] = ("greedy",),  # type: ignore[assignment]
     demand: Annotated[
         list[Demand] | None,
         typer.Option(help="What each plan rests on. Repeatable.  [default: all that apply]"),
@@ -91,7 +91,7 @@ def simulate(
 
     check_writable(output / "cycles.csv")
     given |= {
-        "methods": method or ["greedy"],
+        "methods": list(method),
         "demand": [str(name) for name in demand or []],
         "cycle_length": arguments.listed(cycle_length, arguments.duration, "--cycle-length"),
         "update_budget": arguments.listed(update_budget, int, "--update-budget"),

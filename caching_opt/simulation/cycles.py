@@ -57,7 +57,7 @@ def simulate(
     requests: Requests,
     cycles: Sequence[Cycle],
     cache_size: Any,
-    forecast: Forecast | None = None,
+    forecast: Forecast | None,
     method: Any = "greedy",
     *,
     start: float = 0.0,
@@ -78,8 +78,8 @@ def simulate(
         caches keep what they hold.
     method
         As for `solve`. It is loaded once and called once a cycle, so it can learn as it goes.
-        Or `lru` or `lfu`, which need no forecast: they learn from the requests before `start`,
-        and then react to each request, within the cycle's budget.
+        Or `lru` or `lfu`, whose forecast may be None: they learn from the requests before
+        `start`, and then react to each request, within the cycle's budget.
     optimum
         Also solve each cycle with `exact`, and add the method's gap on the forecast demand.
         `lru` and `lfu` have none.

@@ -89,7 +89,7 @@ class ReactiveCaches:
         """
         state, totals = self._state, np.zeros(4)
         limit = np.full_like(state.fetched, _UNLIMITED) if budget is None else budget
-        delay = np.array(delay, float, order="C")
+        delay = np.abs(delay, order="C")  # The bits of -0.0 are out of order.
         for first in range(0, len(requests), _REQUESTS_PER_CALL):
             part = slice(first, first + _REQUESTS_PER_CALL)
             user, file = requests.user[part], requests.file[part]
@@ -121,9 +121,9 @@ def _serve(
             continue
         if len(delay):
             # Delays are in the order of their bits, and a minimum of integers is vectorised.
-            best = delay_bits[i, i]
-            for k in range(len(delay) if state.copies[j] else 0):
-                best = min(best, delay_bits[i, k] if state.place[j, k] >= 0 else _UNLIMITED)
+            best, links, places = delay_bits[i, i], delay_bits[i], state.place[j]
+            for k in range(len(links) if state.copies[j] else 0):
+                best = min(best, links[k] | (_UNLIMITED * (places[k] < 0)))
             least = np.int64(best).view(np.float64)
             totals[0] += least
             totals[2 if least < delay[i, i] else 3] += 1

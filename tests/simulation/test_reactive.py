@@ -49,13 +49,13 @@ def test_against_the_definition(rule, users, files, start, data):
     each = st.lists(st.integers(0, 9), min_size=users, max_size=users)
     sizes, cycles = data.draw(each), []
     for budget in data.draw(st.lists(st.none() | each, min_size=1, max_size=4)):
-        delay = rng.choice([0, 0.5, 2, 3, np.inf], (users, users))
+        delay = rng.choice([0, -0.0, 0.5, 2, 3, np.inf], (users, users))
         np.fill_diagonal(delay, rng.choice([2, 3], users))
         cycles.append(co.Cycle(1, delay, budget))
     count = data.draw(st.sampled_from([400, 60, 3]))
     columns = np.sort(rng.integers(6, size=count)), *rng.integers([users, files], size=(count, 2)).T
     requests = co.Requests(*columns, (users, files))
-    run = co.simulate(requests, cycles, sizes, method=rule, start=start)
+    run = co.simulate(requests, cycles, sizes, None, rule, start=start)
     expected = by_definition(rule, list(zip(*columns, strict=True)), start, cycles, sizes)
     for row, held, (met, fetched, caches) in zip(
         run.cycles.to_dict("records"), run.placements, expected, strict=True
@@ -83,18 +83,18 @@ def test_one_user_hits_as_in_libcachesim(rule, size, monkeypatch):
         hits.append(cache.get(request))
     hits = np.reshape(hits, (10, 1000)).sum(axis=1)
     requests = co.Requests(np.arange(len(files)), 0 * files, files, (1, 300))
-    table = co.simulate(requests, [co.Cycle(1000, [[1]])] * 10, size, method=rule).cycles
+    table = co.simulate(requests, [co.Cycle(1000, [[1]])] * 10, size, None, rule).cycles
     assert table.own_cache.tolist() == (hits / 1000).tolist()
     assert table.replaced.tolist() == (1000 - hits).tolist()
 
 
 def test_what_was_not_planned_has_no_number():
     setting = co.Requests([0.5], [0], [0], (1, 2)), [co.Cycle(1, [[4]])] * 2, 1
-    run = co.simulate(*setting, method="Mine = lru", optimum=True)
+    run = co.simulate(*setting, None, method="Mine = lru", optimum=True)
     assert run.mean() == 4
     assert np.isnan([run.mean(name) for name in ("predicted_delay", "seconds", "gap")]).all()
     with pytest.raises(co.CachingOptError, match="forecast must be"):
-        co.simulate(*setting)
+        co.simulate(*setting, None)
 
 
 def test_a_blank_forecast_is_not_a_predicted_delay_of_zero():
