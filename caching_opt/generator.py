@@ -13,7 +13,7 @@ from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
 from caching_opt.radio.draws import Draws
 
 _POSITIONS, _RANKINGS, _PREVIOUS, _CLUSTERS = range(4)
-_CLUSTER_RADIUS = 0.15
+CLUSTER_RADIUS = 0.15
 
 
 def generate(
@@ -90,5 +90,5 @@ def layout(users: int, seed: int, clusters: int | None = None) -> np.ndarray:
     if clusters is None:
         return points
     count = min(whole_number(clusters, "clusters", least=1), users)
-    centres = (1 - _CLUSTER_RADIUS) * Draws(seed, _CLUSTERS).in_disc(count)
-    return centres[np.arange(users) % count] + _CLUSTER_RADIUS * points
+    centres = (1 - CLUSTER_RADIUS) * Draws(seed, _CLUSTERS).in_disc(count)
+    return centres[np.arange(users) % count] + CLUSTER_RADIUS * points

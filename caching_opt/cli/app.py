@@ -10,6 +10,7 @@ import caching_opt
 from caching_opt.cli import (
     bench,
     check,
+    explain,
     export,
     generate,
     importing,
@@ -18,6 +19,7 @@ from caching_opt.cli import (
     references,
     simulate,
     solve,
+    worst_case,
 )
 from caching_opt.cli.command import Command, with_groups
 from caching_opt.problem.errors import CachingOptError, InfeasibleError
@@ -35,6 +37,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "report": bench.report,
     "solve": solve.solve,
     "check": check.check,
+    "explain": explain.explain,
+    "worst-case": worst_case.worst_case,
     "generate": generate.generate,
     "export": export.export,
     "import": importing.import_files,

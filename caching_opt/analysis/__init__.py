@@ -1,0 +1,1 @@
+"""Why a method loses, and how badly it can."""

@@ -1,0 +1,105 @@
+"""The difference between two placements' mean delays, split in ways that each add up to it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from caching_opt.analysis.yardstick import Yardstick
+from caching_opt.problem.delay import BASE_STATION, delay_tables
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.result import Result
+
+MOST_ROWS = 12
+
+
+@dataclass(frozen=True)
+class Part:
+    """Some users' or files' part of the difference in mean delay. Below 0 the method is ahead.
+
+    `copies` are the method's and the yardstick's. `is_rest` marks the sum of the smaller parts.
+    """
+
+    name: str
+    excess: float
+    copies: tuple[int, int] = (0, 0)
+    is_rest: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Explanation:
+    """`shares` are those of own cache, neighbour and base station: the method's, then the best."""
+
+    instance: Instance
+    result: Result
+    yardstick: Yardstick
+    delay: float
+    by_user: list[Part]
+    by_file: list[Part]
+    by_copies: list[Part]
+    shares: list[tuple[float, float, float]]
+
+    @property
+    def excess(self) -> float:
+        return self.delay - self.yardstick.mean_delay
+
+
+def explain(instance: Instance, result: Result, yardstick: Yardstick) -> Explanation:
+    assert result.placement is not None and result.mean_delay is not None
+    bound = max(yardstick.lower_bound, result.lower_bound or 0.0)
+    placements = result.placement, yardstick.placement
+    ours, best = (delay_tables(instance, placement) for placement in placements)
+    excess = instance.weights * (ours.delay - best.delay)
+    by_file, copies = excess.sum(axis=0), np.array([p.sum(axis=0) for p in placements]).T
+    more, moved = copies[:, 0] - copies[:, 1], (placements[0] != placements[1]).any(axis=0)
+    kinds = {
+        "fewer copies": more < 0,
+        "more copies": more > 0,
+        "as many copies, at other users": (more == 0) & moved,
+        "the same holders": ~moved,
+    }
+    return Explanation(
+        instance,
+        result,
+        replace(yardstick, lower_bound=bound),
+        result.mean_delay,
+        _largest("user", instance.users, excess.sum(axis=1), np.zeros((instance.n_users, 2))),
+        _largest("file", instance.files, by_file, copies),
+        [
+            _part(f"{_count(chosen.sum(), 'file')} with {kind}", by_file[chosen], copies[chosen])
+            for kind, chosen in kinds.items()
+            if chosen.any()
+        ],
+        [_shares(instance, tables.source) for tables in (ours, best)],
+    )
+
+
+def _largest(
+    noun: str, labels: tuple[str, ...] | None, excess: np.ndarray, copies: np.ndarray
+) -> list[Part]:
+    """The largest parts of either sign, losses first, and then the rest as one."""
+    order = np.argsort(-np.abs(excess), kind="stable")
+    shown, rest = np.split(order, [MOST_ROWS - (len(order) > MOST_ROWS)])
+    parts = [
+        _part(labels[n] if labels else f"{noun} {n}", excess[[n]], copies[[n]])
+        for n in sorted(shown, key=lambda n: -excess[n])
+    ]
+    if len(rest):
+        parts.append(
+            replace(_part(f"{len(rest):,} others", excess[rest], copies[rest]), is_rest=True)
+        )
+    return parts
+
+
+def _part(name: str, excess: np.ndarray, copies: np.ndarray) -> Part:
+    ours, best = copies.sum(axis=0)
+    return Part(name, float(excess.sum()), (int(ours), int(best)))
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * int(number != 1)}"
+
+
+def _shares(instance: Instance, source: np.ndarray) -> tuple[float, float, float]:
+    own, base = source == np.arange(instance.n_users)[:, None], source == BASE_STATION
+    weights = instance.weights
+    return float(weights[own].sum()), float(weights[~own & ~base].sum()), float(weights[base].sum())

@@ -1,0 +1,93 @@
+"""`caching-opt worst-case`"""
+
+import math
+import shlex
+from contextlib import closing
+from dataclasses import replace
+from statistics import fmean
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from caching_opt.cli import arguments
+from caching_opt.cli.terminal import note, percent, print_fields, progress_bar
+
+if TYPE_CHECKING:
+    from caching_opt.analysis.worst_case import Confirmation, Hunt
+
+
+def worst_case(
+    *,
+    method: arguments.Method,
+    output: arguments.InstanceOutput,
+    time_limit: Annotated[
+        float,
+        typer.Option(parser=arguments.duration, metavar="TIME", help="For the whole search."),
+    ] = 60,
+    cell: arguments.Cell,
+) -> None:
+    """Search for the cell on which a method has its largest proven gap."""
+    import caching_opt as co
+    from caching_opt.analysis.cells import Cells
+    from caching_opt.analysis.subject import Subject
+    from caching_opt.analysis.worst_case import RUN_SHARE, Hunt
+    from caching_opt.formats.instance_file import check_instance_path, check_instance_size
+
+    check_instance_path(output)
+    check_instance_size(output, cell["users"], cell["files"])
+    cells, seed, seconds = Cells(cell), cell["seed"], math.ceil(time_limit)
+    with closing(Subject(method, float(f"{RUN_SHARE * time_limit:.2g}"))) as subject:
+        hunt = Hunt(subject, cells, time_limit, seed)
+        with progress_bar() as show:
+            worst = hunt.search(lambda now, text: show(min(int(now), seconds - 1), seconds, text))
+        origin = {"worst_case": {"method": subject.label, "seed": seed}}
+        co.save(replace(worst, meta={**(worst.meta or {}), **origin}), output)
+        found = hunt.confirm(co.load(output))
+    again = ["caching-opt", "explain", str(output), "-m", method]
+    again += ["--seed", str(seed)] * (seed > 0)
+    again += ["--time-limit", f"{subject.run_time:g}"] if subject.run_time else []
+    limit = f", given {subject.run_time:g} s a cell" if subject.run_time else ""
+    print_fields(
+        {
+            "instance": f"{output} ({worst.n_users} × {worst.n_files})",
+            "method": subject.label + limit,
+            "mean delay": found.delay,
+            "optimum": f"{found.optimum:.10g} (proven)",
+            **_gap_fields(found, seed),
+            "searched": f"{hunt.tried:,} cells, of which {hunt.proven:,} were solved exactly"
+            + ", until Ctrl-C" * hunt.interrupted
+            + "; a worse one may exist",
+            "to see why": shlex.join(again),
+        }
+    )
+    _warn(hunt, found)
+    raise typer.Exit(130 if hunt.interrupted else 0)
+
+
+def _gap_fields(found: "Confirmation", seed: int) -> dict[str, str]:
+    others = found.other_gaps
+    if all(math.isclose(gap, found.gap, abs_tol=1e-9) for gap in others):
+        return {"gap": percent(found.gap)}
+    return {
+        "gap": f"{percent(found.gap)} in one run with seed {seed}, for the method's answers vary",
+        "other seeds": f"{percent(fmean(others))} on average over {len(others)}, from "
+        f"{percent(min(others))} to {percent(max(others))}",
+    }
+
+
+def _warn(hunt: "Hunt", found: "Confirmation") -> None:
+    assert hunt.record
+    if found.failure:
+        note(f"warning: the gap is the search's, since a second run failed: {found.failure}")
+    elif not found.repeats:
+        note(
+            "warning: the method does not repeat itself with the same seed. The search saw a gap "
+            f"of {percent(hunt.record.gap)} on this cell; the gap above is that of a new run."
+        )
+    if hunt.unproven:
+        note(f"warning: {hunt.unproven:,} cells were passed over, with no proof in time.")
+    if hunt.failed:
+        note(
+            f"warning: the method gave no placement of its own on {hunt.failed:,} cells, which "
+            f"were passed over. On the first: {hunt.first_failure}"
+        )
