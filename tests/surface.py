@@ -47,8 +47,9 @@ def _commands():
         for option in command.params:
             for flag in (flag for flag in option.opts if flag.startswith("-")):
                 yield f"flag {name} {flag}"
-                if option.default is not None:
-                    yield f"default {name} {flag} = {option.default}"
+                if (default := option.default) is not None:
+                    shown = ",".join(default) if isinstance(default, tuple) else default
+                    yield f"default {name} {flag} = {shown}"
 
 
 def _methods():

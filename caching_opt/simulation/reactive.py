@@ -7,8 +7,7 @@ import numpy as np
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
 from caching_opt.runtime.kernel import inlined_kernel, kernel
-from caching_opt.solving.options import split_options
-from caching_opt.solving.program import PREFIX
+from caching_opt.solving.options import split_label, split_options
 
 # What a request adds to its file's count. With no counts, recency alone decides.
 _COUNT_STEPS = {"lru": 0, "lfu": 1}
@@ -29,13 +28,13 @@ def find_reactive(method: Any) -> Reactive | None:
         return method
     if not isinstance(method, str):
         return None
-    name, options = split_options(method)
-    *labels, rule = (part.strip() for part in name.split("=", 1))
-    if rule not in _COUNT_STEPS or name.startswith(PREFIX) or "" in labels:
+    label, spec = split_label(method)
+    rule, options = split_options(spec)
+    if rule not in _COUNT_STEPS:
         return None
     if options:
         raise InputError(f"{method}: {rule} takes no options.")
-    return Reactive(labels[0] if labels else rule, rule)
+    return Reactive(label or rule, rule)
 
 
 class _State(NamedTuple):

@@ -161,6 +161,8 @@ def labelled_recipe(label: str, spec: str) -> Recipe:
     name, options = split_options(spec)
     if name in BUILT_IN:
         return Recipe(label, name, options, "built-in", tuple(BUILT_IN[name].split(":")))
+    if name in ("lru", "lfu"):
+        raise InputError(f"{name} reacts to requests, so it is for simulate only.")
     if name.startswith(program.PREFIX):
         return _program(label, name, options)
     plugins = {} if ":" in name else plugged_in()
