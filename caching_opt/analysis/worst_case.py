@@ -5,6 +5,7 @@ one evaluation and is never more than the true gap. Steps are judged by that, an
 the time goes to proofs: of the best candidate if there is one, and else of the current cell.
 """
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -25,14 +26,17 @@ from caching_opt.solving.solve import solve_once, warm_up
 RUN_SHARE, _PROOF_SHARE = 1 / 200, 0.25
 _OTHER_SEEDS, _MOST_FAILURES_AT_FIRST = 10, 50
 # A round cools from this loss of gap, as a share of the current gap, to none.
-_HEAT, _STEPS_A_USER = 0.04, 400
+_HEAT, _STEPS_A_USER = 0.03, 100
+# The other steps may lead the method to a different mistake.
+_SCREENED_SHARE = 0.85
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """The method's delay on a cell, and the best placement known there with its own."""
+    """The method's placement on a cell and the best one known there, each with its delay."""
 
     cell: Cell
+    placement: np.ndarray
     delay: float
     best: np.ndarray
     best_delay: float
@@ -58,9 +62,16 @@ class Confirmation:
 
 
 class Hunt:
-    """One search. Its clock starts once the methods are loaded, and stops for the compiler."""
+    """One search. Loading, since `started`, costs it a fifth of its time at most."""
 
-    def __init__(self, subject: Subject, cells: Cells, time_limit: float, seed: int) -> None:
+    def __init__(
+        self,
+        subject: Subject,
+        cells: Cells,
+        time_limit: float,
+        seed: int,
+        started: float | None = None,
+    ) -> None:
         self.subject, self._cells, self._limit, self._seed = subject, cells, time_limit, seed
         self.record: Trial | None = None
         self.tried = self.failed = self.proven = self.unproven = 0
@@ -72,6 +83,8 @@ class Hunt:
         self._rng = np.random.default_rng([seed, 1])
         self._patience = max(time_limit / 5, subject.needs)
         self._running = self._proving = 0.0
+        if started is not None:
+            self._limit -= min(time.perf_counter() - started, time_limit / 5)
         self._watch = Stopwatch()
 
     def search(self, show: Callable[[float, str], None] = lambda *_: None) -> Instance:
@@ -90,7 +103,7 @@ class Hunt:
         if self.tried and self.failed == self.tried:
             raise self._always_fails()
         raise InputError(
-            f"no cell's optimum was proven in {self._limit:g} s; give a longer --time-limit, or "
+            "no cell's optimum was proven in time; give a longer --time-limit, or "
             "fewer --users and --files."
         )
 
@@ -104,8 +117,9 @@ class Hunt:
         failure, others = _failure(again), list[float]()
         delay = self.record.delay if failure or again.mean_delay is None else again.mean_delay
         optimum = min(evaluate(saved, best), delay)
+        deadline = max(self._limit, self._watch.seconds()) + 0.5
         for seed in range(self._seed + 1, self._seed + 1 + _OTHER_SEEDS):
-            if failure or self._watch.seconds() + again.seconds > self._limit + 0.5:
+            if failure or self._watch.seconds() + again.seconds > deadline:
                 break
             result = self.subject.run(saved, seed, self._last_patience())
             if result.mean_delay is not None and not result.fell_back:
@@ -126,16 +140,19 @@ class Hunt:
                 return
             if self._proving <= _PROOF_SHARE * now and (self._candidate or is_fresh):
                 chosen = self._candidate or current
-                proven = self._prove(chosen, min(self._left(), self._limit / 3))
+                proven = self._prove(chosen, max(min(self._limit - now, self._limit / 3), 0.5))
                 if chosen is current or proven.gap > current.gap > 0.9 * chosen.gap:
                     current, is_fresh = proven, False
                 if self.record:
                     show(now, f"{self.tried:,} cells, largest gap {100 * self.record.gap:.3g}%")
                 if self._left() <= 0:
                     return
-            trial = self._try(self._cells.near(current.cell), current.best)
             heat = _HEAT * max(1 - max(step / steps, (now - started) / available), 0)
-            if trial and trial.gap >= min(current.gap, 1e9) * (1 - heat * self._rng.exponential()):
+            loss = heat * self._rng.exponential()
+            is_screened = current.gap > 0 and self._rng.random() < _SCREENED_SHARE
+            placements = np.array([current.placement, current.best]) if is_screened else None
+            trial = self._try(self._cells.near(current.cell, placements, loss), current.best)
+            if trial and trial.gap >= (1 - loss) * current.gap:
                 current, is_fresh = trial, True
 
     def _try(self, cell: Cell, rival: np.ndarray | None) -> Trial | None:
@@ -155,7 +172,9 @@ class Hunt:
             return None
         self._running += result.seconds
         assert result.placement is not None and result.mean_delay is not None
-        trial = Trial(cell, result.mean_delay, result.placement, result.mean_delay)
+        trial = Trial(
+            cell, result.placement, result.mean_delay, result.placement, result.mean_delay
+        )
         if rival is not None and (delay := evaluate(cell.instance, rival)) < trial.delay:
             trial = replace(trial, best=rival, best_delay=delay)
         leader = self._candidate or self.record
@@ -166,7 +185,7 @@ class Hunt:
     def _prove(self, trial: Trial, seconds: float) -> Trial:
         """The trial with a better placement, if there is one. Only a proof can make a record."""
         started = self._watch.seconds()
-        result = self._solve(trial.cell.instance, max(seconds, 0.01))
+        result = self._solve(trial.cell.instance, seconds)
         self._proving += self._watch.seconds() - started
         assert result.placement is not None and result.mean_delay is not None
         if result.mean_delay < trial.best_delay:

@@ -2,6 +2,7 @@
 
 import math
 import shlex
+import time
 from contextlib import closing
 from dataclasses import replace
 from statistics import fmean
@@ -27,6 +28,7 @@ def worst_case(
     cell: arguments.Cell,
 ) -> None:
     """Search for the cell on which a method has its largest proven gap."""
+    started = time.perf_counter()
     import caching_opt as co
     from caching_opt.analysis.cells import Cells
     from caching_opt.analysis.subject import Subject
@@ -37,7 +39,7 @@ def worst_case(
     check_instance_size(output, cell["users"], cell["files"])
     cells, seed, seconds = Cells(cell), cell["seed"], math.ceil(time_limit)
     with closing(Subject(method, float(f"{RUN_SHARE * time_limit:.2g}"))) as subject:
-        hunt = Hunt(subject, cells, time_limit, seed)
+        hunt = Hunt(subject, cells, time_limit, seed, started)
         with progress_bar() as show:
             worst = hunt.search(lambda now, text: show(min(int(now), seconds - 1), seconds, text))
         origin = {"worst_case": {"method": subject.label, "seed": seed}}
@@ -66,6 +68,8 @@ def worst_case(
 
 def _gap_fields(found: "Confirmation", seed: int) -> dict[str, str]:
     others = found.other_gaps
+    if not others:
+        return {"gap": f"{percent(found.gap)} in one run with seed {seed}"}
     if all(math.isclose(gap, found.gap, abs_tol=1e-9) for gap in others):
         return {"gap": percent(found.gap)}
     return {

@@ -74,9 +74,11 @@ def tables(found: Explanation) -> list[list[list[str]]]:
     def table(title: str, parts: list[Part], width: int) -> list[list[str]]:
         rows = [[title, "extra delay", "as a gap", "copies", f"in the {best.name}"]]
         for part in (*parts, total):
-            points = f"{100 * part.excess / best.mean_delay:+.3g}%" if best.mean_delay else ""
+            points = (
+                _signed(100 * part.excess / best.mean_delay, 3) + "%" if best.mean_delay else ""
+            )
             rows.append(
-                [one_line(part.name), f"{part.excess:+.6g}", points, *map(str, part.copies)]
+                [one_line(part.name), _signed(part.excess, 6), points, *map(str, part.copies)]
             )
         return [row[:width] for row in rows]
 
@@ -112,7 +114,7 @@ def _draw_parts(axes: Axes, parts: list[Part]) -> None:
         axes.barh(row, part.excess, 0.7, **(_LOSS if part.excess > 0 else _GAIN))
     category_axis(axes, [label(one_line(part.name), 16) for part in parts])
     axes.axvline(0, color="k", linewidth=0.8)
-    axes.xaxis.set_major_locator(MaxNLocator(3))
+    axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2))
     axes.xaxis.set_major_formatter("{x:.3g}")
     axes.set_xlabel("extra mean delay", fontsize=9)
 
@@ -131,6 +133,10 @@ def _draw_copies(axes: Axes, found: Explanation) -> list[object]:
     axes.set_xlabel("copies", fontsize=9)
     axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
     return [*dots, *rings]
+
+
+def _signed(value: float, digits: int) -> str:
+    return f"{value:+.{digits}g}" if value else "0"
 
 
 def _percent(share: float) -> str:
