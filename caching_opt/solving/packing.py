@@ -1,5 +1,6 @@
 """Sending a function of a script or a notebook to another process, and telling when it changed."""
 
+import dis
 import hashlib
 import io
 import pickle
@@ -9,6 +10,7 @@ import types
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import cached_property, lru_cache, partial
+from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -78,9 +80,13 @@ def _wrap(cached: Any, function: Callable[..., Any]) -> None:
 
 def _is_users(module: types.ModuleType | None) -> bool:
     file = getattr(module, "__file__", None)
-    if module is None or not file or not file.endswith(".py"):
+    return module is not None and _is_users_file(module.__name__, file)
+
+
+def _is_users_file(name: str, file: str | None) -> bool:
+    if not file or not file.endswith(".py"):
         return False
-    path, top = Path(file), module.__name__.partition(".")[0]
+    path, top = Path(file), name.partition(".")[0]
     is_installed = {"site-packages", "dist-packages"} & set(path.parts)
     return not (
         is_installed or top == "caching_opt" or path.is_relative_to(sysconfig.get_path("stdlib"))
@@ -92,6 +98,29 @@ def _names(code: types.CodeType) -> Iterator[str]:
     for constant in code.co_consts:
         if isinstance(constant, types.CodeType):
             yield from _names(constant)
+
+
+def _imports(code: types.CodeType, package: str) -> Iterator[str]:
+    """What the code imports when it is called. The names after `from` may be modules too."""
+    steps = [step for step in dis.get_instructions(code) if step.opname != "EXTENDED_ARG"]
+    for level, names, step in zip(steps, steps[1:], steps[2:], strict=False):
+        if step.opname == "IMPORT_NAME":
+            start = package.rsplit(".", level.argval - 1)[0] if level.argval else ""
+            yield (module := f"{start}.{step.argval}".strip("."))
+            yield from (f"{module}.{name}" for name in names.argval or ())
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _imports(constant, package)
+
+
+def _file_of(module: str) -> str | None:
+    """Found without running it, or the packages that hold it."""
+    folders: Any = sys.path
+    for part in module.split("."):
+        if not (spec := PathFinder.find_spec(part, folders)):
+            return None
+        folders = list(spec.submodule_search_locations or ())
+    return spec and spec.origin
 
 
 class _Walk:
@@ -164,9 +193,10 @@ class _Walk:
                 {k: v for k, v in vars(value).items() if k not in _BOOKKEEPING},
             ]
         names = dict.fromkeys(_names(value.__code__))
-        for name in names:  # It may import a module when it is called.
-            if _is_users(sys.modules.get(name)) and name not in self._by_value:
-                self._imported(name)
+        for name in _imports(value.__code__, value.__globals__.get("__package__") or ""):
+            self.words.update(name.split("."))
+            if name != "__main__" and _is_users_file(name, _file_of(name)):
+                self.modules.add(name)
         return [
             value.__code__,
             {name: value.__globals__[name] for name in names if name in value.__globals__},
