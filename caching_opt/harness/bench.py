@@ -23,7 +23,7 @@ from caching_opt.solving.recipe import Recipe, function_recipe, labelled_recipe,
 from caching_opt.solving.registry import RANDOM
 
 REFERENCE_METHOD = "exact"
-YARDSTICKS = ("optimum", "bound")
+YARDSTICKS = ("optimum", "bound", "lower bound")
 # Instances are kept in memory up to this many entries in all; the rest are loaded again.
 _KEPT_ENTRIES = 3 * 10**7
 

@@ -6,12 +6,14 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import psutil
 
+import caching_opt
 from caching_opt.harness.task import Limits
 from caching_opt.methods.milp.solver import idle_processes
 from caching_opt.problem.errors import CachingOptError
@@ -24,6 +26,7 @@ from caching_opt.solving.recipe import Recipe
 from caching_opt.solving.solve import call_method, judge, warm_up
 
 _HOME = Path.cwd()
+_FOR_HEURISTICS = ("Caches", "evaluate_many", "evaluate", "solve")
 _loaded: dict[str, Any] = {}
 
 
@@ -42,6 +45,17 @@ def prepare(recipe: Recipe, instance: Instance, seed: int) -> None:
     _seed(seed)
     _loaded.update(method=find_method(recipe), instance=instance)
     warm_up(_loaded["method"])
+    if not _loaded["method"].built_in:
+        _load_names(recipe)
+
+
+def _load_names(recipe: Recipe) -> None:
+    """What loads on first use would slow a worker's first run, and so delay the start of the
+    method's whole curve of convergence.
+    """
+    import_module("numpy.ma")  # Numba looks at it when a kernel first gets an array.
+    for name in filter(recipe.mentions, _FOR_HEURISTICS):
+        getattr(caching_opt, name)
 
 
 def run(seed: int, limits: Limits, repeats: Path, journal: Path) -> tuple[Result, int, bool]:

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import stats
 
 from caching_opt.problem.result import DEFAULT_GAP
+from caching_opt.solving.journal import LEFT_OUT, OVERRAN
 
 LEVEL = 0.05
 _SHIFT_SECONDS = 0.01
@@ -39,17 +40,23 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     runs = runs.assign(cell=layout.groupby(runs.digest).transform("first").fillna(runs.digest))
     runs = runs.drop_duplicates([*keys, "seed"])
     kinds = [runs.reference == 0, runs.proven, runs.reference.notna()]
+    message = runs.message.fillna("").astype(str)
     runs = runs.assign(
+        longest=runs.seconds,
+        overran=message.str.contains(OVERRAN, regex=False),
+        refused=message.str.contains(LEFT_OUT, regex=False),
         failed=runs.status == "failed",
         unbounded=np.isinf(runs.gap),
-        cut_off=(runs.seconds >= 0.9 * runs.time_limit)
-        | runs.message.fillna("").astype(str).str.contains("time limit"),
+        cut_off=(runs.seconds >= 0.9 * runs.time_limit) | message.str.contains("time limit"),
         against=np.select(kinds, ["zero", "optimum", "bound"], "nothing"),
     )
     means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds", "hit_ratio"]
     firsts = ["cell", "instance", "against", "proven", "family", "users", "files", "cache_size"]
-    how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first") | {"peak_memory": "max"}
-    how |= dict.fromkeys(["failed", "fell_back", "unbounded", "cut_off"], "any")
+    how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first")
+    how |= dict.fromkeys(["peak_memory", "longest"], "max")
+    how |= dict.fromkeys(
+        ["failed", "fell_back", "unbounded", "cut_off", "overran", "refused"], "any"
+    )
     table = runs.groupby(keys, sort=False).agg({k: v for k, v in how.items() if k not in keys})
     table.loc[table.pop("unbounded"), "gap"] = np.inf  # A grouped mean turns infinity into NaN.
     table["fell_back"] &= ~table.failed
@@ -151,6 +158,11 @@ def duels(pairs: pd.DataFrame) -> list[Duel]:
         highest = max(highest, min((len(found) - done) * found[n].p, 1.0))
         corrected[n] = replace(found[n], p=highest)
     return corrected
+
+
+def fewest_samples(tests: int) -> int:
+    """With fewer, not even a win on each is significant: its p is 2 / 2^n, times the tests."""
+    return int(np.log2(2 * tests / LEVEL)) + 1
 
 
 def _advantage(first: pd.Series, second: pd.Series) -> pd.Series:

@@ -42,7 +42,8 @@ _READING = [
     "answered an instance only if none of its seeds failed or fell back. A solver falls back when "
     "it has no placement of its own, and hands back the greedy's; it gets no credit for that.",
     "Methods are ranked by their delays on the instances that both of a pair answered, so read a "
-    "rank together with the failures. Intervals are Student-t intervals over instances.",
+    "rank together with the failures. Intervals are Student-t intervals over instances, or over "
+    "layouts where instances share them, cut off at 0.",
     "Times leave out start-up, loading and compilation. “Time” beside the gaps is a geometric "
     "mean, shifted by 10 ms.",
 ]

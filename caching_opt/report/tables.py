@@ -77,9 +77,10 @@ def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
         own = pairs[pairs.method == method]
         times = own.seconds.mean(), own.build_seconds.fillna(0).mean(), own.solve_seconds.mean()
         memory = f"{own.peak_memory.max() / 1e6:,.0f} MB"
-        rows.append([method, *map(seconds, times), seconds(own.seconds.max()), memory])
+        rows.append([method, *map(seconds, times), seconds(own.longest.max()), memory])
     caption = (
-        "Time as measured, failures and fall-backs included. Memory is that of the whole worker "
+        "Time as measured, failures and fall-backs included; a run that overran after submitting "
+        "counts at its limit. “Longest” is a single run. Memory is that of the whole worker "
         "process and its children, with Python and its libraries."
     )
     return Table("costs", caption, rows)

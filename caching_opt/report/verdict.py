@@ -5,11 +5,17 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from caching_opt.harness.statistics import Duel, gaps_of
+from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
 from caching_opt.report.document import Alert, count, percent
 from caching_opt.report.tables import p_value
 
 _MOST_RIVALS, _MOST_NAMES = 4, 3
+_MISHAPS = {
+    "failed": "failed",
+    "fell_back": "gave no answer of its own, and fell back to the greedy's placement,",
+    "overran": "ran past the time limit, and counts with the best that it had submitted by then,",
+    "refused": "submitted infeasible placements, which were left out,",
+}
 
 
 def alerts(runs: pd.DataFrame) -> list[Alert]:
@@ -38,7 +44,7 @@ def verdict(
             lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
     else:
         lines = ["No method answered any instance. The causes are under Failures."]
-    lines += [text for method in ranked if (text := _unanswered(pairs[pairs.method == method]))]
+    lines += [text for method in ranked if (text := _mishaps(pairs[pairs.method == method]))]
     if len(pairs) < len(ranked) * pairs.digest.nunique():
         lines.append(
             "Not every method ran on every instance, so their means cover different instances. "
@@ -53,6 +59,12 @@ def verdict(
         lines.append(
             f"The points of a sweep share their layouts, so tests and intervals treat the "
             f"{distinct:,} instances as {count(cells, 'independent sample')}."
+        )
+    is_undecided = any(d.wins + d.losses for d in duels) and not any(d.significant for d in duels)
+    if is_undecided and cells < (needed := fewest_samples(len(duels))):
+        lines.append(
+            f"No lead could be significant on {count(cells, 'independent sample')}, however large: "
+            f"with {len(ranked)} methods that takes at least {needed}. Add instances or layouts."
         )
     return [line.strip() for line in lines]
 
@@ -90,10 +102,9 @@ def _standing(pairs: pd.DataFrame, method: str) -> str:
     return " ".join(sentences)
 
 
-def _unanswered(own: pd.DataFrame) -> str:
+def _mishaps(own: pd.DataFrame) -> str:
     sentences = []
-    fell_back = "gave no answer of its own, and fell back to the greedy's placement,"
-    for column, words in (("failed", "failed"), ("fell_back", fell_back)):
+    for column, words in _MISHAPS.items():
         if names := own.instance[own[column]].tolist():
             listed = ", ".join(names[:_MOST_NAMES]) + ", …" * (len(names) > _MOST_NAMES)
             sentences.append(

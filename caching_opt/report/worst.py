@@ -26,8 +26,10 @@ def worst_instances(runs: pd.DataFrame, pairs: pd.DataFrame, methods: Sequence[s
                 commands.append(shlex.join(["caching-opt", "explain", *words]))
     if len(rows) == 1:
         return []
-    blocks: list[Block] = [Table("worst", "Each method's three worst instances.", rows, left=2)]
+    caption = "Each method's three worst instances, by the mean gap over its seeds."
+    blocks: list[Block] = [Table("worst", caption, rows, left=2)]
     how = "To see where the delay is lost, run these in the folder where the benchmark was started."
+    how += " They show the worst seed, whose gap may be larger."
     return blocks + [how, Code("\n".join(commands))] * bool(commands)
 
 

@@ -22,6 +22,9 @@ from caching_opt.problem.result import Answer
 from caching_opt.runtime.kernel import Stopwatch, untimed
 
 NO_ANSWER = "the method returned None, not a placement."
+# Stored runs tell of these two cases only in their messages.
+OVERRAN = "counts with the best that it had submitted by then"
+LEFT_OUT = "submission(s) were left out"
 # The seconds, a bound or NaN, and the number of bytes that follow: a placement's bits, or none.
 _HEAD = struct.Struct("<ddq")
 # Past this, what improved on nothing is thrown away.
@@ -112,7 +115,7 @@ class Journal:
             answer, notes = Answer(None), [too_slow(limit)]
         elif overran:
             answer, seconds = Answer(review.best, review.bound), limit
-            notes = [f"{too_slow(limit)}, and counts with the best that it had submitted by then"]
+            notes = [f"{too_slow(limit)}, and {OVERRAN}"]
         elif (
             review.best is not None
             and answer.placement is None
@@ -124,9 +127,7 @@ class Journal:
         ):
             answer = replace(answer, placement=review.best)
         if review.refused:
-            notes.append(
-                f"{len(review.refused):,} submission(s) were left out: {review.refused[0]}"
-            )
+            notes.append(f"{len(review.refused):,} {LEFT_OUT}: {review.refused[0]}")
         return replace(answer, message="; ".join(filter(None, notes)) or None), seconds, review.rows
 
     def _seconds(self) -> float:

@@ -58,6 +58,26 @@ def test_all_that_a_function_reaches_is_part_of_it(edit):
     assert (old["one"] != new["one"], old["two"] == new["two"]) == (True, True)
 
 
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [
+        ("import aid", "aid.py"),
+        ("import kit.aid", "kit/aid.py"),
+        ("from kit import aid", "kit/aid.py"),
+        ("from kit.aid import X", "kit/aid.py"),
+    ],
+)
+def test_a_module_imported_inside_a_function_is_part_of_it(tmp_path, monkeypatch, line, file):
+    (tmp_path / "kit").mkdir()
+    (tmp_path / file).write_text("X = 1")
+    monkeypatch.syspath_prepend(tmp_path)
+    function = notebook(f"def one(instance):\n    {line}\ntwo = one")["one"]
+    old = function_recipe(None, function)
+    assert old.files == {file: b"X = 1"}
+    (tmp_path / file).write_text("X = 2")
+    assert function_recipe(None, function).source_hash != old.source_hash
+
+
 def test_a_function_is_the_same_after_a_restart():
     code = f"{CELL}\nfrom caching_opt.solving.recipe import function_recipe as r\n"
     code += "print(r(None, one).source_hash, r(None, two).source_hash)"
@@ -68,6 +88,7 @@ def test_a_run_that_submits_and_hangs_is_scored_traced_and_explained(cli, lab):
     def stuck(instance, submit):
         submit([[1], [1]])
         submit([[2], [0]])
+        submit([[0, 1], [1]])
         submit([[0], [1]])
         threading.Event().wait()
 
@@ -84,10 +105,20 @@ def test_a_run_that_submits_and_hangs_is_scored_traced_and_explained(cli, lab):
         {"Best": 0, "My $ξ": 8 / 70}
     )
     assert outcome.verdict.startswith("Best ranks first") and "srcdoc" in outcome._repr_html_()
+    assert "My $ξ ran past the time limit" in outcome.verdict
+    assert "My $ξ submitted infeasible placements" in outcome.verdict
     (command,) = (
         line for line in Path("results/report.md").read_text().splitlines() if "opt explain" in line
     )
     assert "11.4%" in cli(*shlex.split(command)[1:]).out
+
+
+def test_the_kit_is_loaded_before_the_first_run_is_timed(lab):
+    def first(instance):
+        assert {"caching_opt.methods.kit.caches", "numpy.ma"} <= sys.modules.keys()
+        return co.Caches(instance, [[0], [1]]).placement
+
+    assert co.bench(co.Instance(**TWO_USERS), first).runs.status.tolist() == ["feasible"]
 
 
 def test_a_new_label_makes_no_new_run(cli, lab):
@@ -105,6 +136,7 @@ def test_a_new_label_makes_no_new_run(cli, lab):
         (["A=greedy", "A=naive"], 'two methods are called "A"'),
         ([lambda i: 1, lambda i: 2], "its own label"),
         ({"optimum": "naive"}, "name of the reference"),
+        ({"lower bound": "naive"}, "name of the reference"),
         ({"P": lambda i, lock=threading.Lock(): 1}, "P: it cannot be sent"),  # noqa: B008
     ],
 )

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 from caching_opt.harness import growth, statistics
-from caching_opt.report.tables import gap_tables
+from caching_opt.report.tables import cost_table, gap_tables
 from caching_opt.report.verdict import verdict
 
 
@@ -71,6 +71,22 @@ def test_wilcoxon_with_holms_correction():
     ]
     # Eight wins in eight have probability 2 / 256, and there are three tests.
     assert [duel.p for duel in duels] == pytest.approx([3 * 2 / 256] * 3)
+
+
+@pytest.mark.parametrize(("methods", "needed"), [(2, 6), (3, 7), (4, 8)])
+def test_too_few_samples_for_any_significance_are_told(methods, needed):
+    def said(samples):
+        steps = 1 + np.arange(1, samples + 1) / 100
+        return words(runs_of({f"m{n}": list(steps**n) for n in range(methods)}))
+
+    assert f"takes at least {needed}." in said(needed - 1)
+    assert said(needed).startswith("m0 is best.") and "takes at least" not in said(needed)
+
+
+def test_the_longest_time_is_that_of_one_run():
+    pairs = statistics.by_instance(runs_of({"a": [[1.0, 1.0]]}).assign(seconds=[1.0, 9.0]))
+    row = dict(zip(*cost_table(pairs, ["a"]).rows, strict=True))
+    assert (row["Mean time"], row["Longest"]) == ("5 s", "9 s")
 
 
 def test_one_failure_and_a_better_delay_are_both_told():
