@@ -9,6 +9,7 @@ from caching_opt.report.document import Table
 # In points: an IEEEtran column less a margin for error, the type, and the space between columns.
 _COLUMN, _TYPE, _BETWEEN = 250, 8, 6
 _TEXT_ROOM, _WIDEST_NUMBER, _WIDEST_HEADING = 120, 84, 46
+_FEW = 3
 # In ems, and no less than in Times or Computer Modern.
 _WIDTHS = {"0123456789$†–{}*": 0.54, " .,:;'!|il[]": 0.32, "ftrj()-I/": 0.42, "mw%": 0.9, "MW": 1.1}
 
@@ -23,10 +24,14 @@ def column_table(source: Table) -> str:
     """In type of 8 pt. Long text wraps, and columns that do not fit go on in a block below."""
     columns = list(zip(*source.rows, strict=True))
     widths = [min(max(map(_width, [*column[1:], ""])), _WIDEST_NUMBER) for column in columns]
+    # A few columns of numbers wrap sooner than go on in a second block.
+    numbers = len(columns) - source.left
+    if numbers <= _FEW and sum(widths) + _BETWEEN * len(columns) > _COLUMN:
+        widths[source.left :] = [min(width, _WIDEST_HEADING) for width in widths[source.left :]]
     # The columns of text share their room, and a narrow one leaves more for the others.
     room = (
         _TEXT_ROOM
-        if len(columns) > source.left + 2
+        if numbers > _FEW
         else _COLUMN
         - sum(max(width, _WIDEST_HEADING) for width in widths[source.left :])
         - _BETWEEN * len(columns)
@@ -38,10 +43,18 @@ def column_table(source: Table) -> str:
     for n, column in enumerate(columns):
         longest_word = max(map(_width, column[0].split() or [""]))
         widths[n] = max(widths[n], min(longest_word, _WIDEST_HEADING))
+    # Headings stay on one line where that takes no further block.
+    roomy = [
+        max(width, min(_width(heading), _WIDEST_HEADING))
+        for width, heading in zip(widths, source.rows[0], strict=True)
+    ]
+    if len(_blocks(roomy, source.left)) == len(_blocks(widths, source.left)):
+        widths = roomy
 
     lines = [*_comments(source), r"\begingroup\fontsize{8}{9.6}\selectfont"]
     lines.append(rf"\setlength{{\tabcolsep}}{{{_BETWEEN / 2:g}pt}}")
-    for number, block in enumerate(_blocks(widths, source.left)):
+    blocks = _blocks(widths, source.left)
+    for number, block in enumerate(blocks):
         kinds = "".join("l" if n < source.left else "r" for n in block)
         rows = [
             [
@@ -52,7 +65,7 @@ def column_table(source: Table) -> str:
         ]
         lines += [r"\par\medskip"] * bool(number) + [
             r"\noindent",
-            *_tabular(f"@{{}}{kinds}@{{}}", rows),
+            *_tabular(f"@{{}}{kinds}@{{}}", rows, is_stretched=len(blocks) > 1),
         ]
     return "\n".join([*lines, r"\par\endgroup", ""])
 
@@ -108,7 +121,11 @@ def _comments(source: Table) -> list[str]:
     return [f"% {escape.one_line(source.caption)}", r"% Needs \usepackage{booktabs}."]
 
 
-def _tabular(columns: str, rows: list[list[str]]) -> list[str]:
+def _tabular(columns: str, rows: list[list[str]], is_stretched: bool = False) -> list[str]:
+    """Stretched to the column, the blocks of one table line up."""
     header, *body = (" & ".join(row) + r" \\" for row in rows)
     rules = r"\toprule", header, r"\midrule", *body, r"\bottomrule"
+    if is_stretched:
+        columns = columns.replace("@{}", r"@{\extracolsep{\fill}}", 1)
+        return [rf"\begin{{tabular*}}{{{_COLUMN}pt}}{{{columns}}}", *rules, r"\end{tabular*}"]
     return [rf"\begin{{tabular}}{{{columns}}}", *rules, r"\end{tabular}"]

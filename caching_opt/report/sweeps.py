@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ AXES = {
     "update_budget": "update budget ξ",
 }
 _MOST_PANELS = 4
+_BARS: dict[str, Any] = {"elinewidth": 0.5, "capsize": 2, "capthick": 0.5, "zorder": 1.5}
 _YARDSTICK = {"color": "k", "marker": "", "linestyle": "-", "linewidth": 0.8, "zorder": 3}
 # The end of the file's name, the column, the start of its interval's columns, and its scale.
 _MEASURES = [
@@ -49,19 +51,33 @@ def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
                 name = f"{stem}-{(copy := copy + 1)}"
             taken.add(name.casefold())
             shown = panels[first : first + _MOST_PANELS]
+            points = pd.concat(own for _, own in shown)
             for ending, column, prefix, scale in _MEASURES:
-                if np.isfinite(pd.concat(own for _, own in shown)[column].astype(float)).any():
+                if np.isfinite(points[column].astype(float)).any():
                     figure = _curves(shown, str(parameter), styles, column, prefix, scale)
-                    yield Picture(name + ending, _caption(str(family), sweep), figure)
+                    yield Picture(name + ending, _caption(str(family), points, column), figure)
 
 
-def _caption(family: str, sweep: pd.DataFrame) -> str:
-    layouts = " or ".join(map(str, sorted(sweep.layouts.unique())))
-    text = f"Family {family}: means over the same {layouts} layouts, with 95% intervals."
-    if (sweep.against == "bound").any():
+def _caption(family: str, points: pd.DataFrame, column: str) -> str:
+    fewest, most = points.layouts.min(), points.layouts.max()
+    text = f"{column.replace('_', ' ').capitalize()} in family {family}: "
+    if most == 1:
+        text += "one layout at each point, so there are no intervals."
+    else:
+        layouts = most if fewest == most else f"{fewest} to {most}"
+        text += (
+            f"means over {layouts} layouts, with 95% intervals. Methods share the layouts, so two "
+            "can differ significantly though their intervals overlap."
+        )
+    if column == "gap" and (points.against == "bound").any():
         text += " Where the reference is a lower bound, the true gaps may be smaller."
-    if (sweep.instances < sweep.layouts).any():
-        text += " A cross marks a mean that lacks layouts which the method did not answer."
+    if column == "hit_ratio" and (points.against == "optimum").any():
+        text += " The optimum has the least delay, and others may have more hits."
+    if points.instances.between(1, points.layouts - 1).any():
+        text += (
+            " A cross marks a mean that lacks layouts which the method did not answer; it cannot "
+            "be compared with the other curves."
+        )
     return text
 
 
@@ -79,16 +95,20 @@ def _curves(
     for axes, (title, shown) in zip(all_axes, panels, strict=True):
         against = shown.against.iloc[0]
         yardstick = "optimum" if against == "optimum" else "lower bound"
+        has_words = any(isinstance(value, str) for value in shown.value)
         for method, own in shown.groupby("method", sort=False):
             if own[column].isna().all() or (method == against and column == "gap"):
                 continue
             name, style = (yardstick, _YARDSTICK) if method == against else (method, styles[method])
-            x, y = own.value.tolist(), scale * own[column].to_numpy(float)
+            x = own.value.map(str).tolist() if has_words else own.value.tolist()
+            y = scale * own[column].to_numpy(float)
             low, high = (scale * own[prefix + end].to_numpy(float) for end in ("low", "high"))
             axes.plot(x, y, **style)
             high = np.minimum(high, 100) if column == "hit_ratio" else high
-            axes.fill_between(x, np.maximum(low, 0), high, color=style["color"], alpha=0.12, lw=0)
-            if (is_partial := (own.instances < own.layouts).to_numpy()).any():
+            # Bands would pile up where curves are close, and hide them in grey.
+            bars = np.maximum([y - np.maximum(low, 0), high - y], 0)
+            axes.errorbar(x, y, bars, fmt="none", ecolor=style["color"], **_BARS)
+            if (is_partial := own.instances.between(1, own.layouts - 1).to_numpy()).any():
                 drawn["some layouts unanswered"] = cross = {
                     "color": "k",
                     "marker": "x",

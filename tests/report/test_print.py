@@ -57,6 +57,13 @@ def test_every_table_and_figure_fits_a_column(tmp_path, monkeypatch):
     compile_in_columns(tmp_path, [*(path.read_text() for path in tables), *pictures])
 
 
+def test_three_columns_of_numbers_stay_in_one_block(tmp_path):
+    rows = [["Method", "To 1%", "To 0.1%", "To 0.01%"], [LONG, *["0.453 ms (400/400)"] * 3]]
+    text = latex.column_table(Table("t", "", rows))
+    assert text.count("toprule") == 1
+    compile_in_columns(tmp_path, [text])
+
+
 def test_a_wide_table_is_folded_and_loses_no_cell(tmp_path):
     rows = [["Family", "Against", *(f"{LONG[n:]}" for n in range(12))]]
     rows += [[LONG, "optimum", *(f"{100 * row + n}.5%" for n in range(12))] for row in (1, 2)]
