@@ -6,6 +6,7 @@ import sys
 import threading
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,16 @@ def _load_names(recipe: Recipe) -> None:
     import_module("numpy.ma")  # Numba looks at it when a kernel first gets an array.
     for name in filter(recipe.mentions, _FOR_HEURISTICS):
         getattr(caching_opt, name)
+    if recipe.mentions("Caches"):
+        _try_the_kit()
+
+
+@cache
+def _try_the_kit() -> None:
+    """A kernel's first call takes many milliseconds beyond loading it."""
+    caches = caching_opt.Caches(Instance(np.ones((1, 2)), np.ones((1, 1)), 1), [[0]])
+    caches.swap_change(0, 0, 1)
+    caches.swap(0, 0, 1)
 
 
 def run(seed: int, limits: Limits, repeats: Path, journal: Path) -> tuple[Result, int, bool]:

@@ -120,7 +120,7 @@ def _file_of(module: str) -> str | None:
         if not (spec := PathFinder.find_spec(part, folders)):
             return None
         folders = list(spec.submodule_search_locations or ())
-    return spec and spec.origin
+    return spec.origin if spec else None
 
 
 class _Walk:
