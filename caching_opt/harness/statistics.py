@@ -150,12 +150,13 @@ def ranking(pairs: pd.DataFrame) -> list[str]:
 
 
 def duels(pairs: pd.DataFrame) -> list[Duel]:
-    """Every two methods, the better ranked first, with Holm's correction over all of them."""
+    """Every two methods, the better ranked first, with Holm's correction over all that met."""
     table, cells = delays(pairs), pairs.groupby("digest").cell.first()
     found = [_duel(table[[a, b]].dropna(), cells) for a, b in combinations(ranking(pairs), 2)]
     corrected, highest = list(found), 0.0
-    for done, n in enumerate(np.argsort([duel.p for duel in found], kind="stable")):
-        highest = max(highest, min((len(found) - done) * found[n].p, 1.0))
+    tested = sorted((n for n, duel in enumerate(found) if duel.shared), key=lambda n: found[n].p)
+    for done, n in enumerate(tested):
+        highest = max(highest, min((len(tested) - done) * found[n].p, 1.0))
         corrected[n] = replace(found[n], p=highest)
     return corrected
 

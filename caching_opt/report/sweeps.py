@@ -103,19 +103,24 @@ def _curves(
             x = own.value.map(str).tolist() if has_words else own.value.tolist()
             y = scale * own[column].to_numpy(float)
             low, high = (scale * own[prefix + end].to_numpy(float) for end in ("low", "high"))
-            axes.plot(x, y, **style)
+            # A mean over fewer layouts may lie under the optimum, so no curve leads to it.
+            is_partial = own.instances.between(1, own.layouts - 1).to_numpy()
+            whole = np.where(is_partial, np.nan, y)
+            axes.plot(x, whole, **style)
             high = np.minimum(high, 100) if column == "hit_ratio" else high
             # Bands would pile up where curves are close, and hide them in grey.
             bars = np.maximum([y - np.maximum(low, 0), high - y], 0)
-            axes.errorbar(x, y, bars, fmt="none", ecolor=style["color"], **_BARS)
-            if (is_partial := own.instances.between(1, own.layouts - 1).to_numpy()).any():
+            axes.errorbar(x, whole, bars, fmt="none", ecolor=style["color"], **_BARS)
+            if is_partial.any():
                 drawn["some layouts unanswered"] = cross = {
                     "color": "k",
                     "marker": "x",
                     "linestyle": "",
                     "markersize": 8,
                 }
-                axes.plot(np.array(x)[is_partial], y[is_partial], **cross)
+                axes.plot(
+                    np.array(x)[is_partial], y[is_partial], **cross | {"color": style["color"]}
+                )
             drawn[name] = style
         names = {
             "mean_delay": "mean delay η",

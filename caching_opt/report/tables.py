@@ -119,7 +119,7 @@ def duel_table(duels: Sequence[Duel]) -> Table:
     caption = (
         "Paired on the instances that both answered. Delays within 1e-6 are a tie. p is from a "
         "two-sided Wilcoxon signed-rank test on the relative differences, with Holm's correction "
-        "over all rows."
+        "over all rows that have one."
     )
     if any(any(duel.alone) for duel in duels):
         cells = ["Alone", *("{} : {}".format(*duel.alone) for duel in duels)]

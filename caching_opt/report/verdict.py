@@ -61,10 +61,12 @@ def verdict(
             f"{distinct:,} instances as {count(cells, 'independent sample')}."
         )
     is_undecided = any(d.wins + d.losses for d in duels) and not any(d.significant for d in duels)
-    if is_undecided and cells < (needed := fewest_samples(len(duels))):
+    tests = sum(duel.shared > 0 for duel in duels)
+    if is_undecided and cells < (needed := fewest_samples(tests)):
         lines.append(
             f"No lead could be significant on {count(cells, 'independent sample')}, however large: "
-            f"with {len(ranked)} methods that takes at least {needed}. Add instances or layouts."
+            f"with {count(tests, 'comparison')} that takes at least {needed}. "
+            "Add instances or layouts."
         )
     return [line.strip() for line in lines]
 

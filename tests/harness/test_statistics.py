@@ -83,6 +83,11 @@ def test_too_few_samples_for_any_significance_are_told(methods, needed):
     assert said(needed).startswith("m0 is best.") and "takes at least" not in said(needed)
 
 
+def test_methods_that_never_met_do_not_count_in_the_correction():
+    pairs = pairs_of({"a": [1.0] * 6, "b": list(1 + np.arange(1, 7) / 100), "c": [None] * 6})
+    assert statistics.duels(pairs)[0].p == pytest.approx(2 / 64)
+
+
 def test_the_longest_time_is_that_of_one_run():
     pairs = statistics.by_instance(runs_of({"a": [[1.0, 1.0]]}).assign(seconds=[1.0, 9.0]))
     row = dict(zip(*cost_table(pairs, ["a"]).rows, strict=True))
