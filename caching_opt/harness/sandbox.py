@@ -64,7 +64,8 @@ def _load_names(recipe: Recipe) -> None:
 @cache
 def _try_the_kit() -> None:
     """A kernel's first call takes many milliseconds beyond loading it."""
-    caches = caching_opt.Caches(Instance(np.ones((1, 2)), np.ones((1, 1)), 1), [[0]])
+    tiny: Any = ([[1, 1]], [[1]], 1)
+    caches = caching_opt.Caches(Instance(*tiny), [[0]])
     caches.swap_change(0, 0, 1)
     caches.swap(0, 0, 1)
 
