@@ -27,6 +27,7 @@ def figures(monkeypatch):
     return drawn
 
 
+@pytest.mark.draws
 def test_methods_meet_the_same_requests_as_they_would_alone(cli, figures):
     flags = [*SMALL, "--optimum", "--update-budget", 1]
     cli(*flags)
@@ -68,6 +69,7 @@ def test_bad_methods_are_refused(cli, methods, cause):
     assert not Path("out").exists()
 
 
+@pytest.mark.draws
 def test_fall_backs_are_counted_and_marked(cli, figures, monkeypatch):
     solve = cycles.solve_once
 

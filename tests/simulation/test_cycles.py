@@ -60,6 +60,7 @@ def test_what_the_requests_met():
     assert (second["requests"], second["replaced"], run.mean()) == (0, 0, 3)
 
 
+@pytest.mark.draws
 def test_the_command_with_everything_changing(cli):
     Path("mine.py").write_text("import caching_opt as co\nf = lambda i: co.solve(i, 'naive')\n")
     changing = ["--cycle-length", "2h,30m", "--update-budget", "1,0", "--user-power", "13,3"]

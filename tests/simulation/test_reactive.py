@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 
 import caching_opt as co
 from caching_opt.simulation import reactive
+from caching_opt.solving.program import PREFIX
 
 RULES = ["lru", "lfu"]
 
@@ -105,4 +106,4 @@ def test_a_blank_forecast_is_not_a_predicted_delay_of_zero():
 
 def test_an_argument_of_a_program_is_not_a_rule():
     for method in ("{}cache --policy=lru", "Mine={}cache --policy=lru"):
-        assert reactive.find_reactive(method.format(reactive.PREFIX)) is None
+        assert reactive.find_reactive(method.format(PREFIX)) is None
