@@ -32,7 +32,11 @@ def test_methods_meet_the_same_requests_as_they_would_alone(cli, figures):
     flags = [*SMALL, "--optimum", "--update-budget", 1]
     cli(*flags)
     alone = pd.read_csv("out/cycles.csv")
-    assert set(figures) == {"forecasts", "cycles-true", "cycles-estimated"}
+    assert {name.removesuffix("-column") for name in figures} == {
+        "forecasts",
+        "cycles-true",
+        "cycles-estimated",
+    }
     figures.clear()
     ran = cli(*flags, "-m", "../A.b=lru", "-m", "greedy", "-m", "a b=lfu")
     table = pd.read_csv("out/cycles.csv")
@@ -47,7 +51,10 @@ def test_methods_meet_the_same_requests_as_they_would_alone(cli, figures):
     delay = (own.realised_delay * own.requests).sum() / own.requests.sum()
     assert ran.field("a b").split()[:3] == ["none", "–", f"{delay:.4g}"]
     names = ["a-b", "greedy-true", "greedy-estimated", "a-b-2"]
-    assert list(figures) == ["methods", *(f"cycles-{name}" for name in names)]
+    assert [name for name in figures if "-column" not in name] == [
+        "methods",
+        *(f"cycles-{name}" for name in names),
+    ]
     for axes in figures["methods"].axes:
         assert list(axes.lines[2].get_ydata())[-1] == pytest.approx(delay)
 
