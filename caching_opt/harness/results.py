@@ -40,6 +40,10 @@ _NUMBERS = [
 ]
 
 
+def has_fallen_back(run: Record) -> bool:
+    return run.get("fell_back", bool(_FELL_BACK.match(run["message"] or "")))
+
+
 def plan_rows(store: Store, plan: Record) -> list[Record]:
     """The finished runs of a plan, each with its instance's facts and known values."""
     instances = []
@@ -53,7 +57,7 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
     for index, method, key in plan["runs"]:
         if record := store.get(key):
             del record["placement"]
-            record.setdefault("fell_back", bool(_FELL_BACK.match(record["message"] or "")))
+            record["fell_back"] = has_fallen_back(record)
             label = plan["methods"][method]["label"]
             names = {"method": label, "stored_as": label, "folder": str(store.folder)}
             rows.append(record | instances[index] | names)
