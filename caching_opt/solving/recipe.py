@@ -97,8 +97,8 @@ class Recipe:
         """Run the method's module afresh, if it is a file, and return the function."""
         if self.kind == "program":
             return program.as_function(self.target)
-        if self.files and str(self.root) not in sys.path:
-            sys.path.append(str(self.root))
+        if self.files:
+            _make_importable(str(self.root))
         if self.kind == "function":
             return pickle.loads(self.payload)
         place, name = self.target
@@ -131,6 +131,14 @@ class Recipe:
         module.__file__ = path
         exec(compile(next(iter(self.files.values())), path, "exec"), vars(module))
         return module
+
+
+def _make_importable(folder: str) -> None:
+    """After what is installed, which it must not shadow, but before other heuristics' folders."""
+    installed = [n for n, path in enumerate(sys.path) if path.endswith("-packages")]
+    at = installed[-1] + 1 if installed else len(sys.path)
+    if folder not in sys.path[:at]:
+        sys.path[at:] = [folder, *(path for path in sys.path[at:] if path != folder)]
 
 
 def read_recipe(text: str) -> Recipe:
