@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.demand.zipf import zipf_demand
+from caching_opt.demand.zipf import count_requests, zipf_demand
 from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.fields import check_size, number, per_user, whole_number
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
 from caching_opt.radio.draws import Draws
 
-_POSITIONS, _RANKINGS, _PREVIOUS, _CLUSTERS = range(4)
+_POSITIONS, _RANKINGS, _PREVIOUS, _CLUSTERS, _REQUESTS = range(5)
 CLUSTER_RADIUS = 0.15
 
 
@@ -28,6 +28,7 @@ def generate(
     update_budget: Any = None,
     clusters: int | None = None,
     helpers: int | None = None,
+    requests: float | None = None,
     name: str | None = None,
     **channel: float | None,
 ) -> Instance:
@@ -47,6 +48,9 @@ def generate(
         Gather the users in this many discs, each of 0.15 times the cell's radius.
     helpers
         Give caches to the first so many users only.
+    requests
+        Count a log of about so many requests for each user, in place of their expected shares.
+        A few users make many of them, and most of the demand is then 0.
     **channel
         Any of `radius` (km), `base_power` and `user_power` (dB), `file_bits`, `path_loss`,
         `bandwidth`, `frame_time` and `noise`, in place of the setting's value.
@@ -67,6 +71,8 @@ def generate(
 
     positions = radio.radius * layout(users, seed, clusters)
     demand = zipf_demand(users, files, zipf, popularity, Draws(seed, _RANKINGS))
+    if requests is not None:
+        count_requests(demand, number(requests, "requests", positive=True), Draws(seed, _REQUESTS))
     previous: Any = None
     if update_budget is not None:
         draws = Draws(seed, _PREVIOUS)
@@ -80,6 +86,7 @@ def generate(
         "channel": vars(radio),
         "positions": positions,
     }
+    meta |= {} if requests is None else {"requests": requests}
     delay = radio.delays(positions)
     return Instance(demand, delay, caches, previous, update_budget, name=name, meta=meta)
 

@@ -53,3 +53,11 @@ def cli(capfd, tmp_path, monkeypatch, request):
         return ran
 
     return run
+
+
+@pytest.fixture(params=["dense", "sparse"])
+def layout(request, monkeypatch):
+    """Runs a test on each layout of the demand, whatever the instance would get by itself."""
+    monkeypatch.setattr("caching_opt.problem.sparsity.SPARSE_SHARE", 1)
+    entries = 0 if request.param == "sparse" else 2**62
+    monkeypatch.setattr("caching_opt.problem.sparsity.SPARSE_ENTRIES", entries)

@@ -49,3 +49,11 @@ def test_a_budget_comes_with_full_previous_caches():
 def test_bad_arguments(bad):
     with pytest.raises(co.CachingOptError, match=next(iter(bad))):
         co.generate(**bad)
+
+
+def test_requests_are_counted_by_zipfs_law():
+    log = co.generate(50, 20, 2, 1, "identical", requests=4000).demand
+    assert log.sum() == pytest.approx(200_000, rel=1e-3) and (log == log.round()).all()
+    shares = 1 / np.arange(1, 21)
+    assert log.sum(axis=0) / log.sum() == pytest.approx(shares / shares.sum(), abs=3e-3)
+    assert log.sum(axis=1).max() / log.sum(axis=1).min() == pytest.approx(50**0.6, rel=0.01)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.generator import CLUSTER_RADIUS, generate
+from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import Channel
 from caching_opt.radio.link import expected_delay
@@ -29,6 +30,8 @@ class Cells:
     """All that `generate` could give for these arguments, whatever its seed."""
 
     def __init__(self, arguments: dict[str, Any]) -> None:
+        if arguments.get("requests") is not None:
+            raise InputError("--requests does not apply: the search is over rankings, not logs.")
         self._arguments = arguments
         first = generate(**arguments)
         self._meta = dict(first.meta or {})

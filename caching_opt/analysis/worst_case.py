@@ -18,7 +18,7 @@ from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Result, relative_gap
-from caching_opt.runtime.kernel import Stopwatch
+from caching_opt.runtime.clock import Stopwatch
 from caching_opt.solving.lookup import find_method
 from caching_opt.solving.solve import solve_once, warm_up
 

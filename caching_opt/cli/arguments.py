@@ -101,6 +101,9 @@ class Cell(Channel):
     ] = None
     clusters: Annotated[int | None, typer.Option(help="Gather the users in clusters.")] = None
     helpers: Annotated[int | None, typer.Option(help="Only so many users have a cache.")] = None
+    requests: Annotated[
+        float | None, typer.Option(help="Count a log of about so many for each user.")
+    ] = None
     name: Annotated[str | None, typer.Option(help="The instance's name.")] = None
 
 

@@ -4,11 +4,14 @@ import math
 
 import numpy as np
 
-from caching_opt.problem.errors import unknown
+from caching_opt.problem.errors import TooLargeError, unknown
 from caching_opt.radio.draws import Draws
 
 POPULARITIES = ("independent", "identical")
 _BLOCK = 2**16
+MAX_REQUESTS = 10**8
+# The Zipf exponent of how busy users are, about as in logs of ratings and of web servers.
+_ACTIVITY = 0.6
 # The powers of ten that a float holds exactly.
 _POWERS = np.array([float(10**n) for n in range(23)])
 
@@ -29,6 +32,19 @@ def zipf_demand(
         for row in demand:
             row[:] = row[draws.permutation(files)]
     return demand
+
+
+def count_requests(demand: np.ndarray, mean: float, draws: Draws) -> None:
+    """Replace each user's shares by the counts of requests drawn from them: at least one each."""
+    users, files = demand.shape
+    if mean * users > MAX_REQUESTS:
+        raise TooLargeError(f"requests: the limit is {MAX_REQUESTS:,} for all users together.")
+    activity = _shares(np.arange(1, users + 1), _ACTIVITY)[draws.permutation(users)]
+    counts = np.maximum(np.rint(mean * users * activity / math.fsum(activity)), 1).astype(int)
+    for row, count in zip(demand, counts.tolist(), strict=True):
+        ends = np.cumsum(row)
+        drawn = np.searchsorted(ends[:-1], draws.uniform(count) * ends[-1], side="right")
+        row[:] = np.bincount(drawn, minlength=files)
 
 
 def _shares(ranks: np.ndarray, exponent: float) -> np.ndarray:

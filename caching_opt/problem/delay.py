@@ -6,6 +6,7 @@ import numpy as np
 
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement
+from caching_opt.problem.sparsity import is_sparse, nonzeros
 
 BASE_STATION = -1
 
@@ -27,13 +28,33 @@ def evaluate(instance: Instance, placement: Any) -> float:
     Raises `InfeasibleError` if the placement breaks a constraint, and `InputError` if it is
     not a placement at all.
     """
-    delay = delay_table(instance, feasible_placement(instance, placement))
-    return float(np.multiply(instance.weights, delay, order="C").sum())
+    weights, delay, _, _ = _served(instance, feasible_placement(instance, placement))
+    return float(np.multiply(weights, delay, order="C").sum())
+
+
+def _served(instance: Instance, held: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Each request's weight, delay and base-station delay, and whether its user holds the file."""
+    if not is_sparse(instance):
+        return instance.weights, delay_table(instance, held), instance.base_delay[:, None], held
+    start, user, file, _, weights = nonzeros(instance)
+    base, own = instance.base_delay[user], held[user, file]
+    delay, counts = np.where(own, 0, base), np.diff(start)
+    for k, cache in enumerate(held):
+        if len(files := np.flatnonzero(cache)):
+            # The requests for those files, one run after another.
+            ends = np.cumsum(counts[files])
+            at = np.arange(ends[-1]) + np.repeat(start[files + 1] - ends, counts[files])
+            delay[at] = np.minimum(delay[at], instance.delay[user[at], k])
+    return weights, delay, base, own
 
 
 def delay_tables(instance: Instance, placement: Any) -> DelayTables:
     """The tables D and S of a feasible placement."""
-    held = feasible_placement(instance, placement)
+    return tables_of(instance, feasible_placement(instance, placement))
+
+
+def tables_of(instance: Instance, held: np.ndarray) -> DelayTables:
+    """D and S for any booleans with a row for each user."""
     delay = delay_table(instance, held)
     source = np.full(held.shape, BASE_STATION, np.int32)
     for k in reversed(range(instance.n_users)):
@@ -44,10 +65,18 @@ def delay_tables(instance: Instance, placement: Any) -> DelayTables:
     return DelayTables(delay, source)
 
 
+def file_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
+    """Each file's share of η."""
+    weights, delay, _, _ = _served(instance, held)
+    if is_sparse(instance):
+        return np.bincount(nonzeros(instance).file, weights * delay, instance.n_files)
+    return np.einsum("ij,ij->j", weights, delay)
+
+
 def shares(instance: Instance, held: np.ndarray) -> dict[str, float]:
     """The shares of the demand that the own cache, a neighbour and the base station serve."""
-    weights = instance.weights
-    is_near = delay_table(instance, held) < instance.base_delay[:, None]
+    weights, delay, base, held = _served(instance, held)
+    is_near = delay < base
     return {
         "own_cache": float(weights.sum(where=held)),
         "neighbour": float(weights.sum(where=is_near & ~held)),
@@ -56,8 +85,8 @@ def shares(instance: Instance, held: np.ndarray) -> dict[str, float]:
 
 
 def delay_table(instance: Instance, held: np.ndarray) -> np.ndarray:
-    """D for any N × M booleans, feasible or not."""
-    by_file = np.tile(instance.base_delay, (instance.n_files, 1))
+    """D for any booleans with a row for each user, feasible or not."""
+    by_file = np.tile(instance.base_delay, (held.shape[1], 1))
     for k, cache in enumerate(held):
         files = np.flatnonzero(cache)
         by_file[files] = np.minimum(by_file[files], instance.delay[:, k].copy())

@@ -89,6 +89,11 @@ def per_user(value: Any, name: str, users: int) -> np.ndarray:
 
 def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray:
     """A fresh float64 copy, 0 or more everywhere. `None` entries become `missing`, if given."""
+    if hasattr(value, "toarray") and len(value.shape) == 2:  # One of SciPy's sparse matrices.
+        if name != "demand":
+            raise InputError(f"{name} cannot be a sparse matrix, whose gaps would be read as 0.")
+        check_size(*value.shape)
+        value = value.toarray()
     if hasattr(value, "__array__"):
         value = np.asarray(value)
     if not is_list(value) or not len(value) or not all(map(is_list, value)):

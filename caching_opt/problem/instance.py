@@ -24,7 +24,7 @@ class Instance:
     Parameters
     ----------
     demand
-        N × M expected requests, at any scale (ω).
+        N × M expected requests, at any scale (ω). A SciPy sparse matrix will do.
     delay
         N × N mean delays (T_avg): row i receives from column k, and the diagonal is the delay
         from the base station. `None` or infinity off the diagonal means no link.

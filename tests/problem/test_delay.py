@@ -14,7 +14,7 @@ def test_tables_of_a_small_case():
 
 
 @given(instances(users=7, files=7))
-def test_agrees_with_the_definition(instance):
+def test_agrees_with_the_definition(layout, instance):
     result = co.solve(instance, "probabilistic")
     expected = delay_by_definition(instance, caches_of(result))
     assert result.mean_delay == pytest.approx(expected, rel=1e-12, abs=0)
