@@ -25,6 +25,7 @@ from caching_opt.runtime.memory import MemoryGauge
 from caching_opt.runtime.worker import Worker, WorkerError
 from caching_opt.solving.journal import Journal, too_slow
 from caching_opt.solving.recipe import Recipe
+from caching_opt.solving.registry import IN_STAGES
 from caching_opt.solving.solve import MAX_CALLS, judge
 
 # For importing a method, and for compiling one that uses Numba.
@@ -138,7 +139,8 @@ class Runner:
         try:
             self._call("prepare", limits, START_UP_SECONDS, recipe, instance, task.seed)
             started, self._memory = time.perf_counter(), MemoryGauge()
-            seconds = limits.hard_time + 0.5 + START_UP_SECONDS * task.recipe.mentions("numba")
+            compiles = task.recipe.mentions("numba") or task.recipe.name in IN_STAGES
+            seconds = limits.hard_time + 0.5 + START_UP_SECONDS * compiles
             # Checking a large answer takes time too.
             seconds += instance.demand.size * 1e-7
             result, peak, left_running = self._call(

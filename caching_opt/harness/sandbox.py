@@ -20,6 +20,7 @@ from caching_opt.methods.milp.solver import idle_processes
 from caching_opt.problem.errors import CachingOptError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Result
+from caching_opt.problem.sparsity import is_sparse
 from caching_opt.solving.journal import Journal
 from caching_opt.solving.lookup import find_method
 from caching_opt.solving.options import parameters_of
@@ -45,7 +46,7 @@ def prepare(recipe: Recipe, instance: Instance, seed: int) -> None:
     os.chdir(_HOME)
     _seed(seed)
     _loaded.update(method=find_method(recipe), instance=instance)
-    warm_up(_loaded["method"])
+    warm_up(_loaded["method"], is_sparse(instance))
     if not _loaded["method"].built_in:
         _load_names(recipe)
 

@@ -1,17 +1,35 @@
 """What an anytime method knows so far: its best placement, its best bound, and when to stop."""
 
 from collections.abc import Callable
+from os import PathLike
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 
+from caching_opt.formats.solution_file import load_solution
+from caching_opt.methods.greedy import greedy
 from caching_opt.methods.tables import file_costs, lay_out
+from caching_opt.problem.errors import located
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.result import SMALLEST_GAP, Answer
 from caching_opt.runtime.clock import Clock
+from caching_opt.runtime.threads import Team, thread_count
 
 Progress = Callable[[float, float | None], None] | None
 # Takes a placement or `None`, and a proven bound or `None`.
 Submit = Callable[[np.ndarray | None, float | None], None] | None
+
+
+def first_placement(instance: Instance, start: Any) -> np.ndarray:
+    """The greedy's, or `start`: a placement or a solution file."""
+    if start is None:
+        return greedy(instance)
+    if isinstance(start, str | PathLike):
+        start, _ = load_solution(Path(start), instance)
+    with located("start"):
+        return feasible_placement(instance, start)
 
 
 class Search:
@@ -27,18 +45,23 @@ class Search:
         progress: Progress,
         submit: Submit = None,
     ) -> None:
-        self._submit = submit or (lambda *_: None)
-        self._submit(start, None)
-        self.held = start.T.copy()
-        self.tables = lay_out(instance, self.held, threads)
+        if submit:
+            submit(start, None)
+        self._submit = submit
+        self.tables = lay_out(instance, start, threads)
+        self.held = self.tables.inward(start)
         self.clock = clock
+        # Independent walks need no more than a thread each, however small the instance.
+        self.walkers = Team(thread_count(threads))
         # A hair tighter, so that the evaluator's own rounding cannot put the gap back outside.
         self.gap = max(gap, SMALLEST_GAP) - 1e-12
         self.delay = float(file_costs(self.tables.exact, self.held).sum())
         self.bound: float | None = None
-        self.certificate: np.ndarray | None = None
+        self.certificate: Callable[[], np.ndarray] | None = None
         self.build_seconds: float | None = None
         self.solver_message: str | None = None
+        # What the clock has shaped would not repeat, so from then on the run uses all its time.
+        self.by_the_clock = False
         self._progress = progress or (lambda *_: None)
         self._progress(self.delay, None)
 
@@ -52,14 +75,15 @@ class Search:
         return (self.bound or 0.0) >= self.enough
 
     def finished(self) -> bool:
-        return self.proven or self.clock.expired()
+        return (self.proven and not self.by_the_clock) or self.clock.expired()
 
     def offer_placement(self, held: np.ndarray) -> float:
         """Keep a feasible placement if it is the best so far. Returns its delay."""
         delay = float(file_costs(self.tables.exact, held).sum())
         if delay < self.delay:
             self.held, self.delay = held.copy(), delay
-            self._submit(held.T, None)
+            if self._submit:
+                self._submit(self.tables.outward(held), None)
             self._progress(self.delay, self.bound)
         return delay
 
@@ -67,7 +91,8 @@ class Search:
         """Keep a proven bound on P1 if it is the best so far."""
         if self.bound is None or bound > self.bound:
             self.bound = max(bound, 0.0)
-            self._submit(None, self.bound)
+            if self._submit:
+                self._submit(None, self.bound)
             self._progress(self.delay, self.bound)
 
     def answer(self, stalled: str | None = None) -> Answer:
@@ -79,9 +104,9 @@ class Search:
         else:
             cause = "stopped at the time limit, with no proof" if self.clock.expired() else stalled
         return Answer(
-            self.held.T,
+            self.tables.outward(self.held),
             self.bound,
-            self.certificate,
+            self.certificate() if self.certificate else None,
             self.build_seconds,
             "; ".join(filter(None, [cause, self.solver_message])) or None,
             self.clock.interrupted,

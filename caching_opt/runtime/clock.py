@@ -1,10 +1,62 @@
-"""One question for long computations to ask: must I stop?"""
+"""Timing that leaves out compilation, and the question that long work asks: must I stop?"""
 
 import math
 import signal
 import threading
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Self
+
+
+class Pauses:
+    """The time for which a thread, or any of its team, has stopped their clocks."""
+
+    def __init__(self) -> None:
+        self._lock, self._open = threading.Lock(), 0
+        # The seconds lost to pauses that have ended, and when the open one began.
+        self._state: tuple[float, float | None] = 0.0, None
+
+    def change(self, by: int) -> None:
+        with self._lock:
+            now, (lost, since) = time.perf_counter(), self._state
+            self._open = max(self._open + by, 0)
+            self._state = lost + (now - since if since else 0), now if self._open else None
+
+    def now(self) -> float:
+        lost, since = self._state
+        return (since or time.perf_counter()) - lost
+
+
+_pauses: ContextVar[Pauses] = ContextVar("pauses")
+
+
+def pauses() -> Pauses:
+    if _pauses.get(None) is None:
+        _pauses.set(Pauses())
+    return _pauses.get()
+
+
+@contextmanager
+def untimed() -> Iterator[None]:
+    """Stop this thread's stopwatches and time limits."""
+    pauses().change(+1)
+    try:
+        yield
+    finally:
+        pauses().change(-1)
+
+
+class Stopwatch:
+    """Wall time since creation, less the time spent inside `untimed` or Numba's compiler."""
+
+    def __init__(self) -> None:
+        self._now = pauses().now
+        self._start = self._now()
+
+    def seconds(self) -> float:
+        return self._now() - self._start
 
 
 class Clock:
@@ -13,10 +65,7 @@ class Clock:
     def __init__(self, limit: float | None = None) -> None:
         self.limit = math.inf if limit is None else limit
         self.interrupted = False
-        self._start = time.perf_counter()
-
-    def elapsed(self) -> float:
-        return time.perf_counter() - self._start
+        self.elapsed = Stopwatch().seconds
 
     def remaining(self) -> float:
         return 0.0 if self.interrupted else max(self.limit - self.elapsed(), 0.0)

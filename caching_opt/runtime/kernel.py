@@ -1,16 +1,15 @@
 """Compiling kernels, and keeping that out of the timings."""
 
 import sys
-import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from numba.core import config, event
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.registry import CPUDispatcher
 
+from caching_opt.runtime.clock import pauses
 from caching_opt.runtime.kernel_cache import KernelCache
 
 COMPILING = "Compiling kernels for this machine; later runs reuse them."
@@ -55,45 +54,14 @@ def summing_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})
 
 
-class Stopwatch:
-    """Wall time since creation, less the time spent inside `untimed` or Numba's compiler."""
-
-    def __init__(self) -> None:
-        self._start = time.perf_counter() - _paused.get()[1]
-
-    def seconds(self) -> float:
-        return time.perf_counter() - _paused.get()[1] - self._start
-
-
-# For this thread: how many pauses are open, and the seconds that closed ones took.
-_paused: ContextVar[tuple[int, float]] = ContextVar("paused", default=(0, 0.0))
-
-
-def _pause(change: int) -> None:
-    depth, total = _paused.get()
-    if 0 in (depth, depth + change):
-        total -= change * time.perf_counter()
-    _paused.set((max(depth + change, 0), total))
-
-
-@contextmanager
-def untimed() -> Iterator[None]:
-    """Stop this thread's running stopwatches."""
-    _pause(+1)
-    try:
-        yield
-    finally:
-        _pause(-1)
-
-
 class _PauseWhileCompiling(event.Listener):
     """Covers loading from the cache too, and the kernels of a user's own heuristic."""
 
     def on_start(self, _: event.Event) -> None:
-        _pause(+1)
+        pauses().change(+1)
 
     def on_end(self, _: event.Event) -> None:
-        _pause(-1)
+        pauses().change(-1)
 
 
 class _AnnounceCompiling(event.Listener):

@@ -132,6 +132,16 @@ def splat(_: Any, number: Any) -> Any:
     return _vector(number), emit
 
 
+@intrinsic
+def lane_of(_: Any, vector: Any, lane: Any) -> Any:
+    """One lane's value."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.extract_element(*args)
+
+    return types.float32(_vector, types.int64), emit
+
+
 def _sum(builder: Any, a: Any, b: Any) -> Any:
     return builder.fadd(a, b)
 

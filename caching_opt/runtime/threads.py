@@ -7,6 +7,7 @@ compile slowly, and abort a user's program that later forks or calls from two th
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from typing import Any, TypeVar
 
 import numpy as np
@@ -37,7 +38,9 @@ class Team:
 
     def run(self, task: Callable[[int], T]) -> list[T]:
         """Call `task(member)` on every thread at once."""
-        others = [self._others.submit(task, member) for member in range(1, self.size)]
+        others = [
+            self._others.submit(copy_context().run, task, member) for member in range(1, self.size)
+        ]
         try:
             first = task(0)
         finally:

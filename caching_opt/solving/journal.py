@@ -4,7 +4,6 @@ import io
 import math
 import struct
 import threading
-import time
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import islice
@@ -19,7 +18,7 @@ from caching_opt.problem.fields import file_sets
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import is_feasible
 from caching_opt.problem.result import Answer
-from caching_opt.runtime.kernel import Stopwatch, untimed
+from caching_opt.runtime.clock import Stopwatch, untimed
 
 NO_ANSWER = "the method returned None, not a placement."
 # Stored runs tell of these two cases only in their messages.
@@ -70,8 +69,7 @@ class Journal:
 
     def begin(self) -> None:
         self._rewrite(b"")
-        self._stopwatch, self._started = Stopwatch(), time.perf_counter()
-        self._thread, self._last = threading.get_ident(), b""
+        self._seconds, self._last = Stopwatch().seconds, b""
 
     def submit(self, placement: Any) -> None:
         """Record a placement, with the time. The best feasible one counts."""
@@ -129,12 +127,6 @@ class Journal:
         if review.refused:
             notes.append(f"{len(review.refused):,} {LEFT_OUT}: {review.refused[0]}")
         return replace(answer, message="; ".join(filter(None, notes)) or None), seconds, review.rows
-
-    def _seconds(self) -> float:
-        # A stopwatch knows only of its own thread's pauses.
-        if threading.get_ident() == self._thread:
-            return self._stopwatch.seconds()
-        return time.perf_counter() - self._started
 
     def _rewrite(self, data: bytes) -> None:
         self._stream.seek(0)

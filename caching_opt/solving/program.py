@@ -17,7 +17,7 @@ from caching_opt.formats.instance_file import save
 from caching_opt.formats.solution_file import load_solution
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
-from caching_opt.runtime.kernel import untimed
+from caching_opt.runtime.clock import untimed
 
 PREFIX = "program:"
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")

@@ -11,6 +11,7 @@ _HOMES = {
     "ortools": "milp.direct:ortools",
     "pulp": "milp.direct:pulp",
     "local-search": "local_search.method:local_search",
+    "annealing": "annealing.method:annealing",
     "lagrangian": "lagrangian.method:lagrangian",
     "exact": "exact.method:exact",
 }
@@ -18,4 +19,6 @@ BUILT_IN = {name: f"caching_opt.methods.{home}" for name, home in _HOMES.items()
 
 CERTIFYING = ("lagrangian", "exact")
 # The others use their seed only to break ties, so a benchmark runs them once.
-RANDOM = {"probabilistic"}
+RANDOM = {"probabilistic", "annealing"}
+# These compile a stage when they first reach it, and keep to their time limit by themselves.
+IN_STAGES = ("annealing", *CERTIFYING)

@@ -13,8 +13,9 @@ import numpy as np
 from caching_opt.problem.errors import CachingOptError, InputError
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
+from caching_opt.problem.sparsity import SPARSE_ENTRIES, is_sparse
+from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.runtime.compiling import watch_compiler
-from caching_opt.runtime.kernel import Stopwatch, untimed
 from caching_opt.solving.journal import NO_ANSWER, Journal, TimeUp
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits, parameters_of
@@ -25,7 +26,7 @@ _COMPILING_SHARE = 0.02
 # A call that ran out of time may not have reached all its kernels, so two are not always enough.
 MAX_CALLS = 4
 
-_warm: set[str] = set()
+_warm: set[tuple[str, bool]] = set()
 
 
 def solve(
@@ -108,7 +109,7 @@ def call_method(
         and (value is not None or parameters[key].default is parameters[key].empty)
     }
     if method.built_in:
-        warm_up(method)
+        warm_up(method, is_sparse(instance))
         if journal and "submit" in parameters:
             offered["submit"] = journal.write
             journal.begin()
@@ -195,16 +196,23 @@ def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: f
     return Result(label, "failed", seconds=seconds, message=message)
 
 
-def warm_up(method: Method) -> None:
-    """Load a built-in method's kernels and solver before its clock starts."""
-    if method.built_in and method.name not in _warm:
-        # The relaxation of this instance has a gap, so every stage of `exact` gets to run.
-        delay = [[9, 1, 1, 9], [9, 9, 1, 1], [1, 1, 9, 1], [1, 9, 9, 9]]
-        tiny: Any = ([[1, 2]] * 4, delay, 1)
-        with untimed():
-            if method.name in ("ortools", "pulp"):  # These start the solver that is asked for.
-                method = find_method("greedy")
-            answer = method.function(Instance(*tiny))
-        if getattr(answer, "interrupted", False):
-            raise KeyboardInterrupt
-        _warm.add(method.name)
+def warm_up(method: Method, sparse: bool = False) -> None:
+    """Call the kernels that a built-in method always needs, before its clock starts.
+
+    The others are compiled when a run comes to them, and its clock then stops.
+    """
+    if not method.built_in or (method.name, sparse) in _warm:
+        return
+    demand = np.zeros((2, SPARSE_ENTRIES))
+    demand[:, :3] = [[5, 4, 1], [4, 3, 3]]
+    network: Any = ([[9, 1], [2, 9]], 1)
+    with untimed():
+        # These two start the solver that is asked for.
+        name = "greedy" if method.name in ("ortools", "pulp") else method.name
+        is_wide = sparse and name != "exhaustive"
+        answer = find_method(name).function(
+            Instance(demand if is_wide else demand[:, :3], *network)
+        )
+    if getattr(answer, "interrupted", False):
+        raise KeyboardInterrupt
+    _warm.add((method.name, sparse))

@@ -33,7 +33,7 @@ class Sets(NamedTuple):
 
     def without(self, free: np.ndarray) -> "Sets":
         """Those whose file has no `free` pair."""
-        return self._only(np.flatnonzero(~free[self.file].any(axis=1)))
+        return self._only(np.flatnonzero(~np.isin(self.file, np.flatnonzero(free.any(axis=1)))))
 
     def _only(self, kept: np.ndarray) -> "Sets":
         return Sets(self.change[kept], self.file[kept], self.cost[kept])
@@ -58,11 +58,12 @@ class Core:
     def model(self, tables: Tables) -> Model:
         """The MILP. Its binaries are the listed sets, then the free pairs."""
         instance = tables.instance
-        rest = build_model(instance, self.held.T, self.free.T)
+        rest = build_model(instance, tables.outward(self.held), tables.outward(self.free))
         change, count = self.sets.change.tocoo(), len(self.sets.file)
-        is_new = tables.is_new[self.sets.file[change.row], change.col]
-        charged = is_new & (instance.max_new < instance.slots)[change.col]
-        rows = np.append(change.col, instance.n_users + change.col[charged])
+        is_new = tables.is_new(self.sets.file[change.row], change.col)
+        charged = is_new & (tables.max_new < tables.slots)[change.col]
+        user = tables.order[change.col]
+        rows = np.append(user, instance.n_users + user[charged])
         columns = np.append(change.row, change.row[charged])
         entries = np.append(change.data, change.data[charged]).astype(float)
         counts = sparse.coo_array((entries, (rows, columns)), shape=(len(rest.lower), count))
@@ -80,13 +81,25 @@ class Core:
             start=np.append(np.zeros(count), rest.start),
         )
 
-    def placement(self, chosen: np.ndarray) -> np.ndarray:
+    def placement(self, tables: Tables, chosen: np.ndarray) -> np.ndarray:
         """The placement, [j, k], that the model's binaries stand for."""
         held, count, change = self.held.copy(), len(self.sets.file), self.sets.change.tocoo()
         taken = chosen[change.row]
         held[self.sets.file[change.row[taken]], change.col[taken]] = change.data[taken] > 0
-        held.T[self.free.T] = chosen[count:]
+        user, file = np.nonzero(tables.outward(self.free))
+        held[file, np.argsort(tables.order)[user]] = chosen[count:]
         return held
+
+
+class _Open(NamedTuple):
+    """A file with undecided `holders`. `free` is for when its sets are too many to list."""
+
+    holders: np.ndarray
+    price: np.ndarray
+    fixed: np.ndarray
+    fixed_price: float
+    known: float
+    free: np.ndarray
 
 
 class _TooLarge(Exception):
@@ -104,35 +117,55 @@ def find_core(
 ) -> Core | None:
     """Solve every file at these prices. `None` if the core is too large or the clock runs out."""
     exact, users = tables.exact, held.shape[1]
-    price = np.broadcast_to(prices.by_pair(tables), held.shape)
-    slack = np.where(tables.allowed, price - bound.score, np.inf)
-    paid = np.einsum("ji,ji->j", exact.weight, bound.v)
-    least = paid + np.minimum(slack, 0).sum(axis=1)
-    costs = file_costs(exact, held)
-    known = costs + price.sum(axis=1, where=held)
-    terms = (np.abs(price) + bound.score).sum(axis=1, where=held | (slack < 0))
-    error = rounding(tables, paid + costs + terms)
-    # Going against a pair's slack raises the file's cost above `least` by that much.
-    undecided = np.abs(slack) <= (known - least + margin + error)[:, None]
-    is_open = undecided.any(axis=1)
-    least[~is_open] = known[~is_open]
+    costs, least, everyone = file_costs(exact, held), np.empty(len(held)), np.arange(users)
+    opened: dict[int, _Open] = {}
+    error = np.empty(len(held))
+    for start, score in bound.score_tables(tables):
+        if clock.expired():
+            return None
+        part, file = slice(start, start + len(score)), start + np.arange(len(score))[:, None]
+        price, paid = prices.of_pairs(tables, file, everyone), bound.paid[part]
+        allowed = np.where(tables.is_new(file, everyone), tables.max_new, tables.slots) > 0
+        slack = np.where(allowed, price - score, np.inf)
+        lowest = paid + np.minimum(slack, 0).sum(axis=1)
+        known = costs[part] + price.sum(axis=1, where=held[part])
+        terms = (np.abs(price) + score).sum(axis=1, where=held[part] | (slack < 0))
+        error[part] = rounding(tables, paid + costs[part] + terms)
+        # Going against a pair's slack raises the file's cost above `lowest` by that much.
+        undecided = np.abs(slack) <= (known - lowest + margin + error[part])[:, None]
+        is_open = undecided.any(axis=1)
+        least[part] = np.where(is_open, lowest, known)
+        is_free = (np.abs(slack) <= (margin + error[part])[:, None]) | (held[part] != (slack < 0))
+        for n in np.flatnonzero(is_open).tolist():
+            holders, fixed = (
+                np.flatnonzero(undecided[n]),
+                np.flatnonzero(held[start + n] & ~undecided[n]),
+            )
+            opened[start + n] = _Open(
+                holders,
+                price[n, holders],
+                fixed,
+                price[n, fixed].sum(),
+                known[n],
+                np.flatnonzero(is_free[n]),
+            )
 
     free, sizes = np.zeros_like(held), [0] * tables.team.size
-    reach = 1 + (exact.link_from < exact.base).sum(axis=1)
     listed: dict[int, tuple[np.ndarray, ...]] = {}
 
     def solve_file(j: int) -> int:
-        holders, rows = np.flatnonzero(undecided[j]), np.flatnonzero(exact.weight[j])
+        holders, price, fixed, fixed_price, known, free_users = opened[j]
+        lanes = exact.start[j] + np.flatnonzero(exact.weight[exact.start[j] : exact.start[j + 1]])
+        rows = exact.user[lanes % len(exact.user)]
         link = exact.link_from[holders[:, None], rows]
-        file = File(exact.weight[j, rows], link, link.T.copy(), price[j, holders])
-        fixed = held[j] & ~undecided[j]
-        fixed_price = price[j, fixed].sum()
-        delay = np.vstack([exact.base, exact.link_from[fixed]]).min(axis=0)[rows]
-        v = np.minimum(bound.v[j, rows], delay)
-        found = list_sets(file, v, delay, known[j] - fixed_price, margin + error[j], LIMITS)
+        file = File(exact.weight[lanes], link, link.T.copy(), price)
+        delay = np.vstack([exact.base[rows], exact.link_from[fixed[:, None], rows]]).min(axis=0)
+        v = np.minimum(bound.v[lanes], delay)
+        found = list_sets(file, v, delay, known - fixed_price, margin + error[j], LIMITS)
         if found is None:
-            free[j] = (np.abs(slack[j]) <= margin + error[j]) | (held[j] != (slack[j] < 0))
-            return int(reach[free[j]].sum())
+            free[j, free_users] = True
+            links = exact.link_from[free_users[:, None], rows]
+            return len(free_users) + int(np.count_nonzero(links < exact.base[rows]))
         sets, cost = found
         least[j] = (cost + sets @ file.price).min() + fixed_price
         change = sets.view(np.int8) - held[j, holders]
@@ -152,7 +185,7 @@ def find_core(
             raise _TooLarge
         sizes[member] += solve_file(open_files[start])
 
-    open_files = np.flatnonzero(is_open).tolist()
+    open_files = list(opened)
     try:
         if not tables.team.share(len(open_files), 1, solve_files, clock) or sum(sizes) > max_size:
             return None

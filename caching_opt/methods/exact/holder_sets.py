@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.tables import dot, exact_score
+from caching_opt.methods.sums import dot, exact_score
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import lesser
 

@@ -3,20 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from caching_opt.methods.ascent import Ascent
 from caching_opt.methods.exact.core import Core, find_core
 from caching_opt.methods.exact.pricing import near_prices, prices_from
-from caching_opt.methods.greedy import greedy
 from caching_opt.methods.lagrangian.bound import Bound
-from caching_opt.methods.lagrangian.method import Ascent
 from caching_opt.methods.lagrangian.prices import Prices
 from caching_opt.methods.milp.job import Outcome
 from caching_opt.methods.milp.model import RESCALE_BELOW, Model, variable_limit
 from caching_opt.methods.milp.solver import solve_model
 from caching_opt.methods.milp.vetting import vet
-from caching_opt.methods.search import Progress, Search, Submit
+from caching_opt.methods.search import Progress, Search, Submit, first_placement
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer
@@ -27,6 +27,7 @@ _PRICING_ROUNDS = 12
 _FIRST_NODE_LIMIT = 50
 # The number of variables that the first cores aim at, for each user.
 _SIZE_PER_USER = 40
+_WORTH_SEARCHING, _SOLVABLE_ARCS = 2e-4, 300_000
 
 
 def exact(
@@ -36,20 +37,37 @@ def exact(
     seed: int = 0,
     threads: int | None = None,
     progress: Progress = None,
+    start: Any = None,
     submit: Submit = None,
 ) -> Answer:
     """The Lagrangian bound, then a proof of optimality to the gap asked for."""
     with Clock(time_limit) as clock:
-        search = Search(instance, greedy(instance), clock, gap, threads, progress, submit)
+        search = Search(
+            instance, first_placement(instance, start), clock, gap, threads, progress, submit
+        )
         ascent, prover = Ascent(search, seed), _Prover(search, seed)
         while not search.finished():
-            if not ascent.stalled or prover.exhausted:
+            # With a limit the answer matters as well as the proof, so a wide gap gets both.
+            is_wide = time_limit is not None and ascent.gap > _WORTH_SEARCHING
+            if not ascent.stalled or prover.exhausted or is_wide:
                 ascent.run_round()
+            if is_wide and ascent.settled and (ascent.is_covering or _is_out_of_reach(ascent)):
+                continue
             if ascent.settled and ascent.bound and not (prover.exhausted or search.finished()):
-                prover.attempt(ascent.bound)
+                prover.attempt(ascent.bound, is_capped=is_wide and ascent.needs_tabu)
             if prover.exhausted and ascent.stalled and time_limit is None:
                 break
     return search.answer("no proof is within reach; give a time limit to keep improving")
+
+
+def _is_out_of_reach(ascent: Ascent) -> bool:
+    """Whether the pairs that the relaxation splits would alone make a core too large to solve."""
+    relaxation, tables = ascent.relaxation, ascent.search.tables
+    file, user = np.divmod(
+        relaxation.awake[(relaxation.y > 0.01) & (relaxation.y < 0.99)], tables.users
+    )
+    reach = (tables.exact.link_from < tables.exact.base).mean(axis=1)
+    return bool(reach[user] @ np.diff(tables.exact.start)[file] > _SOLVABLE_ARCS)
 
 
 class _Prover:
@@ -63,11 +81,12 @@ class _Prover:
         self._best: Core | None = None
         search.build_seconds = 0.0
 
-    def attempt(self, bound: Bound) -> None:
+    def attempt(self, bound: Bound, is_capped: bool) -> None:
+        """With `is_capped`, even a core that holds the proof gets only so many nodes."""
         search, limit = self.search, variable_limit()
         core = self._improve_prices(bound)
         while core and not search.finished():
-            self._solve(core)
+            self._solve(core, is_capped)
             # The whole proof, if it is not much larger than what was just solved.
             needed = (search.enough - core.bound) * (1 + 1e-9)
             if search.finished() or core.margin >= needed:
@@ -111,7 +130,9 @@ class _Prover:
         for _ in range(_PRICING_ROUNDS):
             if search.finished():
                 break
-            outcome = self._call_solver(pool, partial(near_prices, best.prices, radius))
+            outcome = self._call_solver(
+                pool, partial(near_prices, search.tables, best.prices, radius)
+            )
             self._note(outcome.message)
             promise = outcome.bound - best.bound
             if outcome.duals is None or promise < 0.25 * best.margin:
@@ -119,7 +140,7 @@ class _Prover:
             if not np.isfinite(outcome.duals).all():
                 self._note(f"{_SOLVER} gave prices that are not numbers")
                 break
-            prices = prices_from(outcome.duals, search.tables.instance)
+            prices = prices_from(outcome.duals, search.tables)
             found = self._sized(bound, prices, best.margin)
             if found is None:
                 break
@@ -131,16 +152,23 @@ class _Prover:
         self._best = best
         return best
 
-    def _solve(self, core: Core) -> None:
+    def _solve(self, core: Core, is_capped: bool) -> None:
         search, start = self.search, self.search.delay
-        is_proof = core.bound + core.margin >= search.enough
+        is_proof = core.bound + core.margin >= search.enough and not is_capped
         outcome = self._call_solver(core, node_limit=None if is_proof else self._nodes)
-        instance = search.tables.instance
-        found = None if outcome.chosen is None else core.placement(outcome.chosen).T
-        vetted = vet(instance, _SOLVER, outcome, found, evaluate(instance, core.held.T))
+        tables, held = search.tables, core.held
+        found = None if outcome.chosen is None else core.placement(tables, outcome.chosen)
+        known = evaluate(tables.instance, tables.outward(held))
+        vetted = vet(
+            tables.instance,
+            _SOLVER,
+            outcome,
+            None if found is None else tables.outward(found),
+            known,
+        )
         self._note(vetted.message)
-        if vetted.placement is not None:
-            search.offer_placement(np.ascontiguousarray(vetted.placement.T))
+        if found is not None and vetted.placement is not None:
+            search.offer_placement(found)
         if search.delay >= RESCALE_BELOW * start:
             search.offer_bound(min(vetted.bound, core.bound + core.margin))
 

@@ -7,18 +7,18 @@ from scipy import sparse
 
 from caching_opt.methods.lagrangian.prices import Prices
 from caching_opt.methods.milp.model import Model
-from caching_opt.problem.instance import Instance
+from caching_opt.methods.tables import Tables
 
 # How many places a user may buy or sell.
 _TRADE = 16.0
 
 
-def near_prices(prices: Prices, radius: float, model: Model) -> Model:
+def near_prices(tables: Tables, prices: Prices, radius: float, model: Model) -> Model:
     """The model's LP, in which places can be traded at `radius` from `prices`.
 
     That keeps its multipliers near them. Left free, they jump to wherever no listed set objects.
     """
-    centre = np.append(prices.old, prices.new - prices.old)
+    centre = np.array([prices.old, prices.new - prices.old])[:, np.argsort(tables.order)].ravel()
     trades = _TRADE * sparse.eye_array(len(model.lower), len(centre))
     return replace(
         model,
@@ -29,6 +29,6 @@ def near_prices(prices: Prices, radius: float, model: Model) -> Model:
     )
 
 
-def prices_from(duals: np.ndarray, instance: Instance) -> Prices:
-    price, extra = -duals[: 2 * instance.n_users].reshape(2, -1)
-    return Prices(price, price + np.maximum(extra, 0) * (instance.max_new < instance.slots))
+def prices_from(duals: np.ndarray, tables: Tables) -> Prices:
+    price, extra = -duals[: 2 * tables.users].reshape(2, -1)[:, tables.order]
+    return Prices(price, price + np.maximum(extra, 0) * (tables.max_new < tables.slots))

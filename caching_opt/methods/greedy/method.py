@@ -9,6 +9,7 @@ from caching_opt.methods.greedy.bounds import (
     lower_bounds,
     tighten,
 )
+from caching_opt.methods.greedy.sparse import place_sparse
 from caching_opt.methods.greedy.start import first_bounds
 from caching_opt.methods.greedy.ties import (
     USER_BITS,
@@ -22,6 +23,7 @@ from caching_opt.methods.greedy.ties import (
 )
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, soon_after, winner
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.sparsity import is_sparse
 from caching_opt.runtime.kernel import kernel
 
 # Bounds one call, so that Ctrl-C is heard on large instances.
@@ -30,17 +32,23 @@ _WORK_PER_CALL = 10**10
 
 def greedy(instance: Instance) -> np.ndarray:
     """The paper's greedy: keep adding the pair that lowers the delay most."""
-    users, files = instance.demand.shape
-    bounds, ties, is_new = first_bounds(instance), no_ties(instance), instance.is_new
-    held = np.zeros((users, files), bool)
+    held = np.zeros(instance.demand.shape, bool)
     room, budget = instance.slots.copy(), instance.max_new.copy()
+    (place_sparse if is_sparse(instance) else _place_dense)(instance, held, room, budget)
+    _fill(instance.is_new, held, room, budget)
+    return held
+
+
+def _place_dense(
+    instance: Instance, held: np.ndarray, room: np.ndarray, budget: np.ndarray
+) -> None:
+    (users, files), is_new = held.shape, instance.is_new
+    bounds, ties = first_bounds(instance), no_ties(instance)
     tree, steps = empty_tournament(files), max(_WORK_PER_CALL // users**2, 1)
     for k in np.flatnonzero((budget == 0) & (room > 0)):
         bounds.gain[np.flatnonzero(is_new[k]), k] = 0
     while _place(bounds, ties, is_new, held, room, budget, tree, steps):
         pass
-    _fill(is_new, held, room, budget)
-    return held
 
 
 @kernel

@@ -10,7 +10,7 @@ import numpy as np
 
 from caching_opt.methods.greedy.bounds import FLOOR, ROUNDOFF, Bounds
 from caching_opt.methods.greedy.reference import GAIN_BITS
-from caching_opt.methods.tables import exact_score
+from caching_opt.methods.sums import exact_score
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import lesser

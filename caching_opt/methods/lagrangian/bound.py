@@ -1,62 +1,127 @@
 """From float32 multipliers to a bound that holds in float64."""
 
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from caching_opt.methods.lagrangian.prices import Prices, best_caches
 from caching_opt.methods.lagrangian.relaxation import Iterate
-from caching_opt.methods.tables import Exact, Tables, exact_score
+from caching_opt.methods.lagrangian.scores import score_rows
+from caching_opt.methods.tables import Exact, Tables, pair_score
+from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.simd import padded
 
 _ROUNDOFF = 2.0**-23
+# Scores are tabled for so many pairs at a time, and kept unless the demand is sparse.
+_PAIRS_AT_ONCE = 2**19
 
 
-class Bound(NamedTuple):
-    """`value` is L(v). `v` and `score` are [j, k], and no score is below its true value."""
+@dataclass(frozen=True)
+class Bound:
+    """`value` is L(v). `v` has a multiplier for each lane, and `paid` is Σ w·v for each file.
+
+    A float32 score s of file j is below s·`factor`[j] + `slack`[j].
+    """
 
     value: float
     v: np.ndarray
-    score: np.ndarray
+    paid: np.ndarray
     prices: Prices
+    rough: Iterate
+    factor: np.ndarray
+    slack: np.ndarray
+    _kept: dict[int, np.ndarray] = field(default_factory=dict)
+
+    def certificate(self, tables: Tables) -> np.ndarray:
+        """N × M. A multiplier where there is no demand is never used."""
+        exact, v = tables.exact, np.zeros((tables.files, tables.users))
+        if exact.is_dense:
+            return np.take(
+                tables.rows(self.v), np.argsort(tables.order), axis=1, out=v, mode="clip"
+            ).T
+        lanes = np.flatnonzero(exact.weight)
+        file = np.searchsorted(exact.start, lanes, side="right") - 1
+        v[file, tables.order[exact.user[lanes]]] = self.v[lanes]
+        return v.T
+
+    def score_tables(self, tables: Tables) -> Iterator[tuple[int, np.ndarray]]:
+        """A first file, and [j, k] from there on. No score is below its true value."""
+        step, users = max(_PAIRS_AT_ONCE // tables.users, 1), np.arange(tables.users)
+        for start in range(0, tables.files, step):
+            score = self._kept.get(start)
+            if score is None:
+                file = np.arange(start, min(start + step, tables.files))[:, None]
+                rows = padded(len(file), tables.users, zeroed=False)
+                score_rows(tables.rough, self.rough.v, rows, start, start + len(file))
+                score = rows[:, : tables.users] * self.factor[file] + self.slack[file]
+                row, user = np.nonzero(score >= 0.999 * self.prices.of_pairs(tables, file, users))
+                score[row, user] = _exact_scores(tables, self.v, start + row, user.copy())
+                if tables.exact.is_dense or tables.files <= step:
+                    self._kept[start] = score
+            yield start, score
 
 
 def certify(tables: Tables, rough: Iterate) -> Bound:
     """Only the scores that could earn a place are summed again. The rest are rounded up."""
-    exact, users = tables.exact, len(tables.exact.base)
-    v = rough.v[:, :users] * np.float64(tables.delay_unit)
-    np.clip(v, 0, exact.base, out=v)
-    paid = np.einsum("ji,ji->j", exact.weight, v)
-    price = np.broadcast_to(rough.prices.by_pair(tables), v.shape)
+    exact, (file, ranked) = tables.exact, rough.ranked
+    v = rough.v.ravel() * np.float64(tables.delay_unit)
+    np.clip(tables.rows(v), 0, tables.by_lane(exact.base), out=tables.rows(v))
+    paid = tables.sums_by_file(exact.weight * v)
 
     # A float32 score errs by a share of itself in the sum, and by a share of w·v in each term.
     # The last part is for the weights and delays that were too small to keep.
-    slack = 2 * _ROUNDOFF * paid + 1e-19 * (v.sum(axis=1) / v.size + tables.delay_unit)
-    score = rough.score * np.float64(tables.cost_unit)
-    _sharpen(exact, v, tables.allowed, price * np.float64(tables.cost_unit), slack, score)
+    factor = tables.cost_unit * (1 + (np.diff(exact.start) + 12) * _ROUNDOFF)
+    light = tables.sums_by_file(v) * tables.cost_unit / tables.delay_unit
+    slack = 2 * _ROUNDOFF * paid + 1e-19 * (light + tables.delay_unit)
+    score = np.where(file >= 0, ranked * factor[file] + slack[file], 0)
+    is_close = (file >= 0) & (score >= 0.999 * tables.cost_unit * rough.prices.by_kind(tables))
+    score[is_close] = _exact_scores(tables, v, file[is_close], np.nonzero(is_close)[1].copy())
+    score = np.sort(score)[:, :, ::-1]
+
+    # Where a file that was not ranked might still earn a place, the user's files are all summed.
+    unranked = np.where(file[:, :, -1:] >= 0, ranked[:, :, -1:] * factor.max() + slack.max(), 0)
+    every = np.arange(tables.files)
+    for k in np.flatnonzero(
+        (unranked > best_caches(tables, score)[1].by_kind(tables)).any(axis=(0, 2))
+    ):
+        own, is_new = (
+            _exact_scores(tables, v, every, np.full(len(every), k)),
+            tables.is_new(every, np.array(k)),
+        )
+        for kind, is_kind in enumerate((is_new, ~is_new)[: len(score)]):
+            score[kind, k] = np.sort(np.append(own * is_kind, 0))[::-1][: score.shape[2]]
     best, prices = best_caches(tables, score)
-    return Bound(float(paid.sum() - best - rounding(tables, paid.sum() + best)), v, score, prices)
+    value = float(paid.sum() - best - rounding(tables, paid.sum() + best))
+    return Bound(value, v, paid, prices, rough, factor, slack)
 
 
 def rounding(tables: Tables, size: Any) -> Any:
     """The most that float64 can lose in a bound whose terms add up to `size`."""
-    return (tables.instance.n_users + 64) * 2.0**-51 * size
+    return (tables.users + 64) * 2.0**-51 * size
+
+
+def _exact_scores(tables: Tables, v: np.ndarray, file: np.ndarray, user: np.ndarray) -> np.ndarray:
+    # File by file, since a file's rows are further away in memory than a user's.
+    order, scores = np.argsort(file, kind="stable"), np.empty(len(file))
+
+    def add_up(_: int, start: int, stop: int) -> None:
+        _sum_pairs(tables.exact, v, file, user, order[start:stop], scores)
+
+    tables.team.share(len(order), 8192, add_up, Clock())
+    return scores
 
 
 @kernel
-def _sharpen(
+def _sum_pairs(
     exact: Exact,
     v: np.ndarray,
-    allowed: np.ndarray,
-    price: np.ndarray,
-    slack: np.ndarray,
-    score: np.ndarray,
+    file: np.ndarray,
+    user: np.ndarray,
+    some: np.ndarray,
+    scores: np.ndarray,
 ) -> None:
-    files, users = score.shape
-    for j in range(files):
-        for k in range(users):
-            error = slack[j] + score[j, k] * (users / 16 + 12) * _ROUNDOFF
-            if allowed[j, k] and score[j, k] + 2 * error >= 0.999 * price[j, k]:
-                score[j, k] = exact_score(exact.weight[j], v[j], exact.link_from[k])
-            else:
-                score[j, k] += error
+    for n in some:
+        scores[n] = pair_score(exact, v, file[n], user[n])

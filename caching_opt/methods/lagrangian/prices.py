@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.tables import Tables
-from caching_opt.runtime.clock import Clock
 
 
 class Prices(NamedTuple):
@@ -14,53 +13,28 @@ class Prices(NamedTuple):
     old: np.ndarray
     new: np.ndarray
 
-    def by_pair(self, tables: Tables) -> np.ndarray:
-        """Broadcasts to [j, k]."""
-        if tables.instance.previous is None:
-            return self.new
-        return np.where(tables.is_new, self.new, self.old)
+    def of_pairs(self, tables: Tables, file: np.ndarray, user: np.ndarray) -> np.ndarray:
+        return np.where(tables.is_new(file, user), self.new[user], self.old[user])
+
+    def by_kind(self, tables: Tables) -> np.ndarray:
+        """Broadcasts against `Ranked`."""
+        return np.array([self.new, self.old])[: 1 + tables.has_budget, :, None]
 
     def of_all_places(self, tables: Tables) -> float:
         """No feasible placement pays more than this at these prices."""
-        slots, max_new = tables.instance.slots, tables.instance.max_new
-        return float((self.old * (slots - max_new) + self.new * max_new).sum())
+        return float((self.old * (tables.slots - tables.max_new) + self.new * tables.max_new).sum())
 
 
 def best_caches(tables: Tables, score: np.ndarray) -> tuple[float, Prices]:
-    """The best total of `score`, [j, k], over feasible placements, and prices that prove it."""
-    instance = tables.instance
-    slots, max_new, most = instance.slots, instance.max_new, int(instance.slots.max()) + 1
-    if instance.previous is None:
-        ranked = _ranked(tables, score, most)
-        price = _between(ranked, slots)
-        prices = Prices(price, price)
-    else:
-        new, old = (
-            _ranked(tables, score * tables.is_new, most),
-            _ranked(tables, score * ~tables.is_new, most),
-        )
-        within_budget = np.where(np.arange(most) < max_new[:, None], new, 0)
-        ranked = _ranked(tables, np.hstack([old, within_budget]).T, most)
-        price = _between(ranked, slots)
-        dearer = np.maximum(price, _between(new, max_new))
-        prices = Prices(price, np.where(max_new < slots, dearer, price))
-    return float(ranked.sum(where=np.arange(most) < slots[:, None], dtype=float)), prices
-
-
-def _ranked(tables: Tables, score: np.ndarray, count: int) -> np.ndarray:
-    """[k, n]: user k's n-th best score. Scores are never negative, so 0 pads."""
-    files, users = score.shape
-    ranked = np.empty((users, count), score.dtype)
-
-    def rank(_: int, start: int, stop: int) -> None:
-        rows = np.zeros((stop - start, max(count, files)), score.dtype)
-        for strip in range(0, files, 512):  # Transposing in strips stays in the cache.
-            rows[:, strip : min(strip + 512, files)] = score[strip : strip + 512, start:stop].T
-        rows.partition(-count)
-        ranked[start:stop] = np.sort(rows[:, -count:])[:, ::-1]
-
-    tables.team.share(users, 64, rank, Clock())
-    return ranked
+    """The best total of `Ranked` scores over feasible placements, and prices that prove it."""
+    slots, max_new, place = tables.slots, tables.max_new, np.arange(score.shape[2])
+    ranked = new = score[0]
+    if tables.has_budget:
+        both = np.hstack([score[1], np.where(place < max_new[:, None], new, 0)])
+        ranked = np.sort(both)[:, ::-1][:, : len(place)]
+    price = _between(ranked, slots)
+    dearer = np.where(max_new < slots, np.maximum(price, _between(new, max_new)), price)
+    return float(ranked.sum(where=place < slots[:, None], dtype=float)), Prices(price, dearer)
 
 
 def _between(ranked: np.ndarray, count: np.ndarray) -> np.ndarray:

@@ -7,23 +7,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.tables import Rough, score_users
-from caching_opt.runtime.kernel import kernel, summing_kernel
-from caching_opt.runtime.simd import LANES, greater, if_less, lesser, load, splat, store, total
+from caching_opt.methods.tables import FAR, Rough, group_of
+from caching_opt.methods.tiles import Tiles
+from caching_opt.runtime.kernel import inlined_kernel, kernel, summing_kernel
+from caching_opt.runtime.simd import greater, if_less, lesser, load, splat, store, total
 from caching_opt.runtime.threads import finish_step, may_step
 
 # A user counts as a source of a request if it is within this factor of the multiplier.
-_REACH = 1.1
+REACH = 1.1
 # Steps grow with v, but v = 0 must move too. In mean delays.
-_FLOOR = 0.5
+FLOOR = 0.5
 
 
 class Duals(NamedTuple):
-    """[j, i]: the multipliers, their sum over an epoch, and their step sizes."""
+    """[block, lane]: the multipliers, their sum over an epoch, their step sizes and their limits.
+
+    Below its `ceiling`, a multiplier meets no awake pair but those of its block's tiles.
+    """
 
     v: np.ndarray
     v_sum: np.ndarray
     step: np.ndarray
+    ceiling: np.ndarray
 
 
 class Pairs(NamedTuple):
@@ -53,14 +58,23 @@ class Caches(NamedTuple):
     price: np.ndarray
 
 
+class Scratch(NamedTuple):
+    """A row for each awake pair of one file."""
+
+    sums: np.ndarray
+    pulls: np.ndarray
+    y: np.ndarray  # [pair, 0] is y, and [pair, 1] is `FAR` if that is 0.
+
+
 @kernel
 def begin_epoch(
     rough: Rough,
+    tiles: Tiles,
     first_v: np.ndarray,
     duals: Duals,
     pairs: Pairs,
     balance: float,
-    scratch: np.ndarray,
+    scratch: Scratch,
     start: int,
     stop: int,
 ) -> None:
@@ -69,26 +83,37 @@ def begin_epoch(
     With n sources in reach, v's step is balance·max(v, floor) / n. The inverse of y's step is
     the sum of w·balance·max(v, floor) over the requests that have the pair in reach.
     """
-    zero, one, width = splat(0), splat(1), duals.v.shape[1]
+    zero, one = splat(0), splat(1)
     for j in range(start, stop):
         first, last = pairs.file_start[j], pairs.file_start[j + 1]
-        for i in range(0, width, LANES):
-            v = load(first_v, j, i)
-            store(duals.v, j, i, v)
-            reach, sources = v * splat(_REACH) + splat(0.01 * _FLOOR), zero
-            for k in pairs.user[first:last]:
-                sources += if_less(load(rough.link_from, k, i), reach, one, zero)
-            scale = splat(balance) * lesser(greater(v, splat(_FLOOR)), load(rough.base, 0, i))
-            store(duals.step, j, i, scale / greater(sources, splat(2)))
-            store(duals.v_sum, j, i, zero)
-            store(scratch, 0, i, reach)
-            store(scratch, 1, i, scale * load(rough.weight, j, i))
+        for n in range(last - first):
+            store(scratch.sums, n, 0, zero)
+            store(scratch.pulls, n, 0, zero)
+        for block in range(rough.start[j], rough.start[j + 1]):
+            v, weight = load(first_v, block, 0), load(rough.weight, block, 0)
+            reach, sources = v * splat(REACH) + splat(0.01 * FLOOR), zero
+            base = load(rough.base, group_of(rough, j, block), 0)
+            scale = splat(balance) * lesser(greater(v, splat(FLOOR)), base)
+            reach = lesser(reach, base)
+            for t in range(tiles.span[block, 0], tiles.span[block, 1]):
+                n, link = tiles.pair[t], load(tiles.links, tiles.row[t], 0)
+                sources += if_less(link, reach, one, zero)
+                store(
+                    scratch.pulls,
+                    n,
+                    0,
+                    load(scratch.pulls, n, 0) + if_less(link, reach, scale * weight, zero),
+                )
+                store(
+                    scratch.sums, n, 0, load(scratch.sums, n, 0) + weight * greater(v - link, zero)
+                )
+            store(duals.v, block, 0, v)
+            store(duals.step, block, 0, scale / greater(sources, splat(2)))
+            store(duals.v_sum, block, 0, zero)
         for e in range(first, last):
-            pull = zero
-            for i in range(0, width, LANES):
-                link = load(rough.link_from, pairs.user[e], i)
-                pull += if_less(link, load(scratch, 0, i), load(scratch, 1, i), zero)
-            pairs.step[pairs.slot[e]] = 1 / max(total(pull), 1e-3 * balance * _FLOOR)
+            pull = total(load(scratch.pulls, e - first, 0))
+            pairs.step[pairs.slot[e]] = 1 / max(pull, 1e-3 * balance * FLOOR)
+            pairs.score[e] = total(load(scratch.sums, e - first, 0))
 
 
 @kernel
@@ -105,24 +130,29 @@ def end_epoch(
     """Average v, and measure by file how far that is from the start, in the steps' own norm."""
     for j in range(start, stop):
         distance = splat(0)
-        for i in range(0, mean_v.shape[1], LANES):
-            v = lesser(load(duals.v_sum, j, i) / splat(iterations), load(rough.base, 0, i))
-            store(mean_v, j, i, v)
-            change, step = v - load(first_v, j, i), greater(load(duals.step, j, i), splat(1e-30))
-            distance += load(rough.weight, j, i) * (change / step) * change
+        for block in range(rough.start[j], rough.start[j + 1]):
+            v = lesser(
+                load(duals.v_sum, block, 0) / splat(iterations), load(duals.ceiling, block, 0)
+            )
+            store(mean_v, block, 0, v)
+            change, step = (
+                v - load(first_v, block, 0),
+                greater(load(duals.step, block, 0), splat(1e-30)),
+            )
+            distance += load(rough.weight, block, 0) * (change / step) * change
         moved[j] = total(distance)
 
 
 @kernel
 def iterate(
     rough: Rough,
+    tiles: Tiles,
     duals: Duals,
     pairs: Pairs,
     caches: Caches,
     push: float,
     share: np.ndarray,
-    holders: np.ndarray,
-    values: np.ndarray,
+    scratch: Scratch,
     steps: int,
     member: int,
     done: np.ndarray,
@@ -131,57 +161,57 @@ def iterate(
     while done[member, 0] < steps and may_step(done, member):
         if done[member, 0] % 2 == 0:
             for j in range(share[0, member], share[0, member + 1]):
-                _step_file(rough, duals, pairs, j, np.float32(1 + push), holders, values)
+                _step_file(rough, tiles, duals, pairs, j, np.float32(1 + push), scratch)
         else:
             for k in range(share[1, member], share[1, member + 1]):
                 _project_user(pairs, caches, k)
         finish_step(done, member)
 
 
-@kernel
+@inlined_kernel
 def _step_file(
-    rough: Rough,
-    duals: Duals,
-    pairs: Pairs,
-    j: int,
-    push: float,
-    holders: np.ndarray,
-    values: np.ndarray,
+    rough: Rough, tiles: Tiles, duals: Duals, pairs: Pairs, j: int, push: float, scratch: Scratch
 ) -> None:
     """Move v toward the delay at which one whole copy is in reach, then aim y at the new scores.
 
     An exact proximal step would walk through the sources in order of delay. This one stops at the
     first source that it meets, which has the same fixed points and needs no sorting or branches.
     """
-    first, last, count = pairs.file_start[j], pairs.file_start[j + 1], 0
-    for e in range(first, last):
-        holders[count], values[count] = pairs.user[e], pairs.y[pairs.slot[e]]
-        count += values[count] > 0
-
+    first, last = np.uint32(pairs.file_start[j]), np.uint32(pairs.file_start[j + 1])
     zero, one = splat(0), splat(1)
-    for i in range(0, duals.v.shape[1], LANES):
-        v, ceiling, floor = load(duals.v, j, i), load(rough.base, 0, i), zero
+    for e in range(first, last):
+        n, y = np.uint32(e - first), pairs.y[pairs.slot[e]]
+        scratch.y[n, 0], scratch.y[n, 1] = y, FAR * np.float32(y <= 0)
+        store(scratch.sums, n, 0, zero)
+
+    for block in range(np.uint32(rough.start[j]), np.uint32(rough.start[j + 1])):
+        v, ceiling, floor = load(duals.v, block, 0), load(duals.ceiling, block, 0), zero
         below = up_to = zero
-        for n in range(count):
-            link, y = load(rough.link_from, holders[n], i), splat(values[n])
-            below = if_less(link, v, below + y, below)
-            floor = if_less(link, v, greater(floor, link), floor)
-            up_to = if_less(v, link, up_to, up_to + y)
-            ceiling = if_less(v, link, lesser(ceiling, link), ceiling)
-        step = load(duals.step, j, i)
+        own = range(tiles.span[block, 0], tiles.span[block, 1])
+        for t in own:
+            n = tiles.pair[t]
+            link = load(tiles.links, tiles.row[t], 0) + splat(scratch.y[n, 1])
+            mass = splat(scratch.y[n, 0])
+            below += if_less(link, v, mass, zero)
+            floor = greater(floor, if_less(link, v, link, zero))
+            up_to += if_less(v, link, zero, mass)
+            ceiling = lesser(ceiling, if_less(v, link, link, splat(FAR)))
+        step, weight = load(duals.step, block, 0), load(rough.weight, block, 0)
         raised, lowered = v + step * (one - up_to), v + step * (one - below)
         v = if_less(v, raised, lesser(raised, ceiling), greater(lesser(lowered, v), floor))
-        store(duals.v, j, i, v)
-        store(duals.v_sum, j, i, load(duals.v_sum, j, i) + v)
+        store(duals.v, block, 0, v)
+        store(duals.v_sum, block, 0, load(duals.v_sum, block, 0) + v)
+        for t in own:
+            n, excess = tiles.pair[t], greater(v - load(tiles.links, tiles.row[t], 0), zero)
+            store(scratch.sums, n, 0, load(scratch.sums, n, 0) + weight * excess)
 
-    score_users(rough, j, duals.v, j, pairs.user[first:last], values)
     for e in range(first, last):
-        at, score = pairs.slot[e], values[e - first]
+        at, score = pairs.slot[e], total(load(scratch.sums, e - first, 0))
         pairs.target[at] = push * pairs.y[at] + pairs.step[at] * (score + score - pairs.score[e])
         pairs.score[e] = score
 
 
-@kernel
+@inlined_kernel
 def _project_user(pairs: Pairs, caches: Caches, k: int) -> None:
     """Project the targets on 0 ≤ y ≤ 1, Σ y = slots, Σ new y ≤ max_new."""
     old, new, end = (

@@ -31,8 +31,9 @@ class _Labels(NamedTuple):
 def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> int:
     """Apply improving cycles on distinct files to `held`, and count them. Uses up `moves`."""
     (files, users), nodes = held.shape, len(moves.change)
-    spare = tables.instance.max_new - (held & tables.is_new).sum(axis=0)
-    if nodes > users + 1:
+    spare = tables.max_new.copy()
+    if tables.has_budget:
+        spare -= (held & ~tables.is_old).sum(axis=0)
         # Inside a user: fetch a new file in place of an old one, and the reverse.
         new, old = np.arange(users), users + np.arange(users)
         moves.change[old, new] = 0
@@ -46,7 +47,7 @@ def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> int:
         np.empty(nodes + 1, np.int64),
         np.zeros(files + 1, bool),  # The last entry is for arcs without a file.
         spare,
-        np.empty(users),
+        np.empty(len(tables.exact.base)),
         words.view(np.uint8),
         words,
     )

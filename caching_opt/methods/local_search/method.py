@@ -1,21 +1,18 @@
 """The `local-search` method."""
 
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from caching_opt.formats.solution_file import load_solution
-from caching_opt.methods.greedy import greedy
 from caching_opt.methods.local_search.cycles import apply_cycles
 from caching_opt.methods.local_search.moves import cheapest_moves
-from caching_opt.methods.search import Progress, Search, Submit
-from caching_opt.problem.errors import located
+from caching_opt.methods.search import Progress, Search, Submit, first_placement
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
+
+# The graph of moves takes 8 bytes for each two nodes, on each thread.
+_MOST_NODES = 5000
 
 
 def local_search(
@@ -27,12 +24,10 @@ def local_search(
     submit: Submit = None,
 ) -> Answer:
     """Improves the greedy, or the solution `start`, by exchanging files."""
-    if isinstance(start, str | PathLike):
-        start, _ = load_solution(Path(start), instance)
     with Clock(time_limit) as clock:
-        with located("start"):
-            first = greedy(instance) if start is None else feasible_placement(instance, start)
-        search = Search(instance, first, clock, 0, threads, progress, submit)
+        search = Search(
+            instance, first_placement(instance, start), clock, 0, threads, progress, submit
+        )
         improve(search, search.held.copy())
     return search.answer()
 
@@ -46,3 +41,14 @@ def improve(search: Search, held: np.ndarray, rounds: int = 10**9) -> float:
             break
         delay = search.offer_placement(held)
     return delay
+
+
+def polish(search: Search, held: np.ndarray, steps: float) -> None:
+    """`improve` for about as long as so many steps of the relaxation or sweeps of the annealer."""
+    tables = search.tables
+    places, nodes = int(tables.slots.sum()), (1 + tables.has_budget) * tables.users
+    step = len(tables.exact.weight) + 30 * places
+    one_round = (
+        tables.users * (places + tables.files) + 12 * nodes**2 + 20 * len(tables.exact.weight)
+    )
+    improve(search, held, int(min(steps * step / one_round, 10**9)) if nodes <= _MOST_NODES else 0)

@@ -9,11 +9,22 @@ files of its previous cache.
 from typing import NamedTuple
 
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
-from caching_opt.methods.tables import Rough, Tables, score_users
+from caching_opt.methods.tables import Rough, Tables, add_scores, group_of, links_from
 from caching_opt.runtime.clock import Clock
-from caching_opt.runtime.kernel import kernel
-from caching_opt.runtime.simd import LANES, greater, if_less, lesser, load, padded, splat, store
+from caching_opt.runtime.kernel import inlined_kernel, kernel
+from caching_opt.runtime.simd import (
+    LANES,
+    greater,
+    if_less,
+    less_bits,
+    lesser,
+    load,
+    padded,
+    splat,
+    store,
+)
 
 
 class Moves(NamedTuple):
@@ -24,33 +35,43 @@ class Moves(NamedTuple):
 
 
 class _Scratch(NamedTuple):
-    nearest: np.ndarray  # Rows: the least delay, the second least, and the nearest holder.
+    """For one file. The first three are by block."""
+
+    first: np.ndarray  # The least delay.
+    second: np.ndarray
+    source: np.ndarray  # The nearest holder.
+    gathered: np.ndarray
     sums: np.ndarray  # Rows: the gain from adding k, and what k wins back after a drop.
-    lists: np.ndarray  # Rows: the holders, and each user's node for this file.
-    everyone: np.ndarray
+    barred: np.ndarray  # Rows, for new and old files: infinite where k cannot take the file.
+    holders: np.ndarray
 
 
 def cheapest_moves(tables: Tables, held: np.ndarray, clock: Clock) -> Moves | None:
-    """One pass over all files, in O(N²·M). `None` if the clock runs out."""
-    files, users = held.shape
-    nodes = (1 if tables.instance.previous is None else 2) * users + 1
+    """One pass over all requests and all holders, in O(N) each. `None` if the clock runs out."""
+    users, blocks = tables.users, int(np.diff(tables.rough.start).max())
+    nodes = (1 + tables.has_budget) * users + 1
     graphs = [
         Moves(np.full((nodes, nodes), np.inf, np.float32), np.full((nodes, nodes), -1, np.int32))
         for _ in range(tables.team.size)
     ]
+    scratch = [
+        _Scratch(
+            padded(blocks, LANES),
+            padded(blocks, LANES),
+            padded(blocks, LANES),
+            padded(1, LANES),
+            padded(2, users),
+            padded(2, users),
+            np.empty(users + 1, np.uint32),
+        )
+        for _ in graphs
+    ]
 
     def scan(member: int, start: int, stop: int) -> None:
-        scratch = _Scratch(
-            padded(3, users),
-            padded(2, users),
-            np.empty((2, users + 1), np.int64),
-            np.arange(users, dtype=np.int32),
-        )
-        _scan(
-            tables.rough, held, tables.is_new, tables.allowed, graphs[member], scratch, start, stop
-        )
+        rules = tables.is_old, tables.slots, tables.max_new
+        _scan(tables.rough, held, *rules, graphs[member], scratch[member], start, stop)
 
-    if not tables.team.share(files, tables.files_per_call, scan, clock):
+    if not tables.share_files(scan, clock):
         return None
     best = graphs[0]
     for other in graphs[1:]:
@@ -67,67 +88,93 @@ def cheapest_moves(tables: Tables, held: np.ndarray, clock: Clock) -> Moves | No
 def _scan(
     rough: Rough,
     held: np.ndarray,
-    is_new: np.ndarray,
-    allowed: np.ndarray,
+    is_old: np.ndarray,
+    slots: np.ndarray,
+    max_new: np.ndarray,
     moves: Moves,
     scratch: _Scratch,
     start: int,
     stop: int,
 ) -> None:
     users, library = held.shape[1], len(moves.change) - 1
-    nearest, sums, holders, node = scratch.nearest, scratch.sums, scratch.lists[0], scratch.lists[1]
+    sums, holders = scratch.sums, scratch.holders
     for j in range(start, stop):
         count = 0
         for k in range(users):
             holders[count] = k
             count += held[j, k]
-            node[k] = -1 if held[j, k] or not allowed[j, k] else k + (0 if is_new[j, k] else users)
-        _two_nearest(rough, holders[:count], nearest)
-
-        score_users(rough, j, nearest, np.int64(0), scratch.everyone, sums[0])
         for k in range(users):
-            _keep_if_cheaper(moves, library, node[k], -sums[0, k], j)
-        for holder in holders[:count]:
-            loss = _drop(rough, j, holder, scratch)
-            source = holder + (0 if is_new[j, holder] else users)
-            _keep_if_cheaper(moves, source, library, loss, j)
-            for k in range(users):
-                _keep_if_cheaper(moves, source, node[k], loss - sums[1, k] - sums[0, k], j)
+            scratch.barred[0, k] = np.inf if held[j, k] | (max_new[k] == 0) else 0
+            sums[0, k] = sums[1, k] = 0
+        for k in range(users if len(is_old) else 0):
+            scratch.barred[1, k] = 0 if is_old[j, k] & (slots[k] > 0) & ~held[j, k] else np.inf
+            scratch.barred[0, k] = np.inf if is_old[j, k] else scratch.barred[0, k]
+        for block in range(rough.start[j], rough.start[j + 1]):
+            group, at = group_of(rough, j, block), block - rough.start[j]
+            _two_nearest(rough, group, holders[:count], scratch, at)
+            add_scores(rough, block, group, scratch.first, at, sums, 0)
+
+        for n in range(-1, count):
+            source, loss = library, np.float32(0)
+            if n >= 0:
+                source = holders[n] + (users if len(is_old) and is_old[j, holders[n]] else 0)
+                loss = _drop(rough, j, holders[n], scratch)
+                if loss < moves.change[source, library]:
+                    moves.change[source, library], moves.file[source, library] = loss, j
+            for kind in range(library // users):
+                change, file = (
+                    moves.change[source, kind * users :],
+                    moves.file[source, kind * users :],
+                )
+                gain, back, barred = sums[0], sums[1], scratch.barred[kind]
+                for first in range(0, users - LANES + 1, LANES):
+                    value = splat(loss) - load(sums, 1, first) - load(sums, 0, first)
+                    known = load(moves.change, source, kind * users + first)
+                    bits = less_bits(value + load(scratch.barred, kind, first), known)
+                    while bits:
+                        k = first + trailing_zeros(bits)
+                        bits &= bits - 1
+                        change[k], file[k] = loss - back[k] - gain[k], j
+                for k in range(users - users % LANES, users):
+                    if loss - back[k] - gain[k] + barred[k] < change[k]:
+                        change[k], file[k] = loss - back[k] - gain[k], j
 
 
-@kernel
-def _keep_if_cheaper(moves: Moves, u: int, v: int, change: float, j: int) -> None:
-    if v >= 0 and change < moves.change[u, v]:
-        moves.change[u, v], moves.file[u, v] = change, j
+@inlined_kernel
+def _two_nearest(rough: Rough, group: int, holders: np.ndarray, scratch: _Scratch, at: int) -> None:
+    first = second = load(rough.base, group, 0)
+    source = splat(-1)
+    for k in holders:
+        link = links_from(rough, group, k, scratch.gathered)
+        second = lesser(second, greater(first, link))
+        source = if_less(link, first, splat(k), source)
+        first = lesser(first, link)
+    store(scratch.first, at, 0, first)
+    store(scratch.second, at, 0, second)
+    store(scratch.source, at, 0, source)
 
 
-@kernel
-def _two_nearest(rough: Rough, holders: np.ndarray, nearest: np.ndarray) -> None:
-    for i in range(0, nearest.shape[1], LANES):
-        first = second = load(rough.base, 0, i)
-        source = splat(-1)
-        for k in holders:
-            link = load(rough.link_from, k, i)
-            second = lesser(second, greater(first, link))
-            source = if_less(link, first, splat(k), source)
-            first = lesser(first, link)
-        store(nearest, 0, i, first)
-        store(nearest, 1, i, second)
-        store(nearest, 2, i, source)
-
-
-@kernel
+@inlined_kernel
 def _drop(rough: Rough, j: int, holder: int, scratch: _Scratch) -> np.float32:
     """The loss if `holder` drops file j. Row 1 of the sums becomes what each k would win back."""
-    nearest, sums, weight = scratch.nearest, scratch.sums, rough.weight[j]
-    loss = np.float32(0)
+    sums, loss = scratch.sums, np.float32(0)
     for k in range(0, sums.shape[1], LANES):
         store(sums, 1, k, splat(0))
-    for i in range(len(rough.link_to)):
-        if nearest[2, i] == holder and weight[i] > 0:
-            loss += weight[i] * (nearest[1, i] - nearest[0, i])
-            w, first, second = splat(weight[i]), splat(nearest[0, i]), splat(nearest[1, i])
-            for k in range(0, sums.shape[1], LANES):
+    for block in range(rough.start[j], rough.start[j + 1]):
+        at = block - rough.start[j]
+        sources = load(scratch.source, at, 0)
+        bits = less_bits(splat(0), load(rough.weight, block, 0))
+        bits &= ~(less_bits(sources, splat(holder)) | less_bits(splat(holder), sources))
+        while bits:
+            lane = trailing_zeros(bits)
+            bits &= bits - 1
+            i, weight = rough.user[group_of(rough, j, block), lane], rough.weight[block, lane]
+            least, next_least, n = scratch.first[at, lane], scratch.second[at, lane], 0
+            loss += weight * (next_least - least)
+            first, second = splat(least), splat(next_least)
+            while rough.nearest[i, n] < next_least:
+                k = rough.near[i, n]
                 delay = lesser(second, greater(first, load(rough.link_to, i, k)))
-                store(sums, 1, k, load(sums, 1, k) + w * (second - delay))
+                store(sums, 1, k, load(sums, 1, k) + splat(weight) * (second - delay))
+                n += 1
     return loss

@@ -16,7 +16,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.delay import delay_table, delay_tables
+from caching_opt.problem.delay import delay_table, file_delays, tables_of
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.machine import available_memory
@@ -86,9 +86,16 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
 
     The binaries are the free pairs, in the order of `np.nonzero(free)`.
     """
+    # A file with no free pair only takes up places, and adds its cost.
+    is_used, fixed = free.any(axis=0), start & ~free
+    settled = float(file_delays(instance, start)[~is_used].sum())
+    room = instance.slots - fixed.sum(axis=1)
+    budget = instance.max_new - (fixed & instance.is_new).sum(axis=1)
+    is_new = instance.is_new[free]
+    start, free = start[:, is_used], free[:, is_used]
     holder, file = np.nonzero(free)
     fallback = delay_table(instance, start & ~free)
-    weights, link = instance.weights, instance.service_delay
+    weights, link = instance.demand[:, is_used] / instance.demand.sum(), instance.service_delay
 
     # An arc joins a request to a free pair that would serve it faster than the fixed ones do.
     by_user = [
@@ -104,10 +111,6 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     relay_user, relay_pair = user[~own], pair[~own]
     y, x, z = len(holder), len(relay_pair), int(is_open.sum())
 
-    is_new = instance.is_new[holder, file]
-    fixed = start & ~free
-    room = instance.slots - fixed.sum(axis=1)
-    budget = instance.max_new - (fixed & instance.is_new).sum(axis=1)
     counts = _ones(holder, np.arange(y), (instance.n_users, y))
     matrix = sparse.block_array(
         [
@@ -126,7 +129,7 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     matrix.sort_indices()
 
     relay_file, relay_holder = file[relay_pair], holder[relay_pair]
-    relayed = delay_tables(instance, start).source[relay_user, relay_file] == relay_holder
+    relayed = tables_of(instance, start).source[relay_user, relay_file] == relay_holder
     served = start[is_open] + np.bincount(request[~own], relayed, minlength=z)
     costs = weights * fallback
     return Model(
@@ -137,7 +140,7 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
                 costs[is_open],
             ]
         ),
-        offset=float(costs[~is_open].sum()),
+        offset=settled + float(costs[~is_open].sum()),
         matrix=matrix,
         lower=np.concatenate([room, np.full(len(room), -np.inf), np.ones(z), np.full(x, -np.inf)]),
         upper=np.concatenate([room, budget, np.ones(z), np.zeros(x)]),

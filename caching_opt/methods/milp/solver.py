@@ -11,8 +11,7 @@ from dataclasses import replace
 
 from caching_opt.methods.milp.job import Job, Outcome
 from caching_opt.methods.milp.model import Model
-from caching_opt.runtime.clock import Clock
-from caching_opt.runtime.kernel import untimed
+from caching_opt.runtime.clock import Clock, untimed
 from caching_opt.runtime.worker import Worker, WorkerError
 
 # Idle processes by (owner, library, threads): HiGHS cannot change its threads once it has run.

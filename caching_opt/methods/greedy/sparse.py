@@ -1,0 +1,160 @@
+"""The same greedy on the non-zeros of a sparse demand.
+
+A file's gains are a row over the users, in float64 but summed in any order. That finds the few
+pairs that could be its best, and those are summed again as `greedy_reference` does. Only files with
+many requests keep their row.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from caching_opt.methods.greedy.ties import USER_BITS, key_of, user_of
+from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, winner
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.sparsity import Nonzeros, nonzeros
+from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.simd import lesser
+
+_KEEPS_ITS_ROW = 5
+# What one term can lose, as a share of the highest gain in the row when it was last summed afresh.
+_ROUNDOFF = 2.0**-50
+# Bounds one call, so that Ctrl-C is heard on large instances.
+_WORK_PER_CALL = 10**8
+
+
+class _State(NamedTuple):
+    link: np.ndarray  # The instance's delays, with the base station on the diagonal.
+    delay: np.ndarray  # [request]
+    gains: np.ndarray  # [row, k]; row 0 is for the files that keep none.
+    row: np.ndarray  # [j]
+    error: np.ndarray  # [row]: how far off its gains may be; infinite if it must be summed.
+    highest: np.ndarray  # [row]: its highest gain when it was summed.
+    held: np.ndarray  # [j, k]
+    is_new: np.ndarray  # [k, j]
+    room: np.ndarray
+    budget: np.ndarray
+
+
+def place_sparse(
+    instance: Instance, held: np.ndarray, room: np.ndarray, budget: np.ndarray
+) -> None:
+    """Place every pair with a positive gain."""
+    wanted, (users, files) = nonzeros(instance), held.shape
+    keeps = np.diff(wanted.start) >= _KEEPS_ITS_ROW
+    rows, by_file = int(keeps.sum()) + 1, np.zeros((files, users), bool)
+    state = _State(
+        instance.delay,
+        instance.base_delay[wanted.user],
+        np.empty((rows, users)),
+        np.cumsum(keeps) * keeps,
+        np.full(rows, np.inf),
+        np.zeros(rows),
+        by_file,
+        instance.is_new,
+        room,
+        budget,
+    )
+    # No pair gains more than its file costs, so a file is first looked at when that would lead.
+    costs = np.bincount(wanted.file, wanted.demand * state.delay, files)
+    tree = empty_tournament(files)
+    _enter_all(tree, costs * (1 + 1e-9))
+    while _place(wanted, state, tree, held, max(_WORK_PER_CALL // users, 1)):
+        pass
+
+
+@kernel
+def _enter_all(tree: np.ndarray, bounds: np.ndarray) -> None:
+    for j in range(len(bounds)):
+        enter(tree, j, key_of(bounds[j]) | USER_BITS)
+
+
+@kernel
+def _place(wanted: Nonzeros, state: _State, tree: np.ndarray, held: np.ndarray, steps: int) -> bool:
+    while steps > 0 and tree[ROOT] > USER_BITS:
+        j, k, steps = winner(tree, ROOT)[0], user_of(tree[ROOT]), steps - 1
+        if k >= 0 and _may_take(state, k, j):
+            held[k, j] = state.held[j, k] = True
+            state.room[k] -= 1
+            state.budget[k] -= state.is_new[k, j]
+            _serve(wanted, state, k, j)
+        enter(tree, j, _best_key(wanted, state, j))
+    return tree[ROOT] > USER_BITS
+
+
+@kernel
+def _may_take(state: _State, k: int, j: int) -> bool:
+    return (
+        state.room[k] > 0
+        and not state.held[j, k]
+        and (state.budget[k] > 0 or not state.is_new[k, j])
+    )
+
+
+@kernel
+def _serve(wanted: Nonzeros, state: _State, k: int, j: int) -> None:
+    row = state.row[j]
+    for r in range(wanted.start[j], wanted.start[j + 1]):
+        i, old = wanted.user[r], state.delay[r]
+        state.delay[r] = new = min(old, state.link[i, k]) if i != k else 0.0
+        if row and new < old:
+            _add(state.gains[row], state.link[i], i, -wanted.demand[r], new, old)
+            state.error[row] += _ROUNDOFF * state.highest[row]
+
+
+@kernel
+def _add(
+    gains: np.ndarray, link: np.ndarray, i: int, demand: float, low: float, high: float
+) -> None:
+    """What each user would save a request of i, between two delays."""
+    for k in range(len(link)):
+        gains[k] += demand * lesser(high - lesser(link[k], high), high - low)
+    gains[i] += demand * (high - low)  # Its own entry was the base station's, and added nothing.
+
+
+@kernel
+def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
+    row, requests = state.row[j], range(wanted.start[j], wanted.start[j + 1])
+    gains, top = state.gains[row], 0.0
+    for is_fresh in (row == 0 or state.error[row] == np.inf, True):
+        if is_fresh:
+            for k in range(len(gains)):
+                gains[k] = 0
+            for r in requests:
+                if state.delay[r] > 0:
+                    _add(
+                        gains,
+                        state.link[wanted.user[r]],
+                        wanted.user[r],
+                        wanted.demand[r],
+                        0.0,
+                        state.delay[r],
+                    )
+        top = highest = 0.0
+        for k in range(len(gains)):
+            highest = max(highest, gains[k])
+            if gains[k] > top and _may_take(state, k, j):
+                top = gains[k]
+        if is_fresh:
+            state.highest[row], state.error[row] = (
+                highest,
+                _ROUNDOFF * highest * (len(requests) + 1),
+            )
+            # No term of a fresh sum is negative, so its error is relative.
+            least = top * (1 - 2.0**-29)
+            break
+        least = top * (1 - 2.0**-29) - 2 * state.error[row]
+        if top > 1e6 * state.error[row]:
+            break
+
+    best = 0
+    for k in range(len(gains) if top > 0 else 0):
+        if gains[k] >= least and _may_take(state, k, j):
+            gain = 0.0
+            for r in requests:
+                i = wanted.user[r]
+                gain += wanted.demand[r] * max(
+                    state.delay[r] - (state.link[i, k] if i != k else 0.0), 0.0
+                )
+            best = max(best, key_of(gain) | USER_BITS - 1 - k)
+    return best

@@ -1,0 +1,31 @@
+"""An order of the users in which neighbours share a vector, so far ones are skipped together."""
+
+import numpy as np
+
+from caching_opt.problem.instance import Instance
+from caching_opt.runtime.simd import LANES
+
+
+def near_order(instance: Instance) -> np.ndarray:
+    """Users with a cache come first. Only the delays are used, so it needs no positions."""
+    users = np.arange(instance.n_users)
+    parts = users[instance.slots > 0], users[instance.slots == 0]
+    return np.concatenate([_halved(instance.delay, part) for part in parts])
+
+
+def _halved(delay: np.ndarray, users: np.ndarray) -> np.ndarray:
+    """Split along the line between two far users. Ranks undo the channel's steep law."""
+    if len(users) <= 2 * LANES:
+        return users if len(users) <= LANES else users[_along(delay, users)]
+    users, half = users[_along(delay, users)], -(-len(users) // (2 * LANES)) * LANES
+    return np.append(_halved(delay, users[:half]), _halved(delay, users[half:]))
+
+
+def _along(delay: np.ndarray, users: np.ndarray) -> np.ndarray:
+    def ranks_from(at: int) -> np.ndarray:
+        links = delay[users[at], users]
+        links[at] = -1
+        return np.argsort(np.argsort(links, kind="stable"))
+
+    one = ranks_from(int(ranks_from(0).argmax()))
+    return np.argsort(one - ranks_from(int(one.argmax())), kind="stable")

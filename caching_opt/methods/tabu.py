@@ -1,0 +1,230 @@
+"""A tabu search for instances with few files, such as facility location with a wide gap.
+
+There the relaxation is no guide, and the hard part is a set cover. In each step the user with the
+best swap makes it, even a worsening one, and then rests for some steps.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
+
+from caching_opt.methods.search import Search
+from caching_opt.methods.tables import FAR, Rough, Tables, group_of, links_from
+from caching_opt.runtime.kernel import inlined_kernel, kernel
+from caching_opt.runtime.simd import (
+    LANES,
+    greater,
+    if_less,
+    largest,
+    less_bits,
+    lesser,
+    load,
+    padded,
+    splat,
+    store,
+)
+
+_MOST_FILES, _FEWEST_USERS = 8, 24
+# Fixed, so that any number of threads gives the same result.
+_WALKERS = 2
+# Float32 sums drift, so each call starts them afresh. It also lets the clock be heard.
+_WORK_PER_CALL = 4 * 10**6
+# A user rests for up to so many steps, and one step in so many moves a random user.
+_REST, _KICK = 10, 16
+
+
+class _Walker(NamedTuple):
+    """[j, k] unless stated. `first`, `second` and `source` are as in the local search."""
+
+    held: np.ndarray
+    best: np.ndarray
+    gain: np.ndarray
+    loss: np.ndarray
+    away: np.ndarray  # 0 if held, and otherwise `FAR`.
+    holders: np.ndarray  # [j, n], with their number in the last column.
+    first: np.ndarray
+    second: np.ndarray
+    source: np.ndarray
+    by_user: np.ndarray  # Rows: when each may move again, and what its best swap saves.
+    scratch: np.ndarray
+
+
+def suits_tabu(tables: Tables) -> bool:
+    movable = int(((tables.slots > 0) & (tables.slots < tables.files)).sum())
+    return tables.files <= _MOST_FILES and movable >= _FEWEST_USERS and not tables.has_budget
+
+
+def tabu_search(search: Search, calls: int, rng: np.random.Generator) -> None:
+    """Walk from the best placement, and offer what is found after each call."""
+    tables, shape = search.tables, search.held.shape
+    walkers = [
+        _Walker(
+            search.held.copy(),
+            search.held.copy(),
+            padded(*shape),
+            padded(*shape),
+            padded(*shape),
+            np.empty((shape[0], shape[1] + 1), np.uint32),
+            tables.blocks(),
+            tables.blocks(),
+            tables.blocks(),
+            padded(2, shape[1]),
+            padded(3, LANES),
+        )
+        for _ in range(_WALKERS)
+    ]
+    steps = max(_WORK_PER_CALL // shape[1], 100)
+    for _ in range(calls):
+        seeds = rng.integers(2**63, size=_WALKERS, dtype=np.uint64)
+
+        def walk(_: int, n: int, __: int, seeds: np.ndarray = seeds) -> None:
+            _walk(tables.rough, tables.slots, walkers[n], steps, seeds[n])
+
+        if search.finished() or not search.walkers.share(_WALKERS, 1, walk, search.clock):
+            return
+        for walker in walkers:
+            search.offer_placement(walker.best)
+
+
+@kernel
+def _walk(
+    rough: Rough,
+    slots: np.ndarray,
+    walker: _Walker,
+    steps: int,
+    seed: np.uint64,
+) -> None:
+    files, users = walker.held.shape
+    held, by_user, width = walker.held, walker.by_user, walker.gain.shape[1]
+    _start(rough, walker)
+    for k in range(width):
+        by_user[0, k] = 0 if k < users and 0 < slots[k] < files else FAR
+    saved = most = 0.0
+    for step in range(steps):
+        top, record = splat(-FAR), splat(most - saved + 1e-4)
+        for k in range(0, width, LANES):
+            gain, loss = splat(-FAR), splat(FAR)
+            for j in range(files):
+                away = load(walker.away, j, k)
+                gain = greater(gain, load(walker.gain, j, k) + (away - splat(FAR)))
+                loss = lesser(loss, load(walker.loss, j, k) + away)
+            rests, saving = load(by_user, 0, k), gain - loss
+            # One that rests may move only for a new record.
+            early = if_less(
+                rests, splat(FAR), if_less(record, saving, saving, splat(-FAR)), splat(-FAR)
+            )
+            saving = if_less(splat(step), rests, early, saving)
+            store(by_user, 1, k, saving)
+            top = greater(top, saving)
+        seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        draw = np.int64(seed >> np.uint64(20))
+        k, top = 0, splat(largest(top))
+        while less_bits(load(by_user, 1, k), top) == 0xFFFF:
+            k += LANES
+        k += trailing_zeros(~less_bits(load(by_user, 1, k), top))
+        if (draw >> 32) < 4096 // _KICK:
+            k = (draw & 0xFFFF) * users >> 16
+        if by_user[1, k] < -FAR / 2:
+            continue
+
+        drop = add = -1
+        for j in range(files):
+            if held[j, k] and (drop < 0 or walker.loss[j, k] < walker.loss[drop, k]):
+                drop = j
+            if not held[j, k] and (add < 0 or walker.gain[j, k] > walker.gain[add, k]):
+                add = j
+        saved += walker.gain[add, k] - walker.loss[drop, k]
+        by_user[0, k] = step + 2 + ((draw >> 16 & 0xFFFF) * _REST >> 16)
+        for j in (drop, add):
+            _flip(rough, walker, j, k)
+        if saved > most:
+            most = saved
+            for j in range(files):
+                for n in range(users):
+                    walker.best[j, n] = held[j, n]
+
+
+@kernel
+def _start(rough: Rough, walker: _Walker) -> None:
+    files, users = walker.held.shape
+    for j in range(files):
+        walker.holders[j, users] = 0
+        for k in range(walker.gain.shape[1]):
+            walker.gain[j, k], walker.loss[j, k], walker.away[j, k] = 0, 0, FAR
+            if k < users and walker.held[j, k]:
+                walker.away[j, k], walker.holders[j, walker.holders[j, users]] = 0, k
+                walker.holders[j, users] += 1
+        for block in range(rough.start[j], rough.start[j + 1]):
+            store(walker.first, block, 0, splat(0))
+            store(walker.source, block, 0, splat(-1))
+            _renew(rough, walker, j, block)
+
+
+@inlined_kernel
+def _flip(rough: Rough, walker: _Walker, j: int, k: int) -> None:
+    holders, last = walker.holders[j], walker.held.shape[1]
+    if walker.held[j, k]:
+        n = 0
+        while holders[n] != k:
+            n += 1
+        holders[last] -= 1
+        holders[n] = holders[holders[last]]
+    else:
+        holders[holders[last]] = k
+        holders[last] += 1
+    walker.held[j, k], walker.away[j, k] = not walker.held[j, k], FAR - walker.away[j, k]
+    for block in range(rough.start[j], rough.start[j + 1]):
+        group = group_of(rough, j, block)
+        link = links_from(rough, group, k, walker.scratch)
+        lanes = ~less_bits(load(walker.second, block, 0), link) & less_bits(
+            link, load(rough.base, group, 0)
+        )
+        if lanes & less_bits(splat(0), load(rough.weight, block, 0)):
+            _renew(rough, walker, j, block)
+
+
+@kernel
+def _renew(rough: Rough, walker: _Walker, j: int, block: int) -> None:
+    """Find a block's two nearest holders again, and carry any change into the gains and losses."""
+    group, scratch = group_of(rough, j, block), walker.scratch
+    first = second = load(rough.base, group, 0)
+    source = splat(-1)
+    for k in walker.holders[j, : walker.holders[j, walker.held.shape[1]]]:
+        link = links_from(rough, group, k, scratch)
+        second = lesser(second, greater(first, link))
+        source = if_less(link, first, splat(k), source)
+        first = lesser(first, link)
+    changed = _differ(first, load(walker.first, block, 0)) | _differ(
+        second, load(walker.second, block, 0)
+    )
+    changed |= _differ(source, load(walker.source, block, 0))
+    lanes = changed & less_bits(splat(0), load(rough.weight, block, 0))
+    store(scratch, 0, 0, first)
+    store(scratch, 1, 0, second)
+    store(scratch, 2, 0, source)
+    while lanes:
+        lane = trailing_zeros(lanes)
+        lanes &= lanes - 1
+        weight, old, new = rough.weight[block, lane], walker.first[block, lane], scratch[0, lane]
+        if walker.source[block, lane] >= 0:
+            walker.loss[j, np.uint32(walker.source[block, lane])] -= weight * (
+                walker.second[block, lane] - old
+            )
+        if scratch[2, lane] >= 0:
+            walker.loss[j, np.uint32(scratch[2, lane])] += weight * (scratch[1, lane] - new)
+        i, n = rough.user[group, lane], 0
+        while old != new and rough.nearest[i, n] < max(old, new):
+            k = rough.near[i, n]
+            link = load(rough.link_to, i, k)
+            change = lesser(splat(old), link) - lesser(splat(new), link) + splat(new - old)
+            store(walker.gain, j, k, load(walker.gain, j, k) + splat(weight) * change)
+            n += 1
+    store(walker.first, block, 0, first)
+    store(walker.second, block, 0, second)
+    store(walker.source, block, 0, source)
+
+
+@inlined_kernel
+def _differ(a: Any, b: Any) -> int:
+    return less_bits(a, b) | less_bits(b, a)
