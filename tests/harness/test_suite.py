@@ -8,7 +8,9 @@ from caching_opt.harness.suite import gather, read_suite, shipped_suites
 from tests.support import CASES
 
 
-@pytest.mark.parametrize("name", ["quick", "paper", "scaling", "hard", "sweeps"])
+@pytest.mark.parametrize(
+    "name", ["quick", "paper", "scaling", "hard", "sweeps", "crowded", "sparse"]
+)
 def test_every_shipped_instance_matches_its_reference(name):
     suite, references = gather([name]), read_references([shipped_suites()[name]])
     unused = set(references)
