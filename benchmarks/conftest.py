@@ -1,5 +1,6 @@
 """Benchmarks record figures and never assert on a time. `--smallest` only checks that they run."""
 
+import json
 import os
 import subprocess
 import sys
@@ -52,15 +53,36 @@ def timed():
 def fresh():
     """`fresh(code)` runs Python in a new process, and gives its output and its peak GB."""
 
-    def run(code):
+    def run(code, **environment):
         # Unlike getrusage, this does not start from the parent's peak.
         peak = "print(*(s.split()[1] for s in open('/proc/self/status') if 'VmHWM' in s))"
-        command = [sys.executable, "-c", f"{code}\n{peak}"]
-        *lines, kilobytes = subprocess.check_output(command, text=True).splitlines()
+        command = [sys.executable, "-P", "-c", f"{code}\n{peak}"]
+        out = subprocess.check_output(command, text=True, env=os.environ | environment)
+        *lines, kilobytes = out.splitlines()
         return "\n".join(lines), int(kilobytes) * 1024 / 1e9
 
     if sys.platform != "linux":
         pytest.skip("peak memory is read from /proc")
+    return run
+
+
+@pytest.fixture
+def both(fresh, sized):
+    """`both(code)` runs it on today's package, then on the release: the JSON printed, and the GB.
+
+    CACHING_OPT_RELEASE names a checkout of the release. With `--smallest`, today's stands in.
+    """
+    here = str(Path(__file__).parents[1])
+    if not (release := sized(os.environ.get("CACHING_OPT_RELEASE"), here)):
+        pytest.skip("CACHING_OPT_RELEASE does not name a checkout of the release")
+
+    def run(code, **environment):
+        code = f"import json\nimport caching_opt as co\n{code}"
+        found = [
+            fresh(code, PYTHONPATH=root, **environment) for root in dict.fromkeys([here, release])
+        ]
+        return [(json.loads(out), peak) for out, peak in (found[0], found[-1])]
+
     return run
 
 

@@ -17,14 +17,12 @@ TARGETS = {
     "100x1000-budget": ((100, 1000, 30), {"update_budget": 5}, 1e-4, 20),
     "50x200-flat": ((50, 200, 20), IDENTICAL | {"zipf": 0.1, "setting": "b"}, 1e-3, 20),
     "300x3000": ((300, 3000, 30), {}, 1e-4, 60),
-    "1000x10000": ((1000, 10_000, 50), {}, 1e-3, 300),
 }
 
 
-@pytest.mark.parametrize("gap", [1e-4, 1e-6])
-def test_against_highs(gap, sized, figure):
+def test_against_highs(sized, figure):
     """HiGHS is stopped after a minute (">"), which can only understate the ratio."""
-    ratios = []
+    gap, ratios = 1e-6, []
     for size in sized([(25, 100, 30), (50, 200, 20)], [(5, 10, 2)]):
         for popularity in ("independent", "identical"):
             times = []

@@ -1,12 +1,17 @@
 """How near the hot kernels are to the machine's limits, and what a second thread gives."""
 
+import copy
+
 import numpy as np
 import pytest
 
 import caching_opt as co
+from caching_opt.methods.annealing.cooling import HOT, anneal
 from caching_opt.methods.lagrangian.relaxation import ITERATIONS, Relaxation
 from caching_opt.methods.local_search.moves import cheapest_moves
+from caching_opt.methods.pace import in_steps
 from caching_opt.methods.tables import lay_out
+from caching_opt.methods.tiles import cut_tiles
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import LANES, greater, load, padded, splat, store
@@ -51,40 +56,39 @@ def test_machine_limits(timed, one_and_two, figure):
     figure(f"{2 * source.nbytes / seconds / 1e9:.0f} GB/s copied on one thread")
 
 
-@pytest.mark.parametrize("size", [(100, 1000, 30), (300, 3000, 30), (1000, 10_000, 50)], ids=str)
+@pytest.mark.parametrize("size", [(100, 1000, 30), (1000, 100, 5), (1000, 10_000, 50)], ids=str)
 def test_kernels(size, sized, one_and_two, figure):
     instance = co.generate(*sized(size, (5, 10, 2)), seed=1)
-    held = co.solve(instance, "greedy").placement.T.copy()
-    relaxation = Relaxation(lay_out(instance, held, None), held, Clock())
-    for _ in range(12):
+    start = co.solve(instance, "greedy").placement
+    teams = [lay_out(instance, start, threads) for threads in (1, 2)]
+    held = teams[0].inward(start)
+    relaxation = Relaxation(teams[1], held, Clock())
+    for _ in range(10):
         relaxation.run_epoch(16)
-    pairs, _ = relaxation._wake(relaxation.current)
+    current, rng = relaxation.current, np.random.default_rng(0)
+    pairs = relaxation._pairs(*relaxation._wake(current))
+    tiles = cut_tiles(teams[0], pairs.file_start, pairs.user, 1.1 * current.v, Clock())
+    in_tiles = LANES * int((tiles.span[:, 1] - tiles.span[:, 0]).sum())
+    rough, levels = teams[0].rough, teams[0].rows(current.v)
+    reach = LANES * sum(
+        int(np.searchsorted(near, levels[:, i]).sum()) for i, near in enumerate(rough.nearest)
+    )
     kernels = {
-        "scores": lambda: relaxation._scored(relaxation.current.v),
-        "iterations": lambda: relaxation._iterate(pairs, ITERATIONS, 0.0),
-        "moves": lambda: cheapest_moves(relaxation.tables, held, Clock()),
+        "scores": (lambda: relaxation._scored(current.v), reach),
+        # A tile's part in the v step takes twice the operations of a score term.
+        "epoch": (lambda: copy.copy(relaxation).run_epoch(ITERATIONS), 3 * ITERATIONS * in_tiles),
+        "moves": (lambda: cheapest_moves(relaxation.tables, held, Clock()), 0),
+        "annealing": (lambda: anneal(relaxation, held, HOT, in_steps(20, Clock()), rng), 0),
     }
-    teams = [lay_out(instance, held, threads) for threads in (1, 2)]
-    users, entries = instance.n_users, instance.demand.size
-    for name, run in kernels.items():
+    for name, (run, terms) in kernels.items():
 
         def on_threads(threads, run=run):
             relaxation.tables = teams[threads - 1]
             run()
 
-        one, two = one_and_two(on_threads, max(4, min(3 * 10**7 // entries, 50)))
-        terms = {
-            "scores": users * entries,
-            # A holder's part in the v step takes twice the operations of a score term.
-            "iterations": ITERATIONS * users * (len(pairs.y) + 2 * np.count_nonzero(pairs.y)),
-            "moves": 2 * users * entries,
-        }[name]
-        # An iteration reads four float32 tables and writes two.
-        traffic = f", {ITERATIONS * 24 * entries / one / 1e9:.0f} GB/s" * (name == "iterations")
-        figure(
-            f"{name}: {1000 * one:.1f} ms, {terms / one / 1e9:.1f} G terms/s{traffic}; "
-            f"two threads {one / two:.2f}×"
-        )
+        one, two = one_and_two(on_threads, max(2, min(10**6 // instance.demand.size, 10)))
+        rate = f", {terms / one / 1e9:.1f} G terms/s" * bool(terms)
+        figure(f"{name}: {1000 * one:.1f} ms{rate}; two threads {one / two:.2f}×")
 
 
 @pytest.mark.parametrize("size", [(100, 1000, 30), (300, 3000, 30)], ids=str)

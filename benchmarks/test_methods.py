@@ -7,7 +7,15 @@ from caching_opt.solving.registry import BUILT_IN
 
 SIZES = [(3, 6, 2), (10, 20, 3), (25, 100, 10), (50, 200, 20), (100, 1000, 30), (300, 3000, 30)]
 SIZES += [(1000, 10_000, 50)]
-MOST_USERS = {"pipage": 300, "exhaustive": 3, "greedy-reference": 25, "ortools": 50, "pulp": 25}
+MOST_USERS = {
+    "annealing": 300,
+    "best-response": 300,
+    "pipage": 300,
+    "exhaustive": 3,
+    "greedy-reference": 25,
+    "ortools": 50,
+    "pulp": 25,
+}
 CASES = [(m, size) for m in BUILT_IN for size in SIZES if size[0] <= MOST_USERS.get(m, 1000)]
 
 
