@@ -11,6 +11,7 @@ from caching_opt.radio.link import expected_delay
 
 # The path-loss law gives an infinite SNR at no distance, so users count as a metre apart.
 MIN_DISTANCE_KM = 0.001
+_LINKS_AT_ONCE = 2**20
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,11 @@ class Channel:
 
     def delays(self, positions: np.ndarray) -> np.ndarray:
         """The delay matrix T_avg, in frames."""
-        return expected_delay(self.snr_db(positions), self.frame_bits)
+        delay = self.snr_db(positions)
+        # Interpolating takes a dozen arrays of the size that it is given.
+        for rows in np.array_split(delay, delay.size // _LINKS_AT_ONCE + 1):
+            rows[:] = expected_delay(rows, self.frame_bits)
+        return delay
 
 
 CHANNEL_PARAMETERS = tuple(Channel.__dataclass_fields__)
