@@ -7,12 +7,20 @@ import numpy as np
 
 from caching_opt.demand.zipf import count_requests, zipf_demand
 from caching_opt.problem.errors import InputError, unknown
-from caching_opt.problem.fields import check_size, number, per_user, whole_number
+from caching_opt.problem.fields import (
+    MAX_CACHE,
+    check_size,
+    is_list,
+    number,
+    per_user,
+    show,
+    whole_number,
+)
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
 from caching_opt.radio.draws import Draws
 
-_POSITIONS, _RANKINGS, _PREVIOUS, _CLUSTERS, _REQUESTS = range(5)
+_POSITIONS, _RANKINGS, _PREVIOUS, _CLUSTERS, _REQUESTS, _SIZES = range(6)
 CLUSTER_RADIUS = 0.15
 
 
@@ -29,6 +37,7 @@ def generate(
     clusters: int | None = None,
     helpers: int | None = None,
     requests: float | None = None,
+    file_sizes: Any = None,
     name: str | None = None,
     **channel: float | None,
 ) -> Instance:
@@ -51,6 +60,9 @@ def generate(
     requests
         Count a log of about so many requests for each user, in place of their expected shares.
         A few users make many of them, and most of the demand is then 0.
+    file_sizes
+        (low, high): draw each file's size evenly from these whole numbers and those between.
+        `cache_size` and `update_budget` are then in their unit.
     **channel
         Any of `radius` (km), `base_power` and `user_power` (dB), `file_bits`, `path_loss`,
         `bandwidth`, `frame_time` and `noise`, in place of the setting's value.
@@ -73,10 +85,11 @@ def generate(
     demand = zipf_demand(users, files, zipf, popularity, Draws(seed, _RANKINGS))
     if requests is not None:
         count_requests(demand, number(requests, "requests", positive=True), Draws(seed, _REQUESTS))
+    sizes = None if file_sizes is None else draw_sizes(files, file_sizes, seed)
     previous: Any = None
     if update_budget is not None:
         draws = Draws(seed, _PREVIOUS)
-        previous = [draws.permutation(files)[:size] for size in caches]
+        previous = [_first_to_fit(draws.permutation(files), sizes, room) for room in caches]
     meta = {
         "setting": setting,
         "popularity": popularity,
@@ -87,8 +100,24 @@ def generate(
         "positions": positions,
     }
     meta |= {} if requests is None else {"requests": requests}
+    meta |= {} if file_sizes is None else {"file_sizes": [int(size) for size in file_sizes]}
     delay = radio.delays(positions)
-    return Instance(demand, delay, caches, previous, update_budget, name=name, meta=meta)
+    return Instance(
+        demand, delay, caches, previous, update_budget, name=name, meta=meta, file_size=sizes
+    )
+
+
+def draw_sizes(files: int, limits: Any, seed: int) -> np.ndarray:
+    if not is_list(limits) or len(limits) != 2:
+        raise InputError(f"file_sizes: {show(limits)} is not the least and the greatest size.")
+    low, high = (whole_number(size, "file_sizes", least=1) for size in limits)
+    if not low <= high <= MAX_CACHE:
+        raise InputError(f"file_sizes: the second must be from {low} to {MAX_CACHE:.0e}.")
+    return low + (Draws(seed, _SIZES).uniform(files) * (high - low + 1)).astype(np.int64)
+
+
+def _first_to_fit(files: np.ndarray, sizes: np.ndarray | None, room: int) -> np.ndarray:
+    return files[:room] if sizes is None else files[sizes[files].cumsum() <= room]
 
 
 def layout(users: int, seed: int, clusters: int | None = None) -> np.ndarray:

@@ -3,6 +3,7 @@
 import csv
 import math
 import sys
+from dataclasses import replace
 from itertools import combinations, product
 from pathlib import Path
 
@@ -40,6 +41,37 @@ def irregular(seed, users, files, kind="real", budgets=False, largest_cache=None
     return co.Instance(demand, delay, caches, previous, rng.integers(0, 3, users))
 
 
+def sized(seed, users, files, kind="real", budgets=False):
+    """Sizes that are small, a common multiple, or bytes that fit or miss by one."""
+    instance, rng = irregular(seed, users, files, kind, budgets), np.random.default_rng([seed, 1])
+    size = [
+        rng.integers(1, 6, files),
+        7 * rng.integers(1, 4, files),
+        rng.integers(1, 10**12, files),
+        10**11 * rng.integers(1, 4, files) + rng.integers(0, 3, files),
+        (10 ** rng.uniform(0, 12, files)).astype(int),
+    ][rng.integers(5)]
+
+    def amounts():
+        exact = (rng.random((users, files)) < rng.choice([0.3, 0.6])) @ size
+        return np.maximum(exact + rng.choice([-1, 0, 0, 1, size.min() // 2], users), 0)
+
+    return replace(
+        instance, file_size=size, cache_size=amounts(), update_budget=amounts() if budgets else None
+    )
+
+
+def sized_instances(users=4, files=4):
+    return st.builds(
+        sized,
+        st.integers(0, 2**32),
+        st.sampled_from(range(users, 0, -1)),
+        st.sampled_from(range(files, 0, -1)),
+        st.sampled_from(("real", "whole", "tenths", "wide", "cover")),
+        st.booleans(),
+    )
+
+
 def instances(users=4, files=4, kinds=("real", "whole", "tenths", "wide", "cover"), **options):
     return st.builds(
         irregular,
@@ -57,6 +89,16 @@ def feasible_caches(instance, k):
     old, budget = set(), files
     if instance.previous is not None:
         old, budget = set(np.flatnonzero(instance.previous[k])), instance.update_budget[k]
+    if instance.file_size is not None:
+        sizes, room = instance.file_size.tolist(), instance.cache_size[k]
+        budget = room if instance.previous is None else budget
+        return [
+            cache
+            for count in range(files + 1)
+            for cache in combinations(range(files), count)
+            if sum(sizes[j] for j in cache) <= room
+            and sum(sizes[j] for j in set(cache) - old) <= budget
+        ]
     size = min(instance.cache_size[k], files, len(old) + budget)
     return [cache for cache in combinations(range(files), size) if len(set(cache) - old) <= budget]
 

@@ -5,11 +5,13 @@ from typing import Any
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
 
-FORMAT = 1
+# A file has the oldest format that can hold it, so that earlier releases read all that they can.
+FORMAT, SIZED_FORMAT = 1, 2
 
 
 def check_format(value: Any) -> None:
-    if whole_number(value, "format", least=1) > FORMAT:
+    if whole_number(value, "format", least=1) > SIZED_FORMAT:
         raise InputError(
-            f"format {value} is newer than this release reads ({FORMAT}); upgrade caching-opt."
+            f"format {value} is newer than this release reads ({SIZED_FORMAT}); "
+            "upgrade caching-opt."
         )

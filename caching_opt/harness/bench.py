@@ -17,6 +17,7 @@ from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_sets
 from caching_opt.problem.fields import show as shown
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 from caching_opt.solving.lookup import find_method
 from caching_opt.solving.options import labelled_sweep, split_label
 from caching_opt.solving.recipe import Recipe, function_recipe, labelled_recipe, read_recipe
@@ -189,15 +190,15 @@ def _is_random(recipe: Recipe, runner: Runner, limits: Limits) -> bool:
 
 def _facts(entry: Entry, instance: Instance) -> Record:
     meta = instance.meta or {}
-    budget = instance.update_budget
+    budget, limits = instance.update_budget, limits_of(instance)
     return {
         "instance": entry.name,
         "family": entry.family or str(meta.get("family", "files")),
         "digest": instance.digest,
         "users": instance.n_users,
         "files": instance.n_files,
-        "cache_size": float(instance.slots.mean()),
-        "update_budget": None if budget is None else float(instance.max_new.mean()),
+        "cache_size": float(limits.room.mean()),
+        "update_budget": None if budget is None else float(limits.budget.mean()),
         **{key: _scalar(meta.get(key)) for key in ("setting", "popularity", "zipf")},
         "layout_seed": _scalar(meta.get("seed")),
         "address": entry.address,

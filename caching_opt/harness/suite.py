@@ -36,7 +36,13 @@ _DEFAULTS = {
 _OWN = ("family", "first_seed", "name", "layouts")
 SWEEPABLE = (*_DEFAULTS, *CHANNEL_PARAMETERS)
 _TOP_LEVEL = ("format", "description", "methods", "time_limit")
-_SHORT = {"cache_size": "cache", "update_budget": "budget", "popularity": "", "setting": ""}
+_SHORT = {
+    "cache_size": "cache",
+    "update_budget": "budget",
+    "popularity": "",
+    "setting": "",
+    "file_sizes": "sizes",
+}
 
 
 @dataclass(frozen=True)
@@ -182,6 +188,9 @@ def _generated(block: dict[str, Any], default_family: str, place: str, earlier: 
     _check_keys(block, [*_OWN, *SWEEPABLE])
     family = _text(block, "family", default_family)
     values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k not in _OWN}
+    # One pair of sizes is one value, and a list of pairs is a sweep.
+    if not all(isinstance(pair, list) for pair in values.get("file_sizes", [])):
+        values["file_sizes"] = [block["file_sizes"]]
     first_seed = whole_number(block.get("first_seed", 0), "first_seed")
     if "layouts" in block:
         if "seed" in block:
@@ -203,10 +212,15 @@ def _generated(block: dict[str, Any], default_family: str, place: str, earlier: 
     for seed, row in enumerate(product(*values.values()), start=first_seed):
         recipe = _DEFAULTS | {"seed": seed} | dict(zip(values, row, strict=True))
         parts = [stem, f"{recipe['users']}x{recipe['files']}"]
-        parts += [f"{_SHORT.get(key, key)}{recipe[key]}" for key in named]
+        parts += [f"{_SHORT.get(key, key)}{_in_a_name(key, recipe[key])}" for key in named]
         name = stem if "name" in block and count == 1 else "-".join(parts)
         entries.append(Entry(name, family, recipe, place, None, swept, paired))
     return entries
+
+
+def _in_a_name(key: str, value: Any) -> str:
+    is_pair = key == "file_sizes" and isinstance(value, list)
+    return "to".join(map(str, value)) if is_pair else str(value)
 
 
 def _check_count(instances: int) -> None:

@@ -16,6 +16,8 @@ MAX_ENTRIES = 200_000_000
 # Within these, no sum of products of a demand and a delay overflows.
 MAX_VALUE = 1e100
 _MAX_COUNT = 2**62
+# With sizes, what fits a cache adds up exactly in float64, and the whole library in int64.
+MAX_CACHE, MAX_LIBRARY = 9 * 10**15, 10**18
 
 
 def check_size(users: int, files: int) -> None:
@@ -85,6 +87,22 @@ def per_user(value: Any, name: str, users: int) -> np.ndarray:
         raise InputError(f"{name} has {len(value)} entries; give one number, or {users}.")
     counts = [min(whole_number(v, f"{name}[{i}]"), _MAX_COUNT) for i, v in enumerate(value)]
     return np.array(counts, np.int64)
+
+
+def file_sizes(value: Any, files: int, cache_size: np.ndarray) -> np.ndarray:
+    if not is_list(value):
+        raise InputError(f"file_size must be a list of {files} sizes, not {show(value)}.")
+    if len(value) != files:
+        raise InputError(f"file_size has {len(value)} entries, but there are {files} files.")
+    is_plain = isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iu"
+    sizes = value.tolist() if is_plain else list(value)
+    if not is_plain or min(sizes) < 1:
+        sizes = [whole_number(size, f"file_size[{j}]", least=1) for j, size in enumerate(sizes)]
+    if (total := sum(sizes)) > MAX_LIBRARY:
+        raise TooLargeError(f"file_size adds up to more than {MAX_LIBRARY:.0e}; use a larger unit.")
+    for i in np.flatnonzero((cache_size > MAX_CACHE) & (total > MAX_CACHE)):
+        raise TooLargeError(f"cache_size[{i}] is more than {MAX_CACHE:.0e}; use a larger unit.")
+    return np.array(sizes, np.int64)
 
 
 def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray:

@@ -37,7 +37,7 @@ def by_label(arguments: dict[str, Any]) -> dict[str, Any]:
 
     found = dict(arguments)
     users = labels(found["demand"], 0) or labels(found["delay"], 0) or labels(found["delay"], 1)
-    files = labels(found["demand"], 1)
+    files = labels(found["demand"], 1) or labels(found["file_size"], 0)
     delay = found["delay"]
     if isinstance(delay, pandas.DataFrame) and len(set(delay.shape)) == 1:
         # Labels on one side of a square table hold for the other too.
@@ -48,6 +48,7 @@ def by_label(arguments: dict[str, Any]) -> dict[str, Any]:
         found[name] = ordered(name, found[name], 0, users)
     found["delay"] = ordered("delay", found["delay"], 1, users)
     found["previous"] = ordered("previous", found["previous"], 1, files)
+    found["file_size"] = ordered("file_size", found["file_size"], 0, files)
     for name, taken in (("users", users), ("files", files)):
         found[name] = taken if found[name] is None else found[name]
     return found

@@ -35,6 +35,9 @@ class Instance:
         that each user may newly fetch (ξ).
     name, users, files, meta
         A name, labels for the users and the files, and how the instance was made.
+    file_size
+        M whole numbers, 1 or more. `cache_size` and `update_budget` are then in their unit, and
+        caches need not be full.
     """
 
     demand: np.ndarray
@@ -47,6 +50,7 @@ class Instance:
     users: tuple[str, ...] | None = None
     files: tuple[str, ...] | None = None
     meta: Mapping[str, Any] | None = None
+    file_size: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         self.__dict__.update(by_label(self.__getstate__()))
@@ -56,7 +60,7 @@ class Instance:
         n, m = demand.shape
         if not isinstance(self.name, str | None):
             raise InputError(f"name: {fields.show(self.name)} is not text.")
-        checked = {
+        checked: dict[str, Any] = {
             "demand": demand,
             "delay": _delay(self.delay, n),
             "cache_size": fields.per_user(self.cache_size, "cache_size", n),
@@ -69,6 +73,8 @@ class Instance:
         if self.previous is not None:
             checked["previous"] = fields.file_sets(self.previous, "previous", n, m)
             checked["update_budget"] = fields.per_user(self.update_budget, "update_budget", n)
+        if self.file_size is not None:
+            checked["file_size"] = fields.file_sizes(self.file_size, m, checked["cache_size"])
         self.__setstate__(checked)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -109,14 +115,15 @@ class Instance:
 
     @cached_property
     def is_new(self) -> np.ndarray:
-        """[i, j]: whether holding j counts against i's `max_new`."""
+        """[i, j]: whether holding j counts against i's budget."""
         return _frozen(
             np.ones(self.demand.shape, bool) if self.previous is None else ~self.previous
         )
 
     @cached_property
     def slots(self) -> np.ndarray:
-        """How many files each user holds in a feasible placement."""
+        """How many files each user holds in a feasible placement. Not with `file_size`."""
+        self._refuse_sizes("slots", "files", "cache_size")
         slots = np.minimum(self.cache_size, self.n_files)
         if self.previous is not None:
             slots = np.minimum(slots, self.previous.sum(axis=1) + self.update_budget)
@@ -125,9 +132,18 @@ class Instance:
     @cached_property
     def max_new(self) -> np.ndarray:
         """How many of a user's files may be new: `slots`, or less under a budget."""
+        self._refuse_sizes("max_new", "new files", "update_budget")
         if self.update_budget is None:
             return self.slots
         return _frozen(np.minimum(self.slots, self.update_budget))
+
+    def _refuse_sizes(self, attribute: str, files: str, limit: str) -> None:
+        if self.file_size is not None:
+            raise InputError(
+                f"instance.{attribute} counts files, but these have unequal sizes. Use "
+                f"instance.file_size: the sizes of a user's {files} may add up to "
+                f"instance.{limit}[user]."
+            )
 
     @cached_property
     def digest(self) -> str:
@@ -136,6 +152,8 @@ class Instance:
         for array in (self.demand, self.delay, self.cache_size, self.previous, self.update_budget):
             if array is not None:
                 digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
+        if self.file_size is not None:
+            digest.update(b"file_size" + self.file_size.astype("<i8").tobytes())
         return digest.hexdigest()[:20]
 
 

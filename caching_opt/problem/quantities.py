@@ -1,10 +1,13 @@
-"""Times and amounts of memory, as people write them."""
+"""Times and amounts of memory or storage, as people write them."""
 
 import re
+from fractions import Fraction
+from typing import Any
 
 from caching_opt.problem.errors import InputError
 
 _SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400, "w": 604800}
+_AMOUNT = re.compile(r"([0-9]{1,30}(?:\.[0-9]{1,30})?|\.[0-9]{1,30})\s*(%|b|([kmgtp])(i?)b?)?")
 
 
 def duration(text: str | float) -> float:
@@ -21,3 +24,23 @@ def memory_size(text: str) -> int:
     if not match or float(match[1]) == 0:
         raise InputError(f'"{text}" is not an amount of memory; write 500M or 4G.')
     return int(float(match[1]) * (1024 if match[3] else 1000) ** ("mgt".index(match[2]) + 2))
+
+
+def cache_amount(value: Any, sizes: Any) -> Any:
+    """A cache's size. Text may be `10`, and where files have `sizes`, `500MB` or `5%` of those."""
+    if not isinstance(value, str):
+        return value
+    match = _AMOUNT.fullmatch(value.lower().strip())
+    if not match or (not match[2] and not match[1].isdecimal()):
+        raise InputError(f'--cache-size: "{value}" is not an amount; write 10, 500MB or 5%.')
+    if not match[2]:
+        return int(match[1])
+    if sizes is None:
+        raise InputError(
+            f"--cache-size {value} needs the sizes of the files; give --size-column, or a number "
+            "of files."
+        )
+    if match[2] == "%":
+        return int(Fraction(match[1]) * int(sizes.sum()) / 100)
+    power = "kmgtp".index(match[3]) + 1 if match[3] else 0
+    return int(Fraction(match[1]) * (1024 if match[4] else 1000) ** power)

@@ -13,7 +13,7 @@ from caching_opt.problem.errors import InputError
 class Requests:
     """Three arrays with an entry for each request, kept in order of time and read-only.
 
-    `shape` is (N, M), and `users` and `files` are optional labels.
+    `shape` is (N, M), and `users` and `files` are optional labels. `file_size` is as in `Instance`.
     """
 
     time: np.ndarray
@@ -22,6 +22,7 @@ class Requests:
     shape: tuple[int, int]
     users: tuple[str, ...] | None = None
     files: tuple[str, ...] | None = None
+    file_size: np.ndarray | None = None
 
     def __post_init__(self) -> None:
         time = finite_times(self.time, "time")
@@ -50,6 +51,9 @@ class Requests:
             users=fields.labels(self.users, "users", n),
             files=fields.labels(self.files, "files", m),
         )
+        if self.file_size is not None:
+            self.__dict__["file_size"] = fields.file_sizes(self.file_size, m, np.zeros(n))
+            self.file_size.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.time)

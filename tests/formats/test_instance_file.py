@@ -28,8 +28,10 @@ def test_round_trip(tmp_path, suffix, instance):
 
 
 @pytest.mark.parametrize("name", ["instance.json", "instance.npz"])
-def test_format_1_opens_whole(name):
-    instance = co.load(SAMPLES / "format-1" / name)
+@pytest.mark.parametrize(("version", "sizes"), [(1, None), (2, [2, 1, 10**12 + 1])])
+def test_every_format_opens_whole(name, version, sizes):
+    instance = co.load(SAMPLES / f"format-{version}" / name)
+    assert np.array_equal(instance.file_size, sizes)
     assert instance.demand.tolist() == TWO_USERS["demand"]
     assert instance.delay.tolist() == [[10, np.inf], [2, 12]]
     assert instance.previous.tolist() == [[False, True, False], [False] * 3]
@@ -66,7 +68,7 @@ BAD_FILES = [
     ("x.json", TEXT.replace("12", "NaN"), r"delay\[1\]\[1\]"),
     ("x.json", TEXT.replace('"name"', '"delay"'), "twice"),
     ("x.json", TEXT.encode("cp1252"), "line .*UTF-8"),
-    ("x.json", '{"format": 2, "new": 1}', "format 2 is newer"),
+    ("x.json", '{"format": 3, "new": 1}', "format 3 is newer"),
     ("x.json", '{"demand": [[1]]}', '"delay" is missing'),
     ("x.json", "[1]", "JSON object"),
     ("x.json", "[" * 100_000, "too deeply"),
