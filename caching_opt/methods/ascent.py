@@ -46,12 +46,17 @@ class Ascent:
         self._rounds = self._idle_rounds = 0
         self._effort, self._last_round, self._last_step = 12, 0.0, 0.0
         self._is_large = tables.users >= _LARGE_USERS or len(tables.exact.weight) >= _LARGE_REQUESTS
+        self._is_sized = tables.limits.is_sized
         if not self._is_large:
             improve(search, search.held.copy(), rounds=1)
         self.relaxation = Relaxation(tables, search.held, search.clock)
         self._best, self._certified = self.relaxation.current, -math.inf
+        if (plenty := self.relaxation.with_plenty()) and self._best:
+            self._best = max(self._best, plenty, key=lambda iterate: iterate.estimate)
         self._rise = math.inf
         self._certify()
+        if self._is_sized and self.gap < _WIDE:  # What is left may be a matter of packing alone.
+            improve(search, search.held.copy())
 
     @property
     def stalled(self) -> bool:
@@ -69,17 +74,20 @@ class Ascent:
     @property
     def is_covering(self) -> bool:
         """Whether this is a large set cover, on which a MILP solver would only waste the time."""
-        is_vast = self.gap > _VAST and int((self.search.tables.slots > 0).sum()) >= _COVER_SITES
+        is_vast = (
+            self.gap > _VAST and int((self.search.tables.limits.room > 0).sum()) >= _COVER_SITES
+        )
         return self.needs_tabu and is_vast and self._effort < _MOST_EFFORT // 2
 
     def run_round(self) -> None:
         search, started = self.search, self.search.clock.elapsed()
-        # A round takes up to twice as long as the last. Where hardening pays, one long run is best.
-        if search.clock.remaining() < (5 if self._is_crowded() else 1) * self._last_round:
+        # A round takes up to twice as long as the last. Where files vie, one long run is best.
+        is_long = self._is_crowded() or (self._is_sized and self._is_large)
+        if search.clock.remaining() < (5 if is_long else 1) * self._last_round:
             return self._use_the_rest()
         delay_before, bound_before = search.delay, self._certified
         epochs = _EPOCHS[min(self._rounds, len(_EPOCHS) - 1)]
-        if self._is_large and self._rise < 0.03 * self.gap * search.delay:
+        if (self._is_large or self._is_sized) and self._rise < 0.03 * self.gap * search.delay:
             epochs = min(epochs, self._effort // 4)
         # At first the pairs that matter change quickly, so the epochs are short.
         iterations = min(16 << min(self._rounds, 2), ITERATIONS)
@@ -102,7 +110,9 @@ class Ascent:
         ):
             return self._use_the_rest()
 
-        if not search.finished():
+        if not search.finished() and self._is_sized:
+            self._pack()
+        elif not search.finished():
             (self._place_large if self._is_large else self._place_small)(epochs, iterations)
         self._judge()
         if self.needs_tabu:
@@ -118,7 +128,8 @@ class Ascent:
         self.settled = self._rounds >= 4 and self._rise <= 0.25 * self.gap * self.search.delay
 
     def _is_split(self) -> bool:
-        return self.relaxation.doubt() > _SPLIT * self.search.tables.slots.sum()
+        """With sizes each cache cuts a file, and hardening cannot mend that."""
+        return not self._is_sized and self.relaxation.doubt() > _SPLIT * self.search.tables.places
 
     def _is_crowded(self) -> bool:
         return self._is_large and self._is_split()
@@ -162,6 +173,15 @@ class Ascent:
                 6 * steps,
             )
 
+    def _pack(self) -> None:
+        search, relaxation = self.search, self.relaxation
+        self._judge()
+        steps = 6 * self._effort if self.settled else 12 * self._rounds
+        for held, heats, count in ((relaxation.rounded(), HOT, steps), (None, COLD, steps // 3)):
+            if not search.finished():
+                start, pace = search.held if held is None else held, in_steps(count, search.clock)
+                polish(search, anneal(relaxation, start, heats, pace, self._rng), 3 * count)
+
     def _use_the_rest(self) -> None:
         """Share out the time that is left, so that each stage ends before the limit does."""
         search, relaxation, clock = self.search, self.relaxation, self.search.clock
@@ -174,7 +194,7 @@ class Ascent:
             tabu_search(search, 10**9, rng)
         if self._is_split() and clock.remaining() > 14 * ITERATIONS * self._last_step:
             polish(search, harden(relaxation, in_final_time(clock), rng), math.inf)
-        elif not self.settled:
+        elif self._is_sized or not self.settled:
             polish(
                 search,
                 anneal(relaxation, relaxation.rounded(), HOT, in_final_time(clock), rng),

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from caching_opt.methods.knapsack import take_in_turn
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 
 
 def naive(instance: Instance) -> np.ndarray:
@@ -22,15 +24,20 @@ def probabilistic(instance: Instance, seed: int = 0) -> np.ndarray:
 
 
 def top_caches(instance: Instance, score: np.ndarray) -> np.ndarray:
-    """Each user's feasible cache of highest total score. Ties go to the lowest file."""
-    held = np.zeros(score.shape, bool)
-    every_file = np.arange(instance.n_files)
-    for k, (row, is_new) in enumerate(zip(score, instance.is_new, strict=True)):
-        allowed = every_file
-        if instance.max_new[k] < instance.slots[k]:
+    """Each user takes files from the highest score down, if they fit. Ties go to the lowest."""
+    held, limits = np.zeros(score.shape, bool), limits_of(instance)
+    every_file, left = np.arange(instance.n_files), np.array([limits.room, limits.budget])
+    for k in np.flatnonzero(limits.room).tolist():
+        row, is_new, allowed = score[k], instance.is_new[k], every_file
+        if limits.is_sized:
+            ranked, taken = np.argsort(-row, kind="stable"), np.empty(len(row), bool)
+            take_in_turn(np.full(len(row), k), limits.size[ranked], is_new[ranked], left, taken)
+            held[k, ranked] = taken
+            continue
+        if limits.budget[k] < limits.room[k]:
             new, old = np.flatnonzero(is_new), np.flatnonzero(~is_new)
-            allowed = np.sort(np.append(old, _top(new, row, instance.max_new[k])))
-        held[k, _top(allowed, row, instance.slots[k])] = True
+            allowed = np.sort(np.append(old, _top(new, row, limits.budget[k])))
+        held[k, _top(allowed, row, limits.room[k])] = True
     return held
 
 

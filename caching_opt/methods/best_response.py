@@ -8,6 +8,7 @@ from caching_opt.methods.baselines import naive
 from caching_opt.methods.kit.ledger import Ledger, gains_of, move, open_ledger
 from caching_opt.methods.kit.limits import NO_FILE, best_cache
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import Limits, limits_of
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
 
@@ -23,15 +24,16 @@ def best_response(
     """Each user in turn takes its best cache given the others, until none changes."""
     with Clock(time_limit) as clock:
         ledger = open_ledger(instance, np.zeros(instance.demand.shape, bool))
+        limits = limits_of(instance)
         is_first, changed, cut_short = True, True, False
         while changed and not cut_short:
             changed = False
-            for k in range(instance.n_users):
+            for k in np.flatnonzero(limits.room).tolist():
                 if cut_short := clock.expired():
                     if is_first:  # Those that never had a turn must hold something.
                         ledger.held[k:] = naive(instance)[k:]
                     break
-                changed |= _respond(instance, ledger, k, is_first)
+                changed |= _respond(limits, ledger, k, is_first)
             if submit and (changed or is_first):
                 submit(ledger.held.copy())
             is_first = False
@@ -40,10 +42,10 @@ def best_response(
     return Answer(ledger.held, message=message, interrupted=clock.interrupted)
 
 
-def _respond(instance: Instance, ledger: Ledger, k: int, is_empty: bool) -> bool:
+def _respond(limits: Limits, ledger: Ledger, k: int, is_empty: bool) -> bool:
     """Give k its best cache. Files do not affect each other, so their gains add up exactly."""
     (gains,) = gains_of(ledger, k, k + 1)
-    cache, held = best_cache(instance, k, gains), ledger.held[k]
+    cache, held = best_cache(limits, k, ledger.is_new[k], gains), ledger.held[k]
     drops, adds = np.flatnonzero(held & ~cache), np.flatnonzero(cache & ~held)
     if not is_empty and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
         return False

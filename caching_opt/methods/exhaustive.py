@@ -8,6 +8,7 @@ import numpy as np
 from caching_opt.problem.delay import delay_table
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import Limits, limits_of
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
 
@@ -19,11 +20,14 @@ _CALL_OVERHEAD = 20_000
 
 def exhaustive(instance: Instance, time_limit: float | None = None) -> Answer:
     """Tries every placement, for tiny instances."""
-    counts = [_count_caches(instance, k) for k in range(instance.n_users)]
+    options = None if instance.file_size is None else _sized_options(instance)
+    counts = [
+        len(options[k]) if options else _count_caches(instance, k) for k in range(instance.n_users)
+    ]
     # The user with the most choices comes last, where all of them are scored at once.
     *others, last = sorted(range(instance.n_users), key=counts.__getitem__)
     _check_size(instance, [counts[k] for k in others], counts[last])
-    options = [_caches(instance, k) for k in range(instance.n_users)]
+    options = options or [_caches(instance, k) for k in range(instance.n_users)]
     held = np.array([option[0] for option in options])
     choosers = [k for k in others if counts[k] > 1]
     held[[*choosers, last]] = False
@@ -84,3 +88,34 @@ def _caches(instance: Instance, k: int) -> np.ndarray:
     held = np.zeros((len(caches), instance.n_files), bool)
     np.put_along_axis(held, np.array(caches, int), True, axis=1)
     return held
+
+
+def _sized_options(instance: Instance) -> list[np.ndarray]:
+    limits, options, counts = limits_of(instance), [], list[int]()
+    for k in range(instance.n_users):
+        options.append(_filled_caches(instance, limits, k))
+        if len(options[-1]) > 1:
+            *others, last = counts = sorted([*counts, len(options[-1])])
+            _check_size(instance, others, last)
+    return options
+
+
+def _filled_caches(instance: Instance, limits: Limits, k: int) -> np.ndarray:
+    """User k's feasible caches that have no room for any other file. A file more never hurts."""
+    files = np.argsort(-limits.size, kind="stable")
+    files = files[limits.fits(files, np.array(k), instance.is_new[k, files])]
+    takes = limits.size[files, None] * np.column_stack([files >= 0, instance.is_new[k, files]])
+    to_come = takes.sum(axis=0) - takes.cumsum(axis=0)
+    left, steps = np.array([[limits.room[k], limits.budget[k]]]), []
+    for take, rest in zip(takes, to_come, strict=True):
+        # Leaving a file out is pointless if it would still fit after all that follow.
+        skips = np.flatnonzero(((left - rest < take) & (take > 0)).any(axis=1))
+        adds = np.flatnonzero((left >= take).all(axis=1))
+        steps.append((np.append(skips, adds), len(skips)))
+        left = np.vstack([left[skips], left[adds] - take])
+        _check_size(instance, [], len(left))
+    held, at = np.zeros((len(left), instance.n_files), bool), np.arange(len(left))
+    for j, (before, skipped) in zip(files[::-1], steps[::-1], strict=True):
+        held[:, j], at = at >= skipped, before[at]
+    could_add = ~held[:, files] & (left[:, None] >= takes).all(axis=2)
+    return held[~could_add.any(axis=1)]

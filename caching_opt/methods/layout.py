@@ -3,13 +3,14 @@
 import numpy as np
 
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 from caching_opt.runtime.simd import LANES
 
 
 def near_order(instance: Instance) -> np.ndarray:
     """Users with a cache come first. Only the delays are used, so it needs no positions."""
-    users = np.arange(instance.n_users)
-    parts = users[instance.slots > 0], users[instance.slots == 0]
+    has_cache = limits_of(instance).room > 0
+    parts = np.flatnonzero(has_cache), np.flatnonzero(~has_cache)
     return np.concatenate([_halved(instance.delay, part) for part in parts])
 
 

@@ -14,6 +14,7 @@ from caching_opt.methods.kit.limits import best_cache
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
@@ -50,7 +51,7 @@ class Extension:
     """The multilinear extension F, without sampling."""
 
     def __init__(self, instance: Instance, clock: Clock) -> None:
-        self.instance, self.clock = instance, clock
+        self.instance, self.clock, self.limits = instance, clock, limits_of(instance)
         link = instance.service_delay
         self._order = np.argsort(link, axis=1, kind="stable")
         self._reach = (link < instance.base_delay[:, None]).sum(axis=1)
@@ -69,6 +70,13 @@ class Extension:
             _add_gradient(*links, weights, y, *scratch, parts[-1])
         return np.hstack(parts)
 
+    def steepest(self, gradient: np.ndarray) -> np.ndarray:
+        """The feasible placement of highest total gradient."""
+        if not self.limits.is_sized:
+            return top_caches(self.instance, gradient)
+        rows = enumerate(zip(self.instance.is_new, gradient, strict=True))
+        return np.array([best_cache(self.limits, k, is_new, row) for k, (is_new, row) in rows])
+
 
 def climb(extension: Extension, steps: int) -> tuple[np.ndarray, int]:
     """A mean of `steps` feasible placements, and how many gradients there was time for."""
@@ -81,7 +89,7 @@ def climb(extension: Extension, steps: int) -> tuple[np.ndarray, int]:
             if taken:
                 return counts / (steps - left), taken
             return naive(instance).astype(float), 0
-        best, taken = top_caches(instance, gradient), taken + 1
+        best, taken = extension.steepest(gradient), taken + 1
         # Short of time, the steps get longer, so that they still go the whole way.
         spent = max(clock.elapsed(), 1e-9)
         affordable = 1 + max(_CLIMBING * clock.limit - spent, 0) * taken / spent
@@ -97,16 +105,17 @@ def round_fractions(extension: Extension, fractions: np.ndarray) -> tuple[np.nda
     A pipage step shifts weight between two fractional files of one user. Files do not affect each
     other, so F is linear in a user's row, and the best series of steps ends at the feasible cache
     of highest gradient that keeps the row's zeros and ones. Under a budget too, the row is a mean
-    of such caches, so that one is no worse than the row.
+    of such caches, so that one is no worse than the row. With sizes, the ones compete as well.
     """
     y, rounded = fractions.copy(), len(fractions)
     for k, row in enumerate(y):
         files = np.flatnonzero((row > 0) & (row < 1))
         if len(files):
+            files = np.flatnonzero(row) if extension.limits.is_sized else files
             score, gradient = np.where(row > 0, np.inf, -np.inf), extension.gradient(y, files)
             score[files] = row[files] if gradient is None else gradient[k]
             rounded -= gradient is None
-            y[k] = best_cache(extension.instance, k, score)
+            y[k] = best_cache(extension.limits, k, extension.instance.is_new[k], score)
     return y > 0, rounded
 
 

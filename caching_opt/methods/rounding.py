@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from caching_opt.methods.knapsack import take_in_turn
 from caching_opt.methods.tables import Tables
 
 
@@ -14,16 +15,9 @@ def fill_caches(
     """
     spare = spare[~np.isin(spare, pairs, assume_unique=True)]
     pairs = np.append(pairs[np.argsort(-priority, kind="stable")], spare)
-    pairs = pairs[np.argsort((pairs % tables.users).astype(np.uint16), kind="stable")]
-    file, user = np.divmod(pairs, tables.users)
-
-    def so_far(counted: np.ndarray) -> np.ndarray:
-        """How many of its user's counted pairs there are up to each pair."""
-        total = np.append(0, np.cumsum(counted))
-        return total[1:] - total[np.searchsorted(user, np.arange(tables.users))][user]
-
-    is_new = tables.is_new(file, user)
-    allowed = ~is_new | (so_far(is_new) <= tables.max_new[user])
+    (file, user), limits = np.divmod(pairs, tables.users), tables.limits
+    left, taken = np.array([limits.room, limits.budget]), np.empty(len(pairs), bool)
+    take_in_turn(user, limits.size[file], tables.is_new(file, user), left, taken)
     held = np.zeros((tables.files, tables.users), bool)
-    held.ravel()[pairs[allowed & (so_far(allowed) <= tables.slots[user])]] = True
+    held.ravel()[pairs[taken]] = True
     return held

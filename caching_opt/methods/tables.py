@@ -13,6 +13,7 @@ import numpy as np
 
 from caching_opt.methods.layout import near_order
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import Limits, limits_of
 from caching_opt.problem.sparsity import is_sparse, nonzeros
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import inlined_kernel, kernel, summing_kernel
@@ -61,8 +62,9 @@ class Tables:
     order: np.ndarray  # The instance's number of each user.
     exact: Exact
     rough: Rough
-    slots: np.ndarray
-    max_new: np.ndarray
+    limits: Limits
+    places: int  # How many files all caches hold; with sizes, roughly.
+    size_unit: float  # The size of a file that takes one of those places.
     is_old: np.ndarray  # [j, k]: held before. Without budgets, it has no rows.
     delay_unit: float
     cost_unit: float
@@ -134,7 +136,11 @@ def _turned(held: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarr
 def lay_out(instance: Instance, start: np.ndarray, threads: int | None) -> Tables:
     """`start` is an N × M placement that sets the scale."""
     (users, files), order = instance.demand.shape, near_order(instance)
-    number, slots = np.argsort(order), instance.slots[order]
+    number, limits = np.argsort(order), limits_of(instance)
+    limits = limits._replace(room=limits.room[order], budget=limits.budget[order])
+    slots, fitting = limits.room, limits.size[limits.size <= limits.room.max()]
+    total = float(slots.sum(dtype=float))
+    places = max(int(np.count_nonzero(start)), round(total / fitting.mean()) if len(fitting) else 0)
     lanes, user, weight = (
         _sparse_lanes(instance, number) if is_sparse(instance) else _dense_lanes(instance, order)
     )
@@ -186,8 +192,9 @@ def lay_out(instance: Instance, start: np.ndarray, threads: int | None) -> Table
             (LANES * near).astype(np.uint16),
             np.take_along_axis(least, near, axis=1),
         ),
-        slots,
-        instance.max_new[order],
+        limits,
+        places,
+        total / places if places else 1.0,
         is_old,
         unit,
         unit / requests,
@@ -266,7 +273,7 @@ def _fill_costs(exact: Exact, held: np.ndarray, delay: np.ndarray, costs: np.nda
 
 
 @inlined_kernel
-def _users_of(exact: Exact, j: int) -> slice:
+def users_of(exact: Exact, j: int) -> slice:
     """Where in `user` file j's lanes are."""
     first = 0 if exact.is_dense else exact.start[j]
     return slice(first, first + exact.start[j + 1] - exact.start[j])
@@ -276,7 +283,7 @@ def _users_of(exact: Exact, j: int) -> slice:
 def file_cost(exact: Exact, j: int, holders: np.ndarray, delay: np.ndarray) -> float:
     """Σ_i w·D for file j with these holders. Leaves each lane's D in `delay`."""
     users, weight = (
-        exact.user[_users_of(exact, j)],
+        exact.user[users_of(exact, j)],
         exact.weight[exact.start[j] : exact.start[j + 1]],
     )
     for n in range(len(users)):
@@ -300,7 +307,7 @@ def file_cost(exact: Exact, j: int, holders: np.ndarray, delay: np.ndarray) -> f
 def pair_score(exact: Exact, v: np.ndarray, j: int, k: int) -> float:
     """Σ_i w·max(0, v − C[i, k]) over file j's lanes."""
     lanes, link, score = slice(exact.start[j], exact.start[j + 1]), exact.link_from[k], 0.0
-    users, weight, level = exact.user[_users_of(exact, j)], exact.weight[lanes], v[lanes]
+    users, weight, level = exact.user[users_of(exact, j)], exact.weight[lanes], v[lanes]
     if exact.is_dense:
         for i in range(len(users)):
             score += weight[i] * (level[i] - lesser(level[i], link[i]))

@@ -51,7 +51,9 @@ class _Walker(NamedTuple):
 
 
 def suits_tabu(tables: Tables) -> bool:
-    movable = int(((tables.slots > 0) & (tables.slots < tables.files)).sum())
+    if tables.limits.is_sized:
+        return False
+    movable = int(((tables.limits.room > 0) & (tables.limits.room < tables.files)).sum())
     return tables.files <= _MOST_FILES and movable >= _FEWEST_USERS and not tables.has_budget
 
 
@@ -79,7 +81,7 @@ def tabu_search(search: Search, calls: int, rng: np.random.Generator) -> None:
         seeds = rng.integers(2**63, size=_WALKERS, dtype=np.uint64)
 
         def walk(_: int, n: int, __: int, seeds: np.ndarray = seeds) -> None:
-            _walk(tables.rough, tables.slots, walkers[n], steps, seeds[n])
+            _walk(tables.rough, tables.limits.room, walkers[n], steps, seeds[n])
 
         if search.finished() or not search.walkers.share(_WALKERS, 1, walk, search.clock):
             return

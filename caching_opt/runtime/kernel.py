@@ -49,6 +49,11 @@ def inlined_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, forceinline=True)
 
 
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that makes its own arrays, where their sizes are not known beforehand."""
+    return kernel(function, _nrt=True)
+
+
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be reordered, so that they use vector instructions."""
     return kernel(function, fastmath={"reassoc", "contract", "nsz"})

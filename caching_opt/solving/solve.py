@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from caching_opt.problem import sparsity
 from caching_opt.problem.errors import CachingOptError, InputError
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
-from caching_opt.problem.sparsity import SPARSE_ENTRIES, is_sparse
 from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.runtime.compiling import watch_compiler
 from caching_opt.solving.journal import NO_ANSWER, Journal, TimeUp
@@ -109,7 +109,7 @@ def call_method(
         and (value is not None or parameters[key].default is parameters[key].empty)
     }
     if method.built_in:
-        warm_up(method, is_sparse(instance))
+        warm_up(method, sparsity.is_sparse(instance))
         if journal and "submit" in parameters:
             offered["submit"] = journal.write
             journal.begin()
@@ -203,16 +203,14 @@ def warm_up(method: Method, sparse: bool = False) -> None:
     """
     if not method.built_in or (method.name, sparse) in _warm:
         return
-    demand = np.zeros((2, SPARSE_ENTRIES))
+    is_wide = sparse and method.name != "exhaustive"
+    demand = np.zeros((2, 3 + is_wide * sparsity.SPARSE_ENTRIES))
     demand[:, :3] = [[5, 4, 1], [4, 3, 3]]
     network: Any = ([[9, 1], [2, 9]], 1)
     with untimed():
         # These two start the solver that is asked for.
         name = "greedy" if method.name in ("ortools", "pulp") else method.name
-        is_wide = sparse and name != "exhaustive"
-        answer = find_method(name).function(
-            Instance(demand if is_wide else demand[:, :3], *network)
-        )
+        answer = find_method(name).function(Instance(demand, *network))
     if getattr(answer, "interrupted", False):
         raise KeyboardInterrupt
     _warm.add((method.name, sparse))

@@ -38,12 +38,12 @@ PAIR = np.dtype(
 # A user's cache, and its budget: by how much each is overdrawn, and the price of a place.
 USER = np.dtype(
     [
-        ("over", np.float32),
+        ("over", np.float64),
+        ("over_budget", np.float64),
         ("price", np.float32),
-        ("over_budget", np.float32),
         ("budget_price", np.float32),
         ("lane", np.int32),
-        ("unused", np.int32, 11),
+        ("unused", np.int32, 9),
     ],
     align=True,
 )
@@ -53,6 +53,7 @@ class Chain(NamedTuple):
     """The last three are by block: the least delay, the second least, and the nearest pair."""
 
     file_start: np.ndarray
+    size: np.ndarray  # [j], in places
     pairs: np.ndarray
     users: np.ndarray
     own_tiles: np.ndarray  # [n]: a block and a row of links, in the order of pairs.
@@ -122,7 +123,7 @@ def _find_nearest(rough: Rough, tiles: Tiles, chain: Chain, j: int, block: int) 
 
 
 @inlined_kernel
-def _appraise(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
+def appraise(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
     pair, zero = chain.pairs[e], splat(0)
     own, worth, most, rivals = range(pair.first, chain.pairs[e + 1].first), zero, zero, splat(-1)
     pair.is_stale = False
@@ -154,16 +155,16 @@ def _appraise(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
 
 
 @inlined_kernel
-def _flip(chain: Chain, e: int) -> None:
+def flip(chain: Chain, e: int, size: float) -> None:
     pair = chain.pairs[e]
-    user, change = chain.users[pair.user], np.float32(-1 if pair.away == 0 else 1)
+    user, change = chain.users[pair.user], -size if pair.away == 0 else size
     pair.away, pair.is_stale = FAR - pair.away, True
     user.over += change
     user.over_budget += change * pair.is_new
 
 
 @kernel
-def _spread(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
+def spread(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
     """After a flip of pair e: its requests' nearest holders, and whose worth that may change."""
     pairs = chain.pairs[chain.file_start[j] :]
     for n in range(chain.pairs[e].first, chain.pairs[e + 1].first):
@@ -178,12 +179,12 @@ def _spread(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
 
 
 @inlined_kernel
-def _charge(over: np.float32, price: np.float32, fine: np.float32) -> np.float32:
+def _charge(over: float, price: np.float32, fine: np.float32) -> Any:
     return over * (price + fine if over > 0 else max(price - fine, np.float32(0)))
 
 
 @inlined_kernel
-def _price(chain: Chain, pair: Any, change: np.float32, fine: np.float32) -> np.float32:
+def price_of(chain: Chain, pair: Any, change: float, fine: np.float32) -> float:
     """What the pair's user pays for holding `change` more."""
     user = chain.users[pair.user]
     price = _charge(user.over + change, user.price, fine) - _charge(user.over, user.price, fine)
@@ -211,9 +212,9 @@ def sweep(
 
     A move is made if it costs less than one of the 2¹² draws in `heat`.
     """
-    one = np.float32(1)
     for _ in range(sweeps):
         for j in files:
+            size = chain.size[j]
             for e in range(np.uint32(chain.file_start[j]), np.uint32(chain.file_start[j + 1])):
                 pair = chain.pairs[e]
                 if chain.users[pair.user].lane != lane:
@@ -221,21 +222,21 @@ def sweep(
                 seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
                 allowed, dropped = heat[seed >> np.uint64(52)], -1
                 if pair.is_stale:
-                    _appraise(rough, tiles, chain, j, e)
+                    appraise(rough, tiles, chain, j, e)
                 if pair.away == 0:
-                    cost = pair.worth + _price(chain, pair, -one, fine)
+                    cost = pair.worth + price_of(chain, pair, -size, fine)
                 else:
-                    cost = _price(chain, pair, one, fine) - pair.worth
+                    cost = price_of(chain, pair, size, fine) - pair.worth
                     rival = chain.pairs[max(pair.rival, 0)]
                     if pair.rival >= 0 and rival.away == 0 and chain.users[rival.user].lane == lane:
                         if rival.is_stale:
-                            _appraise(rough, tiles, chain, j, pair.rival)
-                        leaving = rival.worth - pair.overlap + _price(chain, rival, -one, fine)
+                            appraise(rough, tiles, chain, j, pair.rival)
+                        leaving = rival.worth - pair.overlap + price_of(chain, rival, -size, fine)
                         if leaving < 0:
                             cost, dropped = cost + leaving, pair.rival
                 if cost < allowed:
-                    _flip(chain, e)
+                    flip(chain, e, size)
                     if dropped >= 0:
-                        _flip(chain, dropped)
-                        _spread(rough, tiles, chain, j, np.int64(dropped))
-                    _spread(rough, tiles, chain, j, np.int64(e))
+                        flip(chain, dropped, size)
+                        spread(rough, tiles, chain, j, np.int64(dropped))
+                    spread(rough, tiles, chain, j, np.int64(e))

@@ -61,11 +61,12 @@ class Core:
         rest = build_model(instance, tables.outward(self.held), tables.outward(self.free))
         change, count = self.sets.change.tocoo(), len(self.sets.file)
         is_new = tables.is_new(self.sets.file[change.row], change.col)
-        charged = is_new & (tables.max_new < tables.slots)[change.col]
+        charged = is_new & (tables.limits.budget < tables.limits.room)[change.col]
         user = tables.order[change.col]
         rows = np.append(user, instance.n_users + user[charged])
         columns = np.append(change.row, change.row[charged])
-        entries = np.append(change.data, change.data[charged]).astype(float)
+        sizes = change.data * tables.limits.size[self.sets.file[change.row]]
+        entries = np.append(sizes, sizes[charged]).astype(float)
         counts = sparse.coo_array((entries, (rows, columns)), shape=(len(rest.lower), count))
         files, row = np.unique(self.sets.file, return_inverse=True)
         one_each = sparse.coo_array((np.ones(count), (row, np.arange(count))), (len(files), count))
@@ -114,6 +115,7 @@ def find_core(
     margin: float,
     max_size: int,
     clock: Clock,
+    lists_sets: bool = True,
 ) -> Core | None:
     """Solve every file at these prices. `None` if the core is too large or the clock runs out."""
     exact, users = tables.exact, held.shape[1]
@@ -125,7 +127,7 @@ def find_core(
             return None
         part, file = slice(start, start + len(score)), start + np.arange(len(score))[:, None]
         price, paid = prices.of_pairs(tables, file, everyone), bound.paid[part]
-        allowed = np.where(tables.is_new(file, everyone), tables.max_new, tables.slots) > 0
+        allowed = tables.limits.fits(file, everyone, tables.is_new(file, everyone))
         slack = np.where(allowed, price - score, np.inf)
         lowest = paid + np.minimum(slack, 0).sum(axis=1)
         known = costs[part] + price.sum(axis=1, where=held[part])
@@ -161,7 +163,8 @@ def find_core(
         file = File(exact.weight[lanes], link, link.T.copy(), price)
         delay = np.vstack([exact.base[rows], exact.link_from[fixed[:, None], rows]]).min(axis=0)
         v = np.minimum(bound.v[lanes], delay)
-        found = list_sets(file, v, delay, known - fixed_price, margin + error[j], LIMITS)
+        limits = LIMITS if lists_sets else (0, 0)
+        found = list_sets(file, v, delay, known - fixed_price, margin + error[j], limits)
         if found is None:
             free[j, free_users] = True
             links = exact.link_from[free_users[:, None], rows]

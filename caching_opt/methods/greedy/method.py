@@ -23,6 +23,7 @@ from caching_opt.methods.greedy.ties import (
 )
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, soon_after, winner
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 from caching_opt.problem.sparsity import is_sparse
 from caching_opt.runtime.kernel import kernel
 
@@ -31,11 +32,14 @@ _WORK_PER_CALL = 10**10
 
 
 def greedy(instance: Instance) -> np.ndarray:
-    """The paper's greedy: keep adding the pair that lowers the delay most."""
-    held = np.zeros(instance.demand.shape, bool)
-    room, budget = instance.slots.copy(), instance.max_new.copy()
-    (place_sparse if is_sparse(instance) else _place_dense)(instance, held, room, budget)
-    _fill(instance.is_new, held, room, budget)
+    """The paper's greedy: keep adding the pair that lowers the delay most, for its size."""
+    held, limits = np.zeros(instance.demand.shape, bool), limits_of(instance)
+    if limits.is_sized or is_sparse(instance):
+        place_sparse(instance, held, limits)
+    else:
+        _place_dense(instance, held, limits.room, limits.budget)
+    if not limits.is_sized:
+        _fill(instance.is_new, held, limits.room, limits.budget)
     return held
 
 

@@ -1,4 +1,4 @@
-"""The same greedy on the non-zeros of a sparse demand.
+"""The same greedy on the non-zeros of the demand, and by gain / size where files have sizes.
 
 A file's gains are a row over the users, in float64 but summed in any order. That finds the few
 pairs that could be its best, and those are summed again as `greedy_reference` does. Only files with
@@ -12,6 +12,7 @@ import numpy as np
 from caching_opt.methods.greedy.ties import USER_BITS, key_of, user_of
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, winner
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import Limits
 from caching_opt.problem.sparsity import Nonzeros, nonzeros
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import lesser
@@ -32,14 +33,13 @@ class _State(NamedTuple):
     highest: np.ndarray  # [row]: its highest gain when it was summed.
     held: np.ndarray  # [j, k]
     is_new: np.ndarray  # [k, j]
+    size: np.ndarray
     room: np.ndarray
     budget: np.ndarray
 
 
-def place_sparse(
-    instance: Instance, held: np.ndarray, room: np.ndarray, budget: np.ndarray
-) -> None:
-    """Place every pair with a positive gain."""
+def place_sparse(instance: Instance, held: np.ndarray, limits: Limits) -> None:
+    """Place every pair with a positive gain that fits. That uses up `limits`."""
     wanted, (users, files) = nonzeros(instance), held.shape
     keeps = np.diff(wanted.start) >= _KEEPS_ITS_ROW
     rows, by_file = int(keeps.sum()) + 1, np.zeros((files, users), bool)
@@ -52,13 +52,14 @@ def place_sparse(
         np.zeros(rows),
         by_file,
         instance.is_new,
-        room,
-        budget,
+        limits.size,
+        limits.room,
+        limits.budget,
     )
     # No pair gains more than its file costs, so a file is first looked at when that would lead.
     costs = np.bincount(wanted.file, wanted.demand * state.delay, files)
     tree = empty_tournament(files)
-    _enter_all(tree, costs * (1 + 1e-9))
+    _enter_all(tree, costs / limits.size * (1 + 1e-9))
     while _place(wanted, state, tree, held, max(_WORK_PER_CALL // users, 1)):
         pass
 
@@ -75,8 +76,8 @@ def _place(wanted: Nonzeros, state: _State, tree: np.ndarray, held: np.ndarray, 
         j, k, steps = winner(tree, ROOT)[0], user_of(tree[ROOT]), steps - 1
         if k >= 0 and _may_take(state, k, j):
             held[k, j] = state.held[j, k] = True
-            state.room[k] -= 1
-            state.budget[k] -= state.is_new[k, j]
+            state.room[k] -= state.size[j]
+            state.budget[k] -= state.size[j] * state.is_new[k, j]
             _serve(wanted, state, k, j)
         enter(tree, j, _best_key(wanted, state, j))
     return tree[ROOT] > USER_BITS
@@ -85,9 +86,9 @@ def _place(wanted: Nonzeros, state: _State, tree: np.ndarray, held: np.ndarray, 
 @kernel
 def _may_take(state: _State, k: int, j: int) -> bool:
     return (
-        state.room[k] > 0
+        state.room[k] >= state.size[j]
         and not state.held[j, k]
-        and (state.budget[k] > 0 or not state.is_new[k, j])
+        and (state.budget[k] >= state.size[j] or not state.is_new[k, j])
     )
 
 
@@ -156,5 +157,5 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
                 gain += wanted.demand[r] * max(
                     state.delay[r] - (state.link[i, k] if i != k else 0.0), 0.0
                 )
-            best = max(best, key_of(gain) | USER_BITS - 1 - k)
+            best = max(best, key_of(gain / state.size[j]) | USER_BITS - 1 - k)
     return best

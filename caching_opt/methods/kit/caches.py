@@ -9,6 +9,7 @@ from caching_opt.methods.kit.limits import NO_FILE
 from caching_opt.problem.errors import InfeasibleError, InputError
 from caching_opt.problem.fields import file_sets, show
 from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.limits import limits_of
 
 # A set of types is several times faster than `isinstance`, and leaves out the booleans.
 _WHOLE = frozenset({int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])})
@@ -49,6 +50,11 @@ class Caches:
         """The mean delay η of the caches as they are, full or not."""
         return float(self._ledger.cost.sum())
 
+    @property
+    def room(self) -> np.ndarray:
+        """N × 2: what is left of each user's cache and of its budget, in files or their sizes."""
+        return self._ledger.room.copy()
+
     def gains(self) -> np.ndarray:
         """N × M: the mean delay that holding each pair saves, given all the other pairs.
 
@@ -60,8 +66,8 @@ class Caches:
     def swap_change(self, user: Any, drop: Any, add: Any) -> Any:
         """The change in mean delay if `user` swapped the file `drop` for the file `add`.
 
-        It is infinite if `swap` would refuse: `drop` is not held, `add` is, or the budget is
-        spent. Arrays of whole numbers broadcast, and give the change of each move on its own.
+        It is infinite if `swap` would refuse: `drop` is not held, `add` is, or it does not
+        fit. Arrays of whole numbers broadcast, and give the change of each move on its own.
         """
         if type(user) in _WHOLE and type(drop) in _WHOLE and type(add) in _WHOLE:
             k, out, into = int(user), int(drop), int(add)
@@ -112,17 +118,25 @@ class Caches:
         k = _index(user, "user", self._users)
         if refusal := ledger.move(*self._ledger, k, drop, add):
             space, budget = self._limits(k)
+            full, spent = "and is full", "and is spent"
+            if (size := self._instance.file_size) is not None:
+                full = spent = f"and has too little left for a file of size {size[add]}"
+                # The room is less than the cache where the budget could not fill it.
+                freed = size[self._ledger.held[k]].sum() - (drop != NO_FILE) * size[drop]
+                if refusal == ledger.NO_SPACE and freed + size[add] <= self._instance.cache_size[k]:
+                    refusal = ledger.NO_BUDGET
             cause = {
                 ledger.NOT_HELD: f"drop file {drop}: it does not hold it",
                 ledger.ALREADY_HELD: f"add file {add}: it holds it already",
-                ledger.NO_SPACE: f"add file {add}: {space}, and is full",
-                ledger.NO_BUDGET: f"add file {add}: {budget}, and is spent",
+                ledger.NO_SPACE: f"add file {add}: {space}, {full}",
+                ledger.NO_BUDGET: f"add file {add}: {budget}, {spent}",
             }[refusal]
             raise InfeasibleError(f"user {k} cannot {cause}.")
 
     def _limits(self, k: int) -> tuple[str, str]:
-        slots, max_new = self._instance.slots[k], self._instance.max_new[k]
-        return f"its cache takes {slots}", f"its update budget is {max_new}"
+        limits = limits_of(self._instance)
+        room = self._instance.cache_size[k] if limits.is_sized else limits.room[k]
+        return f"its cache takes {room}", f"its update budget is {limits.budget[k]}"
 
 
 def _index(value: Any, name: str, count: int) -> int:

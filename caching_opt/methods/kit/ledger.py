@@ -10,6 +10,7 @@ import numpy as np
 
 from caching_opt.methods.kit.limits import NO_FILE, room_after, room_left
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 from caching_opt.runtime.kernel import kernel, summing_kernel
 
 # Why a move is refused.
@@ -21,6 +22,7 @@ class Ledger(NamedTuple):
 
     weights: np.ndarray  # [j, i]
     link: np.ndarray  # [k, i], and the base station's in row N
+    size: np.ndarray  # [j]
     is_new: np.ndarray  # [k, j]
     held: np.ndarray  # [k, j]
     room: np.ndarray  # As in `limits`
@@ -28,7 +30,7 @@ class Ledger(NamedTuple):
     cost: np.ndarray  # [j]: the file's part of the mean delay
 
     def copy(self) -> "Ledger":
-        return Ledger(*self[:3], *(table.copy() for table in self[3:]))
+        return Ledger(*self[:4], *(table.copy() for table in self[4:]))
 
 
 def open_ledger(instance: Instance, held: np.ndarray) -> Ledger:
@@ -37,6 +39,7 @@ def open_ledger(instance: Instance, held: np.ndarray) -> Ledger:
     ledger = Ledger(
         instance.weights.T.copy(),
         np.vstack([instance.service_delay.T, instance.base_delay]).copy(order="C"),
+        limits_of(instance).size,
         instance.is_new.copy(),
         held,
         room_left(instance, held),
@@ -111,13 +114,19 @@ def _fill_gains(
 
 @kernel
 def _refusal(
-    is_new: np.ndarray, held: np.ndarray, room: np.ndarray, k: int, drop: int, add: int
+    size: np.ndarray,
+    is_new: np.ndarray,
+    held: np.ndarray,
+    room: np.ndarray,
+    k: int,
+    drop: int,
+    add: int,
 ) -> int:
     if drop != NO_FILE and not held[k, drop]:
         return NOT_HELD
     if add != NO_FILE and held[k, add]:
         return ALREADY_HELD
-    space, budget = room_after(room, is_new, k, drop, add)
+    space, budget = room_after(room, size, is_new, k, drop, add)
     return NO_SPACE if space < 0 else NO_BUDGET if budget < 0 else ALLOWED
 
 
@@ -125,6 +134,7 @@ def _refusal(
 def move(
     weights: np.ndarray,
     link: np.ndarray,
+    size: np.ndarray,
     is_new: np.ndarray,
     held: np.ndarray,
     room: np.ndarray,
@@ -135,9 +145,9 @@ def move(
     add: int,
 ) -> int:
     """Make the move and return `ALLOWED`, or change nothing and say why."""
-    refusal = _refusal(is_new, held, room, k, drop, add)
+    refusal = _refusal(size, is_new, held, room, k, drop, add)
     if refusal == ALLOWED:
-        room[k, 0], room[k, 1] = room_after(room, is_new, k, drop, add)
+        room[k, 0], room[k, 1] = room_after(room, size, is_new, k, drop, add)
         for j in (drop, add):
             if j != NO_FILE:
                 held[k, j] = j == add
@@ -149,6 +159,7 @@ def move(
 def swap_change(
     weights: np.ndarray,
     link: np.ndarray,
+    size: np.ndarray,
     is_new: np.ndarray,
     held: np.ndarray,
     room: np.ndarray,
@@ -158,7 +169,7 @@ def swap_change(
     drop: int,
     add: int,
 ) -> float:
-    if _refusal(is_new, held, room, k, drop, add) != ALLOWED:
+    if _refusal(size, is_new, held, room, k, drop, add) != ALLOWED:
         return np.inf
     lost = _gain(weights, link, held, nearest, k, drop)
     return lost - _gain(weights, link, held, nearest, k, add)
@@ -168,6 +179,7 @@ def swap_change(
 def swap_changes(
     weights: np.ndarray,
     link: np.ndarray,
+    size: np.ndarray,
     is_new: np.ndarray,
     held: np.ndarray,
     room: np.ndarray,
@@ -179,4 +191,6 @@ def swap_changes(
     """`moves` has three rows: the users, and the files that they drop and add."""
     for n in range(len(changes)):
         k, drop, add = moves[0, n], moves[1, n], moves[2, n]
-        changes[n] = swap_change(weights, link, is_new, held, room, nearest, cost, k, drop, add)
+        changes[n] = swap_change(
+            weights, link, size, is_new, held, room, nearest, cost, k, drop, add
+        )

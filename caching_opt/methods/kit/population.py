@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.methods.kit.limits import empty_room, is_feasible
+from caching_opt.methods.kit.limits import is_feasible
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_sets, is_list, show
 from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.limits import Limits, limits_of
 from caching_opt.problem.placement import feasible_placement
 from caching_opt.runtime.kernel import summing_kernel
 from caching_opt.runtime.simd import lesser
@@ -36,8 +37,8 @@ def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
             "users and files. For one placement, see evaluate."
         )
     weights, link = _in_lanes(instance.weights), _in_lanes(instance.service_delay)
-    base, room = _in_lanes(instance.base_delay[:, None]), empty_room(instance)
-    tables = weights, link, base, instance.is_new, room
+    base = _in_lanes(instance.base_delay[:, None])
+    tables = weights, link, base, instance.is_new, limits_of(instance)
     scratch = np.empty_like(weights), np.empty(instance.n_files + 1, np.uint32)
     delays = np.empty(len(population))
     step = max(_ENTRIES_PER_CALL // instance.demand.size, 1)
@@ -83,7 +84,8 @@ def _regular(instance: Instance, placements: Any) -> np.ndarray | None:
     if block.shape[2] == files:
         held = np.ascontiguousarray(block, bool)
         # With one file or two, a list of all of them is also a row of 0 and 1.
-        lists_all = files <= 2 and (instance.slots == files).all() and not held.all()
+        must_fill = files <= 2 and instance.file_size is None
+        lists_all = must_fill and (instance.slots == files).all() and not held.all()
         if block.dtype == bool or (not lists_all and (held == block).all()):
             return held
     if block.dtype.kind not in "iu" or not block.size or block.min() < 0 or block.max() >= files:
@@ -99,7 +101,7 @@ def _evaluate(
     link: np.ndarray,
     base: np.ndarray,
     is_new: np.ndarray,
-    room: np.ndarray,
+    limits: Limits,
     delay: np.ndarray,
     cache: np.ndarray,
     held: np.ndarray,
@@ -116,7 +118,7 @@ def _evaluate(
             for j in range(files):  # With no branch, for none could be predicted.
                 cache[np.uint64(count)] = j
                 count += held[p, k, j] != 0
-            if not is_feasible(room, is_new, k, cache, count):
+            if not is_feasible(limits, is_new, k, cache, count):
                 return p
             for n in range(count):
                 j = cache[n]

@@ -8,7 +8,7 @@ import numpy as np
 
 from caching_opt.methods.lagrangian.prices import Prices, best_caches
 from caching_opt.methods.lagrangian.relaxation import Iterate
-from caching_opt.methods.lagrangian.scores import score_rows
+from caching_opt.methods.lagrangian.scores import Ranked, score_rows
 from caching_opt.methods.tables import Exact, Tables, pair_score
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
@@ -58,7 +58,7 @@ class Bound:
                 score_rows(tables.rough, self.rough.v, rows, start, start + len(file))
                 score = rows[:, : tables.users] * self.factor[file] + self.slack[file]
                 row, user = np.nonzero(score >= 0.999 * self.prices.of_pairs(tables, file, users))
-                score[row, user] = _exact_scores(tables, self.v, start + row, user.copy())
+                score[row, user] = exact_scores(tables, self.v, start + row, user.copy())
                 if tables.exact.is_dense or tables.files <= step:
                     self._kept[start] = score
             yield start, score
@@ -73,27 +73,30 @@ def certify(tables: Tables, rough: Iterate) -> Bound:
 
     # A float32 score errs by a share of itself in the sum, and by a share of w·v in each term.
     # The last part is for the weights and delays that were too small to keep.
-    factor = tables.cost_unit * (1 + (np.diff(exact.start) + 12) * _ROUNDOFF)
+    factor = tables.cost_unit * (1 + (np.diff(exact.start) + 14) * _ROUNDOFF)
     light = tables.sums_by_file(v) * tables.cost_unit / tables.delay_unit
     slack = 2 * _ROUNDOFF * paid + 1e-19 * (light + tables.delay_unit)
-    score = np.where(file >= 0, ranked * factor[file] + slack[file], 0)
+    size = tables.limits.size
+    score = np.where(file >= 0, ranked * factor[file] + (slack / size)[file], 0)
     is_close = (file >= 0) & (score >= 0.999 * tables.cost_unit * rough.prices.by_kind(tables))
-    score[is_close] = _exact_scores(tables, v, file[is_close], np.nonzero(is_close)[1].copy())
-    score = np.sort(score)[:, :, ::-1]
+    close, user = file[is_close], np.nonzero(is_close)[1].copy()
+    score[is_close] = exact_scores(tables, v, close, user) / size[close]
+    order = np.argsort(-score)
+    found = Ranked(*(np.take_along_axis(part, order, 2) for part in (file, score)))
 
     # Where a file that was not ranked might still earn a place, the user's files are all summed.
-    unranked = np.where(file[:, :, -1:] >= 0, ranked[:, :, -1:] * factor.max() + slack.max(), 0)
-    every = np.arange(tables.files)
-    for k in np.flatnonzero(
-        (unranked > best_caches(tables, score)[1].by_kind(tables)).any(axis=(0, 2))
-    ):
-        own, is_new = (
-            _exact_scores(tables, v, every, np.full(len(every), k)),
-            tables.is_new(every, np.array(k)),
-        )
+    last = ranked[:, :, -1:] * factor.max() + (slack / size).max()
+    unranked, every = np.where(file[:, :, -1:] >= 0, last, 0), np.arange(tables.files)
+    is_unsure = unranked > best_caches(tables, found)[1].by_kind(tables)
+    for k in np.flatnonzero(is_unsure.any(axis=(0, 2))):
+        user = np.full(len(every), k)
+        is_new = tables.is_new(every, user)
+        own = exact_scores(tables, v, every, user) / size * tables.limits.fits(every, user, is_new)
         for kind, is_kind in enumerate((is_new, ~is_new)[: len(score)]):
-            score[kind, k] = np.sort(np.append(own * is_kind, 0))[::-1][: score.shape[2]]
-    best, prices = best_caches(tables, score)
+            scores = np.append(own * is_kind, 0)
+            top = np.argsort(-scores)[: score.shape[2]]
+            found.file[kind, k], found.score[kind, k] = np.append(every, -1)[top], scores[top]
+    best, prices = best_caches(tables, found)
     value = float(paid.sum() - best - rounding(tables, paid.sum() + best))
     return Bound(value, v, paid, prices, rough, factor, slack)
 
@@ -103,7 +106,7 @@ def rounding(tables: Tables, size: Any) -> Any:
     return (tables.users + 64) * 2.0**-51 * size
 
 
-def _exact_scores(tables: Tables, v: np.ndarray, file: np.ndarray, user: np.ndarray) -> np.ndarray:
+def exact_scores(tables: Tables, v: np.ndarray, file: np.ndarray, user: np.ndarray) -> np.ndarray:
     # File by file, since a file's rows are further away in memory than a user's.
     order, scores = np.argsort(file, kind="stable"), np.empty(len(file))
 

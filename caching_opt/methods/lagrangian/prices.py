@@ -1,20 +1,22 @@
-"""What each user's best cache is worth under given scores, and the price of a place in it."""
+"""What each user's best cache is worth under given scores, and the price of space in it."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from caching_opt.methods.lagrangian.scores import Ranked
 from caching_opt.methods.tables import Tables
 
 
 class Prices(NamedTuple):
-    """By user: the multiplier of its full cache, and that plus the multiplier of its budget."""
+    """By user, for a unit of size: the multiplier of its cache, and that plus its budget's."""
 
     old: np.ndarray
     new: np.ndarray
 
     def of_pairs(self, tables: Tables, file: np.ndarray, user: np.ndarray) -> np.ndarray:
-        return np.where(tables.is_new(file, user), self.new[user], self.old[user])
+        price = np.where(tables.is_new(file, user), self.new[user], self.old[user])
+        return price * tables.limits.size[file] if tables.limits.is_sized else price
 
     def by_kind(self, tables: Tables) -> np.ndarray:
         """Broadcasts against `Ranked`."""
@@ -22,22 +24,47 @@ class Prices(NamedTuple):
 
     def of_all_places(self, tables: Tables) -> float:
         """No feasible placement pays more than this at these prices."""
-        return float((self.old * (tables.slots - tables.max_new) + self.new * tables.max_new).sum())
+        _, room, budget, _ = tables.limits
+        return float((self.old * (room - budget) + self.new * budget).sum())
 
 
-def best_caches(tables: Tables, score: np.ndarray) -> tuple[float, Prices]:
-    """The best total of `Ranked` scores over feasible placements, and prices that prove it."""
-    slots, max_new, place = tables.slots, tables.max_new, np.arange(score.shape[2])
-    ranked = new = score[0]
+def best_caches(tables: Tables, ranked: Ranked) -> tuple[float, Prices]:
+    """The best total score of a placement, in which files may be cut, and prices that prove it."""
+    if tables.limits.is_sized:
+        return _best_knapsacks(tables, ranked)
+    (_, slots, max_new, _), place = tables.limits, np.arange(ranked.score.shape[2])
+    score = new = ranked.score[0]
     if tables.has_budget:
-        both = np.hstack([score[1], np.where(place < max_new[:, None], new, 0)])
-        ranked = np.sort(both)[:, ::-1][:, : len(place)]
-    price = _between(ranked, slots)
+        both = np.hstack([ranked.score[1], np.where(place < max_new[:, None], new, 0)])
+        score = np.sort(both)[:, ::-1][:, : len(place)]
+    price = _between(score, slots)
     dearer = np.where(max_new < slots, np.maximum(price, _between(new, max_new)), price)
-    return float(ranked.sum(where=place < slots[:, None], dtype=float)), Prices(price, dearer)
+    return float(score.sum(where=place < slots[:, None], dtype=float)), Prices(price, dearer)
 
 
 def _between(ranked: np.ndarray, count: np.ndarray) -> np.ndarray:
     """Halfway between the last score that gets a place and the first that does not."""
     users = np.arange(len(count))
     return (ranked[users, np.maximum(count - 1, 0)] + ranked[users, count]) / 2
+
+
+def _best_knapsacks(tables: Tables, ranked: Ranked) -> tuple[float, Prices]:
+    """A price is the score / size of the file that is cut. The last one stands for all the rest."""
+    sizes, room, budget, _ = tables.limits
+    caches, prices = int(np.count_nonzero(room)), Prices(*np.zeros((2, len(room))))
+    score, size = ranked.score[:, :caches], sizes[ranked.file[:, :caches]]
+    room, budget = room[:caches, None], budget[:caches, None]
+    size[:, :, -1] = room[:, 0] + 1
+
+    def cut(score: np.ndarray, size: np.ndarray, limit: np.ndarray) -> np.ndarray:
+        return score[np.arange(caches), (size.cumsum(axis=1) > limit).argmax(axis=1)]
+
+    price = dearer = cut(score[0], size[0], budget)
+    if tables.has_budget:
+        allowed = np.diff(np.minimum(size[0].cumsum(axis=1), budget + (budget == room)), prepend=0)
+        both, takes = np.hstack([*score]), np.hstack([allowed, size[1]])
+        order = np.argsort(-both, axis=1)
+        price = cut(np.take_along_axis(both, order, 1), np.take_along_axis(takes, order, 1), room)
+    prices.old[:caches], prices.new[:caches] = price, np.maximum(price, dearer)
+    surplus = np.maximum(score - prices.by_kind(tables)[:, :caches], 0)
+    return float((surplus * size).sum()) + prices.of_all_places(tables), prices

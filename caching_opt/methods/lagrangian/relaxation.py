@@ -78,7 +78,7 @@ class Relaxation:
 
         Changes nothing if the clock runs out.
         """
-        if self.current is None or not len(self.awake):
+        if self.current is None or not self.tables.places:
             return
         tables, duals, before = self.tables, self._duals, self.current
         awake, y = self._wake(before)
@@ -125,6 +125,19 @@ class Relaxation:
         self.current, self.awake, self.y = after, awake, mean_y
         self._stays = (pairs.y[pairs.slot] > 0) | (mean_y > _SLIGHT)
 
+    def with_plenty(self) -> Iterate | None:
+        """The multipliers if every cache held every file, where users without one make them count.
+
+        They are optimal if the caches have room for all that is wanted, which steps find slowly.
+        """
+        tables, rough = self.tables, self.tables.rough
+        least = np.append(rough.nearest[:, 0], np.zeros(LANES, np.float32))
+        if not least[tables.exact.user].any() or self.clock.expired():
+            return None
+        v = tables.blocks()
+        tables.rows(v)[:] = np.minimum(least[tables.exact.user], rough.base.ravel())
+        return self._scored(v)
+
     def rounded(self) -> np.ndarray:
         """The placement in which each user holds the files of highest y."""
         return fill_caches(self.tables, self.awake, self.y, self._start)
@@ -138,7 +151,7 @@ class Relaxation:
         (file, score), price = current.ranked, current.prices.by_kind(self.tables)
         is_near = score > (1 - margin) * price
         near = file[is_near] * self.tables.users + np.nonzero(is_near)[1]
-        if len(near) > (most := int(crowd * self.tables.slots.sum())):
+        if len(near) > (most := int(crowd * self.tables.places)):
             distance = np.broadcast_to(price, score.shape)[is_near] / score[is_near]
             near = near[distance <= np.partition(distance, most)[most]]
         return near
@@ -152,7 +165,9 @@ class Relaxation:
         work = by_file, np.diff(pairs.user_start[::2]) + 30
         shares = np.array([_split(part, tables.team.size) for part in work])
         batch = max(_WORK_PER_CALL // int(by_file.sum()), 1)
-        caches = Caches(tables.slots, tables.max_new, np.zeros((tables.users, 3)))
+        _, room, budget, is_sized = tables.limits
+        unit, least_price = tables.size_unit, 0.0 if is_sized else -np.inf
+        caches = Caches(room / unit, budget / unit, np.zeros((tables.users, 3)), least_price)
         shared = tables.rough, tiles, self._duals, pairs, caches, push, shares
 
         def step(steps: int, member: int, done: np.ndarray) -> None:
@@ -166,15 +181,18 @@ class Relaxation:
         return True
 
     def _scored(self, v: np.ndarray) -> Iterate | None:
-        if not (found := rank_scores(self.tables, v, self.clock)):
+        count = self.current.ranked.file.shape[2] if self.current else 0
+        if not (found := rank_scores(self.tables, v, self.clock, count)):
             return None
         ranked, paid = found
-        best, prices = best_caches(self.tables, ranked.score)
+        best, prices = best_caches(self.tables, ranked)
         return Iterate(v, ranked, prices, (paid - best) * self.tables.cost_unit)
 
     def _wake(self, current: Iterate) -> tuple[np.ndarray, np.ndarray]:
         """The pairs for the next epoch, and their y."""
         awake = united(self.near(current, _MARGIN, _CROWD), self.awake[self._stays])
+        if not len(self.awake):  # With sizes, a start may be empty.
+            return awake, np.zeros(len(awake), np.float32)
         at = np.minimum(np.searchsorted(self.awake, awake), len(self.awake) - 1)
         return awake, self.y[at] * (self.awake[at] == awake)
 
@@ -191,6 +209,7 @@ class Relaxation:
             slot,
             np.empty(len(order), np.float32),
             np.searchsorted(group[order], np.arange(2 * tables.users + 1)),
+            (tables.limits.size / tables.size_unit).astype(np.float32)[file[order]],
             y[order],
             *np.zeros((3, len(order)), np.float32),
         )

@@ -6,6 +6,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from caching_opt.methods.tables import Rough, Tables, add_scores
+from caching_opt.problem.limits import Limits
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.simd import LANES, less_bits, load, padded, splat, store, total
@@ -16,7 +17,7 @@ _LAST_FILE = 2**31 - 1
 
 
 class Ranked(NamedTuple):
-    """[kind, k, n]: user k's n-th best file and its score; -1 and 0 where there is none.
+    """[kind, k, n]: user k's n-th best file and its score / size; -1 and 0 where there is none.
 
     Kind 0 is new files, and under budgets kind 1 is old ones. There are more than fit a cache.
     """
@@ -25,24 +26,41 @@ class Ranked(NamedTuple):
     score: np.ndarray
 
 
-def rank_scores(tables: Tables, v: np.ndarray, clock: Clock) -> tuple[Ranked, float] | None:
-    """Also returns Σ w·v. `None` if the clock runs out."""
+def rank_scores(
+    tables: Tables, v: np.ndarray, clock: Clock, count: int = 0
+) -> tuple[Ranked, float] | None:
+    """At least `count` for each user, and Σ w·v. `None` if the clock runs out."""
+    limits = tables.limits
+    count = max(count, 3 * int(min(limits.room.max() / tables.size_unit, tables.files)) + 4)
+    while found := _rank(tables, v, clock, min(count, tables.files + 1)):
+        file, score = found[0]
+        is_cut = score[:, :, -1] > 0
+        filled = limits.size[file[is_cut][:, : 2 * count // 3]].sum(axis=1)
+        if (filled > limits.room[np.nonzero(is_cut)[1]]).all():
+            break
+        count += count // 2
+    return found
+
+
+def _rank(tables: Tables, v: np.ndarray, clock: Clock, count: int) -> tuple[Ranked, float] | None:
     users, size = tables.users, tables.team.size
-    count = min(3 * int(tables.slots.max()) + 4, tables.files + 1)
+    # Those with a cache come first, and the others have nothing to rank.
+    caches = int(np.count_nonzero(tables.limits.room))
     # A key is a score's bits, then the file backwards, so that no two are equal.
-    heaps = np.full((size, 1 + tables.has_budget, users, count), -1)
+    heaps = np.full((size, 1 + tables.has_budget, caches, count), -1)
     floors = [padded(1, users, zeroed=False) for _ in range(size)]
     for floor in floors:
-        floor[0, users:], floor[0, :users] = np.inf, np.where(tables.max_new > 0, -1, np.inf)
+        floor[0, users:], floor[0, :users] = np.inf, np.where(tables.limits.budget > 0, -1, np.inf)
     rows, paid = [padded(_BATCH, users) for _ in range(size)], np.empty(tables.files)
 
     def scan(member: int, start: int, stop: int) -> None:
         for_member = rows[member], heaps[member], floors[member]
-        _scan(tables.rough, v, tables.is_old, tables.slots, paid, *for_member, start, stop)
+        _scan(tables.rough, v, tables.is_old, tables.limits, paid, *for_member, start, stop)
 
     if not tables.share_files(scan, clock):
         return None
-    keys = np.sort(np.concatenate(heaps, axis=2))[:, :, : -count - 1 : -1]
+    keys = np.full((heaps.shape[1], users, count), -1)
+    keys[:, :caches] = np.sort(np.concatenate(heaps, axis=2))[:, :, : -count - 1 : -1]
     score = (np.maximum(keys, 0) >> 32).astype(np.int32).view(np.float32)
     return Ranked(np.where(keys < 0, -1, _LAST_FILE - (keys & _LAST_FILE)), score), float(
         paid.sum()
@@ -70,7 +88,7 @@ def _scan(
     rough: Rough,
     v: np.ndarray,
     is_old: np.ndarray,
-    slots: np.ndarray,
+    limits: Limits,
     paid: np.ndarray,
     rows: np.ndarray,
     heaps: np.ndarray,
@@ -85,16 +103,18 @@ def _scan(
         paid[j] = 0
         for block in range(rough.start[j], rough.start[j + 1]):
             paid[j] += total(load(rough.weight, block, 0) * load(v, block, 0))
-        for k in range(len(slots) if len(is_old) else 0):
-            if is_old[j, k] and slots[k] > 0:
-                _push(heaps[1, k], rows[row, k], j)
+        size, share = limits.size[j], np.float32(1 / limits.size[j])
+        for k in range(heaps.shape[1] if len(is_old) else 0):
+            if is_old[j, k] and size <= limits.room[k]:
+                _push(heaps[1, k], rows[row, k] * share, j)
                 rows[row, k] = -1
-        for first in range(0, rows.shape[1], LANES):
-            bits = less_bits(load(floor, 0, first), load(rows, row, first))
+        for first in range(0, heaps.shape[1], LANES):
+            bits = less_bits(load(floor, 0, first), load(rows, row, first) * splat(share))
             while bits:
                 k = first + trailing_zeros(bits)
                 bits &= bits - 1
-                _push(heaps[0, k], rows[row, k], j)
+                if size <= limits.budget[k] and rows[row, k] >= 0:
+                    _push(heaps[0, k], rows[row, k] * share, j)
                 if heaps[0, k, 0] >= 0:
                     floor[0, k] = np.int32(heaps[0, k, 0] >> 32).view(np.float32)
 

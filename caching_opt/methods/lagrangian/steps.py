@@ -44,6 +44,7 @@ class Pairs(NamedTuple):
     score: np.ndarray
 
     user_start: np.ndarray  # User k has old files from [2k], and new ones from [2k + 1].
+    size: np.ndarray  # In places.
     y: np.ndarray
     y_sum: np.ndarray
     step: np.ndarray
@@ -56,6 +57,7 @@ class Caches(NamedTuple):
     slots: np.ndarray
     max_new: np.ndarray
     price: np.ndarray
+    least_price: float  # Below 0 where caches must be full.
 
 
 class Scratch(NamedTuple):
@@ -213,58 +215,62 @@ def _step_file(
 
 @inlined_kernel
 def _project_user(pairs: Pairs, caches: Caches, k: int) -> None:
-    """Project the targets on 0 ≤ y ≤ 1, Σ y = slots, Σ new y ≤ max_new."""
+    """Project the targets on 0 ≤ y ≤ 1, Σ size·y ≤ slots, and the same for new files."""
     old, new, end = (
         pairs.user_start[2 * k],
         pairs.user_start[2 * k + 1],
         pairs.user_start[2 * k + 2],
     )
     slots, max_new, price = caches.slots[k], caches.max_new[k], caches.price[k]
-    price[0] = _fill(pairs, old, end, slots, price[0])
-    if max_new < slots and _sum(pairs.y[new:end]) > max_new:
-        price[1] = _fill(pairs, old, new, slots - max_new, price[1])
-        price[2] = _fill(pairs, new, end, max_new, price[2])
+    price[0] = _fill(pairs, old, end, slots, price[0], caches.least_price)
+    if max_new < slots and _dot(pairs.y[new:end], pairs.size[new:end]) > max_new:
+        price[1] = _fill(pairs, old, new, slots - max_new, price[1], caches.least_price)
+        price[2] = _fill(pairs, new, end, max_new, price[2], caches.least_price)
     y, y_sum = pairs.y[old:end], pairs.y_sum[old:end]
     for n in range(len(y)):
         y_sum[n] += y[n]
 
 
 @kernel
-def _fill(pairs: Pairs, start: int, stop: int, amount: int, price: float) -> float:
-    """Set y = clip(target − step·price, 0, 1) with Σ y = amount, by a guarded Newton's method."""
+def _fill(pairs: Pairs, start: int, stop: int, amount: float, price: float, least: float) -> float:
+    """Find y = clip(target − step·size·price, 0, 1) with Σ size·y = amount, by guarded Newton."""
     target, step, y = pairs.target[start:stop], pairs.step[start:stop], pairs.y[start:stop]
     low, high, stride = -np.inf, np.inf, 0.01 * abs(price) + 1e-3
     for _ in range(60):
-        excess, slope = _clip_and_sum(target, step, np.float32(price), y)
+        excess, slope = _clip_and_sum(target, step, pairs.size[start:stop], np.float32(price), y)
         excess -= amount
         if abs(excess) < 1e-5 + 2e-7 * amount or high - low < 2e-7 * abs(price):
+            break
+        if excess < 0 and price <= least:
             break
         low, high = (price, high) if excess > 0 else (low, price)
         price += excess / slope if slope > 0 else stride if excess > 0 else -stride
         stride *= 4
         if not low < price < high:
             price = (low + high) / 2
+        price = max(price, least)
     return price
 
 
 @summing_kernel
 def _clip_and_sum(
-    target: np.ndarray, step: np.ndarray, price: float, y: np.ndarray
+    target: np.ndarray, step: np.ndarray, size: np.ndarray, price: float, y: np.ndarray
 ) -> tuple[float, float]:
     zero, one = np.float32(0), np.float32(1)
     amount = slope = zero
     for n in range(len(y)):
-        value = target[n] - step[n] * price
-        slope += step[n] if (value > zero) & (value < one) else zero
+        pull = step[n] * size[n]
+        value = target[n] - pull * price
+        slope += pull * size[n] if (value > zero) & (value < one) else zero
         value = value if value > zero else zero
         y[n] = value = value if value < one else one
-        amount += value
+        amount += value * size[n]
     return float(amount), float(slope)
 
 
 @summing_kernel
-def _sum(values: np.ndarray) -> float:
+def _dot(y: np.ndarray, size: np.ndarray) -> float:
     result = 0.0
-    for value in values:
-        result += value
+    for n in range(len(y)):
+        result += y[n] * size[n]
     return result

@@ -31,7 +31,7 @@ class _Labels(NamedTuple):
 def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> int:
     """Apply improving cycles on distinct files to `held`, and count them. Uses up `moves`."""
     (files, users), nodes = held.shape, len(moves.change)
-    spare = tables.max_new.copy()
+    spare = tables.limits.budget.copy()
     if tables.has_budget:
         spare -= (held & ~tables.is_old).sum(axis=0)
         # Inside a user: fetch a new file in place of an old one, and the reverse.

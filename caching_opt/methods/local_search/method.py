@@ -6,7 +6,9 @@ import numpy as np
 
 from caching_opt.methods.local_search.cycles import apply_cycles
 from caching_opt.methods.local_search.moves import cheapest_moves
+from caching_opt.methods.local_search.repacking import repack
 from caching_opt.methods.search import Progress, Search, Submit, first_placement
+from caching_opt.methods.tables import Tables
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
@@ -33,20 +35,28 @@ def local_search(
 
 
 def improve(search: Search, held: np.ndarray, rounds: int = 10**9) -> float:
-    """Change `held` until no cycle of moves helps, and offer it. Returns its delay."""
+    """Change `held` until no move helps, and offer it. Returns its delay."""
     delay = search.offer_placement(held)
+    move = repack if search.tables.limits.is_sized else _exchange
     for _ in range(rounds):
-        moves = None if search.finished() else cheapest_moves(search.tables, held, search.clock)
-        if moves is None or not apply_cycles(search.tables, held, moves):
+        if search.finished() or not move(search.tables, held, search.clock):
             break
         delay = search.offer_placement(held)
     return delay
 
 
+def _exchange(tables: Tables, held: np.ndarray, clock: Clock) -> bool:
+    moves = cheapest_moves(tables, held, clock)
+    return moves is not None and bool(apply_cycles(tables, held, moves))
+
+
 def polish(search: Search, held: np.ndarray, steps: float) -> None:
     """`improve` for about as long as so many steps of the relaxation or sweeps of the annealer."""
     tables = search.tables
-    places, nodes = int(tables.slots.sum()), (1 + tables.has_budget) * tables.users
+    if tables.limits.is_sized:  # Rounding leaves gaps in the caches, which a round always fills.
+        improve(search, held, int(min(2 + steps / tables.users, 10**9)))
+        return
+    places, nodes = tables.places, (1 + tables.has_budget) * tables.users
     step = len(tables.exact.weight) + 30 * places
     one_round = (
         tables.users * (places + tables.files) + 12 * nodes**2 + 20 * len(tables.exact.weight)

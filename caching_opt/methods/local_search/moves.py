@@ -68,7 +68,7 @@ def cheapest_moves(tables: Tables, held: np.ndarray, clock: Clock) -> Moves | No
     ]
 
     def scan(member: int, start: int, stop: int) -> None:
-        rules = tables.is_old, tables.slots, tables.max_new
+        rules = tables.is_old, tables.limits.room, tables.limits.budget
         _scan(tables.rough, held, *rules, graphs[member], scratch[member], start, stop)
 
     if not tables.share_files(scan, clock):

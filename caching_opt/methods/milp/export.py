@@ -9,6 +9,7 @@ from scipy import sparse
 
 from caching_opt.formats.atomic import check_writable, replacing
 from caching_opt.methods.greedy import greedy
+from caching_opt.methods.milp.digits import in_digits
 from caching_opt.methods.milp.model import build_model, check_size, free_pairs
 from caching_opt.methods.milp.with_pulp import to_pulp
 from caching_opt.problem.errors import InputError
@@ -23,7 +24,7 @@ def export_model(instance: Instance, path: Path) -> float:
     check_writable(path)
     check_size(instance)
     free = free_pairs(instance)
-    model = build_model(instance, greedy(instance), free)
+    model = in_digits(build_model(instance, greedy(instance), free))
     # Solvers treat costs under 1e-6 as zero.
     factor = 10.0 ** (5 - math.floor(math.log10(model.start_value() or 1)))
     # Readers disagree on the sign of a constant term, so it goes on a variable fixed at 1.

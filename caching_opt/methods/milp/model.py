@@ -8,6 +8,7 @@
     subject to  y[i, j] + Σ_k x[i, j, k] + z[i, j] = 1,    x[i, j, k] ≤ y[k, j],
                 Σ_j y[k, j] = slots[k],    Σ over new files of y[k, j] ≤ max_new[k]
 
+With sizes, the last two sums weigh each y by its file's size, and the first is "≤" as well.
 Costs are delays, not savings, so a small optimum is never the difference of two large numbers.
 """
 
@@ -19,6 +20,7 @@ from scipy import sparse
 from caching_opt.problem.delay import delay_table, file_delays, tables_of
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 from caching_opt.runtime.machine import available_memory
 
 MAX_VARIABLES = 2_000_000
@@ -59,7 +61,8 @@ class Model:
 
 def free_pairs(instance: Instance) -> np.ndarray:
     """The pairs that some feasible placement holds."""
-    return (instance.slots > 0)[:, None] & ((instance.max_new > 0)[:, None] | ~instance.is_new)
+    users, files = np.arange(instance.n_users)[:, None], np.arange(instance.n_files)
+    return limits_of(instance).fits(files, users, instance.is_new)
 
 
 def variable_limit() -> int:
@@ -68,11 +71,10 @@ def variable_limit() -> int:
 
 def check_size(instance: Instance) -> None:
     """Refuse a full model that would not fit, in O(N² + N·M)."""
-    links = (instance.service_delay < instance.base_delay[:, None]) & (instance.slots > 0)
+    has_cache = limits_of(instance).room > 0
+    links = (instance.service_delay < instance.base_delay[:, None]) & has_cache
     wanted = np.count_nonzero(instance.demand, axis=1)
-    variables = int(
-        wanted @ links.sum(axis=1) + instance.n_files * np.count_nonzero(instance.slots)
-    )
+    variables = int(wanted @ links.sum(axis=1) + instance.n_files * np.count_nonzero(has_cache))
     if variables > (limit := variable_limit()):
         raise TooLargeError(
             f"the MILP would have {variables:,} variables and need about "
@@ -89,8 +91,10 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     # A file with no free pair only takes up places, and adds its cost.
     is_used, fixed = free.any(axis=0), start & ~free
     settled = float(file_delays(instance, start)[~is_used].sum())
-    room = instance.slots - fixed.sum(axis=1)
-    budget = instance.max_new - (fixed & instance.is_new).sum(axis=1)
+    limits = limits_of(instance)
+    room = limits.room - limits.used(fixed)
+    budget = limits.budget - limits.used(fixed & instance.is_new)
+    least = np.full(len(room), -np.inf) if limits.is_sized else room
     is_new = instance.is_new[free]
     start, free = start[:, is_used], free[:, is_used]
     holder, file = np.nonzero(free)
@@ -111,11 +115,11 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     relay_user, relay_pair = user[~own], pair[~own]
     y, x, z = len(holder), len(relay_pair), int(is_open.sum())
 
-    counts = _ones(holder, np.arange(y), (instance.n_users, y))
+    counts = _ones(holder, np.arange(y), (instance.n_users, y)).multiply(limits.size[is_used][file])
     matrix = sparse.block_array(
         [
             [counts, None, None],
-            [counts.multiply(is_new & (instance.max_new < instance.slots)[holder]), None, None],
+            [counts.multiply(is_new & (limits.budget < limits.room)[holder]), None, None],
             [
                 _ones(request[own], pair[own], (z, y)),
                 _ones(request[~own], np.arange(x), (z, x)),
@@ -142,7 +146,7 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
         ),
         offset=settled + float(costs[~is_open].sum()),
         matrix=matrix,
-        lower=np.concatenate([room, np.full(len(room), -np.inf), np.ones(z), np.full(x, -np.inf)]),
+        lower=np.concatenate([least, np.full(len(room), -np.inf), np.ones(z), np.full(x, -np.inf)]),
         upper=np.concatenate([room, budget, np.ones(z), np.zeros(x)]),
         binaries=y,
         start=np.concatenate([start[free], relayed, 1.0 - served]),

@@ -9,6 +9,7 @@ import tempfile
 import threading
 from dataclasses import replace
 
+from caching_opt.methods.milp.digits import in_digits
 from caching_opt.methods.milp.job import Job, Outcome
 from caching_opt.methods.milp.model import Model
 from caching_opt.runtime.clock import Clock, untimed
@@ -47,7 +48,7 @@ def solve_model(
     if clock.expired():
         cause = "the run was interrupted" if clock.interrupted else "the time limit was reached"
         return Outcome(message=f"{cause} before {solver} could start")
-    scaled, factor = model.scaled()
+    scaled, factor = in_digits(model).scaled()
     key = _key(solver, threads)
     worker = _take(key)
 
@@ -67,7 +68,8 @@ def solve_model(
             return Outcome(message=f"{solver} gave no answer: {str(error).splitlines()[-1]}")
     _give_back(key, worker)
     duals = None if outcome.duals is None else outcome.duals / factor
-    return replace(outcome, bound=model.offset + outcome.bound / factor, duals=duals)
+    chosen = None if outcome.chosen is None else outcome.chosen[: model.binaries]
+    return replace(outcome, chosen=chosen, bound=model.offset + outcome.bound / factor, duals=duals)
 
 
 def _key(solver: str, threads: int) -> tuple[int, str, int]:

@@ -77,7 +77,7 @@ def _with_whole_costs(job: Job) -> tuple[Job, float]:
     """
     cost = job.model.cost
     # Sums of whole numbers are exact up to 2⁵³.
-    factor = min(100 * len(cost) / job.gap, 2.0**52 / max(float(cost.sum()), 1))
+    factor = min(100 * len(cost) / max(job.gap, 1e-30), 2.0**52 / max(float(cost.sum()), 1))
     model = replace(job.model, cost=np.floor(cost * factor))
     return replace(job, model=model, gap=0.99 * job.gap * factor), factor
 
