@@ -14,7 +14,10 @@ from caching_opt.problem.errors import InfeasibleError, located
 def check(
     file: InstanceFile,
     solution: Annotated[
-        Path, typer.Argument(metavar="SOLUTION", help="A result, or a JSON list of caches.")
+        Path,
+        typer.Argument(
+            metavar="SOLUTION", help="A result, a JSON list of caches, or a submission."
+        ),
     ],
     certificate: Annotated[
         Path | None, typer.Option(help="Recompute the lower bound from these multipliers.")
@@ -23,6 +26,7 @@ def check(
     """Check a solution and recompute its delay, with no solver."""
     import caching_opt as co
     from caching_opt.formats.arrays import read_npy
+    from caching_opt.formats.hash_code import scores
     from caching_opt.formats.solution_file import load_solution
     from caching_opt.problem.result import relative_gap
 
@@ -43,6 +47,7 @@ def check(
                 f"The solution states a bound of {claim:.10g}, which this certificate does not "
                 "reach. The search of `exact` can prove more than its multipliers do."
             )
+    contest = scores(instance, placement, bound)
     print_fields(
         {
             "feasible": "yes",
@@ -50,5 +55,7 @@ def check(
             "total delay": delay * float(instance.demand.sum()),
             "certified bound": bound,
             "certified gap": None if bound is None else percent(relative_gap(delay, bound)),
+            "score": contest.get("score"),
+            "upper bound": contest.get("score_bound"),
         }
     )

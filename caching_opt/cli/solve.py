@@ -31,9 +31,13 @@ def solve(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the cell and the caches, as .png, .pdf or .svg.")
     ] = None,
+    submission: Annotated[
+        Path | None, typer.Option(help="For a Hash Code input: write the contest's submission.")
+    ] = None,
 ) -> None:
     """Run one method on one instance."""
     import caching_opt as co
+    from caching_opt.formats import hash_code
     from caching_opt.formats.arrays import write_npy
     from caching_opt.formats.atomic import check_outputs, write_text
     from caching_opt.formats.solution_file import result_json
@@ -41,7 +45,7 @@ def solve(
     from caching_opt.solving.options import split_label, split_options
     from caching_opt.solving.registry import CERTIFYING
 
-    check_outputs([output, certificate, plot], inputs=[file])
+    check_outputs([output, certificate, plot, submission], inputs=[file])
     if certificate and split_options(split_label(method)[1])[0] not in CERTIFYING:
         raise InputError(f"--certificate needs the method {' or '.join(CERTIFYING)}.")
     if plot:
@@ -50,6 +54,9 @@ def solve(
 
         check_figure_path(plot)
     instance = co.load(file)
+    endpoints = hash_code.endpoints_of(instance)
+    if submission and not endpoints:
+        raise InputError(f"--submission needs a Hash Code input, and {file} is not one.")
     # What a user's method prints must not end up in the JSON.
     with bound_display() as show, redirect_stdout(sys.stderr):
         result = co.solve(
@@ -68,12 +75,16 @@ def solve(
     # A failure does not replace a stored solution.
     if output and (result.status != "failed" or not output.exists()):
         write_text(output, result_json(instance, result))
+    if submission and endpoints and result.placement is not None:
+        write_text(submission, hash_code.submission_text(result.placement, endpoints))
     if plot and result.placement is not None:
         save_figure(placement_figure(instance, result), plot)
     if as_json:
         print(result_json(instance, result), end="")
     else:
         is_loose = result.status == "optimal" and (result.gap or 0) > DEFAULT_GAP
+        found = result.placement
+        scores = {} if found is None else hash_code.scores(instance, found, result.lower_bound)
         print_fields(
             {
                 "instance": f"{instance.name} ({instance.n_users} × {instance.n_files})",
@@ -85,6 +96,8 @@ def solve(
                 "total delay": result.total_delay,
                 "lower bound": result.lower_bound,
                 "gap": None if result.gap is None else percent(result.gap),
+                "score": scores.get("score"),
+                "upper bound": scores.get("score_bound"),
                 "seconds": f"{result.seconds:.3g}",
                 "message": result.message,
             }

@@ -10,21 +10,22 @@ import numpy as np
 from caching_opt.formats.arrays import read_npz
 from caching_opt.formats.atomic import check_writable, replacing, write_text
 from caching_opt.formats.facility_location import parse_facility_location
+from caching_opt.formats.hash_code import is_input, parse_input
 from caching_opt.formats.text import MAX_TEXT_BYTES, check_depth, parse_json, read_text
-from caching_opt.formats.version import FORMAT, check_format
+from caching_opt.formats.version import FORMAT, SIZED_FORMAT, check_format
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import check_size, file_path
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.placement import file_lists
 
 _REQUIRED = ("demand", "delay", "cache_size")
-_OPTIONAL = ("previous", "update_budget", "name", "users", "files", "meta")
+_OPTIONAL = ("file_size", "previous", "update_budget", "name", "users", "files", "meta")
 # A number takes up to 25 bytes, so this many always fit in a file that `load` reads.
 MAX_JSON_NUMBERS = 40_000_000
 
 
 def load(path: str | PathLike[str]) -> Instance:
-    """Read an instance from `.json`, `.npz`, or an OR-Library facility-location file."""
+    """Read an instance from `.json`, `.npz`, a facility-location file or a Hash Code input."""
     path = file_path(path)
     with located(path):
         if path.suffix.lower() == ".npz":
@@ -32,7 +33,8 @@ def load(path: str | PathLike[str]) -> Instance:
         else:
             text = read_text(path)
             if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
-                return parse_facility_location(text, path.stem)
+                parse = parse_input if is_input(text) else parse_facility_location
+                return parse(text, path.stem)
             keys = parse_json(text)
         return _from_keys(keys, path.stem)
 
@@ -41,7 +43,7 @@ def save(instance: Instance, path: str | PathLike[str]) -> None:
     """Write an instance as `.json` or `.npz`. Loading it gives the very same numbers."""
     check_instance(instance)
     check_instance_path(path := file_path(path))
-    keys: dict[str, Any] = {"format": FORMAT}
+    keys: dict[str, Any] = {"format": FORMAT if instance.file_size is None else SIZED_FORMAT}
     keys |= {key: getattr(instance, key) for key in _REQUIRED + _OPTIONAL}
     keys = {key: value for key, value in keys.items() if value is not None}
     if path.suffix.lower() == ".npz":
