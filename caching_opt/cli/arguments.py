@@ -47,10 +47,30 @@ def listed(text: str | None, convert: Callable[[str], Any], flag: str) -> list[A
         raise typer.BadParameter(str(cause), param_hint=flag) from None
 
 
+def size_range(text: str | tuple[int, ...]) -> tuple[int, ...]:
+    """`LOW,HIGH`."""
+    sizes = text if isinstance(text, tuple) else tuple(listed(text, int, "--file-sizes"))
+    if len(sizes) != 2:
+        raise typer.BadParameter(f'"{text}" is not the least and the greatest size, as in 1,10.')
+    return sizes
+
+
+CacheSize = Annotated[
+    str, typer.Option(metavar="SIZE", help="Files in each cache, μ. With sizes: 500MB, or 5%.")
+]
+FileSizes = Annotated[
+    Any,
+    typer.Option(
+        parser=size_range,
+        metavar="LOW,HIGH",
+        help="Draw a size for each file. Caches and budgets are then in their unit.",
+    ),
+]
 InstanceFile = Annotated[
     Path,
     typer.Argument(
-        metavar="INSTANCE", help="A .json, .npz or facility-location file, or SUITE:NAME."
+        metavar="INSTANCE",
+        help="A .json, .npz, facility-location or Hash Code file, or SUITE:NAME.",
     ),
 ]
 TimeLimit = Annotated[
@@ -104,6 +124,7 @@ class Cell(Channel):
     requests: Annotated[
         float | None, typer.Option(help="Count a log of about so many for each user.")
     ] = None
+    file_sizes: FileSizes = None
     name: Annotated[str | None, typer.Option(help="The instance's name.")] = None
 
 

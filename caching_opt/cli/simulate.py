@@ -47,7 +47,8 @@ def simulate(
     ] = None,
     users: Annotated[int | None, typer.Option(min=1, help="N.  [default: 25]")] = None,
     files: Annotated[int | None, typer.Option(min=1, help="M.  [default: 100]")] = None,
-    cache_size: Annotated[int, typer.Option(min=0, help="Files in each cache, μ.")] = 10,
+    cache_size: arguments.CacheSize = "10",
+    file_sizes: arguments.FileSizes = None,
     requests: Annotated[
         float | None, typer.Option(help="Of each user in a period.  [default: 1000]")
     ] = None,

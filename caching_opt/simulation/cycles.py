@@ -1,7 +1,7 @@
 """Operation cycles: forecast, place within the budget, and meet the requests that come."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from inspect import signature
 from itertools import accumulate, pairwise
 from typing import Any
@@ -32,7 +32,7 @@ _Steps = Iterator[tuple[dict[str, Any], np.ndarray]]
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """Its length, its N × N delays, and how many files each user may newly fetch, if limited."""
+    """Its length, its N × N delays, and how much each user may newly fetch, if limited."""
 
     length: float
     delay: Any
@@ -65,6 +65,7 @@ def simulate(
     time_limit: float | None = None,
     seed: int = 0,
     progress: Callable[[int], None] | None = None,
+    file_size: Any = None,
 ) -> Simulation:
     """Run `cycles` one after another from time `start`, beginning with empty caches.
 
@@ -83,9 +84,13 @@ def simulate(
     optimum
         Also solve each cycle with `exact`, and add the method's gap on the forecast demand.
         `lru` and `lfu` have none.
+    file_size
+        As in `Instance`. Without it, those of the `requests` count, if they have any.
     """
     begin, seed = fields.number(start, "start"), fields.whole_number(seed, "seed")
     _check(requests, cycles, cache_size)
+    if file_size is not None:
+        requests = replace(requests, file_size=file_size)
     reactive = find_reactive(method)
     if forecast is not None or not reactive:
         _check_forecast(forecast)
@@ -134,8 +139,11 @@ def _planning(
                 budget,
                 users=requests.users,
                 files=requests.files,
+                file_size=requests.file_size,
             )
             result = _plan(instance, naive if is_blank else policy, time_limit, seed + n)
+        if is_blank and requests.file_size is not None:  # Nothing need be fetched to fill up.
+            result = replace(result, placement=held)
         assert result.placement is not None
         row = {"predicted_delay": np.nan if is_blank else result.mean_delay or 0.0}
         row |= _realised(instance, result.placement, requests.between(begin, end))

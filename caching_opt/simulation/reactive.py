@@ -41,9 +41,12 @@ class _State(NamedTuple):
     heap: np.ndarray  # [i, place]: a file, its count and its last request. The next to go is first.
     place: np.ndarray  # [j, i]: where file j is in user i's heap, or -1.
     filled: np.ndarray
+    size: np.ndarray  # [j]
+    used: np.ndarray  # The sizes in each cache, added up.
     capacity: np.ndarray
     copies: np.ndarray
-    fetched: np.ndarray
+    fetched: np.ndarray  # Files in this cycle,
+    spent: np.ndarray  # and their sizes.
     count_step: int
 
 
@@ -51,28 +54,32 @@ class ReactiveCaches:
     """Every user's cache. Each sees only its own user's requests.
 
     They begin with what the `past` would have left in them. As a planner's caches begin empty,
-    those files count as fetched in the first cycle, and only the best `budget` of them are kept.
+    those files count as fetched in the first cycle, and only the best are kept, within `budget`.
     """
 
     def __init__(
         self, rule: str, cache_size: np.ndarray, past: Requests, budget: np.ndarray | None
     ) -> None:
         users, files = past.shape
-        capacity = np.minimum(cache_size, files)
+        size = np.ones(files, np.int64) if past.file_size is None else past.file_size.copy()
+        most = np.searchsorted(np.sort(size).cumsum(), cache_size.max(), "right")
         self._clock = 0
         self._state = state = _State(
-            heap=np.zeros((users, capacity.max(), 3), np.int64),
+            heap=np.zeros((users, most, 3), np.int64),
             place=np.full((files, users), -1, np.int32),
             filled=np.zeros(users, np.int64),
-            capacity=capacity,
+            size=size,
+            used=np.zeros(users, np.int64),
+            capacity=cache_size,
             copies=np.zeros(files, np.int64),
             fetched=np.zeros(users, np.int64),
+            spent=np.zeros(users, np.int64),
             count_step=_COUNT_STEPS[rule],
         )
         self.serve(past, np.zeros((0, 0)), None)
         if budget is not None:
             _shrink_all(state, budget)
-        state.fetched[:] = state.filled
+        state.fetched[:], state.spent[:] = state.filled, state.used
 
     @property
     def held(self) -> np.ndarray:
@@ -95,7 +102,7 @@ class ReactiveCaches:
             _serve(state, user, file, self._clock, delay, delay.view(np.int64), limit, totals)
             self._clock += len(user)
         fetched = state.fetched.copy()
-        state.fetched[:] = 0
+        state.fetched[:] = state.spent[:] = 0
         return totals, fetched
 
 
@@ -126,8 +133,12 @@ def _serve(
             least = np.int64(best).view(np.float64)
             totals[0] += least
             totals[2 if least < delay[i, i] else 3] += 1
-        if state.capacity[i] and state.fetched[i] < budget[i]:
-            _evict_down_to(state, i, state.capacity[i] - 1)
+        size = state.size[j]
+        if size <= state.capacity[i] and size <= budget[i] - state.spent[i]:
+            _evict_down_to(state, i, state.capacity[i] - size)
+            state.used[i] += size
+            # Learning from the past has no budget, and its bytes could overflow.
+            state.spent[i] += size * (budget[i] < _UNLIMITED)
             state.filled[i] += 1
             state.fetched[i] += 1
             state.copies[j] += 1
@@ -143,8 +154,9 @@ def _shrink_all(state: _State, room: np.ndarray) -> None:
 @inlined_kernel
 def _evict_down_to(state: _State, i: int, room: int) -> None:
     """Drop the files with the lowest count, and of those the least recent. Counts go with them."""
-    for last in range(state.filled[i] - 1, room - 1, -1):
-        gone = state.heap[i, 0, _FILE]
+    while state.used[i] > room:
+        last, gone = state.filled[i] - 1, state.heap[i, 0, _FILE]
+        state.used[i] -= state.size[gone]
         state.place[gone, i] = -1
         state.copies[gone] -= 1
         state.filled[i] = last

@@ -6,9 +6,16 @@ from caching_opt.demand.forecasts import Forecast
 from caching_opt.harness.bench import Show
 from caching_opt.importing import readers
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.quantities import cache_amount
 from caching_opt.problem.requests import Requests
 from caching_opt.simulation.network import network_of
-from caching_opt.simulation.scenario import Scenario, Study, cycles_of, forecast_names
+from caching_opt.simulation.scenario import (
+    Scenario,
+    Study,
+    cycles_of,
+    forecast_names,
+    with_drawn_sizes,
+)
 from caching_opt.simulation.tuning import tuned_forecasts
 
 
@@ -19,7 +26,7 @@ def replayed(study: Study, show: Show) -> Scenario:
     logged = readers.read_log(
         study.log or "", users=study.users, files=study.files, **study.reading
     )
-    requests = from_the_start(logged)
+    requests = with_drawn_sizes(study, from_the_start(logged))
     span, period = float(requests.time[-1]), study.period
     start = study.learn or period * (span / 2 // period)
     if not period <= start <= span:
@@ -36,7 +43,8 @@ def replayed(study: Study, show: Show) -> Scenario:
     )
     if set(names) - {"oracle"}:
         past = requests.between(-np.inf, start)
-        tuned = tuned_forecasts(past, start, cycles, study.cache_size, period, study.history, show)
+        room = cache_amount(study.cache_size, requests.file_size)
+        tuned = tuned_forecasts(past, start, cycles, room, period, study.history, show)
         forecasts |= {name: choice.forecast for name, choice in tuned.items()}
         notes += [
             f"Chosen on those hours, {name} uses {tuned[name].settings}."
@@ -64,6 +72,7 @@ def from_the_start(requests: Requests) -> Requests:
         shape,
         requests.users,
         files,
+        None if requests.file_size is None else requests.file_size[order],
     )
 
 

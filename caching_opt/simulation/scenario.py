@@ -1,13 +1,14 @@
 """What a study asks for, and the scenario that is made from it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
 from typing import Any
 
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast
+from caching_opt.generator import draw_sizes
 from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.requests import Requests
 from caching_opt.simulation.cycles import Cycle
@@ -33,7 +34,8 @@ class Study:
     history: int | None
     users: int | None
     files: int | None
-    cache_size: int
+    cache_size: int | str
+    file_sizes: tuple[int, int] | None
     requests: float | None
     zipf: float | None
     popularity: str | None
@@ -69,6 +71,14 @@ def forecast_names(study: Study, available: list[str]) -> list[str]:
     if all(map(find_reactive, study.methods)):
         return []
     return list(dict.fromkeys(study.demand or available))
+
+
+def with_drawn_sizes(study: Study, requests: Requests) -> Requests:
+    if study.file_sizes is None:
+        return requests
+    if requests.file_size is not None:
+        raise InputError("give --file-sizes or --size-column, not both.")
+    return replace(requests, file_size=draw_sizes(requests.shape[1], study.file_sizes, study.seed))
 
 
 def cycles_of(

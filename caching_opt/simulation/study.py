@@ -6,6 +6,7 @@ from typing import NamedTuple
 from caching_opt.harness.bench import Show
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
+from caching_opt.problem.quantities import cache_amount
 from caching_opt.simulation.cycles import Simulation, simulate
 from caching_opt.simulation.forgetting import forgetting
 from caching_opt.simulation.reactive import Reactive, find_reactive
@@ -31,6 +32,8 @@ def run_study(study: Study, show: Show) -> tuple[list[Run], list[str]]:
     for budget in study.update_budget:
         whole_number(budget, "--update-budget")
     scenario = replayed(study, show) if study.log else synthetic(study)
+    sizes = scenario.requests.file_size
+    room = cache_amount(study.cache_size, sizes)
     pairs = [
         (method, name)
         for method in methods
@@ -48,7 +51,7 @@ def run_study(study: Study, show: Show) -> tuple[list[Run], list[str]]:
             simulation = simulate(
                 scenario.requests,
                 scenario.cycles,
-                study.cache_size,
+                room,
                 scenario.forecasts.get(name),
                 method,
                 start=scenario.start,
@@ -60,9 +63,10 @@ def run_study(study: Study, show: Show) -> tuple[list[Run], list[str]]:
         runs.append(Run(method.label, name, simulation))
     users, files = scenario.requests.shape
     subject = methods[0].label if len(methods) == 1 else f"each of {len(methods)} methods"
+    library = "" if sizes is None else f" whose sizes add up to {sizes.sum():,},"
     opening = (
-        f"{count} cycles of {subject} for {users} users, {files} files and caches of "
-        f"{study.cache_size}, with {'the same ' * (len(methods) > 1)}"
+        f"{count} cycles of {subject} for {users} users, {files} files{library} and caches of "
+        f"{room:,}, with {'the same ' * (len(methods) > 1)}"
         f"{runs[0].simulation.cycles.requests.sum():,} requests."
     )
     lengths = ", ".join(map(_span, study.cycle_length))

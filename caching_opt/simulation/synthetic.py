@@ -9,7 +9,13 @@ from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.draws import Draws
 from caching_opt.simulation.network import network_of
-from caching_opt.simulation.scenario import Scenario, Study, cycles_of, forecast_names
+from caching_opt.simulation.scenario import (
+    Scenario,
+    Study,
+    cycles_of,
+    forecast_names,
+    with_drawn_sizes,
+)
 
 _RANKINGS, _PHASES = 1, 101
 
@@ -37,6 +43,5 @@ def synthetic(study: Study) -> Scenario:
     }
     notes = [f"Estimates rest on the last {history} period(s)."] * ("estimated" in names)
     chosen = {name: forecasts[name] for name in names}
-    return Scenario(
-        arrivals.sample(periods, study.seed), history * study.period, cycles, chosen, notes
-    )
+    requests = with_drawn_sizes(study, arrivals.sample(periods, study.seed))
+    return Scenario(requests, history * study.period, cycles, chosen, notes)
