@@ -9,7 +9,7 @@ from tests.support import CASES
 
 
 @pytest.mark.parametrize(
-    "name", ["quick", "paper", "scaling", "hard", "sweeps", "crowded", "sparse"]
+    "name", ["quick", "paper", "scaling", "hard", "sweeps", "crowded", "sparse", "sizes"]
 )
 def test_every_shipped_instance_matches_its_reference(name):
     suite, references = gather([name]), read_references([shipped_suites()[name]])
@@ -22,7 +22,7 @@ def test_every_shipped_instance_matches_its_reference(name):
         assert reference["bound"] <= reference["best"]
         is_proven = reference["best"] <= reference["bound"] * (1 + 1e-6)
         assert is_proven == (reference["status"] == "optimal")
-        assert is_proven or name not in ("quick", "paper", "sweeps")
+        assert is_proven or name not in ("quick", "paper", "sweeps", "sizes")
     assert not unused
 
 
