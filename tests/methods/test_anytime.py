@@ -18,8 +18,7 @@ import caching_opt as co
 from caching_opt.methods import ascent, tables
 from caching_opt.methods.annealing import cooling
 from caching_opt.methods.ascent import Ascent
-from caching_opt.methods.exact import core
-from caching_opt.methods.exact import method as exact_method
+from caching_opt.methods.exact import core, prover
 from caching_opt.methods.search import Search
 from caching_opt.methods.tabu import tabu_search
 from caching_opt.runtime.clock import Clock
@@ -153,7 +152,7 @@ def test_a_time_limit_leaves_a_feasible_placement(method, limit):
 def test_a_proof_that_does_not_fit_is_not_claimed(monkeypatch):
     instance = irregular(1, 14, 8, "cover", largest_cache=2)
     co.solve(co.generate(2, 2, 1), "exact")
-    monkeypatch.setattr(exact_method, "variable_limit", lambda: 3)
+    monkeypatch.setattr(prover, "variable_limit", lambda: 3)
     result = co.solve(instance, "exact")
     assert (result.status, "no proof" in result.message) == ("feasible", True)
 

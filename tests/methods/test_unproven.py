@@ -9,7 +9,7 @@ import pytest
 
 import caching_opt as co
 from caching_opt.formats.solution_file import result_json
-from caching_opt.methods.exact import method as exact
+from caching_opt.methods.exact import prover as exact
 from caching_opt.methods.milp import direct
 from caching_opt.methods.milp.job import Outcome
 from caching_opt.methods.milp.solver import solve_model
