@@ -30,6 +30,10 @@ def read_text(path: Path) -> str:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise TooLargeError("the limit for a text file is 1 GiB; use .npz for large instances.")
     data = path.read_bytes()
+    if re.match(rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|PK\x03\x04|PAR1\x15", data):
+        raise InputError(
+            "this is a packed file; unpack it, or for a table use `caching-opt import`."
+        )
     encoding = unicode_encoding(data)
     try:
         text = codecs.decode(data, encoding)

@@ -57,6 +57,7 @@ def test_a_stored_instance_still_has_a_score(cli):
         ("1 1 1", "1 2 1", "line 10: there is no endpoint 2"),
         ("1 1 1\n", "", "the file ends after line 9"),
         ("1 1 1\n", "1 1 1\n0 0 1\n", "line 11: the file goes on"),
+        ("3 2 4 2 10", "3 2 4 2", "line 1: "),
         ("3 2 4 2", "3 2 4 20000", "line 1: 20,002 users are too many"),
     ],
 )

@@ -78,7 +78,7 @@ BAD_FILES = [
     ("x.npz", npz_claiming((5000, 10**7)), "limit"),
     ("x.txt", "2 1\n0 5 0 6\n1 3", "truncated"),
     ("x.txt", "2 1\n0 5 0 6\n1 3 x", "line 3: 'x'"),
-    ("x.txt", "user,file", "neither JSON nor"),
+    ("x.txt", "user,file", "is not JSON, a facility"),
 ]
 
 
@@ -105,3 +105,15 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(co.CachingOptError, match="no space"):
         co.save(co.Instance(**TWO_USERS), tmp_path / "x.npz")
     assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+
+
+@pytest.mark.parametrize("start", ["FILE: a b.txt\r\n", ""])
+def test_ufllibs_simple_format_is_the_same_problem(tmp_path, start):
+    (tmp_path / "a.txt").write_text(f"{start}2 3 0\n1 10 1 9 4\n2 12 8 2 7.5\n")
+    (tmp_path / "b.txt").write_text("2 3\n0 10\n0 12\n1\n1 8\n1\n9 2\n1\n4 7.5\n")
+    assert co.load(tmp_path / "a.txt").digest == co.load(tmp_path / "b.txt").digest
+    (tmp_path / "a.txt").write_text(f"{start}2 3 0\n1 10 1 9 4\n2 12 8")
+    with pytest.raises(
+        co.InputError, match="need 13 numbers, but the file has 11; it is truncated"
+    ):
+        co.load(tmp_path / "a.txt")
