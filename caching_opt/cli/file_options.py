@@ -45,11 +45,21 @@ class Reading(Group):
     time_column: Annotated[str | None, typer.Option(help=f"{_COLUMN} Or two, as in date,time.")] = (
         None
     )
+    size_column: Annotated[str | None, typer.Option(help=f"The files' sizes. {_COLUMN}")] = None
+    count_column: Annotated[
+        str | None, typer.Option(help=f"Requests that a line stands for. {_COLUMN} Or none.")
+    ] = None
+    spread: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="Deal the requests to N users at random.")
+    ] = None
     dates: Annotated[str | None, typer.Option(help="day-first or month-first.")] = None
     time_unit: Annotated[
         str | None, typer.Option(help="Of numeric times: s, ms, or days as in spreadsheets.")
     ] = None
-    delay_labels: Annotated[str | None, typer.Option(help=f"Which have labels: {_LABELS}.")] = None
+    delay_labels: Annotated[
+        str | None, typer.Option(help=f"Which have labels: {_LABELS}; or links.")
+    ] = None
+    delay_column: Annotated[str | None, typer.Option(help=f"In a list of links. {_COLUMN}")] = None
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None
     delimiter: Annotated[str | None, typer.Option(help="Between cells: text, or tab or space.")] = (
         None

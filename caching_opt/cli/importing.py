@@ -7,17 +7,20 @@ import typer
 
 from caching_opt.cli import arguments
 from caching_opt.cli import file_options as flags
+from caching_opt.cli.terminal import note
 
 
 def import_files(
     *,
     output: arguments.InstanceOutput,
-    cache_size: Annotated[int, typer.Option(min=0, help="Files in each cache, μ.")],
+    cache_size: arguments.CacheSize,
     demand: Annotated[
         str | None, typer.Option(metavar="FILE", help="A matrix, or rows of user, file and count.")
     ] = None,
     log: flags.Log = None,
-    delay: Annotated[str | None, typer.Option(metavar="FILE", help="A square matrix.")] = None,
+    delay: Annotated[
+        str | None, typer.Option(metavar="FILE", help="A square matrix, or a list of links.")
+    ] = None,
     positions: flags.Positions = None,
     setting: Annotated[
         str | None, typer.Option(help="The channel, a or b. Alone, it lays out a random cell.")
@@ -46,6 +49,13 @@ def import_files(
     for side, labels in (("users", instance.users), ("files", instance.files)):
         if labels:
             summary.append(f"The {side} are {', '.join(labels[:3])}{', ...' * (len(labels) > 3)}")
+    if instance.file_size is not None:
+        room, fitting = instance.cache_size.max(), instance.file_size <= instance.cache_size.max()
+        summary.append(
+            f"A cache takes {room:,}; {(~fitting).sum():,} file(s) are larger than that."
+        )
+        if not fitting.any():
+            note("warning: no file fits a cache. With sizes, --cache-size is in their unit, or 5%.")
     print(*summary, sep="\n")
     print(
         f"Wrote {output}: {instance.n_users:,} users × {instance.n_files:,} files, "

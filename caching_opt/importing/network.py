@@ -5,9 +5,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caching_opt.importing.links import find_links, link_matrix
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.matrix import array_matrix, is_array_file, table_matrix
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.matrix import NO_LINK, array_matrix, table_matrix
+from caching_opt.importing.tables.opening import is_array_file, open_table, read_array
+from caching_opt.importing.tables.table import Numbers
 from caching_opt.importing.tables.totals import warn_of_totals
 from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError, unknown
@@ -31,15 +33,22 @@ def _respelled(labels: pd.Index, like: pd.Index) -> pd.Index:
 
 def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
     """A square table with the base station on its diagonal, and infinity for no link."""
-    if is_array_file(source):
-        frame = array_matrix(source, reading)
+    values = read_array(source) if is_array_file(source) else None
+    table = open_table(source, reading) if values is None else Numbers(values)
+    may_be_list = (
+        values is None or len(values) != values.shape[1] or reading.delay_labels == "links"
+    )
+    if found := may_be_list and find_links(table, reading):
+        frame = link_matrix(source, table, found, reading)
+    elif values is None:
+        frame = table_matrix(source, table, reading, None)
     else:
-        frame = table_matrix(source, Table(source, reading), reading, None)
+        frame = array_matrix(source, values, reading)
     warn_of_totals(source, frame, reading)
     if frame.shape[0] != frame.shape[1]:
         raise InputError(
             f"the delays are {frame.shape[0]} × {frame.shape[1]}, but must be square. "
-            "If labels were misread, use --delay-labels."
+            "If labels were misread, use --delay-labels; for a list of links, --delay-labels links."
         )
     nodes = frame.index if has_labels(frame.index) else frame.columns
     if has_labels(frame.index) and has_labels(frame.columns):
@@ -49,10 +58,11 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
         frame = frame[nodes]
     delay, links = frame.to_numpy(float, copy=True), ~np.eye(len(frame), dtype=bool)
 
-    reading.say(
-        f"{source}: {(~np.isfinite(delay[links])).sum():,} empty or infinite cell(s), read "
-        "as no link."
-    )
+    gaps = "pair(s) with no delay" if found else "empty or infinite cell(s)"
+    reading.say(f"{source}: {(~np.isfinite(delay[links])).sum():,} {gaps}, read as no link.")
+    if unmeasured := np.count_nonzero(delay == NO_LINK):
+        delay[delay == NO_LINK] = np.inf
+        reading.say(f"{source}: {unmeasured:,} cell(s) of -1, read as no link.")
     if zeros := np.count_nonzero(delay[links] == 0):
         if reading.zeros_missing:
             delay[links & (delay == 0)] = np.inf
@@ -63,6 +73,12 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
                 "If they are missing measurements, use --zeros-missing."
             )
     delay[np.isnan(delay)] = np.inf
+    if found and reading.base_delay is None and reading.origin is None:
+        for node in nodes[np.isinf(delay.diagonal()) | (delay.diagonal() == 0)]:
+            raise InputError(
+                f'this list of links has no delay from the base station to "{node}". Give that as '
+                "--base-delay D, or name the node that has all files with --origin NODE."
+            )
     return _with_base_station(source, pd.DataFrame(delay, nodes, nodes), reading)
 
 

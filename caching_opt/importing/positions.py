@@ -5,13 +5,14 @@ import re
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.logs.columns import QUOTE, USER
+from caching_opt.importing.logs.names import QUOTE, USER
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.grid import all_rows
 from caching_opt.importing.tables.labels import is_header
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
-from caching_opt.importing.tables.table import Table, find_column, plain_name
+from caching_opt.importing.tables.opening import open_table
+from caching_opt.importing.tables.table import find_column, plain_name
 from caching_opt.importing.tables.totals import warn_of_totals
 from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
@@ -29,7 +30,7 @@ def position_table(source: Source, reading: Reading) -> pd.DataFrame:
 
     `attrs["per_unit"]` is how many of the file's own units make one of those.
     """
-    table = Table(source, reading)
+    table = open_table(source, reading)
     rows = all_rows(source, table, reading, lambda words: bool(_by_header([Row(1, words)])))
     rows, used, label, unit = _by_header(rows, table.delimiter == " ") or _by_place(rows, reading)
     if not rows:

@@ -11,13 +11,14 @@ from caching_opt.generator import layout
 from caching_opt.importing import network
 from caching_opt.importing.demand import demand_table
 from caching_opt.importing.logs.log import read_records
-from caching_opt.importing.logs.records import Records, busiest
+from caching_opt.importing.logs.records import Records, busiest, dealt
 from caching_opt.importing.positions import position_table
 from caching_opt.importing.reading import Reading, reading_from
 from caching_opt.importing.tables.workbook import source_of
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_path, whole_number
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.quantities import cache_amount
 from caching_opt.problem.requests import Requests
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
 
@@ -33,7 +34,10 @@ def read_demand(
 
 
 def read_delay(path: File, **options: Any) -> pd.DataFrame:
-    """A matrix of delays, with the base station on the diagonal and infinity for no link."""
+    """A matrix or a list of links, as a matrix with the base station on its diagonal.
+
+    No link is infinity.
+    """
     with located(file_path(path)):
         return network.delay_table(source_of(path, "delay"), reading_from(options))
 
@@ -45,23 +49,33 @@ def read_positions(path: File, **options: Any) -> pd.DataFrame:
 
 
 def read_log(
-    path: File, *, users: int | None = None, files: int | None = None, **options: Any
+    path: File, *, users: int | None = None, files: int | None = None, seed: int = 0, **options: Any
 ) -> Requests:
     """The requests of the busiest `users` for their top `files`, with times in Unix seconds."""
-    log = _log(path, users, files, reading_from(options), needs_times=True)
-    shape = len(log.users), len(log.files)
-    return Requests(log.value, log.user, log.file, shape, tuple(log.users), tuple(log.files))
+    log = _log(path, users, files, seed, reading := reading_from(options), needs_times=True)
+    with located(path):
+        log = log.one_by_one("a replay")
+    assert log.time is not None
+    shape, labels = (len(log.users), len(log.files)), None if reading.spread else tuple(log.users)
+    return Requests(log.time, log.user, log.file, shape, labels, tuple(log.files), log.sizes)
 
 
 def _log(
-    path: File, users: int | None, files: int | None, reading: Reading, needs_times: bool
+    path: File, users: int | None, files: int | None, seed: int, reading: Reading, needs_times: bool
 ) -> Records:
     for name, limit in (("users", users), ("files", files)):
         whole_number(1 if limit is None else limit, name, least=1)
+    if reading.spread and users not in (None, reading.spread):
+        raise InputError("--spread sets the number of users; leave out --users.")
     with located(file_path(path)):
-        return busiest(
-            read_records(source_of(path, "log"), reading, needs_times), users, files, False, reading
+        records = read_records(source_of(path, "log"), reading, needs_times)
+        if not reading.spread:
+            return busiest(records, users, files, reading, ())
+        records = dealt(records, reading.spread, whole_number(seed, "seed"))
+        reading.say(
+            f"The requests are dealt to {reading.spread:,} user(s) at random, with seed {seed}."
         )
+        return busiest(records, None, files, reading, ("user",))
 
 
 def import_instance(
@@ -89,18 +103,25 @@ def import_instance(
     changes = {key: options.pop(key) for key in CHANNEL_PARAMETERS if key in options}
     channel, nodes = channel_for("a" if setting is None else setting, **changes), None
     check_network(delay, positions, setting, changes, reading := reading_from(options))
+    # Before any file is read, as that may take minutes.
+    room = cache_amount(cache_size, None if reading.size_column is None else np.ones(1, int))
+    cache_size = room if reading.size_column is None else cache_size
     if delay or positions:
         nodes = (
             read_delay(delay, **options) if delay else read_positions(positions or "", **options)
         )
 
     if log is not None:
-        wanted = _log(log, users, files, reading, needs_times=False).table(None)
+        wanted = _log(log, users, files, seed, reading, needs_times=False).table()
     else:
         with located(demand):
             count = None if nodes is None else len(nodes)
             wanted = demand_table(source_of(demand or "", "demand"), reading, users, files, count)
 
+    sizes = wanted.attrs.pop("file_size", None)
+    if sizes is not None:
+        cache_size = cache_amount(cache_size, sizes := np.array(sizes))
+        reading.say(f"The sizes of these files add up to {sum(sizes.tolist()):,}.")
     meta: dict[str, Any] = {"family": "imported"}
     with located(delay or positions or "--setting"):
         if nodes is None:
@@ -126,6 +147,7 @@ def import_instance(
         users=_labels(wanted.index),
         files=_labels(wanted.columns),
         meta=meta,
+        file_size=sizes,
     )
 
 
@@ -145,6 +167,8 @@ def check_network(
         reading.base_delay is not None or reading.origin is not None or reading.zeros_missing
     ):
         raise InputError("--base-delay, --origin and --zeros-missing go with --delay.")
+    if not delay:
+        reading.refuse(("delay_column",), "--delay")
     if not positions and reading.base_position is not None:
         raise InputError("--base-position goes with --positions.")
 

@@ -7,13 +7,14 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.fields import check_size, whole_number
 
 _LABELS = ("none", "rows", "columns", "both")
 _CHOICES = {
     "decimal": (".", ","),
     "demand_labels": (*_LABELS, "long"),
     "demand_rows": ("users", "files"),
-    "delay_labels": _LABELS,
+    "delay_labels": (*_LABELS, "links"),
     "dates": ("day-first", "month-first"),
     "time_unit": ("s", "ms", "days"),
     "coordinates": ("km", "m", "degrees"),
@@ -38,6 +39,10 @@ class Reading:
     user_column: str | int | None = None
     file_column: str | int | None = None
     time_column: str | int | None = None
+    size_column: str | int | None = None
+    count_column: str | int | None = None
+    delay_column: str | int | None = None
+    spread: int | None = None
     dates: str | None = None
     time_unit: str | None = None
     coordinates: str | None = None
@@ -65,6 +70,11 @@ class Reading:
                 raise InputError(f"--delimiter cannot be {delimiter!r}.")
         if self.base_delay is not None and self.origin is not None:
             raise InputError("give --base-delay or --origin, not both.")
+        if self.spread is not None:
+            self.__dict__["spread"] = whole_number(self.spread, "--spread", least=1)
+            check_size(self.spread, 1)
+            if self.user_column is not None:
+                raise InputError("give --user-column or --spread, not both.")
         try:
             "a".encode(codecs.lookup(self.encoding or "utf-8").name)
         except LookupError:
@@ -72,7 +82,13 @@ class Reading:
                 f'unknown --encoding "{self.encoding}"; try utf-8 or cp1252.'
             ) from None
 
+    def refuse(self, names: tuple[str, ...], needs: str) -> None:
+        """For options that would otherwise be ignored."""
+        for name in (name for name in names if getattr(self, name) is not None):
+            raise InputError(f"--{name.replace('_', '-')} goes with {needs}.")
 
+
+LOG_OPTIONS = ("spread", "size_column", "count_column")
 OPTIONS = [field.name for field in fields(Reading)]
 
 

@@ -204,7 +204,7 @@ def _check(requests: Requests, cycles: Sequence[Cycle], cache_size: Any) -> None
 
 def _check_forecast(forecast: Any) -> None:
     try:
-        is_maker = forecast in (kernel_forecast, pooled_forecast)
+        is_maker = forecast is kernel_forecast or forecast is pooled_forecast
         signature(forecast).bind("past", "begin", "end")
     except (TypeError, ValueError):
         is_maker = True

@@ -1,17 +1,16 @@
 """Each cycle's delays: measured, from positions, or in a generated cell."""
 
 import glob
-import re
 from collections.abc import Iterator
 from itertools import cycle
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.generator import layout
 from caching_opt.importing import network, readers
+from caching_opt.importing.links import natural_order
 from caching_opt.importing.reading import reading_from
 from caching_opt.importing.tables.workbook import source_of
 from caching_opt.problem.errors import located
@@ -27,13 +26,11 @@ def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Itera
     changes = {"powers": study.base_power or study.user_power or study.move or None}
     setting = study.setting or (None if study.delay else "a")
     readers.check_network(study.delay, study.positions, setting, changes, reading)
-    channel = channel_for(setting or "a")
+    channel, count = channel_for(setting or "a"), study.users or reading.spread
 
     def chosen(nodes: pd.Index) -> pd.Index:
         users = (
-            pd.RangeIndex(study.users or len(nodes))
-            if labels is None
-            else pd.Index(labels, dtype=object)
+            pd.RangeIndex(count or len(nodes)) if labels is None else pd.Index(labels, dtype=object)
         )
         return network.pair_up(pd.DataFrame(index=users), nodes, True, reading)[1]
 
@@ -51,7 +48,7 @@ def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Itera
         with located(study.positions):
             positions = network.cell_positions(table.loc[chosen(table.index)], reading)
     else:
-        check_size(users := len(labels) if labels else study.users or 25, 1)
+        check_size(users := len(labels) if labels else count or 25, 1)
         positions = channel.radius * layout(users, study.seed)
     return len(positions), moving_delays(
         channel, positions, study.base_power, study.user_power, study.move, study.seed
@@ -60,9 +57,5 @@ def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Itera
 
 def _matching(pattern: str) -> list[str]:
     """In the order of the numbers in their names, so that 2 comes before 10."""
-
-    def natural(name: str) -> list[Any]:
-        return [int(part) if n % 2 else part for n, part in enumerate(re.split(r"([0-9]+)", name))]
-
     matches = [] if Path(pattern).exists() else glob.glob(pattern)  # noqa: PTH207
-    return sorted(matches, key=natural) or [pattern]
+    return sorted(matches, key=natural_order) or [pattern]

@@ -24,7 +24,7 @@ def replayed(study: Study, show: Show) -> Scenario:
     if (study.requests, study.zipf, study.popularity) != (None,) * 3:
         raise InputError("--requests, --zipf and --popularity do not apply to a --log.")
     logged = readers.read_log(
-        study.log or "", users=study.users, files=study.files, **study.reading
+        study.log or "", users=study.users, files=study.files, seed=study.seed, **study.reading
     )
     requests = with_drawn_sizes(study, from_the_start(logged))
     span, period = float(requests.time[-1]), study.period

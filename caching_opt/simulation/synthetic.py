@@ -5,6 +5,7 @@ import math
 from caching_opt.demand.arrivals import Arrivals
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.zipf import zipf_demand
+from caching_opt.importing.reading import LOG_OPTIONS, reading_from
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.draws import Draws
@@ -26,6 +27,7 @@ def synthetic(study: Study) -> Scenario:
         raise InputError(
             "--learn goes with --log; synthetic demand is learned over --history periods."
         )
+    reading_from(study.reading).refuse(LOG_OPTIONS, "--log")
     files, history = study.files or 100, study.history or 7
     users, delays = network_of(study, None)
     check_size(users, files)

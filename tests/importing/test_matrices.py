@@ -127,17 +127,9 @@ def test_files_in_rows(cli, write):
     assert co.read_demand("w.csv", demand_rows="users").shape == (3, 2)
 
 
-@pytest.mark.parametrize(
-    ("text", "message"),
-    [
-        ("from,to,ms\na,b,2\nb,a,3", "list of links"),
-        ("1,2,5\n1,3,2\n2,1,5\n2,3,1\n3,1,2\n3,2,1", "list of links"),
-        (",a,b\na,9 ms,2 ms\nb,2 ms,8 ms", '"8 ms", must be numbers with no unit'),
-    ],
-)
-def test_delays_of_another_shape(write, text, message):
-    with pytest.raises(co.CachingOptError, match=message):
-        co.read_delay(write("t.csv", text))
+def test_delays_with_a_unit(write):
+    with pytest.raises(co.CachingOptError, match='"8 ms", must be numbers with no unit'):
+        co.read_delay(write("t.csv", ",a,b\na,9 ms,2 ms\nb,2 ms,8 ms"))
 
 
 def test_another_code_page(write):

@@ -81,3 +81,18 @@ def test_seattle(cli, outside):
     )
     assert len(table := pd.read_csv("results/simulation/cycles.csv")) == 24
     assert table.predicted_delay.between(0, 0.5).all()
+
+
+def test_nasa_with_its_sizes(cli, outside):
+    log = outside / "data/nasa_http/access_aug95.log"
+    flags = "--size-column bytes --users 10 --files 60 --cache-size 5% --setting a -o nasa.json"
+    cli("import", "--log", log, *flags.split())
+    largest, instance = {}, co.load("nasa.json")
+    for *_, url, _, status, size in map(str.split, log.read_text("latin-1").splitlines()):
+        if status == "200" and size != "-":
+            largest[url] = max(largest.get(url, 0), int(size))
+    sizes = dict(zip(instance.files, instance.file_size.tolist(), strict=True))
+    assert sum(largest.get(url) == size for url, size in sizes.items()) >= 58
+    assert set(instance.cache_size) == {sum(sizes.values()) // 20}
+    cli("bench", "nasa.json", "-m", "greedy")
+    assert pd.read_csv("results/results.csv").proven.all()

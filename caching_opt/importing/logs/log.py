@@ -1,58 +1,142 @@
-"""Request logs: delimited records, and the Common and Combined Log Formats."""
+"""From a log of any layout to its requests."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.logs.columns import Columns, find_columns, warn_of_rivals
-from caching_opt.importing.logs.records import Coder, Records
+from caching_opt.importing.logs.amounts import Coded, amounts, with_sizes
+from caching_opt.importing.logs.columns import Columns, Layout, find_columns
+from caching_opt.importing.logs.common import common_layout
+from caching_opt.importing.logs.delimited import table_layout
+from caching_opt.importing.logs.evidence import mostly
+from caching_opt.importing.logs.records import Coder, Records, coded
+from caching_opt.importing.logs.squid import squid_layout
 from caching_opt.importing.logs.times import TimeParser
+from caching_opt.importing.logs.w3c import w3c_layout
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.table import COMMENT, Chunk, Table
+from caching_opt.importing.tables.delimited import is_blank
+from caching_opt.importing.tables.opening import open_table
+from caching_opt.importing.tables.table import COMMENT, Chunk, Table, Wanted
+from caching_opt.importing.tables.text import Text
 from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
-_COMMON = r'[ \t]*(\S+) \S+ \S+ \[([^\]\n]+)\] "([A-Z]+) +([^\s"]\S*)[^\n]*?" (?:\d{3}|-) (?:\d+|-)'
-# Every line matches, so that the matches can be numbered.
-_LINES = re.compile(rf"^(?:{_COMMON}[^\n]*|([^\n]*))\n", re.MULTILINE)
-_COMMON_START = re.compile(r'\s*\S+ \S+ \S+ \[\d+/\w+/\d+:[^\]]+\] "')
+_REQUEST = re.compile(r"([A-Z]{3,8}) (\S+)(?: HTTP/[0-9.]+)?")
+
+
+class Gathered(NamedTuple):
+    """The columns by role, the line of each record, and the lines that could not be split."""
+
+    columns: dict[str, Coded]
+    line_of: Callable[[int], int]
+    broken: list[int]
+
+
+def known_layout(source: Source, table: Table, reading: Reading) -> Layout | None:
+    if not isinstance(table, Text):
+        return None
+    return w3c_layout(table) or squid_layout(table) or common_layout(source, table, reading)
 
 
 def read_records(source: Source, reading: Reading, needs_times: bool) -> Records:
-    """Every well-formed request, with its time as the value (0 if the log has no times)."""
-    table, other_methods = Table(source, reading), [0]
-    if 2 * sum(bool(_COMMON_START.match(line)) for line in table.lines) >= max(len(table.lines), 1):
-        if (reading.user_column, reading.file_column, reading.time_column) != (None,) * 3:
-            raise InputError(
-                "this is a web server's log, whose columns are fixed; leave out the "
-                "--*-column flags."
-            )
-        columns = Columns(0, 1, (2,), None, 0, 3, [["", "", "01/Jan/2000"]])
-        chunks = _common_chunks(table, other_methods)
-        reading.say(
-            f"{source}: Common or Combined Log Format. Users are hosts, and files are the "
-            "URLs of GET requests."
-        )
-    else:
-        columns = find_columns(table, reading)
-        chunks = None
-        warn_of_rivals(source, columns, reading)
-        reading.say(f"{source}: {table.describe()}. {_describe(columns)}")
-    if needs_times and not columns.time:
-        raise InputError("no time column was found; name it with --time-column.")
+    """Every well-formed request. With `--spread`, all are of user 0."""
+    table = open_table(source, reading)
+    layout = known_layout(source, table, reading) or table_layout(table, reading)
+    found = find_columns(source, layout, reading)
+    if "size" not in found.roles:
+        found.roles.pop("status", None)
+    reading.say(f"{source}: {layout.description}. {_describe(layout, found)}")
+    if needs_times and not found.time:
+        raise layout.refusal("no time column was found; name it with --time-column.")
 
-    parser = None
-    if columns.time:
-        header = columns.name(columns.time[0])
-        parser = TimeParser(
-            reading, header, [" ".join(row[n] for n in columns.time) for row in columns.sample]
-        )
-    if chunks is None:
-        text = () if parser and parser.is_number else columns.time
-        chunks = table.chunks(columns.after, columns.width, text, (columns.user, columns.file))
-    records, lines, broken = _gather(chunks, columns, parser)
+    parser, wanted = None, Wanted(list(found.roles.values()))
+    if found.time:
+        sample = [" ".join(row[n] for n in found.time) for row in layout.sample[:200]]
+        parser = TimeParser(reading, layout.name(found.time[0]), sample, needs_times)
+        if len(found.time) == 2:
+            wanted = Wanted([*wanted.labels, *found.time])
+        else:
+            wanted = wanted._replace(**{"numbers" if parser.is_number else "text": found.time})
+    columns, line_of, broken = gather(layout.chunks(wanted), found, parser)
+    _split_requests(columns)
+    times, how = parser.finish(line_of) if parser else (None, "")
+
+    good = _is_well_formed(columns, layout, found)
+    good &= True if times is None else ~np.isnan(times)
+    if bad := len(broken) + len(good) - np.count_nonzero(good):
+        first = min(broken[:1] + ([] if good.all() else [line_of(int(good.argmin()))]))
+        shown = f"the first is line {first}: {table.line_text(first)[:200]!r}"
+        if not good.any():
+            raise InputError(
+                f"none of its {bad:,} lines has a user, a file and a time that can be "
+                f"read; {shown}."
+            )
+        reading.warn(f"{source}: skipped {bad:,} malformed line(s); {shown}.")
+    skipped = f"{bad:,} malformed line(s)"
+    if "method" in columns:
+        is_get = _where(columns["method"], lambda method: method.upper() == "GET")
+        if others := np.count_nonzero(good & ~is_get):
+            skipped += f" and {others:,} request(s) other than GET"
+        if not (good := good & is_get).any():
+            raise InputError(f"none of its {others:,} requests is a GET, and only those count.")
+    if not good.any():
+        raise InputError("there are no requests in it.")
+
+    def numbers(role: str) -> np.ndarray:
+        def place(n: int) -> str:
+            line = line_of(int(np.flatnonzero(good)[n]))
+            return f"line {line}, column {layout.name(found.roles[role])}"
+
+        codes, labels = columns[role]
+        return amounts((codes[good], labels), role, place, reading, table.delimiter)
+
+    file, files = columns["file"]
+    user, users = columns.get("user") or (np.zeros(len(file), np.int32), np.arange(1))
+    records = Records(user, file, users, files, time=times).where(good)
+    if "count" in columns:
+        records = records._replace(count=np.nan_to_num(counts := numbers("count")))
+        skipped += f"; {np.isnan(counts).sum():,} empty count(s) are read as 0"
+        if not records.requests:
+            raise InputError("every count in it is 0.")
+    reading.say(f"{source}: read {records.requests:,.10g} requests, and skipped {skipped}.")
+    if records.time is not None:
+        ends = (np.datetime64(int(end), "s") for end in (records.time.min(), records.time.max()))
+        reading.say("Times are {}: from {} to {}.".format(how, *ends))
+    if "size" not in columns:
+        return records
+    status = columns.get("status")
+    is_whole = _where(status, lambda code: code.endswith("200"))[good] if status else good[good]
+    return with_sizes(source, records, numbers("size"), is_whole, reading)
+
+
+def gather(chunks: Iterator[Chunk], found: Columns, parser: TimeParser | None) -> Gathered:
+    coders, lines, broken = {role: Coder() for role in found.roles}, [], []
+    for frame, wrong in chunks:
+        broken += wrong
+        if (blank := is_blank(frame[found.roles["file"]]).copy()).any():
+            blank[blank] = np.all([is_blank(frame[n][blank]) for n in frame], axis=0)
+            frame = frame[~blank]
+        lines.append(frame.index)
+        for role, coder in coders.items():
+            coder.add(frame[found.roles[role]])
+        if parser and len(found.time) == 2:
+            (day, days), (tick, ticks) = (coded(frame[n]) for n in found.time)
+            codes, pairs = pd.factorize(day.astype(np.int64) * len(ticks) + tick)
+            # A spreadsheet gives a date the time of midnight.
+            days = np.array([f"{d.strip().removesuffix(' 00:00:00')} " for d in days], object)
+            ticks = np.array([tick.strip() for tick in ticks], object)
+            day, tick = np.divmod(pairs, max(len(ticks), 1))
+            parser.add(
+                pd.Series(np.where(ticks[tick] == "", "", days[day] + ticks[tick]), dtype=object),
+                codes,
+            )
+        elif parser:
+            parser.add(frame[found.time[0]])
+    if not lines:
+        raise InputError("there are no records in it.")
 
     def line_of(record: int) -> int:
         for index in lines:
@@ -61,99 +145,54 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
             record -= len(index)
         return int(index[record])
 
-    if parser:
-        times, how = parser.finish(line_of)
-        records = records._replace(value=times)
-    good = (records.user >= 0) & (records.file >= 0) & ~np.isnan(records.value)
-    good &= ~_is_not_a_request(records, columns)
-    bad = len(broken) + len(good) - np.count_nonzero(good)
-    if bad:
-        first = min(broken[:1] + [line_of(int(good.argmin()))] * (not good.all()))
-        shown = f"the first is line {first}: {table.line_text(first)[:200]!r}"
-        if not good.any():
-            raise InputError(
-                f"none of its {bad:,} lines has a user, a file and a time that can be "
-                f"read; {shown}."
-            )
-        reading.warn(f"{source}: skipped {bad:,} malformed line(s); {shown}.")
-    if not good.any():
-        raise InputError("there are no requests in it.")
-    records = records.where(good)
-    skipped = (
-        f"{bad:,} malformed line(s)"
-        + f" and {other_methods[0]:,} request(s) other than GET" * bool(other_methods[0])
-    )
-    reading.say(f"{source}: read {len(records.user):,} requests, and skipped {skipped}.")
-    if parser:
-        ends = (np.datetime64(int(end), "s") for end in (records.value.min(), records.value.max()))
-        reading.say("Times are {}: from {} to {}.".format(how, *ends))
-    return records
+    return Gathered({role: coder.finish() for role, coder in coders.items()}, line_of, broken)
 
 
-def _gather(
-    chunks: Iterator[Chunk], columns: Columns, parser: TimeParser | None
-) -> tuple[Records, list[pd.Index], list[int]]:
-    users, files, lines, broken = Coder(), Coder(), [], []
-    for frame, wrong in chunks:
-        broken += wrong
-        blank = (frame[columns.user] == "").to_numpy()
-        if blank.any():
-            rows = frame[blank].astype(str)
-            frame = frame.drop(rows.index[rows.map(str.strip).eq("").all(axis=1)])
-        lines.append(frame.index)
-        users.add(frame[columns.user])
-        files.add(frame[columns.file])
-        if parser and len(columns.time) == 2:
-            # A spreadsheet gives a date the time of midnight.
-            date, clock = (frame[n].astype(str).str.strip() for n in columns.time)
-            parser.add((date.str.removesuffix(" 00:00:00") + " " + clock).where(clock != "", ""))
-        elif parser:
-            parser.add(frame[columns.time[0]])
-    if not lines:
-        raise InputError("there are no requests in it.")
-    (user, user_labels), (file, file_labels) = users.finish(), files.finish()
-    return Records(user, file, np.zeros(len(user)), user_labels, file_labels), lines, broken
+def _where(column: Coded, test: Callable[[str], object]) -> np.ndarray:
+    codes, labels = column
+    return np.array([*(bool(test(label)) for label in labels), False])[codes]
 
 
-def _is_not_a_request(records: Records, columns: Columns) -> np.ndarray:
-    """Comments, and the header again where files were joined. Only a time would give them away."""
-    wrong = np.zeros(len(records.user), bool)
-    if columns.time:
-        return wrong
-    sides = (
-        (columns.user, records.user, records.users),
-        (columns.file, records.file, records.files),
-    )
-    if columns.header:
-        header = columns.header
-        wrong = np.all(
-            [np.append(labels == header[n], False)[codes] for n, codes, labels in sides], axis=0
-        )
-    for column, codes, labels in sides:
-        if column == 0:
-            wrong |= np.array([*(COMMENT.match(f"{label} ") for label in labels), None], bool)[
-                codes
-            ]
-    return wrong
+def _split_requests(columns: dict[str, Coded]) -> None:
+    """A column may hold whole request lines, as in `GET /a HTTP/1.1`."""
+    codes, labels = columns["file"]
+    if mostly(labels.tolist(), lambda label: " HTTP/" in label and _REQUEST.fullmatch(label)):
+        found = [_REQUEST.fullmatch(label) for label in labels]
+        for role, group in (("method", 1), ("file", 2)):
+            merged, parts = pd.factorize(np.array([m and m[group] for m in found], object))
+            columns[role] = np.append(merged, -1).astype(np.int32)[codes], parts
 
 
-def _common_chunks(table: Table, other_methods: list[int]) -> Iterator[Chunk]:
-    for line, text in table.blocks():
-        frame = pd.DataFrame(np.array(_LINES.findall(text), object), dtype=object)
-        frame.index = pd.RangeIndex(line, line + len(frame))
-        method, unmatched = frame[2].to_numpy(), frame[4][frame[4] != ""]
-        other_methods[0] += int(((method != "GET") & (method != "")).sum())
-        requests = frame.loc[method == "GET", [0, 3, 1]].set_axis(range(3), axis=1)
-        yield Chunk(requests, [number for number, rest in unmatched.items() if rest.strip()])
+def _is_well_formed(columns: dict[str, Coded], layout: Layout, found: Columns) -> np.ndarray:
+    sides = {role: columns[role] for role in ("user", "file") if role in columns}
+    good = np.all([codes >= 0 for codes, _ in sides.values()], axis=0)
+    if layout.roles is not None:
+        return good & ~np.any([_where(side, "-".__eq__) for side in sides.values()], axis=0)
+    # Comments, and the header again where files were joined. A time gives them away by itself.
+    if header := not found.time and layout.header:
+        same = [_where(side, header[found.roles[role]].__eq__) for role, side in sides.items()]
+        good &= ~np.all(same, axis=0)
+    for role, column in columns.items():
+        if found.roles.get(role) == 0 and not found.time:
+            good &= ~_where(column, lambda label: COMMENT.match(f"{label} "))
+    return good
 
 
-def _describe(columns: Columns) -> str:
-    time = " with ".join(map(columns.name, columns.time)) or "none"
-    user, file = columns.name(columns.user), columns.name(columns.file)
-    text = f"Columns: user {user}, file {file}, time {time}"
-    used = (columns.user, columns.file, *columns.time)
-    if others := [columns.name(n) for n in range(columns.width) if n not in used]:
-        text += f"; not used: {', '.join(others[:10])}"
-    if columns.header is None:
-        return f"{text}. There is no header, so those not given by a flag are guesses."
-    return f"{text}. The header is line {columns.after}."
+def _describe(layout: Layout, found: Columns) -> str:
+    parts = [
+        f"{role} {layout.name(found.roles[role])}"
+        for role in ("user", "file")
+        if role in found.roles
+    ]
+    parts.append(f"time {' with '.join(map(layout.name, found.time)) or 'none'}")
+    parts += [
+        f"{role} {layout.name(n)}"
+        for role, n in found.roles.items()
+        if role not in ("user", "file")
+    ]
+    text, used = f"Columns: {', '.join(parts)}", (*found.roles.values(), *found.time)
+    if others := [layout.name(n) for n in range(len(layout.sample[0])) if n not in used]:
+        text += f"; not used: {', '.join(others[:10])}{', ...' * (len(others) > 10)}"
+    if "method" in found.roles:
+        text += ". Only GET requests count"
+    return text + ("." if layout.header else ". Those not given by a flag are guesses.")

@@ -1,13 +1,19 @@
 """Who asked for what, as codes and labels. Nothing dense is made until the busiest are chosen."""
 
+import itertools
+from collections import defaultdict
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.importing.reading import Reading
-from caching_opt.problem.errors import TooLargeError
+from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.fields import check_size, whole_number
+from caching_opt.radio.draws import Draws
+
+MAX_REQUESTS = 2 * 10**8
+_DEALING = 201
 
 
 class Coder:
@@ -15,18 +21,12 @@ class Coder:
 
     def __init__(self) -> None:
         self._codes: list[np.ndarray] = []
-        self._labels = pd.Index([], dtype=object)
+        self._labels: defaultdict[str, int] = defaultdict(itertools.count().__next__)
 
     def add(self, column: pd.Series) -> None:
-        if isinstance(column.dtype, pd.CategoricalDtype):
-            codes, labels = column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
-        else:
-            codes, labels = pd.factorize(column.to_numpy(object))
-        known = self._labels.get_indexer(pd.Index(labels, dtype=object))
-        known[known < 0] = len(self._labels) + np.arange(len(new := labels[known < 0]))
-        if len(new):
-            self._labels = pd.Index(np.concatenate([self._labels, new]), dtype=object)
-        self._codes.append(known.astype(np.int32)[codes])
+        codes, labels = coded(column)
+        known = np.fromiter(map(self._labels.__getitem__, labels), np.int32, len(labels))
+        self._codes.append(known[codes])
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         """The codes, with -1 for an empty cell, and the labels without their padding."""
@@ -36,51 +36,82 @@ class Coder:
         return merged.astype(np.int32)[np.concatenate(self._codes)], labels
 
 
+def coded(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
+    return pd.factorize(column.to_numpy(object))
+
+
 class Records(NamedTuple):
-    """`value` is each record's time or its count."""
+    """`count` and `time` are by record, and `sizes` by file. With no count, each is one request."""
 
     user: np.ndarray
     file: np.ndarray
-    value: np.ndarray
     users: np.ndarray
     files: np.ndarray
+    count: np.ndarray | None = None  # type: ignore[assignment]
+    time: np.ndarray | None = None
+    sizes: np.ndarray | None = None
+
+    @property
+    def requests(self) -> float:
+        return len(self.file) if self.count is None else float(self.count.sum())
 
     def where(self, kept: np.ndarray) -> "Records":
-        return (
-            self
-            if kept.all()
-            else self._replace(user=self.user[kept], file=self.file[kept], value=self.value[kept])
+        """By a mask, or by positions."""
+        if kept.dtype == bool and kept.all():
+            return self
+        parts = {name: getattr(self, name) for name in ("user", "file", "count", "time")}
+        return self._replace(
+            **{name: part[kept] for name, part in parts.items() if part is not None}
         )
 
-    def table(self, weights: np.ndarray | None) -> pd.DataFrame:
+    def one_by_one(self, purpose: str) -> "Records":
+        """A record for each request."""
+        if self.count is None:
+            return self
+        for count in self.count[self.count % 1 > 0]:
+            raise InputError(f"{purpose} needs whole counts, and {count:g} is not one.")
+        if self.requests > MAX_REQUESTS:
+            raise TooLargeError(f"the limit for {purpose} is {MAX_REQUESTS:,} counted requests.")
+        every = np.repeat(np.arange(len(self.file), dtype=np.int32), self.count.astype(np.int64))
+        return self._replace(count=None).where(every)
+
+    def table(self) -> pd.DataFrame:
+        """Users × files. `attrs["file_size"]` has the sizes, if there are any."""
         shape = len(self.users), len(self.files)
-        counts = np.bincount(
-            self.user.astype(np.int64) * shape[1] + self.file, weights, shape[0] * shape[1]
-        )
-        axes = (pd.Index(labels, dtype=object) for labels in (self.users, self.files))
-        return pd.DataFrame(counts.reshape(shape).astype(float), *axes)
+        pair = self.user.astype(np.int64) * shape[1] + self.file
+        counts = np.bincount(pair, self.count, shape[0] * shape[1]).reshape(shape)
+        axes = (pd.Index(labels, dtype=labels.dtype) for labels in (self.users, self.files))
+        frame = pd.DataFrame(counts.astype(float, copy=False), *axes, copy=False)
+        if self.sizes is not None:
+            frame.attrs["file_size"] = self.sizes.tolist()
+        return frame
+
+
+def dealt(records: Records, users: int, seed: int) -> Records:
+    """Each request goes to a random user. Those have numbers, and no labels."""
+    records = records.one_by_one("--spread")
+    user = (Draws(seed, _DEALING).uniform(len(records.file)) * users).astype(np.int32)
+    return records._replace(user=user, users=np.arange(users))
 
 
 def busiest(
-    records: Records, users: int | None, files: int | None, counted: bool, reading: Reading
+    records: Records, users: int | None, files: int | None, reading: Reading, whole: tuple[str, ...]
 ) -> Records:
     """The busiest users, and then their most requested files. Ties go by label.
 
-    With `counted`, values are counts, and a side with no limit stays whole and in order.
+    The sides in `whole` stay complete and in order, if they have no limit.
     """
-
-    def requests(some: Records) -> float:
-        return some.value.sum() if counted else len(some.user)
-
     kept, sizes = records, []
     for side, limit in (("user", users), ("file", files)):
         codes, labels = getattr(kept, side), getattr(kept, side + "s")
         sizes.append(
-            len(labels) if counted else np.count_nonzero(np.bincount(getattr(records, side)))
+            len(labels) if side in whole else np.count_nonzero(np.bincount(getattr(records, side)))
         )
-        if limit is None and counted:
+        if limit is None and side in whole:
             continue
-        totals = np.bincount(codes, kept.value if counted else None, len(labels))
+        totals = np.bincount(codes, kept.count, len(labels))
         count = min(
             len(labels) if limit is None else whole_number(limit, side + "s", 1),
             int(np.count_nonzero(totals)),
@@ -91,14 +122,15 @@ def busiest(
         rank = np.full(len(labels), -1, np.int32)
         rank[chosen] = np.arange(count)
         kept = kept._replace(**{side: rank[codes], side + "s": labels[chosen]})
+        if side == "file" and kept.sizes is not None:
+            kept = kept._replace(sizes=kept.sizes[chosen])
         kept = kept.where(getattr(kept, side) >= 0)
     try:
         check_size(len(kept.users), len(kept.files))
     except TooLargeError as error:
         raise TooLargeError(f"{error} Keep the busiest with --users and --files.") from None
     reading.say(
-        f"Kept {len(kept.users):,} of {sizes[0]:,} users, {len(kept.files):,} of "
-        f"{sizes[1]:,} files, "
-        f"and {requests(kept):,.10g} of {requests(records):,.10g} requests."
+        f"Kept {len(kept.users):,} of {sizes[0]:,} users, {len(kept.files):,} of {sizes[1]:,} "
+        f"files, and {kept.requests:,.10g} of {records.requests:,.10g} requests."
     )
     return kept

@@ -38,6 +38,7 @@ class TimeParser:
     reading: Reading
     header: str
     sample: list[str]
+    is_needed: bool = True
     _parts: list[np.ndarray] = field(default_factory=list)
     _month_first: list[np.ndarray] = field(default_factory=list)
 
@@ -49,13 +50,17 @@ class TimeParser:
         if not self.reading.time_unit and all(re.fullmatch(compact, cell) for cell in self.sample):
             self.is_number = False
 
-    def add(self, column: pd.Series) -> None:
+    def add(self, column: pd.Series, codes: np.ndarray | None = None) -> None:
+        """With `codes`, the column holds each time once, and those say where it stands."""
         if self.is_number:
             if column.dtype.kind not in "iuf":
                 column = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
             day_first = month_first = column.to_numpy(float)
         else:
             day_first, month_first = _dates(column.to_numpy(object))
+        if codes is not None:
+            is_one, day_first = day_first is month_first, day_first[codes]
+            month_first = day_first if is_one else month_first[codes]
         self._parts.append(day_first)
         self._month_first.append(month_first)
 
@@ -102,7 +107,8 @@ class TimeParser:
         if unit == "days":
             seconds = np.round((numbers - _DAYS_TO_1970) * 86400, 3)
             return np.where(np.abs(seconds) < 1e11, seconds, np.nan), "a spreadsheet's day numbers"
-        if unit is None and typical and 30_000 < np.nanmin(numbers) <= np.nanmax(numbers) < 60_000:
+        could_be_days = typical and 30_000 < np.nanmin(numbers) <= np.nanmax(numbers) < 60_000
+        if unit is None and could_be_days and self.is_needed:
             raise InputError(
                 f"times such as {typical:g} could be seconds, or a spreadsheet's day numbers; "
                 "say which with --time-unit s or --time-unit days."

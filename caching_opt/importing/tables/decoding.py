@@ -1,17 +1,14 @@
 """A user's text file as blocks of whole lines, whatever its compression, encoding and line ends."""
 
 import codecs
-import gzip
 import io
 import unicodedata
-import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 from caching_opt.formats.text import unicode_encoding
 from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.containers import kind_of, unpacked
 from caching_opt.problem.errors import InputError, TooLargeError
 
 BLOCK = 2**24
@@ -22,19 +19,15 @@ _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp12
 _CODE_PAGES += ["cp874", "cp932", "cp949", "cp950", "gb18030"]
 
 
-@contextmanager
-def _open(path: Path) -> Iterator[Any]:
-    with path.open("rb") as raw:
-        try:
-            yield gzip.GzipFile(fileobj=raw) if raw.peek(2)[:2] == b"\x1f\x8b" else raw
-        except (EOFError, zlib.error, gzip.BadGzipFile):
-            raise InputError("the gzip file is truncated or damaged.") from None
-
-
 def find_encoding(path: Path, reading: Reading) -> str:
+    if kind_of(path) and (reading.encoding or not _is_plain_start(path)):
+        # The search below would not get to the end, where a file past the limit shows itself.
+        with unpacked(path) as stream:
+            while stream.read(BLOCK):
+                pass
     if reading.encoding:
         return reading.encoding
-    with _open(path) as stream:
+    with unpacked(path) as stream:
         block = stream.read(BLOCK)
         encoding = unicode_encoding(block)
         if encoding != "utf-8-sig" or block.startswith(codecs.BOM_UTF8):
@@ -44,13 +37,20 @@ def find_encoding(path: Path, reading: Reading) -> str:
         decoder = codecs.getincrementaldecoder("utf-8")()
         while block:
             try:
-                decoder.decode(block)
+                if decoder.getstate()[0] or not block.isascii():
+                    decoder.decode(block)
             except UnicodeDecodeError:
                 return _code_page(path, block, reading)
             block = stream.read(BLOCK)
         return (
             _code_page(path, decoder.getstate()[0], reading) if decoder.getstate()[0] else encoding
         )
+
+
+def _is_plain_start(path: Path) -> bool:
+    with unpacked(path) as stream:
+        block = stream.read(BLOCK)
+    return block.isascii() and b"\0" not in block[:1000]
 
 
 def _code_page(path: Path, block: bytes, reading: Reading) -> str:
@@ -82,7 +82,7 @@ def text_blocks(path: Path, encoding: str, size: int | None = None) -> Iterator[
     line = 1
     # Five bytes mean nothing in cp1252, and Windows itself lets them through.
     errors = "backslashreplace" if encoding in ("cp1252", _UTF8_WITH_STRAYS) else "strict"
-    with _open(path) as stream, io.TextIOWrapper(stream, encoding, errors) as text:
+    with unpacked(path) as stream, io.TextIOWrapper(stream, encoding, errors) as text:
         try:
             while block := text.read(size or BLOCK):
                 rest = "" if block.endswith("\n") else text.readline(_LONGEST_LINE)

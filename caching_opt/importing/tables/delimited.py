@@ -5,7 +5,7 @@ import io
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -33,18 +33,20 @@ class Row(NamedTuple):
 
 
 def parse_clean(
-    text: str, delimiter: str, width: int, lengths: Mapping[int, int | None]
+    text: str, delimiter: str, width: int, lengths: Mapping[int, int | None], numbers: Sequence[int]
 ) -> pd.DataFrame | None:
     """With pandas, if each line is one row of at most `width` cells.
 
     The columns in `lengths` stay text. Those with a likely greatest length become categories.
+    Of those that are not `numbers` either, only the first byte is kept.
     """
     if "\0" in text:  # pandas would cut the cell there.
         return None
     if len(delimiter.encode()) > 1:
         text, delimiter = text.replace(delimiter, _UNIT), _UNIT
     fixed = {n: f"S{8 * (length // 8 + 1)}" for n, length in lengths.items() if length}
-    types: Any = dict.fromkeys(lengths, object) | fixed | {width: "category"}
+    types: Any = {n: "S1" for n in range(width) if n not in numbers}
+    types |= dict.fromkeys(lengths, object) | fixed | {width: "category"}
     try:
         with warnings.catch_warnings(action="error"):
             frame = pd.read_csv(
@@ -67,12 +69,24 @@ def parse_clean(
     )
     if not is_clean:
         return None
-    for column, kind in fixed.items():
-        categories = _as_categories(np.ascontiguousarray(frame[column].to_numpy(), kind))
-        if categories is None:
-            return parse_clean(text, delimiter, width, {**lengths, column: None})
+    coded = {
+        column: _as_categories(np.ascontiguousarray(frame[column].to_numpy(), kind))
+        for column, kind in fixed.items()
+    }
+    if failed := [column for column, categories in coded.items() if categories is None]:
+        return parse_clean(text, delimiter, width, {**lengths, **dict.fromkeys(failed)}, numbers)
+    for column, categories in coded.items():
         frame[column] = categories
     return frame
+
+
+def is_blank(column: pd.Series) -> np.ndarray:
+    """For any column of `parse_clean`."""
+    if column.dtype.kind in "iufb":
+        return np.zeros(len(column), bool)
+    if column.dtype.kind == "S":
+        return column.to_numpy() == b""
+    return column.isin(["", b""]).to_numpy()
 
 
 def _as_categories(cells: np.ndarray) -> pd.Categorical | None:

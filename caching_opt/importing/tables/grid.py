@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.labels import is_corner, is_header
+from caching_opt.importing.tables.labels import is_corner, is_header, names_remarks
 from caching_opt.importing.tables.numbers import is_value
 from caching_opt.importing.tables.table import Table, too_many_cells
 from caching_opt.importing.tables.workbook import MAX_CELLS, Source
@@ -69,7 +69,7 @@ def without_titles(
         first, below = rows[0].cells or [], rows[1].filled
         words = [cell for cell in first if cell]
         is_lone = len(words) == 1 and width > 1 and (bool(first[0]) or len(below) > 2)
-        is_above_header = is_header(below) and (is_lone or is_header(first)) and len(rows) > 2
+        is_above_header = is_header(below) and (is_lone or is_header(first)) and _heads(rows[1:30])
         if all(map(is_value, words)) or not (is_above_header or is_lone or len(first) < width - 1):
             break
         # Above labelled rows, a lone label may be a user with nothing but empty cells.
@@ -92,6 +92,13 @@ def without_titles(
     return rows
 
 
+def _heads(rows: list[Row]) -> bool:
+    """Whether the first row has a word above numbers. Its other words may be remarks."""
+    first, *others = (row.filled for row in rows)
+    words = [n for n, cell in enumerate(first) if not is_value(cell)]
+    return any(row[n] and is_value(row[n]) for row in others for n in words if n < len(row))
+
+
 def rectangle(rows: list[Row], is_text: bool) -> tuple[list[int], list[list[str]]]:
     """Line numbers, and cells of one width."""
     grid = [list(row.cells or []) for row in rows]
@@ -101,8 +108,10 @@ def rectangle(rows: list[Row], is_text: bool) -> tuple[list[int], list[list[str]
     if labelled and grid[0][0] and widths[0] == max(widths) - 1 and len(grid[0]) < len(grid[1]):
         grid[0].insert(0, "")
     width = max(widths)
+    # A row without a remark may end early.
+    needed = width - (len(grid[0]) >= width and names_remarks(grid[0][width - 1]))
     for row, cells in zip(rows, grid, strict=True):
-        if is_text and len(cells) < width:
+        if is_text and len(cells) < needed:
             full = rows[widths.index(width)].line
             raise InputError(f"row {row.line} has {len(cells)} cells, but row {full} has {width}.")
     if len(rows) * width > MAX_CELLS:  # A sheet does not store the empty ends of its rows.

@@ -11,9 +11,10 @@ Grid = Sequence[Sequence[str]]
 # What people write in the corner, above the row labels.
 _CORNER = re.compile(
     r"((user|client|node|host|device|site|receiver|customer|row|from|to|source|ue)s?)"
-    r"(id|name|no|number|labels?|files?|items?|contents?|senders?|users?|to|from)?|id|name|label|index|unnamed0"
+    r"(id|name|no|number|labels?|files?|items?|contents?|senders?|users?|to|from)?|id|name|label|index|unnamed0|indexlevel0"
 )
 _FILES = re.compile(r"(file|item|content|object|movie|video|url|page)s?(id|name|no|number|users?)?")
+_REMARKS = re.compile(r"(remark|note|comment|description|annotation|memo)s?")
 
 
 def is_corner(cell: str) -> bool:
@@ -22,6 +23,10 @@ def is_corner(cell: str) -> bool:
 
 def names_files(cell: str) -> bool:
     return bool(_FILES.fullmatch(plain_name(cell)))
+
+
+def names_remarks(cell: str) -> bool:
+    return bool(_REMARKS.fullmatch(plain_name(cell)))
 
 
 def is_header(cells: Sequence[str]) -> bool:

@@ -6,30 +6,23 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from caching_opt.formats.arrays import read_npy
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.grid import all_rows, rectangle, without_margin, without_titles
 from caching_opt.importing.tables.labels import find_labels, is_corner, is_header, names_files
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
+from caching_opt.importing.tables.side_columns import arrange
 from caching_opt.importing.tables.table import Table
-from caching_opt.importing.tables.workbook import Source, read_mat
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import MAX_VALUE, check_size
 
+# What measurement tools write where they got no answer.
+NO_LINK = -1
 _WITH_UNIT = re.compile(r"[0-9][0-9.,]*\s*(%|[mµu]?s|frames?)")
 
 
-def is_array_file(source: Source) -> bool:
-    return source.path.suffix.lower() in (".npy", ".mat")
-
-
-def array_matrix(source: Source, reading: Reading) -> pd.DataFrame:
+def array_matrix(source: Source, values: np.ndarray, reading: Reading) -> pd.DataFrame:
     """From `.npy` or `.mat`. An empty cell is NaN, and an axis without labels is a RangeIndex."""
-    values = read_npy(source.path) if source.path.suffix.lower() == ".npy" else read_mat(source)
-    if values.ndim != 2 or not values.size or values.dtype.kind not in "biuf":
-        raise InputError(
-            f"it holds {values.dtype} values of shape {values.shape}, not a real matrix."
-        )
     frame = pd.DataFrame(values.astype(float))
     check_values(
         frame.to_numpy(), source.role, lambda n: _cell_name(*divmod(n, values.shape[1])), True
@@ -55,8 +48,22 @@ def table_matrix(source: Source, table: Table, reading: Reading, users: int | No
         return False
 
     rows, margin = without_margin(all_rows(source, table, reading, is_heading))
-    _refuse_other_tables(source, [row.filled for row in rows[:200]])
+    last = rows[:200][-1].filled
+    # The search for titles and labels would only obscure this.
+    if len(last) > 1 and all(_WITH_UNIT.fullmatch(cell) for cell in last[1:] if cell):
+        raise InputError(f'its cells, such as "{last[-1][:40]}", must be numbers with no unit.')
     lines, grid = rectangle(without_titles(source, rows, reading, users), table.is_text)
+    kept, skipped = arrange(grid, is_delay, stated in (None, "rows", "both"))
+    for n in skipped:
+        title = "" if is_value(grid[0][n]) else f' ("{grid[0][n][:40]}")'
+        reading.say(
+            f"{source}: skipped column {n + margin + 1}{title}, which holds remarks or ids."
+        )
+    if is_moved := kept[0] != min(kept):
+        reading.say(f"{source}: the labels of the rows are in column {kept[0] + margin + 1}.")
+    if is_moved or skipped:
+        grid = [[row[n] for n in kept] for row in grid]
+    numbers = [n + margin + 1 for n in kept]
     if stated:
         header, column = stated in ("columns", "both"), stated in ("rows", "both")
     else:
@@ -78,7 +85,7 @@ def table_matrix(source: Source, table: Table, reading: Reading, users: int | No
 
     def place(flat: int) -> str:
         i, j = divmod(flat, body.shape[1])
-        name = f'"{names[j]}"' if header else j + column + margin + 1
+        name = f'"{names[j]}"' if header else numbers[j + column]
         return f"row {lines[i + header]}, column {name}"
 
     values, decimal = parse_numbers(body, place, reading.decimal, table.delimiter, is_delay)
@@ -86,9 +93,7 @@ def table_matrix(source: Source, table: Table, reading: Reading, users: int | No
     frame = pd.DataFrame(
         values,
         _axis(index, "row", lines[int(header) :]) if column else None,
-        _axis(names, "column", list(range(margin + column + 1, margin + len(grid[0]) + 1)))
-        if header
-        else None,
+        _axis(names, "column", numbers[int(column) :]) if header else None,
     )
     labels = ["no labels", "row labels", "column labels", "row and column labels"][
         2 * header + column
@@ -98,28 +103,15 @@ def table_matrix(source: Source, table: Table, reading: Reading, users: int | No
     return frame
 
 
-def _refuse_other_tables(source: Source, rows: list[list[str]]) -> None:
-    """Name the likely mistake, which the search for titles and labels would only obscure."""
-    last = rows[-1]
-    is_list = {len(row) for row in rows[1:]} == {3} and (
-        not any(is_value(row[1]) for row in rows[1:])
-        or sum(is_value(row[2]) for row in rows[1:]) > 4
-    )
-    if len(last) > 1 and all(_WITH_UNIT.fullmatch(cell) for cell in last[1:] if cell):
-        raise InputError(f'its cells, such as "{last[-1][:40]}", must be numbers with no unit.')
-    if source.role == "delay" and is_list:
-        raise InputError(
-            "this looks like a list of links, but a square matrix is needed: a row for each "
-            "receiver and a column for each sender."
-        )
-
-
 def check_values(
     values: np.ndarray, role: str, place: Callable[[int], str], nan_is_wrong: bool
 ) -> None:
     is_delay = role == "delay"
     causes = [
-        (values < 0, f"is negative; {role} must be 0 or more"),
+        (
+            (values < 0) & ~(is_delay & (values == NO_LINK)),
+            f"is negative; {role} must be 0 or more",
+        ),
         ((values > MAX_VALUE) & ~(is_delay & np.isinf(values)), "is too large"),
         (np.isnan(values) & (nan_is_wrong and not is_delay), "is not a number"),
     ]

@@ -1,67 +1,68 @@
-"""The one reader of users' tables: delimited text or a spreadsheet, as cells of text."""
+"""A user's table as cells of text, whatever kind of file holds it."""
 
 import math
 import re
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.decoding import find_encoding, text_blocks
-from caching_opt.importing.tables.delimited import (
-    Row,
-    count_cells,
-    find_delimiter,
-    parse_clean,
-    split_rows,
-)
-from caching_opt.importing.tables.workbook import MAX_CELLS, Source, read_sheet
-from caching_opt.problem.errors import InputError, TooLargeError
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.workbook import MAX_CELLS
+from caching_opt.problem.errors import InputError, TooLargeError, unknown
 
-_HEAD_LINES, _HEAD_SIZE = 200, 2**18
-_LONGEST_LABEL = 128
-# Only demand, with a column for each file, has a use for more.
-_MAX_COLUMNS = 100_000
+HEAD_LINES, HEAD_SIZE = 200, 2**18
 COMMENT = re.compile(r"([#%]+|#[A-Z][\w-]+:) ")
+_TYPE = re.compile(r"(?<=\w):\s*(token|float|double|u?int|integer|long|str|string|text)(\d*|_seq)$")
 
 
 class Chunk(NamedTuple):
-    """Rows with their line numbers as the index, and the lines that have too many cells."""
+    """Rows with their line numbers as the index, and the lines that cannot be split."""
 
     frame: pd.DataFrame
     broken: list[int]
 
 
-class Table:
-    """`head` holds the first rows that are not empty."""
+class Wanted(NamedTuple):
+    """The columns that a reader uses. The cells of `labels` repeat, and `numbers` may be parsed."""
 
-    def __init__(self, source: Source, reading: Reading) -> None:
-        self.path = path = source.path
-        self.delimiter, self.lines = "", list[str]()
-        with path.open("rb") as file:
-            is_spreadsheet = file.read(2) == b"PK" and file.read(2) == b"\x03\x04"
-        self._sheet: list[Row] | None = None
-        if is_spreadsheet:
-            self._sheet = [Row(*row) for row in enumerate(read_sheet(source), start=1)]
-        else:
-            self.encoding = find_encoding(path, reading)
-            _, text = next(text_blocks(path, self.encoding, _HEAD_SIZE), (1, ""))
-            self.lines = list(islice(filter(str.strip, text.split("\n")), _HEAD_LINES))
-            del text  # One line can take 128 MB.
-            self.delimiter = reading.delimiter or find_delimiter(self.lines)
-            self.check_cells(_HEAD_LINES)
-            if source.role != "demand":
-                _check_width(self.lines, self.delimiter)
-        self.head = list(islice((row for row in self.rows(_HEAD_SIZE) if row.filled), _HEAD_LINES))
-        if not self.head:
-            raise InputError("the file is empty.")
+    labels: Sequence[int] = ()
+    text: Sequence[int] = ()
+    numbers: Sequence[int] = ()
 
     @property
-    def is_text(self) -> bool:
-        return self._sheet is None
+    def all(self) -> list[int]:
+        return sorted({*self.labels, *self.text, *self.numbers})
+
+
+class Table:
+    """`lines` are the first lines of delimited text. `names` is set if the format has a header."""
+
+    delimiter, is_text = "", False
+    lines: Sequence[str] = ()
+    names: Row | None = None
+
+    def describe(self) -> str:
+        raise NotImplementedError
+
+    def rows(self, size: int | None = None) -> Iterator[Row]:
+        """Every row but the blank lines, read `size` characters at a time."""
+        raise NotImplementedError
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows that are not empty."""
+        if head := self.first_rows(HEAD_LINES):
+            return head
+        for row in (row for row in self.rows() if row.cells is None):
+            raise InputError(f"line {row.line}: a quote is out of place or never closed.")
+        raise InputError("all its cells are empty.")
+
+    def first_rows(self, count: int) -> list[Row]:
+        return list(islice((row for row in self.rows(HEAD_SIZE) if row.filled), count))
 
     def comment(self, row: Row) -> list[str] | None:
         """If the row is a comment, as NumPy, MATLAB and web servers write them, its cells."""
@@ -71,85 +72,49 @@ class Table:
             return None
         return others if self.delimiter == " " else [first[mark.end() :].strip(), *others]
 
-    def describe(self) -> str:
-        if not self.is_text:
-            return "a spreadsheet"
-        name = {"\t": "tabs", " ": "spaces"}.get(self.delimiter, f'"{self.delimiter}"')
-        return f"{self.encoding.removesuffix('-sig')} text separated by {name}"
-
-    def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
-        for line, text in text_blocks(self.path, self.encoding, size):
-            # Only the last line of a block can be this long. A stray quote must not hide its cells.
-            if len(text) > MAX_CELLS:
-                start = text.rfind("\n", 0, -1) + 1
-                if count_cells(text[start:], self.delimiter, quoting=False) > MAX_CELLS:
-                    number = line + text.count("\n", 0, start)
-                    raise TooLargeError(f"line {number} is past the limit of {MAX_CELLS:,} cells.")
-            yield line, text
-
     def check_cells(self, lines: float = math.inf) -> None:
-        """Refuse text with too many cells in about its first `lines`, before any cell is made."""
-        cells = 0
-        for line, text in self.blocks(_HEAD_SIZE) if self.is_text else ():
-            if (cells := cells + count_cells(text, self.delimiter)) > MAX_CELLS:
-                raise too_many_cells()
-            if line + text.count("\n") > lines:
-                break
+        """Refuse too many cells in about the first `lines`, before any cell is made."""
 
-    def rows(self, size: int | None = None) -> Iterator[Row]:
-        """Every row but the blank lines."""
-        if self._sheet is not None:
-            yield from self._sheet
-            return
-        for line, text in self.blocks(size):
-            yield from split_rows(text, self.delimiter, line)
-
-    def chunks(
-        self, after: int, width: int, text_columns: Sequence[int], labels: Sequence[int] = ()
-    ) -> Iterator[Chunk]:
-        """The rows below line `after`, padded to `width`.
-
-        `labels` are text columns whose cells repeat. Columns that are neither may come as numbers.
-        """
-        lengths: dict[int, int | None] = dict.fromkeys(text_columns)
-        for n in labels:
-            longest = max(len("".join(row.filled[n : n + 1]).encode()) for row in self.head)
-            lengths[n] = longest + 4 if longest < _LONGEST_LABEL else None
-        if self._sheet is not None:
-            yield _chunk([row for row in self._sheet if row.line > after], width)
-            return
-        for line, text in self.blocks():
-            if line <= after:
-                *skipped, text = text.split("\n", after - line + 1)
-                line += len(skipped)
-            if text:
-                frame = parse_clean(text, self.delimiter, width, lengths)
-                if frame is None:
-                    yield _chunk(list(split_rows(text, self.delimiter, line, width)), width)
-                else:
-                    yield Chunk(frame.set_axis(pd.RangeIndex(line, line + len(frame))), [])
+    def chunks(self, after: int, width: int, wanted: Wanted) -> Iterator[Chunk]:
+        """The rows below line `after`, with the `wanted` of their `width` columns at least."""
+        rows = (row for row in self.rows() if row.line > after)
+        while some := list(islice(rows, 10**5)):
+            yield chunk_of(some, width)
 
     def line_text(self, number: int) -> str:
-        if self._sheet is not None:
-            return ", ".join(next(row.filled for row in self._sheet if row.line == number))
-        for line, text in self.blocks():
-            if number < line + text.count("\n"):
-                return text.split("\n", number - line + 1)[number - line]
-        return ""
+        return ", ".join(next(row.filled for row in self.rows() if row.line == number))
+
+
+class Sheet(Table):
+    def __init__(self, cells: list[list[str]]) -> None:
+        self._rows = [Row(*row) for row in enumerate(cells, start=1)]
+
+    def describe(self) -> str:
+        return "a spreadsheet"
+
+    def rows(self, size: int | None = None) -> Iterator[Row]:
+        return iter(self._rows)
+
+
+class Numbers(Table):
+    """A matrix from NumPy or MATLAB."""
+
+    def __init__(self, values: np.ndarray) -> None:
+        self._values = values
+
+    def describe(self) -> str:
+        return "a {:,} × {:,} array".format(*self._values.shape)
+
+    def rows(self, size: int | None = None) -> Iterator[Row]:
+        for line, row in enumerate(self._values, start=1):
+            yield Row(line, ["" if x != x else repr(x).removesuffix(".0") for x in row.tolist()])
 
 
 def too_many_cells() -> TooLargeError:
     return TooLargeError(f"the limit for a table is {MAX_CELLS:,} cells; use .npy or .mat.")
 
 
-def _check_width(lines: list[str], delimiter: str) -> None:
-    """By the middle line of the first few, so that one spoilt line does not condemn a log."""
-    usual = sorted(lines, key=len)[len(lines) // 2] if lines else ""
-    if count_cells(usual, delimiter) > _MAX_COLUMNS:
-        raise TooLargeError(f"its lines are past the limit of {_MAX_COLUMNS:,} columns.")
-
-
-def _chunk(rows: list[Row], width: int) -> Chunk:
+def chunk_of(rows: list[Row], width: int) -> Chunk:
     fits = [row.cells is not None and not any(row.cells[width:]) for row in rows]
     good = [row for row, fit in zip(rows, fits, strict=True) if fit]
     cells = np.array([[*(row.cells or []), *[""] * width][:width] for row in good], object)
@@ -158,16 +123,51 @@ def _chunk(rows: list[Row], width: int) -> Chunk:
 
 
 def plain_name(header: str) -> str:
-    """A header without case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", header.casefold())
+    """A header without case, spaces, punctuation, and a type as in `user_id:token`."""
+    return re.sub(r"[\W_]+", "", _TYPE.sub("", header.casefold()))
+
+
+def bare_name(header: str) -> str:
+    """Nor with a unit or a remark in brackets."""
+    return plain_name(re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", header))
 
 
 def find_column(header: Sequence[str], names: Sequence[str]) -> int | None:
     """The column with the earliest of `names` as its header."""
-    plain = [plain_name(cell) for cell in header]
-    for name in names:
-        if plain.count(name) > 1:
-            raise InputError(f'the header has "{header[plain.index(name)]}" twice; rename one.')
-        if name in plain:
-            return plain.index(name)
+    for spelled in ([plain_name(cell) for cell in header], [bare_name(cell) for cell in header]):
+        for name in names:
+            if spelled.count(name) > 1:
+                raise InputError(
+                    f'the header has "{header[spelled.index(name)]}" twice; rename one.'
+                )
+            if name in spelled:
+                return spelled.index(name)
     return None
+
+
+def asked_column(given: str | int, header: Sequence[str] | None, width: int, flag: str) -> int:
+    """The column that a flag names, by its header or its number from 1."""
+    text = str(given).strip()
+    if text.isdecimal():
+        if len(text) > 9 or not 1 <= int(text) <= width:
+            raise InputError(f"{flag} {text}: the columns are numbered 1 to {width}.")
+        return int(text) - 1
+    if header is None:
+        raise InputError(f'{flag} "{text}": no header was found; give the column\'s number.')
+    if header.count(text) == 1:
+        return header.index(text)
+    if (column := find_column(header, [plain_name(text)])) is None:
+        raise unknown("column", text, header)
+    return column
+
+
+def numbered(rows: Sequence[Sequence[str]]) -> str:
+    """The first rows, under the numbers of their columns."""
+    cells = [
+        [cell if len(cell) < 32 else f"{cell[:28]}..." for cell in row[:16]] for row in rows[:4]
+    ]
+    cells = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in cells]
+    width = max(map(len, cells))
+    cells = [list(map(str, range(1, width + 1))), *((row + [""] * width)[:width] for row in cells)]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -13,6 +13,8 @@ from caching_opt.problem.errors import CachingOptError, InputError, TooLargeErro
 from caching_opt.problem.fields import check_size, file_path
 
 MAX_CELLS = 2 * 10**7
+# A table no wider than this may be a list of records, and so have any number of rows.
+FEW_COLUMNS = 12
 
 
 class Source(NamedTuple):
@@ -122,7 +124,8 @@ def read_mat(source: Source) -> np.ndarray:
             name = source.pick(
                 "matrix variable", list(shapes) if source.part else matrices or list(shapes)
             )
-            check_size(shapes[name][0], int(np.prod(shapes[name][1:])))
+            rows, columns = shapes[name][0], int(np.prod(shapes[name][1:]))
+            check_size(*sorted([rows, columns]) if columns <= FEW_COLUMNS else (rows, columns))
             file.seek(0)
             value = matlab.loadmat(file, variable_names=[name])[name]
         except CachingOptError:

@@ -1,0 +1,207 @@
+"""Delays as a list of links: a sender, a receiver and a delay on each row."""
+
+import re
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.importing.logs.evidence import is_stamps
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.grid import all_rows
+from caching_opt.importing.tables.matrix import NO_LINK, check_values
+from caching_opt.importing.tables.numbers import is_value, parse_numbers
+from caching_opt.importing.tables.table import Table, asked_column, bare_name, numbered
+from caching_opt.importing.tables.workbook import FEW_COLUMNS, Source
+from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import check_size
+
+_NODE = r"(node|host|user|device|site)?(id|ip|name|addr|address)?"
+_SENDER = re.compile(rf"(source|src|from|sender|origin|tx|start){_NODE}")
+_RECEIVER = re.compile(rf"(target|dst|dest|destination|to|receiver|rx|end){_NODE}")
+_DELAY = re.compile(r"delay|latenc|rtt|ping|owd|^(ms|weight|cost|seconds|frames)$")
+_TYPICAL, _SPREAD = re.compile(r"avg|mean|average|median"), re.compile(r"std|dev|jitter|var")
+_NO_DELAY = re.compile(r"dist|km|bandwidth|bw|bps|capacity|rate|loss|hop|rssi|snr|count|port")
+
+
+class Links(NamedTuple):
+    """The columns of a list, whose rows follow line `after`."""
+
+    sender: int
+    receiver: int
+    header: list[str] | None
+    after: int
+    sample: list[list[str]]
+
+
+def find_links(table: Table, reading: Reading) -> Links | None:
+    """`None` if the table is a matrix."""
+    is_stated = reading.delay_labels == "links" or reading.delay_column is not None
+    if reading.delay_labels and not is_stated:
+        return None
+    for row in table.head[:30]:
+        header = table.comment(row) or row.filled
+        ends = [
+            [n for n, cell in enumerate(header) if role.fullmatch(bare_name(cell))]
+            for role in (_SENDER, _RECEIVER)
+        ]
+        sample = _cells(table, row.line)
+        if all(ends) and sample and len(header) > 2 and not _labels_both_sides(header, sample):
+            return Links(ends[0][0], ends[1][0], header, row.line, sample)
+
+    rows = [row for row in table.head if table.comment(row) is None and len(row.filled) > 2]
+    if not rows:
+        if is_stated:
+            raise InputError("a list of links needs a sender, a receiver and a delay on each row.")
+        return None
+    first = rows[0].filled
+    has_header = table.names is not None or not any(map(is_value, filter(None, first[2:])))
+    found = Links(0, 1, first if has_header else None, rows[0].line - (not has_header), [])
+    found = found._replace(sample=_cells(table, found.after))
+    if not found.sample:
+        return None
+    return found if is_stated or _is_list(found, reading) else None
+
+
+def _cells(table: Table, after: int) -> list[list[str]]:
+    rows = [row.filled for row in table.head if row.line > after and table.comment(row) is None]
+    width = max(map(len, rows), default=0)
+    return [row + [""] * (width - len(row)) for row in rows]
+
+
+def _labels_both_sides(header: list[str], sample: list[list[str]]) -> bool:
+    """A matrix may have nodes that are called "source" and "target"."""
+    return any({row[n] for row in sample if row[n:]} >= set(header) - {header[n]} for n in (0, -1))
+
+
+def _is_list(found: Links, reading: Reading) -> bool:
+    rows, width = found.sample, len(found.sample[0])
+    ends = [cell for row in rows for cell in row[:2]]
+    if not all(ends) or (found.header and _labels_both_sides(found.header, rows)):
+        return False
+    if not any(is_value(row[1]) for row in rows):
+        return len(rows) < 3 or len(set(ends)) < len(ends) or width == 3
+    if width > FEW_COLUMNS or not all(map(str.isdecimal, ends)):
+        return False
+    if abs(len(rows) - width) > 1 and len(rows) > 1:
+        return width == 3 or 2 * len(set(ends)) <= len(ends)
+    # So few rows of numbers could be a matrix, with labels or without.
+    pairs = {(row[0], row[1]) for row in rows if row[0] != row[1]}
+    if len(pairs) < len(rows) or (len(rows) > 1 and len(set(ends)) > len(rows) + 1):
+        return False
+    if found.header:
+        return bool(found.header[0]) and any(_DELAY.search(bare_name(c)) for c in found.header[2:])
+    size = min(len(rows), width)
+    corners = [row[:size] for row in rows[:size]], [row[-size:] for row in rows[-size:]]
+    if len(rows) > 1 and any(_looks_square(corner) for corner in corners):
+        return False
+    if len(rows) != width:
+        return width == 3
+    if reading.base_delay is None and reading.origin is None:
+        return False  # Then the diagonal is needed, and a matrix has one.
+    raise InputError(
+        "this could be a matrix, or a list of links; say which with --delay-labels none or "
+        f"--delay-labels links.\n{numbered(rows)}"
+    )
+
+
+def _looks_square(rows: list[list[str]]) -> bool:
+    diagonal = {row[n] for n, row in enumerate(rows)}
+    is_symmetric = rows == [list(column) for column in zip(*rows, strict=True)]
+    return len(rows) > 2 * (diagonal != {"0"}) and (len(diagonal) == 1 or is_symmetric)
+
+
+def link_matrix(source: Source, table: Table, found: Links, reading: Reading) -> pd.DataFrame:
+    """As a delay matrix is read: [receiver, sender], with NaN for no link."""
+    column = _delay_column(source, found, reading)
+    used = found.sender, found.receiver, column
+    rows = [
+        row for row in all_rows(source, table, reading, lambda _: False) if row.line > found.after
+    ]
+    rows = [row for row in rows if row.filled != found.header]
+    cells = np.array([[_cell(row, n) for n in used] for row in rows], object)
+    width = len(found.header or found.sample[0])
+    for row, (sender, receiver, _) in zip(rows, cells, strict=True):
+        if not (sender and receiver):
+            raise InputError(f"row {row.line} does not name both ends of a link.")
+        if len(row.filled) > width or (table.is_text and len(row.cells or []) <= column):
+            raise InputError(
+                f"row {row.line} has {len(row.filled)} cells, but others have {width}."
+            )
+
+    def name(n: int) -> str:
+        return f'"{found.header[n]}"' if found.header else str(n + 1)
+
+    def place(n: int) -> str:
+        return f"row {rows[n].line}, column {name(column)}"
+
+    values, _ = parse_numbers(cells[:, 2], place, reading.decimal, table.delimiter, True)
+    check_values(values, "delay", place, False)
+    nodes = pd.Index(sorted(set(cells[:, :2].flat), key=natural_order), dtype=object)
+    check_size(count := len(nodes), 1)
+    pair = nodes.get_indexer(cells[:, 1]) * count + nodes.get_indexer(cells[:, 0])
+    measured = pd.Series(np.where(np.isinf(values) | (values == NO_LINK), np.nan, values))
+    means = measured.groupby(pair).mean()
+    (receiver, sender), delay = (
+        np.divmod(means.index.to_numpy(), count),
+        np.full((count,) * 2, np.nan),
+    )
+    delay[sender, receiver] = means
+    delay[receiver, sender] = means
+    one_way = np.count_nonzero(~np.isin(sender * count + receiver, means.index) & means.notna())
+    reading.say(
+        f"{source}: {table.describe()}; {len(rows):,} links among {count:,} nodes, with the sender "
+        f"in column {name(found.sender)}, the receiver in {name(found.receiver)} and the delay in "
+        f"{name(column)}. {one_way:,} link(s) are given one way only, and count both ways."
+    )
+    if repeats := len(rows) - len(means):
+        reading.say(f"{source}: {repeats:,} row(s) repeat a link, which gets its mean delay.")
+    if missing := int(measured.isna().sum()):
+        reading.say(f"{source}: {missing:,} delay(s) are -1, empty or infinite, and are left out.")
+    return pd.DataFrame(delay, nodes, nodes)
+
+
+def natural_order(name: str) -> list[int | str]:
+    """A key by which 2 comes before 10."""
+    parts = re.split(r"([0-9]{1,99})", name)
+    return [*(int(part) if n % 2 else part for n, part in enumerate(parts)), -1, name]
+
+
+def _cell(row: Row, column: int) -> str:
+    return "".join(row.filled[column : column + 1])
+
+
+def _delay_column(source: Source, found: Links, reading: Reading) -> int:
+    header, rows = found.header, found.sample
+    width = len(header or rows[0])
+    if reading.delay_column is not None:
+        column = asked_column(reading.delay_column, header, width, "--delay-column")
+        if column in (found.sender, found.receiver):
+            raise InputError(f"--delay-column: column {column + 1} holds an end of the links.")
+        return column
+    spare = [n for n in range(width) if n not in (found.sender, found.receiver)]
+    cells = {n: ["".join(row[n : n + 1]) for row in rows] for n in spare}
+    numeric = [
+        n
+        for n in spare
+        if Counter(map(is_value, filter(None, cells[n])))[True] * 2 > sum(map(bool, cells[n]))
+        and not is_stamps(cells[n])
+    ]
+    names = {n: bare_name(header[n]) if header else "" for n in spare}
+    named = [n for n in spare if _DELAY.search(names[n]) and not _SPREAD.search(names[n])]
+    named = [n for n in named if "weight" not in names[n] and "cost" not in names[n]] or named
+    named = [n for n in named if _TYPICAL.search(names[n])] or named
+    likely = named or [n for n in numeric or spare if not _NO_DELAY.search(names[n])]
+    if len(likely) > 1 and not header:
+        reading.warn(
+            f"{source}: the delay is taken from column {likely[0] + 1}, not from {likely[1] + 1}. "
+            "If that is wrong, use --delay-column."
+        )
+    elif len(likely) != 1:
+        raise InputError(
+            "this is a list of links, but it is unclear which column holds the delay; name it "
+            f"with --delay-column.\n{numbered([header or [], *rows])}"
+        )
+    return likely[0]

@@ -1,0 +1,92 @@
+"""The Common and Combined Log Formats, with any fields before or after.
+
+The seven fields are: host ident authuser [time] "method URL protocol" status bytes.
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.importing.logs.columns import Layout
+from caching_opt.importing.logs.evidence import ADDRESS, mostly
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.table import Chunk, Wanted
+from caching_opt.importing.tables.text import Text
+from caching_opt.importing.tables.workbook import Source
+
+_TIME = r"\[(\d[^\]\[\n]{8,40})\]"
+_START = re.compile(rf'\S \S+ {_TIME} "')
+_LINE = (
+    rf'([^\[\n]++(?:\[[^\[\n]*+){{0,8}}?){_TIME} "([A-Z]+) +([^\s"](?:[^\s"]|"(?=\S))*)[^\n]*?" '
+    r"(\d{3}|-) (\d+|-)([^\n]*)"
+)
+_NAMES = ["host", "ident", "authuser", "time", "url", "status", "bytes"]
+# A list of proxies is one field, and starts with the client.
+_FIELD = re.compile(r'"((?:[^"\\]|\\.)*)"|([^\s,]+(?:,\s?[^\s,]+)*)')
+
+
+def common_layout(source: Source, table: Text, reading: Reading) -> Layout | None:
+    if 2 * sum(bool(_START.search(line[:2000])) for line in table.lines) < len(table.lines):
+        return None
+    found = [match.groups() for match in map(re.compile(_LINE).match, table.lines) if match]
+    if not found:
+        return None
+    before, after = (int(np.median([len(_fields(row[n])) for row in found])) for n in (0, -1))
+    host = max(before - 3, 0)
+    header = [*(f"field {n + 1}" for n in range(host)), *_NAMES]
+    header += [*(f"field {len(header) + n + 1}" for n in range(after)), "method"]
+    roles = {"user": host, "time": host + 3, "file": host + 4, "status": host + 5, "size": host + 6}
+    roles["method"] = len(header) - 1
+
+    def lead(text: str) -> list[str]:
+        """From the right, as syslog's prefix varies. Some logs have no ident."""
+        fields = _fields(text)
+        return ([""] * (host + 3) + fields + ["-"] * (3 - min(before, 3)))[-host - 3 :]
+
+    def tail(text: str) -> list[str]:
+        return (_fields(text) + [""] * after)[:after]
+
+    def chunks(wanted: Wanted) -> Iterator[Chunk]:
+        own = {host + 3: 1, host + 4: 3, host + 5: 4, host + 6: 5, len(header) - 1: 2}
+        for frame, broken in table.matches(_LINE):
+            columns = {n: frame[own[n]].to_numpy(object) for n in wanted.all if n in own}
+            for n in set(wanted.all) - set(own):
+                codes, texts = pd.factorize(frame[0 if n < host + 3 else 6].to_numpy(object))
+                cells = [
+                    lead(text)[n] if n < host + 3 else tail(text)[n - host - 7] for text in texts
+                ]
+                columns[n] = np.array(cells, object)[codes]
+            yield Chunk(pd.DataFrame(columns, frame.index, dtype=object), broken)
+
+    sample = [
+        [*lead(a), time, url, *rest, *tail(z), verb] for a, time, verb, url, *rest, z in found
+    ]
+    layout = Layout("the Common or Combined Log Format", header, sample, chunks, roles)
+    if reading.user_column is None and not reading.spread:
+        _check_host(source, layout, host, reading)
+    return layout
+
+
+def _fields(text: str) -> list[str]:
+    fields = [quoted or plain for quoted, plain in _FIELD.findall(text)]
+    firsts = [field.partition(",")[0] for field in fields]
+    return [a if ADDRESS.fullmatch(a) else field for a, field in zip(firsts, fields, strict=True)]
+
+
+def _check_host(source: Source, layout: Layout, host: int, reading: Reading) -> None:
+    """The host's place may hold a virtual host or a proxy, with the client in another field."""
+    columns = list(zip(*layout.sample, strict=True))
+    hosts = len(set(columns[host]))
+    for n, cells in enumerate(columns):
+        if n != host and mostly(cells, ADDRESS.fullmatch) and len(set(cells)) > hosts:
+            if n < host or hosts == 1:
+                raise layout.refusal(
+                    f"the client could be in column {host + 1} or {n + 1}; say which with "
+                    "--user-column."
+                )
+            reading.warn(
+                f"{source}: the users are the hosts in column {host + 1}. If those are proxies, "
+                f"use --user-column {n + 1}."
+            )

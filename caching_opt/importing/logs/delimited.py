@@ -1,0 +1,102 @@
+"""A log that is a table like any other: finding its header, if it has one."""
+
+from collections import Counter
+from functools import partial
+
+from caching_opt.importing.logs import names
+from caching_opt.importing.logs.columns import Layout
+from caching_opt.importing.logs.times import looks_like_date
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.numbers import is_value
+from caching_opt.importing.tables.table import Table, plain_name
+from caching_opt.problem.errors import InputError
+
+# Enough rows for the files of a large trace to come twice, which is what tests a guess.
+_SAMPLE_CELLS = 100_000
+
+
+def table_layout(table: Table, reading: Reading) -> Layout:
+    named = table.names or next(
+        (row for row in table.head[:30] if names_columns(row, reading)), None
+    )
+    rows = [row for row in table.head if named is None or row.line > named.line]
+    rows = [row for row in rows if table.comment(row) is None]
+    if not rows:
+        raise InputError("there is a header, but no records." if named else "it has only comments.")
+    width = Counter(len(row.filled) for row in reversed(rows)).most_common(1)[0][0]
+    if named is None:
+        rows = rows[next(n for n, row in enumerate(rows) if len(row.filled) == width) :]
+        named = _unusual_header(table, rows, width)
+        rows = [row for row in rows if row is not named]
+    if not rows:
+        raise InputError("there is a header, but no records.")
+    header = _header(table, named, width, reading) if named else None
+    width = len(header) if header else width
+    if not header:
+        more = table.first_rows(max(_SAMPLE_CELLS // width, len(table.head)))
+        more = [row for row in more if row.line >= rows[0].line and table.comment(row) is None]
+        rows = [row for row in more if len(row.filled) == width] or rows
+    # Without a header, lines above the first record count as malformed, so that they are shown.
+    after = named.line if named else 0
+    where = f", with a header on line {after}" if header and after else ""
+    return Layout(
+        table.describe() + (where if header else ", with no header"),
+        header,
+        [(row.filled + [""] * width)[:width] for row in rows],
+        partial(table.chunks, after, width),
+    )
+
+
+def names_columns(row: Row, reading: Reading) -> bool:
+    plain = names.spellings(row.filled)
+    roles = [(reading.file_column, names.FILE), (reading.user_column, names.USER)]
+    return len(set(map(plain_name, row.filled))) > 1 and all(
+        plain & set(known if given is None or str(given).isdigit() else [plain_name(str(given))])
+        for given, known in roles
+    )
+
+
+def _unusual_header(table: Table, rows: list[Row], width: int) -> Row | None:
+    """Words above numbers or dates, or a row or a comment with some of the known names."""
+    first, *others = (row.filled for row in rows if len(row.filled) == width)
+    known = {*names.USER, *names.FILE, *names.RARE_USER, *names.RARE_FILE, *names.TIME, *names.SIZE}
+    if not any(map(_is_data, first)):
+        # A label such as "video" may be data too, but then it would come again.
+        is_known = any(
+            names.spellings([cell]) & known and all(row[n] != cell for row in others)
+            for n, cell in enumerate(first)
+        )
+        if others and (any(map(_is_data, others[0])) or (is_known and len(others) > 7)):
+            return rows[0]
+    for row in reversed([row for row in table.head if row.line < rows[0].line]):
+        words = table.comment(row) or []
+        if (
+            len(words) == width
+            and 2 * sum(bool(names.spellings([w]) & known) for w in words) >= width
+        ):
+            return row
+    return None
+
+
+def _header(table: Table, row: Row, width: int, reading: Reading) -> list[str] | None:
+    """The names, if they line up with `width` columns. A lone # may itself be a name."""
+    header = row.filled
+    if table.delimiter != " ":
+        return (table.comment(row) or header)[: len(header)]
+    if len(header) <= width:
+        return header
+    header = [name.rstrip(",;") for name in table.comment(row) or header]
+    if len(header) == width:
+        return header
+    flags = [reading.file_column] if reading.spread else [reading.user_column, reading.file_column]
+    if all(str(given).isdecimal() for given in flags):
+        return None
+    raise InputError(
+        f"the header on line {row.line} has {len(header)} names, but most rows have {width} cells; "
+        f"{names.QUOTE}, or give numbers to --user-column and --file-column."
+    )
+
+
+def _is_data(cell: str) -> bool:
+    return bool(cell) and (is_value(cell) or looks_like_date(cell))

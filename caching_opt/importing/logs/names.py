@@ -1,0 +1,55 @@
+"""What people call the columns of a log, as `plain_name` spells it, in order of preference."""
+
+import re
+
+from caching_opt.importing.tables.table import bare_name, plain_name
+
+QUOTE = "put quotes around a name that has spaces"
+
+
+def _with_endings(words: str) -> list[str]:
+    return [word + ending for word in words.split() for ending in ("", "id", "name", "s")]
+
+
+USER = _with_endings("user client customer device visitor viewer uid ue")
+USER += ["clientip", "cip", "remoteaddr", "remotehost", "ip", "ipaddress"]
+USER += [
+    "clientaddr",
+    "clientaddress",
+    "clientipaddress",
+    "clienthost",
+    "remoteip",
+    "userip",
+    "cdns",
+]
+USER += ["remoteaddress", "srcip", "sourceip", "csusername", "subscriberid", "reviewerid"]
+# As often the server.
+HOST = _with_endings("node host")
+USER += HOST
+FILE = _with_endings("file content item object movie video url uri path resource page document")
+FILE += ["csuristem", "request", "csuri", "csurl", "requesturi", "requesturl", "requestpath"]
+# These are taken only if nothing better is there, and are no rivals of it.
+RARE_USER = _with_endings("subscriber member account requester listener")
+RARE_FILE = _with_endings("obj key asset song track artist product book article title blob")
+RARE_FILE += ["oid", "asin", "isbn", "objectkey", "cachekey", "urlpath", "clientrequesturi"]
+COUNT = ["count", "counts", "requests", "demand", "hits", "views", "weight", "frequency", "n"]
+COUNT += ["cnt", "freq", "plays", "clicks", "downloads", "accesses", "playcount", "hitcount"]
+COUNT += [f"{start}requests" for start in ("n", "num", "numberof", "total")]
+COUNT += ["requestcount", "reqcount", "accesscount"]
+# A column with such a name may be a count, or a fact about the file.
+MAY_COUNT = re.compile(r"count$|^num|^(value|times|quantity|qty|total)$")
+SIZE = ["size", "bytes", "filesize", "objsize", "objectsize", "scbytes", "bodybytessent", "length"]
+METHOD = ["csmethod", "method", "httpmethod", "requestmethod", "verb"]
+STATUS = ["scstatus", "status", "statuscode", "httpstatus", "responsecode"]
+TIME = ["timestamp", "datetime", "timestampms", "timems", "unixtime", "epoch", "ts", "requesttime"]
+TIME += ["time", "date", "day", "createdat", "when", "t"]
+# Servers use this name for how long a request took.
+ELAPSED = "requesttime"
+
+
+def spellings(cells: list[str]) -> set[str]:
+    return {spell(cell) for cell in cells for spell in (plain_name, bare_name)}
+
+
+def names_a_log(cells: list[str]) -> bool:
+    return all(spellings(cells) & set(names) for names in (USER, FILE, TIME))

@@ -1,0 +1,132 @@
+"""Tables in delimited text and in Markdown."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.importing.tables.decoding import text_blocks
+from caching_opt.importing.tables.delimited import Row, count_cells, parse_clean, split_rows
+from caching_opt.importing.tables.table import (
+    HEAD_SIZE,
+    Chunk,
+    Table,
+    Wanted,
+    chunk_of,
+    too_many_cells,
+)
+from caching_opt.importing.tables.workbook import MAX_CELLS
+from caching_opt.problem.errors import InputError, TooLargeError
+
+_LONGEST_LABEL = 128
+_RULE = re.compile(r"(?=.*\|)\|?\s*:?-+:?\s*([|+]\s*:?-+:?\s*)*\|?")
+_EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
+
+
+class Text(Table):
+    is_text = True
+
+    def __init__(self, path: Path, encoding: str, lines: Sequence[str], delimiter: str) -> None:
+        self.path, self.encoding, self.lines, self.delimiter = path, encoding, lines, delimiter
+
+    def describe(self) -> str:
+        name = {"\t": "tabs", " ": "spaces"}.get(self.delimiter, f'"{self.delimiter}"')
+        return f"{self.encoding.removesuffix('-sig')} text separated by {name}"
+
+    def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
+        for line, text in text_blocks(self.path, self.encoding, size):
+            # Only the last line of a block can be this long. A stray quote must not hide its cells.
+            if len(text) > MAX_CELLS:
+                start = text.rfind("\n", 0, -1) + 1
+                if count_cells(text[start:], self.delimiter, quoting=False) > MAX_CELLS:
+                    number = line + text.count("\n", 0, start)
+                    raise TooLargeError(f"line {number} is past the limit of {MAX_CELLS:,} cells.")
+            yield line, text
+
+    def check_cells(self, lines: float = math.inf) -> None:
+        cells = 0
+        for line, text in self.blocks(HEAD_SIZE):
+            if (cells := cells + count_cells(text, self.delimiter)) > MAX_CELLS:
+                raise too_many_cells()
+            if line + text.count("\n") > lines:
+                break
+
+    def rows(self, size: int | None = None) -> Iterator[Row]:
+        for line, text in self.blocks(size):
+            yield from split_rows(text, self.delimiter, line)
+
+    def chunks(self, after: int, width: int, wanted: Wanted) -> Iterator[Chunk]:
+        sample = [row.filled for row in self.head]
+        for line, text in self.blocks():
+            if line <= after:
+                *skipped, text = text.split("\n", after - line + 1)
+                line += len(skipped)
+            if text:
+                yield split_block(line, text, self.delimiter, width, wanted, sample)
+
+    def matches(self, pattern: str) -> Iterator[Chunk]:
+        """A column for each group of a pattern for whole lines. Its first group is never empty."""
+        # Every line matches, so that the matches can be numbered.
+        lines = re.compile(rf"^(?:{pattern}|([^\n]*))\n", re.MULTILINE)
+        for first, text in self.blocks():
+            cells = np.array(lines.findall(text), object)
+            frame = pd.DataFrame(cells, pd.RangeIndex(first, first + len(cells)), dtype=object)
+            rest, is_match = frame.pop(lines.groups - 1), cells[:, 0] != ""
+            yield Chunk(frame[is_match], [n for n, line in rest[~is_match].items() if line.strip()])
+
+    def line_text(self, number: int) -> str:
+        for line, text in self.blocks():
+            if number < line + text.count("\n"):
+                return text.split("\n", number - line + 1)[number - line]
+        return ""
+
+
+def split_block(
+    line: int, text: str, delimiter: str, width: int, wanted: Wanted, sample: list[list[str]]
+) -> Chunk:
+    """`sample` shows how long the labels are likely to be."""
+    lengths: dict[int, int | None] = dict.fromkeys(wanted.text)
+    for n in wanted.labels:
+        longest = max(len("".join(row[n : n + 1]).encode()) for row in sample)
+        lengths[n] = longest + 4 if longest < _LONGEST_LABEL else None
+    frame = parse_clean(text, delimiter, width, lengths, wanted.numbers)
+    if frame is None:
+        return chunk_of(list(split_rows(text, delimiter, line, width)), width)
+    return Chunk(frame.set_axis(pd.RangeIndex(line, line + len(frame))), [])
+
+
+def is_rule(line: str) -> bool:
+    """Whether this is the line under the header of a Markdown table."""
+    return "--" in line[:200] and len(line) < 10**6 and bool(_RULE.fullmatch(line.strip()))
+
+
+class Markdown(Table):
+    """The one table in a Markdown text. The prose around it is left out."""
+
+    def __init__(self, text: Text) -> None:
+        text.check_cells()
+        lines = [line for _, block in text.blocks() for line in block.split("\n")[:-1]]
+        first, *others = (n for n, line in enumerate(lines) if is_rule(line))
+        for other in others:
+            raise InputError(f"line {other}: a second table begins; keep only one in the file.")
+        end = next((n for n in range(first, len(lines)) if "|" not in lines[n]), len(lines))
+        numbers = [first - 1] * (first > 0) + list(range(first + 1, end))
+        self._rows = [Row(n + 1, _cells(lines[n])) for n in numbers]
+
+    def describe(self) -> str:
+        return "a Markdown table"
+
+    def rows(self, size: int | None = None) -> Iterator[Row]:
+        return iter(self._rows)
+
+    def comment(self, row: Row) -> list[str] | None:
+        return None
+
+
+def _cells(line: str) -> list[str]:
+    cells = re.split(r"(?<!\\)\|", line.strip().removeprefix("|"))
+    cells = [re.sub(r"\\([|_*])", r"\1", cell.strip()) for cell in cells]
+    return [found[2] if (found := _EMPHASIS.fullmatch(cell)) else cell for cell in cells]

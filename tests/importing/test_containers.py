@@ -1,0 +1,115 @@
+"""Packed files, JSON Lines and Parquet."""
+
+import bz2
+import gzip
+import io
+import json
+import lzma
+import sys
+import tarfile
+import zipfile
+
+import pandas as pd
+import pytest
+
+import caching_opt as co
+from caching_opt.importing.tables import containers
+from tests.importing.test_layouts import EVENTS, lines, read
+
+TEXT = ("user,file,time\n" + lines("{user},{file},{time}")).encode()
+
+
+def zipped(data, *names):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+        for name in names or ("logs/a.csv", "__MACOSX/logs/._a.csv"):
+            archive.writestr(name, data)
+    return packed.getvalue()
+
+
+def tarred(data):
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w:gz") as archive:
+        archive.addfile(tarfile.TarInfo("a.csv"), io.BytesIO(data))
+    return packed.getvalue()
+
+
+PACKERS = {
+    "gzip": gzip.compress,
+    "bzip2": bz2.compress,
+    "xz": lzma.compress,
+    "Zstandard": containers.zstd.compress,
+    "zip": zipped,
+}
+
+
+@pytest.mark.parametrize("kind", PACKERS)
+def test_packed_files(write, monkeypatch, kind):
+    pack = PACKERS[kind]
+    packed = pack(TEXT) if kind == "zip" else pack(TEXT[:99]) + pack(TEXT[99:])
+    assert read(write("a.zip", packed)) == EVENTS
+    assert co.read_delay(write("b", pack(b"9 1\n2 9\n"))).to_numpy().tolist() == [[9, 1], [2, 9]]
+    with pytest.raises(co.InputError, match=f"the {kind} file is truncated"):
+        read(write("a.zip", packed[:-30]))
+    monkeypatch.setattr(containers, "MAX_UNPACKED", 2**20)
+    for encoding in (None, "utf-8"):
+        with pytest.raises(co.InputError, match="unpacks past the limit"):
+            read(write("a.zip", pack(b"user,file,time\n" + b"a,b,1\n" * 10**6)), encoding=encoding)
+
+
+@pytest.mark.parametrize(
+    ("data", "message"),
+    [
+        (zipped(TEXT, "a.csv", "b.csv"), "holds 2 files, 'a.csv', 'b.csv', but must hold one"),
+        (tarred(TEXT), "this gzip file holds a tar file"),
+        (b"7z\xbc\xaf\x27\x1c", "this is a 7-Zip archive"),
+        (b"PAR1\x15 cut short", "not a whole Parquet file"),
+        (json.dumps([{"user": 1, "file": 2}]).encode(), "JSON, but not JSON Lines"),
+        (json.dumps({"user": [1, 2], "file": [2, 3]}, indent=1).encode(), "not JSON Lines"),
+        (b'{"who": 1, "file": 2}\n', "no user column was found"),
+        (b'"a,b\n', "line 1: a quote"),
+        (b",,\n,,\n", "all its cells are empty"),
+        (b"# a b c\n", "only comments"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_the_cause_is_the_true_one(write, data, message):
+    with pytest.raises(co.InputError, match=message):
+        read(write("a.dat", data))
+
+
+def test_json_lines_keep_long_ids_and_survive_bad_lines(write):
+    records = [
+        '{"ts": "2026-05-01T00:00:00Z", "user": 12345678901234567891, "item": "x"}',
+        '{"item": "caf\\u00e9", "user": 12345678901234567892, "ts": "2026-05-01", "k": []}',
+        '{"ts": "2026-05-01T00:00:02Z", "user": null, "item": "x"}',
+        '{"ts": "2026-05-01T00:00:03Z", "us',
+    ]
+    with pytest.warns(UserWarning, match="2 malformed line.*line 3"):
+        found = [event[:2] for event in read(write("a.jsonl.gz", "\n".join(records)))]
+    assert sorted(found) == [("12345678901234567891", "x"), ("12345678901234567892", "café")]
+
+
+@pytest.mark.parametrize("times", ["int", "naive", "zoned"])
+def test_parquet(write, times):
+    frame = pd.DataFrame(EVENTS, columns=["user", "item", "time"]).astype({"item": "category"})
+    if times != "int":
+        frame["time"] = pd.to_datetime(frame.time, unit="s", utc=times == "zoned")
+    if times == "zoned":
+        frame["time"] = frame.time.dt.tz_convert("Asia/Tokyo")
+    frame.assign(tags=[[1]] * len(frame)).to_parquet("a.parquet", row_group_size=7)
+    assert read("a.parquet") == EVENTS
+
+
+def test_tables_of_every_kind_may_be_parquet_or_json_lines(write):
+    demand = pd.DataFrame([[1.5, 2], [3, 0]], ["ann", "bo"], ["x", "y"])
+    demand.to_parquet("a.parquet")
+    demand.rename_axis("user").reset_index().to_json("a.jsonl", orient="records", lines=True)
+    for name in ("a.parquet", "a.jsonl"):
+        assert co.read_demand(name).to_dict() == demand.to_dict()
+    pd.DataFrame({"src": ["a"], "dst": ["b"], "rtt": [2.5]}).to_parquet("b.parquet")
+    assert co.read_delay("b.parquet", base_delay=9).to_numpy().tolist() == [[9, 2.5], [2.5, 9]]
+
+
+def test_without_pyarrow_the_message_says_what_to_install(write, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    with pytest.raises(co.InputError, match=r"pip install 'caching-opt\[parquet\]'"):
+        read(write("a.parquet", b"PAR1\x15"))

@@ -1,0 +1,274 @@
+"""The same requests as servers and simulators log them."""
+
+from collections import Counter
+from datetime import UTC, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import caching_opt as co
+from caching_opt.importing.tables import decoding
+
+SIZES = {"/a.mp4": 5200, "/b.mp4": 910, "/c": 77_000, "/d?x=1": 64}
+_rng = np.random.default_rng(0)
+EVENTS = [
+    (f"192.0.2.{_rng.integers(1, 6)}", str(_rng.choice(list(SIZES))), 1_777_620_000 + 61 * n)
+    for n in range(60)
+]
+COUNTS = Counter(event[:2] for event in EVENTS)
+IIS = "#Fields: date time s-ip cs-method cs-uri-stem cs-username c-ip cs(User-Agent)"
+IIS += " sc-status sc-bytes"
+CLF = '[{clf}] "{verb} {file} HTTP/1.1" {status} {size}'
+SERVERS = {
+    "iis": (IIS, "{day} {clock} 10.0.0.1 {verb} {file} bob {user} A/5+(x;+y,+z) {status} {size}"),
+    "quoted": (IIS, '{day} {clock} 10.0.0.1 {verb} {file} - {user} "A 5 (x; y)" {status} {size}'),
+    "cloudfront": (
+        "#Version: 1.0\n#Fields: date time sc-bytes c-ip cs-method cs(Host) cs-uri-stem sc-status",
+        "{day}\t{clock}\t{size}\t{user}\t{verb}\tcdn.example\t{file}\t{status}",
+    ),
+    "squid": ("", "{time}.000 {n:6} {user} TCP_MISS/{status} {size} {verb} {file} - DIRECT/- a/b"),
+    "squid with headers": (
+        "",
+        "{time}.000 {n:6} {user} TCP_HIT/{status} {size} {verb} {file} - NONE/- - [A: b, c; d] []",
+    ),
+    "common": ("", "{user} - - " + CLF),
+    "virtual host": ("", "www.example:443 {user} - bob " + CLF + ' "-" "A (x; y, \\"z\\")" 0.003'),
+    "syslog": ("", "May  1 08:00:00 web nginx[12]: {user} - - " + CLF),
+    "proxies": ("", "{user}, 10.0.0.7 - - " + CLF),
+    "table": (
+        "ts,Client IP,method,URL,status,Size (bytes)",
+        "{time},{user},{verb},{file},{status},{size}",
+    ),
+    "json": (
+        "",
+        '{{"time": {time}, "client": {{"ip": "{user}"}}, "request": "{verb} {file} HTTP/2.0", '
+        '"status": {status}, "size": {size}}}',
+    ),
+}
+
+
+def lines(form, events=EVENTS, **changes):
+    def line(n, user, file, time):
+        at = datetime.fromtimestamp(time, UTC)
+        cells = {
+            "verb": "GET",
+            "status": 200,
+            "size": SIZES.get(file),
+            "id": len(file) * 7 + ord(file[1]),
+        }
+        cells |= {"day": f"{at:%Y-%m-%d}", "clock": f"{at:%X}", "clf": f"{at:%d/%b/%Y:%X %z}"}
+        return form.format(
+            n=n, half=n // 2, user=user, who=user[-1], file=file, time=time, **cells | changes
+        )
+
+    return "".join(line(n, *event) + "\n" for n, event in enumerate(events))
+
+
+def read(name, **options):
+    log = co.read_log(name, **options)
+    return [
+        (log.users[u], log.files[f], t)
+        for u, f, t in zip(log.user, log.file, log.time, strict=True)
+    ]
+
+
+def load(name, **options):
+    return co.import_instance(log=name, **{"setting": "a", "cache_size": 1} | options)
+
+
+def counts(instance):
+    pairs = zip(*np.nonzero(instance.demand), strict=True)
+    return {(instance.users[i], instance.files[j]): instance.demand[i, j] for i, j in pairs}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("block", [200, 2**24])
+@pytest.mark.parametrize("server", SERVERS)
+def test_only_gets_count_and_whole_replies_give_the_sizes(write, monkeypatch, server, block):
+    monkeypatch.setattr(decoding, "BLOCK", block)
+    header, form = SERVERS[server]
+    text = lines(form, EVENTS[:40]) + lines(form, EVENTS[:3], verb="POST", size=10**6)
+    text += lines(form, EVENTS[40:50], status=304, size=0) + lines(
+        form, EVENTS[50:], status=404, size=999
+    )
+    assert read(write("a.log", f"{header}\n{text}")) == EVENTS
+    instance = load("a.log", size_column="size", cache_size="10%")
+    assert dict(zip(instance.files, instance.file_size, strict=True)) == SIZES
+    assert counts(instance) == COUNTS
+    assert set(instance.cache_size) == {sum(SIZES.values()) // 10}
+
+
+@pytest.mark.parametrize("block", [90, 700, 2**24])
+def test_w3c_fields_change_within_a_file(write, monkeypatch, block):
+    monkeypatch.setattr(decoding, "BLOCK", block)
+    other = "#Date: 2026-05-01\n#Fields: c-ip cs-uri-stem time date cs-method\n"
+    text = f"{IIS}\n{lines(SERVERS['iis'][1], EVENTS[:20])}{other}"
+    text += lines("{user} {file} {clock} {day} GET", EVENTS[20:40])
+    text += f"#Remark: again\n{IIS}\n2026-05-01 08:00:00 10.0.0.1 GET /a.mp4 - A 200 1\n"
+    with pytest.warns(UserWarning, match="1 malformed line.*line 46"):
+        assert read(write("a.log", text + lines(SERVERS["iis"][1], EVENTS[40:]))) == EVENTS
+    with pytest.raises(co.InputError, match=r'line 2[23]: the #Fields line lacks "sc-'):
+        load("a.log", size_column="sc-bytes")
+
+
+def test_the_server_is_never_the_user(write):
+    write(
+        "a.log", "#Fields: time s-ip cs-host cs-uri-stem\n" + lines("{clock} 10.0.0.1 www {file}")
+    )
+    write("b.csv", "time,host,url\n" + lines("{time},cdn.example,{file}"))
+    write("c.log", lines("{user} www.example - - " + CLF))
+    write("d.log", lines("10.0.0.1 - - " + CLF + ' "-" "A" "{user}"'))
+    for name in ("a.log", "b.csv", "c.log", "d.log"):
+        with pytest.raises(co.InputError, match="--user-column"):
+            load(name)
+    assert read("c.log", user_column=1) == read("d.log", user_column=10) == EVENTS
+    assert load("a.log", spread=2).demand.sum() == 60
+
+
+@pytest.mark.parametrize(
+    ("form", "cause"),
+    [
+        ("{time} {id} {size}", "column 3 is fixed by column 2, so it is a size"),
+        ("{n} {id} {size}", "no value comes twice in column 1"),
+        ("{half},{id},{size}", "column 1 never falls"),
+        ("{half},k{id},{who}", "column 1 never falls"),
+        ("{n}.25,{id}", "column 1 holds fractions"),
+        ("{time} {file} {user}", "column 3 holds IP addresses"),
+        ("{time} 10.0.0.1 {user} {file}", "column 3 holds IP addresses"),
+        ("{time} edge {file} {user}", "column 4 looks more like the users"),
+        ("{time} {user} GET {file}", "column 3 holds operations"),
+        ("{time} {who} {n} {file}", "column 4 looks more like the files"),
+        ("{time} {id} {who} {size}", "column 4 is fixed by column 2"),
+    ],
+)
+def test_a_guess_that_the_rows_contradict(cli, write, form, cause):
+    flags = ["--setting", "a", "--cache-size", 1, "-o", "x.json"]
+    message, numbers, first, *_ = cli(
+        "import", "--log", write("a.txt", lines(form)), *flags, status=2
+    ).err.splitlines()
+    assert cause in message and "--user-column" in message and "--spread" in message
+    cells = lines(form).splitlines()[0].replace(",", " ").split()
+    assert (numbers.split(), first.split()) == ([str(n + 1) for n in range(len(cells))], cells)
+
+
+@pytest.mark.filterwarnings("error")
+@given(st.integers(0, 2**32), st.booleans(), st.integers(3, 400))
+def test_ratings_need_no_flag(write, seed, by_user, count):
+    rng = np.random.default_rng(seed)
+    pairs = rng.choice(30 * 40, count, replace=False)
+    user, item = np.divmod(np.sort(pairs) if by_user else pairs, 40)
+    user[-1] = user[-2]
+    rows = np.column_stack([user, item, rng.integers(1, 6, count), rng.integers(9e8, 1e9, count)])
+    np.savetxt("u.data", rows, "%d", "\t")
+    assert counts(load("u.data")) == Counter((str(u), str(f)) for u, f in rows[:, :2])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("{n} {id} {size}"),
+        lines("{time},{id}"),
+        "# time obj size\n" + lines("{n} {id} {size}"),
+    ],
+)
+def test_a_trace_is_dealt_out_by_the_seed(write, text):
+    write("a.tr", text)
+    one, same, other = (load("a.tr", spread=4, seed=seed) for seed in (1, 1, 2))
+    assert one.digest == same.digest and not np.array_equal(one.demand, other.demand)
+    assert sorted(one.demand.sum(axis=0)) == sorted(Counter(e[1] for e in EVENTS).values())
+    assert one.users is None and one.demand.sum(axis=1).min() > 5
+    assert load("a.tr", spread=100).n_users == 100
+
+
+def test_a_trace_with_sizes_is_replayed(cli, write):
+    write("a.tr", lines("{time} {id} {size}"))
+    flags = "--spread 3 --size-column 3 --cache-size 6kB --period 10m --cycle-length 10m"
+    ran = cli(
+        "simulate",
+        "--log",
+        "a.tr",
+        *flags.split(),
+        "-m",
+        "lru",
+        "-m",
+        "greedy",
+        "--demand",
+        "oracle",
+    )
+    assert "3 users, 4 files whose sizes add up to 83,174, and caches of 6,000" in ran.out
+    assert pd.read_csv("results/simulation/cycles.csv").own_cache.between(0.01, 0.99).any()
+
+
+@pytest.mark.parametrize("name", ["count", "Hits", "num_requests", "play_count:float"])
+def test_counts_are_used(write, name):
+    write("a.csv", f"day,user,item,{name}\n2026-05-01,a,x,3\n2026-05-02,a,x,2\n2026-05-02,b,y,1\n")
+    assert counts(load("a.csv")) == {("a", "x"): 5, ("b", "y"): 1}
+    assert len(co.read_log("a.csv")) == 6
+    assert load("a.csv", spread=2).demand.sum() == 6
+    assert load("a.csv", count_column="none").demand.sum() == 3
+
+
+@pytest.mark.parametrize("header", ["", "user,item,retry_count\n"])
+def test_what_may_be_a_count_draws_a_warning(write, header):
+    with pytest.warns(UserWarning, match="--count-column"):
+        assert load(write("a.csv", f"{header}a,x,3\nb,y,2\n")).demand.sum() == 2
+    assert load("a.csv", count_column=3).demand.sum() == 5
+
+
+@pytest.mark.parametrize(
+    ("cell", "options", "message"),
+    [
+        ("-2", {"count_column": "z"}, 'line 3, column "z": -2 is negative'),
+        ("many", {"count_column": "z"}, 'line 3, column "z": "many" is not a number'),
+        ("1.5", {"count_column": "z", "spread": 2}, "--spread needs whole counts"),
+        ("1e15", {"count_column": "z", "spread": 2}, "the limit for --spread"),
+        ("1.5", {"size_column": "z"}, 'line 3, column "z": 1.5 is not whole'),
+        ("1e30", {"size_column": "z"}, "is too large"),
+        ("1", {"cache_size": "5MB"}, "needs the sizes of the files"),
+        ("1", {"cache_size": "lots"}, "is not an amount"),
+        ("1", {"spread": 2, "users": 3}, "leave out --users"),
+    ],
+)
+def test_bad_amounts(write, cell, options, message):
+    with pytest.raises(co.InputError, match=message):
+        load(write("a.csv", f"user,item,z\na,x,3\nb,y,{cell}\n"), **options)
+
+
+def test_a_file_that_never_has_a_size_is_left_out(write):
+    write("a.csv", "user,item,bytes\na,x,2048\na,y,-\nb,x,0\nb,y,0\n")
+    with pytest.warns(UserWarning, match="left out 1 file.*'y', and their 2 request"):
+        instance = load("a.csv", size_column="bytes", cache_size="1.5KiB")
+    assert (instance.files, instance.demand.sum(), instance.cache_size[0]) == (("x",), 2, 1536)
+
+
+def test_rows_of_demand_may_have_sizes(write):
+    write("a.csv", "user,file,count,size\na,x,3,10\nb,y,2,30\nb,x,1,10\n")
+    instance = co.import_instance(demand="a.csv", setting="a", cache_size="50%", size_column="size")
+    assert (instance.file_size.tolist(), instance.cache_size[0]) == ([10, 30], 20)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("{time} {who} {id}"),
+        lines("{who},{id},{time}000,1,7"),
+        lines("u{who};{day} {clock};{id}"),
+        "a,b,time\n" + lines("{who},{id},{half}"),
+        f"{IIS}\n{lines(SERVERS['iis'][1])}",
+        lines(SERVERS["squid"][1]),
+    ],
+)
+def test_a_log_is_no_matrix(write, text):
+    with pytest.raises(co.InputError, match="--log"):
+        co.read_demand(write("a.txt", text))
+
+
+def test_large_demand_is_no_log(write):
+    demand = np.random.default_rng(0).integers(7e8, 13e8, (6, 4))
+    np.save("a.npy", demand)
+    np.savetxt("a.txt", demand, "%d")
+    assert np.array_equal(co.read_demand("a.npy"), demand)
+    assert np.array_equal(co.read_demand("a.txt"), demand)
