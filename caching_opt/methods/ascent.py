@@ -51,8 +51,8 @@ class Ascent:
             improve(search, search.held.copy(), rounds=1)
         self.relaxation = Relaxation(tables, search.held, search.clock)
         self._best, self._certified = self.relaxation.current, -math.inf
-        if (plenty := self.relaxation.with_plenty()) and self._best:
-            self._best = max(self._best, plenty, key=lambda iterate: iterate.estimate)
+        if (pooled := self.relaxation.pooled()) and self._best:
+            self._best = max(self._best, pooled, key=lambda iterate: iterate.estimate)
         self._rise = math.inf
         self._certify()
         if self._is_sized and self.gap < _WIDE:  # What is left may be a matter of packing alone.

@@ -12,6 +12,7 @@ from matplotlib.ticker import MaxNLocator
 
 from caching_opt.problem.delay import BASE_STATION, delay_tables
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
 from caching_opt.problem.result import Result
 from caching_opt.report.canvas import COLOURS, label, new_figure, styled
 
@@ -89,8 +90,13 @@ def _draw_cell(axes: Axes, instance: Instance, flow: np.ndarray) -> None:
             axes.add_patch(arrow)
     axes.plot(*positions.T, "o", color="#1c2430", markersize=5 if users <= 100 else 1.5)
     axes.plot(0, 0, "^", color=_BASE, markeredgecolor="k", markersize=12)
+    written: list[tuple[float, float, int]] = []
     for i in range(users * (users <= _MOST_LABELS)):
-        name = label(instance.users[i]) if instance.users else str(i)
+        name, (x, y) = label(instance.users[i]) if instance.users else str(i), positions[i] / radius
+        # A label that would run into an earlier one is left out.
+        if any(abs(y - b) < 0.06 and -len(name) < (x - a) / 0.04 < n for a, b, n in written):
+            continue
+        written.append((x, y, len(name)))
         axes.annotate(name, tuple(positions[i]), (4, 4), textcoords="offset points", fontsize=7)
     axes.set(
         aspect="equal", xlim=(-1.15 * radius, 1.15 * radius), ylim=(-1.1 * radius, 1.1 * radius)
@@ -99,17 +105,29 @@ def _draw_cell(axes: Axes, instance: Instance, flow: np.ndarray) -> None:
 
 
 def _draw_caches(axes: Axes, instance: Instance, placement: np.ndarray) -> None:
+    size, _, _, is_sized = limits_of(instance)
+    across, down = (
+        np.append(0, size.cumsum()) / size.mean() - 0.5,
+        np.arange(len(placement) + 1) - 0.5,
+    )
     if max(placement.shape) <= 400:
         shades = ListedColormap(["#f2f5f8", "#1c2430"])
-        axes.imshow(placement, cmap=shades, vmin=0, vmax=1, aspect="auto", interpolation="nearest")
+        axes.pcolormesh(across, down, placement, cmap=shades, vmin=0, vmax=1, rasterized=True)
     else:  # Cells would be thinner than a pixel.
-        axes.plot(*np.nonzero(placement)[::-1], ",", color="#1c2430", rasterized=True)
-        axes.set(xlim=(-0.5, instance.n_files - 0.5), ylim=(instance.n_users - 0.5, -0.5))
-    axes.set(title="cache contents", xlabel="file", ylabel="user")
+        user, file = np.nonzero(placement)
+        axes.plot(
+            (across[file] + across[file + 1]) / 2, user, ",", color="#1c2430", rasterized=True
+        )
+    axes.set(title="cache contents", xlabel="file" + ", as wide as its size" * is_sized)
+    axes.set(ylabel="user", xlim=across[[0, -1]], ylim=down[[-1, 0]])
     axes.grid(False)
-    for axis, names, angle in ((axes.xaxis, instance.files, 90), (axes.yaxis, instance.users, 0)):
-        if names:
-            shown = range(0, len(names), -(-len(names) // _MOST_LABELS))
-            axis.set_ticks(shown, [label(names[n], 24) for n in shown], fontsize=6, rotation=angle)
-        else:
+    sides = (axes.xaxis, instance.files, across, 90), (axes.yaxis, instance.users, down, 0)
+    for axis, names, edges, angle in sides:
+        if not names and not (is_sized and angle):
             axis.set_major_locator(MaxNLocator(integer=True))
+            continue
+        middles, shown = (edges[:-1] + edges[1:]) / 2, [0]
+        for n, middle in enumerate(middles):
+            shown += [n] * bool(middle - middles[shown[-1]] >= len(middles) / _MOST_LABELS)
+        texts = [label(names[n], 24) if names else str(n) for n in shown]
+        axis.set_ticks(middles[shown], texts, fontsize=6, rotation=angle)

@@ -10,6 +10,7 @@ import pulp
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 import caching_opt as co
 from caching_opt.methods.ascent import Ascent
@@ -220,3 +221,12 @@ def test_a_heuristic_that_counts_files_is_told_what_to_use():
     assert "instance.file_size" in result.message and "instance.cache_size" in result.message
     with pytest.raises(co.InputError, match=r"instance\.update_budget"):
         _ = instance.max_new
+
+
+def test_caches_that_serve_alike_get_the_bound_of_one_large_cache():
+    size, wanted = np.random.default_rng(0).integers(1, 50, (2, 300))
+    delay = np.full((9, 9), 1.0) + 9 * np.eye(9)
+    instance = co.Instance([wanted, *np.zeros((8, 300))], delay, [0] + [500] * 8, file_size=size)
+    saved = -linprog(-9 * wanted, [size], [8 * 500], bounds=(0, 1)).fun / wanted.sum()
+    search = Search(instance, np.zeros((9, 300), bool), Clock(), 0, 1, None)
+    assert Ascent(search, 0).bound.value == pytest.approx(10 - saved, rel=1e-6)

@@ -125,17 +125,22 @@ class Relaxation:
         self.current, self.awake, self.y = after, awake, mean_y
         self._stays = (pairs.y[pairs.slot] > 0) | (mean_y > _SLIGHT)
 
-    def with_plenty(self) -> Iterate | None:
-        """The multipliers if every cache held every file, where users without one make them count.
+    def pooled(self) -> Iterate | None:
+        """The multipliers of one cache as large as all together, and as near as the nearest.
 
-        They are optimal if the caches have room for all that is wanted, which steps find slowly.
+        They are optimal where caches serve alike, and the steps are slow there.
         """
-        tables, rough = self.tables, self.tables.rough
-        least = np.append(rough.nearest[:, 0], np.zeros(LANES, np.float32))
-        if not least[tables.exact.user].any() or self.clock.expired():
+        tables, (size, room, _, _) = self.tables, self.tables.limits
+        least = tables.by_lane(np.append(tables.rough.nearest[:, 0], np.zeros(LANES, np.float32)))
+        if not least.any() or self.clock.expired():
             return None
-        v = tables.blocks()
-        tables.rows(v)[:] = np.minimum(least[tables.exact.user], rough.base.ravel())
+        base, v = tables.rough.base.ravel(), tables.blocks()
+        spared = np.maximum(base - least, 0)
+        worth = tables.sums_by_file((tables.rows(tables.rough.weight) * spared).ravel()) / size
+        order = np.argsort(-worth)
+        price = worth[order][size[order].cumsum() > room.sum(dtype=float)].max(initial=0)
+        kept = np.repeat(1 - price / np.maximum(worth, price or 1), np.diff(tables.exact.start))
+        tables.rows(v)[:] = base - tables.rows(kept) * spared
         return self._scored(v)
 
     def rounded(self) -> np.ndarray:
