@@ -1,5 +1,6 @@
 """Demand from a user's file: a matrix, or the long form (user, file, count)."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +11,7 @@ from caching_opt.importing.logs import names
 from caching_opt.importing.logs.amounts import amounts, with_sizes
 from caching_opt.importing.logs.columns import Columns, find_columns
 from caching_opt.importing.logs.delimited import table_layout
-from caching_opt.importing.logs.evidence import is_numeric, is_stamps, mostly, never_falls
+from caching_opt.importing.logs.evidence import ADDRESS, is_numeric, is_stamps, mostly, never_falls
 from caching_opt.importing.logs.log import gather, known_layout
 from caching_opt.importing.logs.records import Records, busiest
 from caching_opt.importing.reading import LOG_OPTIONS, Reading
@@ -106,6 +107,8 @@ def _is_long(source: Source, table: Table, reading: Reading, nodes: int | None) 
     if not rows or {len(row) for row in rows} != {3}:
         return False
     body = rows[is_header(rows[0]) and not is_value(rows[0][2]) :]
+    if body and all(is_value(row[0]) and ADDRESS.fullmatch(row[1]) for row in body):
+        return False  # Addresses are the labels of users, and no files.
     if body and not any(is_value(row[1]) for row in body):
         # Words in the middle are the files, unless the header calls them users or remarks.
         return len(body) == len(rows) or not (
@@ -136,6 +139,13 @@ def _why_a_log(rows: list[list[str]]) -> str | None:
     header = rows.pop(0) if len(rows) > 1 and not any(map(is_value, rows[0])) else [""] * width
     columns = list(zip(*rows, strict=True))
     stamps = [n for n, cells in enumerate(columns) if is_stamps(cells)]
+    if names_labels(header[0]) and len(set(columns[0])) == len(rows):
+        # With a row for each user, long numbers are ids or demand unless they are called times.
+        stamps = [
+            n
+            for n in stamps
+            if not is_numeric(columns[n]) or re.search("time|date|^ts?$", plain_name(header[n]))
+        ]
     # Demand in bytes is as large in other columns, and days may label the rows of a matrix.
     is_label = stamps == [0] and len(set(columns[0])) == len(rows) and not is_numeric(columns[0])
     if is_label and all(map(is_numeric, columns[1:])) and ":" not in columns[0][0]:
@@ -147,6 +157,9 @@ def _why_a_log(rows: list[list[str]]) -> str | None:
     )
     if 0 < len(stamps) <= width - 2 and not is_large:
         return f"column {stamps[0] + 1} holds timestamps"
+    is_whole = [all(map(str.isdecimal, cells)) for cells in columns]
+    if not header[0] and is_whole == [False, True, True] and never_falls(columns[0]):
+        return "column 1 rises like a time, before two columns of ids"
     for n, name in enumerate(header):
         if plain_name(name) in ("time", "timestamp", "ts") and never_falls(columns[n]):
             return f'column "{name}" holds times'

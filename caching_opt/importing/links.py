@@ -2,12 +2,13 @@
 
 import re
 from collections import Counter
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.logs.evidence import is_stamps
+from caching_opt.importing.logs.evidence import ADDRESS, is_stamps
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.grid import all_rows
@@ -21,7 +22,11 @@ from caching_opt.problem.fields import check_size
 _NODE = r"(node|host|user|device|site)?(id|ip|name|addr|address)?"
 _SENDER = re.compile(rf"(source|src|from|sender|origin|tx|start){_NODE}")
 _RECEIVER = re.compile(rf"(target|dst|dest|destination|to|receiver|rx|end){_NODE}")
-_DELAY = re.compile(r"delay|latenc|rtt|ping|owd|^(ms|weight|cost|seconds|frames)$")
+_FIRST, _SECOND = (re.compile(rf"(?=..){_NODE}[{end}]") for end in ("1a", "2b"))
+_DELAY = re.compile(
+    r"delay|latenc|rtt|(?<!p)ping(?!s)|owd|^((time)?ms|weight|cost|seconds|frames)$"
+)
+_ARROW = re.compile(r"<?[-=]+>|--|→")
 _TYPICAL, _SPREAD = re.compile(r"avg|mean|average|median"), re.compile(r"std|dev|jitter|var")
 _NO_DELAY = re.compile(r"dist|km|bandwidth|bw|bps|capacity|rate|loss|hop|rssi|snr|count|port")
 
@@ -43,13 +48,9 @@ def find_links(table: Table, reading: Reading) -> Links | None:
         return None
     for row in table.head[:30]:
         header = table.comment(row) or row.filled
-        ends = [
-            [n for n, cell in enumerate(header) if role.fullmatch(bare_name(cell))]
-            for role in (_SENDER, _RECEIVER)
-        ]
-        sample = _cells(table, row.line)
-        if all(ends) and sample and len(header) > 2 and not _labels_both_sides(header, sample):
-            return Links(ends[0][0], ends[1][0], header, row.line, sample)
+        ends, sample = _named_ends(header), _cells(table, row.line)
+        if ends and sample and len(header) > 2 and not _labels_both_sides(header, sample):
+            return Links(*ends, header, row.line, sample)
 
     rows = [row for row in table.head if table.comment(row) is None and len(row.filled) > 2]
     if not rows:
@@ -57,12 +58,54 @@ def find_links(table: Table, reading: Reading) -> Links | None:
             raise InputError("a list of links needs a sender, a receiver and a delay on each row.")
         return None
     first = rows[0].filled
-    has_header = table.names is not None or not any(map(is_value, filter(None, first[2:])))
+    has_header = table.names is not None or not any(
+        is_value(cell) or re.fullmatch(r"[\d.,]+ ?[mµu]?s", cell) for cell in first[2:] if cell
+    )
     found = Links(0, 1, first if has_header else None, rows[0].line - (not has_header), [])
     found = found._replace(sample=_cells(table, found.after))
     if not found.sample:
         return None
+    sender, receiver = _likely_ends(found.sample)
+    found = found._replace(sender=sender, receiver=receiver)
     return found if is_stated or _is_list(found, reading) else None
+
+
+def _named_ends(header: list[str]) -> tuple[int, int] | None:
+    names = [bare_name(cell) for cell in header]
+    roles = [(_SENDER, _RECEIVER)]
+    if any(map(_DELAY.search, names)):  # Or else node1 and node2 are a matrix's labels.
+        roles.append((_FIRST, _SECOND))
+    for pair in roles:
+        senders, receivers = (
+            [n for n, name in enumerate(names) if r.fullmatch(name)] for r in pair
+        )
+        # An id goes with an id, and a name with a name.
+        ends = sorted(
+            product(senders, receivers), key=lambda e: names[e[0]][-2:] != names[e[1]][-2:]
+        )
+        if ends:
+            return ends[0]
+    return None
+
+
+def _likely_ends(rows: list[list[str]]) -> tuple[int, int]:
+    """The first two columns, but for a time or a row number before them, or an arrow between."""
+    if len(rows[0]) < 4:
+        return 0, 1
+    first, second, third, *_ = zip(*rows, strict=True)
+    if all(map(_ARROW.fullmatch, second)):
+        return 0, 2
+    are_words = not any(map(is_value, second + third))
+    if is_stamps(first) and not is_stamps(second):
+        return 1, 2
+    is_tag = all(map(is_value, first)) or set(second) & set(third)
+    if are_words and is_tag and not set(first) & set(second):
+        return 1, 2
+    counts = [str(n) for n in range(len(rows) + 1)]
+    is_numbered = list(first) in (counts[1:], counts[:-1]) and len(rows) > len(rows[0]) + 1
+    # A chain is numbered too, but its ends are the same few nodes.
+    is_apart = len(set(second + third)) < len(set(first + second))
+    return (1, 2) if is_numbered and is_apart and all(map(str.isdecimal, third)) else (0, 1)
 
 
 def _cells(table: Table, after: int) -> list[list[str]]:
@@ -78,10 +121,11 @@ def _labels_both_sides(header: list[str], sample: list[list[str]]) -> bool:
 
 def _is_list(found: Links, reading: Reading) -> bool:
     rows, width = found.sample, len(found.sample[0])
-    ends = [cell for row in rows for cell in row[:2]]
+    ends = [cell for row in rows for cell in (row[found.sender], row[found.receiver])]
     if not all(ends) or (found.header and _labels_both_sides(found.header, rows)):
         return False
-    if not any(is_value(row[1]) for row in rows):
+    receivers = [row[found.receiver] for row in rows]
+    if not any(is_value(cell) and not ADDRESS.fullmatch(cell) for cell in receivers):
         return len(rows) < 3 or len(set(ends)) < len(ends) or width == 3
     if width > FEW_COLUMNS or not all(map(str.isdecimal, ends)):
         return False
@@ -92,7 +136,9 @@ def _is_list(found: Links, reading: Reading) -> bool:
     if len(pairs) < len(rows) or (len(rows) > 1 and len(set(ends)) > len(rows) + 1):
         return False
     if found.header:
-        return bool(found.header[0]) and any(_DELAY.search(bare_name(c)) for c in found.header[2:])
+        is_graph = re.fullmatch(r"uv[dct]|ij[dctw]", "".join(found.header))
+        is_named = any(_DELAY.search(bare_name(cell)) for cell in found.header[2:])
+        return bool(found.header[0] and (is_named or is_graph))
     size = min(len(rows), width)
     corners = [row[:size] for row in rows[:size]], [row[-size:] for row in rows[-size:]]
     if len(rows) > 1 and any(_looks_square(corner) for corner in corners):
@@ -182,6 +228,8 @@ def _delay_column(source: Source, found: Links, reading: Reading) -> int:
             raise InputError(f"--delay-column: column {column + 1} holds an end of the links.")
         return column
     spare = [n for n in range(width) if n not in (found.sender, found.receiver)]
+    if not header:  # What stands before the ends is a time or a row number.
+        spare = [n for n in spare if n > found.receiver]
     cells = {n: ["".join(row[n : n + 1]) for row in rows] for n in spare}
     numeric = [
         n
@@ -191,6 +239,7 @@ def _delay_column(source: Source, found: Links, reading: Reading) -> int:
     ]
     names = {n: bare_name(header[n]) if header else "" for n in spare}
     named = [n for n in spare if _DELAY.search(names[n]) and not _SPREAD.search(names[n])]
+    named = [n for n in named if not _NO_DELAY.search(names[n])] or named
     named = [n for n in named if "weight" not in names[n] and "cost" not in names[n]] or named
     named = [n for n in named if _TYPICAL.search(names[n])] or named
     likely = named or [n for n in numeric or spare if not _NO_DELAY.search(names[n])]

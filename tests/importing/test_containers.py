@@ -64,6 +64,7 @@ def test_packed_files(write, monkeypatch, kind):
         (b"PAR1\x15 cut short", "not a whole Parquet file"),
         (json.dumps([{"user": 1, "file": 2}]).encode(), "JSON, but not JSON Lines"),
         (json.dumps({"user": [1, 2], "file": [2, 3]}, indent=1).encode(), "not JSON Lines"),
+        (b'[1, "x", 1777620000]\n[2, "y", 1777620001]\n', "one whole object on each line"),
         (b'{"who": 1, "file": 2}\n', "no user column was found"),
         (b'"a,b\n', "line 1: a quote"),
         (b",,\n,,\n", "all its cells are empty"),
@@ -74,6 +75,12 @@ def test_packed_files(write, monkeypatch, kind):
 def test_the_cause_is_the_true_one(write, data, message):
     with pytest.raises(co.InputError, match=message):
         read(write("a.dat", data))
+
+
+def test_json_lines_may_start_in_the_middle_of_a_record(write):
+    text = "".join(json.dumps({"user": u, "item": f, "time": t}) + "\n" for u, f, t in EVENTS)
+    with pytest.warns(UserWarning, match="1 malformed line.*line 1"):
+        assert read(write("a.jsonl", text[5:])) == EVENTS[1:]
 
 
 def test_json_lines_keep_long_ids_and_survive_bad_lines(write):

@@ -37,6 +37,17 @@ SERVERS = {
     "common": ("", "{user} - - " + CLF),
     "virtual host": ("", "www.example:443 {user} - bob " + CLF + ' "-" "A (x; y, \\"z\\")" 0.003'),
     "syslog": ("", "May  1 08:00:00 web nginx[12]: {user} - - " + CLF),
+    "tabs": ("", '{user}\t-\t-\t[{clf}]\t"{verb} {file} HTTP/1.1"\t{status}\t{size}'),
+    "host alone": ("", "{user} " + CLF),
+    "caddy": (
+        "",
+        '{{"ts": {time}, "request": {{"remote_ip": "{user}", "method": "{verb}", '
+        '"uri": "{file}"}}, "size": {size}, "status": {status}}}',
+    ),
+    "cloudflare": (
+        "ClientIP,ClientRequestMethod,ClientRequestURI,EdgeResponseStatus,size,timestamp",
+        "{user},{verb},{file},{status},{size},{time}",
+    ),
     "proxies": ("", "{user}, 10.0.0.7 - - " + CLF),
     "table": (
         "ts,Client IP,method,URL,status,Size (bytes)",
@@ -114,6 +125,12 @@ def test_w3c_fields_change_within_a_file(write, monkeypatch, block):
         load("a.log", size_column="sc-bytes")
 
 
+def test_a_port_makes_no_new_user(write):
+    with pytest.warns(UserWarning, match="ports are left out"):
+        assert read(write("a.log", lines("{user}:50{n} - - " + CLF))) == EVENTS
+    assert load(write("b.log", lines("127.0.0.1:800{who} - - " + CLF))).n_users == 5
+
+
 def test_the_server_is_never_the_user(write):
     write(
         "a.log", "#Fields: time s-ip cs-host cs-uri-stem\n" + lines("{clock} 10.0.0.1 www {file}")
@@ -141,6 +158,10 @@ def test_the_server_is_never_the_user(write):
         ("{time} edge {file} {user}", "column 4 looks more like the users"),
         ("{time} {user} GET {file}", "column 3 holds operations"),
         ("{time} {who} {n} {file}", "column 4 looks more like the files"),
+        ("{time} {who} {size} v{id}.mp4", "column 4 looks more like the files"),
+        ("{time} v{id}.mp4 {who}", "column 2 holds paths"),
+        ("{time} REST.GET.OBJECT {id} {size}", "column 2 has one value"),
+        ("{time} 7{who} {id}000 k{id}{who}", "column 3 is fixed by column 4"),
         ("{time} {id} {who} {size}", "column 4 is fixed by column 2"),
     ],
 )
@@ -183,6 +204,16 @@ def test_a_trace_is_dealt_out_by_the_seed(write, text):
     assert load("a.tr", spread=100).n_users == 100
 
 
+def test_a_vector_is_a_trace_of_files(write):
+    np.save("a.npy", [7, 3, 7, 7, 5])
+    instance = load("a.npy", spread=2)
+    assert dict(zip(instance.files, instance.demand.sum(axis=0), strict=True)) == {
+        "7": 3,
+        "3": 1,
+        "5": 1,
+    }
+
+
 def test_a_trace_with_sizes_is_replayed(cli, write):
     write("a.tr", lines("{time} {id} {size}"))
     flags = "--spread 3 --size-column 3 --cache-size 6kB --period 10m --cycle-length 10m"
@@ -211,7 +242,7 @@ def test_counts_are_used(write, name):
     assert load("a.csv", count_column="none").demand.sum() == 3
 
 
-@pytest.mark.parametrize("header", ["", "user,item,retry_count\n"])
+@pytest.mark.parametrize("header", ["", "user,item,retry_count\n", "user,item,No. of views\n"])
 def test_what_may_be_a_count_draws_a_warning(write, header):
     with pytest.warns(UserWarning, match="--count-column"):
         assert load(write("a.csv", f"{header}a,x,3\nb,y,2\n")).demand.sum() == 2
@@ -254,6 +285,7 @@ def test_rows_of_demand_may_have_sizes(write):
     "text",
     [
         lines("{time} {who} {id}"),
+        lines("{n}.25 {who} {id}"),
         lines("{who},{id},{time}000,1,7"),
         lines("u{who};{day} {clock};{id}"),
         "a,b,time\n" + lines("{who},{id},{half}"),

@@ -17,10 +17,11 @@ from caching_opt.importing.tables.text import Text
 from caching_opt.importing.tables.workbook import Source
 
 _TIME = r"\[(\d[^\]\[\n]{8,40})\]"
-_START = re.compile(rf'\S \S+ {_TIME} "')
+_START = re.compile(rf'\S\s+{_TIME}\s+"')
 _LINE = (
-    rf'([^\[\n]++(?:\[[^\[\n]*+){{0,8}}?){_TIME} "([A-Z]+) +([^\s"](?:[^\s"]|"(?=\S))*)[^\n]*?" '
-    r"(\d{3}|-) (\d+|-)([^\n]*)"
+    rf"([^\[\n]++(?:\[[^\[\n]*+){{0,8}}?){_TIME}[ \t]+"
+    r'"([A-Z]+) +([^\s"](?:[^\s"]|"(?=\S))*)[^\n]*?"'
+    r"[ \t]+(\d{3}|-)[ \t]+(\d+|-)([^\n]*)"
 )
 _NAMES = ["host", "ident", "authuser", "time", "url", "status", "bytes"]
 # A list of proxies is one field, and starts with the client.

@@ -13,7 +13,7 @@ ADDRESS = re.compile(
 VERB = re.compile(
     r"get|post|head|put|delete|options|patch|connect|gets|set|add|read|write", re.IGNORECASE
 )
-_PATH = re.compile(r"(/|https?://).*")
+_PATH = re.compile(r"(/|https?://).*|\S+\.(mp[34]|m4s|ts|webm|jpe?g|png|gif|html?|css|js|pdf|zip)")
 _NUMBER, _FRACTION = re.compile(r"[0-9]+(\.[0-9]+)?"), re.compile(r"[0-9]+\.[0-9]*[1-9][0-9]*")
 # With fewer rows, or fewer that repeat a label, a pattern may be chance.
 _ROWS, _REPEATS = 8, 4
@@ -66,6 +66,19 @@ def size_beside(columns: list[Cells], key: int, spare: list[int]) -> int | None:
     return None
 
 
+def _could_be_size_of(cells: Cells, keys: Cells) -> bool:
+    """Where each fixes the other, the ids are the column that counts up from 0 or 1."""
+    if not is_numeric(cells) or not is_fixed_by(cells, keys):
+        return False
+    more = len(set(keys)) - len(set(cells))
+    return more >= 0 and not _is_dense(cells) and (more > 0 or _is_dense(keys))
+
+
+def _is_dense(cells: Cells) -> bool:
+    values = set(cells)
+    return all(_NUMBER.fullmatch(cell) and float(cell) <= 4 * len(values) for cell in values)
+
+
 def against_file(columns: list[Cells], file: int, user: int | None, spare: list[int]) -> str | None:
     """Why this column is unlikely to hold the files, if it is."""
     cells, name = columns[file], f"column {file + 1}"
@@ -81,6 +94,9 @@ def against_file(columns: list[Cells], file: int, user: int | None, spare: list[
     for n in spare:
         if mostly(columns[n], _PATH.fullmatch) and not mostly(cells, _PATH.fullmatch):
             return f"column {n + 1} looks more like the files than {name} does"
+    for n in spare:
+        if _could_be_size_of(cells, columns[n]):
+            return f"{name} is fixed by column {n + 1}, so it could be a size, and no file"
     if user is None and never_falls(cells):
         return f"{name} never falls, so it is a time or a row number, and no file"
     if user is None and spare and size_beside(columns, file, spare) is None:
@@ -97,6 +113,8 @@ def against_user(
     if mostly(cells, _FRACTION.fullmatch):
         return f"{name} holds fractions, so it is a time, and no user"
     distinct = len(set(cells))
+    if distinct == 1 and size_beside(columns, file, spare) is not None:
+        return f"{name} has one value, so it is a server or an operation, and no user"
     for n in spare:
         is_rival = len(set(columns[n])) > distinct or not mostly(cells, ADDRESS.fullmatch)
         if mostly(columns[n], ADDRESS.fullmatch) and is_rival and len(set(columns[n])) >= distinct:

@@ -25,6 +25,7 @@ from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
 _REQUEST = re.compile(r"([A-Z]{3,8}) (\S+)(?: HTTP/[0-9.]+)?")
+_WITH_PORT = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3}|\[[0-9a-fA-F:.]+\]):\d{1,5}")
 
 
 class Gathered(NamedTuple):
@@ -62,6 +63,7 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
             wanted = wanted._replace(**{"numbers" if parser.is_number else "text": found.time})
     columns, line_of, broken = gather(layout.chunks(wanted), found, parser)
     _split_requests(columns)
+    _drop_ports(source, columns, reading)
     times, how = parser.finish(line_of) if parser else (None, "")
 
     good = _is_well_formed(columns, layout, found)
@@ -161,6 +163,19 @@ def _split_requests(columns: dict[str, Coded]) -> None:
         for role, group in (("method", 1), ("file", 2)):
             merged, parts = pd.factorize(np.array([m and m[group] for m in found], object))
             columns[role] = np.append(merged, -1).astype(np.int32)[codes], parts
+
+
+def _drop_ports(source: Source, columns: dict[str, Coded], reading: Reading) -> None:
+    """A client gets a new port for each connection."""
+    if "user" not in columns or not mostly(columns["user"][1].tolist(), _WITH_PORT.fullmatch):
+        return
+    codes, labels = columns["user"]
+    found = [match[1] if (match := _WITH_PORT.fullmatch(label)) else label for label in labels]
+    merged, addresses = pd.factorize(np.array(found, object))
+    # Nodes of a test bed share an address, and each keeps its port for many requests.
+    if len(labels) > 2 * len(addresses) and len(codes) < 10 * len(labels):
+        columns["user"] = np.append(merged, -1).astype(np.int32)[codes], addresses
+        reading.warn(f"{source}: the users are addresses with ports; the ports are left out.")
 
 
 def _is_well_formed(columns: dict[str, Coded], layout: Layout, found: Columns) -> np.ndarray:

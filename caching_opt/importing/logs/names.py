@@ -23,6 +23,8 @@ USER += [
     "cdns",
 ]
 USER += ["remoteaddress", "srcip", "sourceip", "csusername", "subscriberid", "reviewerid"]
+# Caddy's and Google Cloud's JSON.
+USER += ["requestclientip", "requestremoteip", "httprequestremoteip"]
 # As often the server.
 HOST = _with_endings("node host")
 USER += HOST
@@ -32,15 +34,21 @@ FILE += ["csuristem", "request", "csuri", "csurl", "requesturi", "requesturl", "
 RARE_USER = _with_endings("subscriber member account requester listener")
 RARE_FILE = _with_endings("obj key asset song track artist product book article title blob")
 RARE_FILE += ["oid", "asin", "isbn", "objectkey", "cachekey", "urlpath", "clientrequesturi"]
+RARE_FILE += ["clientrequestpath", "httprequestrequesturl"]
 COUNT = ["count", "counts", "requests", "demand", "hits", "views", "weight", "frequency", "n"]
 COUNT += ["cnt", "freq", "plays", "clicks", "downloads", "accesses", "playcount", "hitcount"]
 COUNT += [f"{start}requests" for start in ("n", "num", "numberof", "total")]
-COUNT += ["requestcount", "reqcount", "accesscount"]
+COUNT += ["requestcount", "reqcount", "accesscount", "reqs", "nreq", "nreqs"]
 # A column with such a name may be a count, or a fact about the file.
-MAY_COUNT = re.compile(r"count$|^num|^(value|times|quantity|qty|total)$")
+MAY_COUNT = re.compile(
+    r"(count|cnt|requests|reqs|views|hits|plays|clicks|downloads|accesses|visits|occurrences)$"
+    r"|^num|^(value|times|quantity|qty|total)$"
+)
 SIZE = ["size", "bytes", "filesize", "objsize", "objectsize", "scbytes", "bodybytessent", "length"]
 METHOD = ["csmethod", "method", "httpmethod", "requestmethod", "verb"]
+METHOD += ["clientrequestmethod", "httprequestmethod", "httprequestrequestmethod"]
 STATUS = ["scstatus", "status", "statuscode", "httpstatus", "responsecode"]
+STATUS += ["edgeresponsestatus", "httprequeststatus"]
 TIME = ["timestamp", "datetime", "timestampms", "timems", "unixtime", "epoch", "ts", "requesttime"]
 TIME += ["time", "date", "day", "createdat", "when", "t"]
 # Servers use this name for how long a request took.

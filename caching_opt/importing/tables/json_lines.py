@@ -17,10 +17,13 @@ from caching_opt.problem.errors import InputError
 # Numbers stay as they are written, so that long ids keep their last digits.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
 _DEEPEST = 4
+_START = re.compile(r'\s*(\{\s*("|$)|\[\s*([\[{]|$))')
+_WHOLE = re.compile(r'\s*(\{"[^"]*":.*\}|\[\s*("[^"]*"|[-\d.]+)\s*,[^\[\]]*\])\s*')
 
 
-def is_json(line: str) -> bool:
-    return bool(re.match(r'\s*(\{\s*("|$)|\[\s*([\[{]|$))', line))
+def is_json(lines: list[str]) -> bool:
+    """By the second line too, as a piece of a file may start in the middle of a record."""
+    return bool(_START.match(lines[0]) or any(map(_WHOLE.fullmatch, lines[1:2])))
 
 
 class JsonLines(Table):

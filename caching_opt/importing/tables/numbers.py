@@ -9,6 +9,8 @@ import pandas as pd
 from caching_opt.problem.errors import InputError
 
 _NUMBER = re.compile(r"[-+−]?(?=[.,]?[0-9])[0-9.,'’ \u00a0\u202f]*([eE][-+]?[0-9]+)?")
+# An IP address, unless it could be a number with its thousands marked.
+_ADDRESS = re.compile(r"(?!\d+(\.\d{3}){3})\d{1,3}(\.\d{1,3}){3}")
 _WORDS = {"inf": np.inf, "+inf": np.inf, "infinity": np.inf, "∞": np.inf}
 _NOT_AVAILABLE = {"nan", "na", "n/a", "#n/a", "null", "none", "-", "–"}
 _PLAIN = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
@@ -19,6 +21,8 @@ _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}([,'’ \u00a0\u202f])[0-9]{3}(\1[0-
 def is_value(cell: str) -> bool:
     """Whether a cell could be data rather than a label."""
     lower = cell.lower()
+    if _ADDRESS.fullmatch(cell):
+        return False
     return not cell or lower in _WORDS or lower in _NOT_AVAILABLE or bool(_NUMBER.fullmatch(cell))
 
 

@@ -27,6 +27,8 @@ def is_array_file(source: Source) -> bool:
 
 def read_array(source: Source) -> np.ndarray:
     values = read_npy(source.path) if source.path.suffix.lower() == ".npy" else read_mat(source)
+    if values.ndim == 1 and source.role == "log":  # A trace of files alone.
+        values = values[:, None]
     if values.ndim != 2 or not values.size or values.dtype.kind not in "biuf":
         raise InputError(
             f"it holds {values.dtype} values of shape {values.shape}, not a real matrix."
@@ -50,7 +52,7 @@ def open_table(source: Source, reading: Reading) -> Table:
     lines = _first_lines(path, encoding)
     if not lines:
         raise InputError("the file is empty.")
-    if not reading.delimiter and is_json(lines[0]):
+    if not reading.delimiter and is_json(lines):
         return JsonLines(Text(path, encoding, lines, ":"))
     if reading.delimiter in (None, "|") and any(map(is_rule, lines)):
         return Markdown(Text(path, encoding, lines, "|"))

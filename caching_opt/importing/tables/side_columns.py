@@ -11,7 +11,7 @@ _WHO = r"(user|client|node|host|device|receiver|customer|ue)"
 _LABELS = re.compile(rf"{_WHO}s?(name|label)?|name|label|indexlevel0")
 _IDS = re.compile(rf"{_WHO}?id|{_WHO}(no|number)")
 # A spreadsheet's errors, and numbers with a unit or a typo, are faults and no remarks.
-_FAULTY = re.compile(r"#[A-Z/0]+[!?]?|[-+~<>$€£]?\s?[\d.,]+\s?\S{0,6}")
+_FAULTY = re.compile(r"#[A-Z/0]+[!?]?|(?!(\d+\.){3}\d)[-+~<>$€£]?\s?[\d.,]+\s?\S{0,6}")
 
 
 def arrange(grid: Grid, is_delay: bool, may_have_labels: bool) -> tuple[list[int], list[int]]:
@@ -34,14 +34,15 @@ def arrange(grid: Grid, is_delay: bool, may_have_labels: bool) -> tuple[list[int
             return bool(names_labels(names[n])) and set(columns[n]) == set(top) - {top[n]}
         return names_labels(names[n]) and (n in words or all(map(str.isdecimal, columns[n])))
 
-    remarks = [n for n in every if names_remarks(names[n]) and (n in words or not any(columns[n]))]
+    remarks = [n for n in every if names_remarks(names[n]) and _may_be_remarks(columns[n])]
     named = [n for n in unique if is_named(n)]
     # pandas and R put row numbers under an empty corner.
     is_numbered = not top[0] and all(map(str.isdecimal, body[0]))
     is_left = 0 not in remarks and (
         not all(map(is_value, columns[0])) or is_corner(top[0]) or not top[0]
     )
-    if is_left and not (is_numbered and named and not is_delay):
+    is_group = 0 in words and 0 not in unique and not names_labels(top[0])
+    if is_left and not ((is_numbered or is_group) and named and not is_delay):
         label = 0
     else:
         label = next(iter(named or [n for n in words if n in unique and n not in remarks]), 0)
@@ -64,6 +65,11 @@ def arrange(grid: Grid, is_delay: bool, may_have_labels: bool) -> tuple[list[int
 
 def names_labels(cell: str) -> bool:
     return bool(_LABELS.fullmatch(plain_name(cell)) or _IDS.fullmatch(plain_name(cell)))
+
+
+def _may_be_remarks(cells: tuple[str, ...]) -> bool:
+    """One remark in words is enough, as another may be a bare number."""
+    return not any(cells) or any(_is_words((cell,)) for cell in cells)
 
 
 def _is_words(cells: tuple[str, ...]) -> bool:

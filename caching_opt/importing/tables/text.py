@@ -100,7 +100,8 @@ def split_block(
 
 def is_rule(line: str) -> bool:
     """Whether this is the line under the header of a Markdown table."""
-    return "--" in line[:200] and len(line) < 10**6 and bool(_RULE.fullmatch(line.strip()))
+    is_marked = re.search(r"--|:-|-:|^\|-\|", line[:200])  # Not a row of dashes for empty cells.
+    return bool(is_marked) and len(line) < 10**6 and bool(_RULE.fullmatch(line.strip()))
 
 
 class Markdown(Table):
@@ -110,7 +111,7 @@ class Markdown(Table):
         text.check_cells()
         lines = [line for _, block in text.blocks() for line in block.split("\n")[:-1]]
         first, *others = (n for n, line in enumerate(lines) if is_rule(line))
-        for other in others:
+        for other in (n for n in others if "--" in lines[n] or ":" in lines[n]):
             raise InputError(f"line {other}: a second table begins; keep only one in the file.")
         end = next((n for n in range(first, len(lines)) if "|" not in lines[n]), len(lines))
         numbers = [first - 1] * (first > 0) + list(range(first + 1, end))
