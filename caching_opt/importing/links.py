@@ -187,6 +187,11 @@ def link_matrix(source: Source, table: Table, found: Links, reading: Reading) ->
     check_values(values, "delay", place, False)
     nodes = pd.Index(sorted(set(cells[:, :2].flat), key=natural_order), dtype=object)
     check_size(count := len(nodes), 1)
+    if (twice := nodes.str.casefold().duplicated()).any():
+        reading.warn(
+            f'{source}: "{nodes[twice][0]}" also comes in another letter case, which is read as '
+            "another node."
+        )
     pair = nodes.get_indexer(cells[:, 1]) * count + nodes.get_indexer(cells[:, 0])
     measured = pd.Series(np.where(np.isinf(values) | (values == NO_LINK), np.nan, values))
     means = measured.groupby(pair).mean()

@@ -37,6 +37,7 @@ def delays(name, **options):
         "10.0.0.1 10.0.0.2 2\n10.0.0.2 10.0.0.3 4",
         "192.168.100.101,192.168.100.102,2\n192.168.100.102,192.168.100.103,4",
         "10.0.0.1,10.0.0.2,10.0.0.3\n0,2,\n2,0,4\n,4,0",
+        "```csv\nfrom,to,ms\na,b,2\nb,c,4\n```",
         "a -> b 2\nb -> c 4",
         "u v d\n1 2 2\n2 3 4\n2 1 2",
         "node1,node2,node3\n0,2,\n2,0,4\n,4,0",
@@ -64,6 +65,11 @@ def test_the_target_receives_and_the_summary_says_what_was_assumed(write):
     delays(write("m.txt", "0 -1\n2 0"), say=said.append)
     assert "1 link(s) are given one way only, and count both ways" in said[0]
     assert any("1 cell(s) of -1, read as no link" in line for line in said)
+
+
+def test_a_node_in_two_letter_cases_draws_a_warning(write):
+    with pytest.warns(UserWarning, match="another letter case"):
+        assert len(delays(write("t.txt", "a,b,2\nB,c,4"))) == 4
 
 
 @given(st.integers(0, 2**32), st.integers(4, 9), st.sampled_from(["{}", "n{}"]))

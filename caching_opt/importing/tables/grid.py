@@ -28,8 +28,8 @@ def all_rows(
         if (cells := cells + len(row.cells)) > MAX_CELLS:
             raise too_many_cells()
         words = table.comment(row)
-        # Excel's hint at the delimiter.
-        if words is None and any(row.cells) and not re.fullmatch(r"sep=.?", row.cells[0]):
+        # Excel's hint at the delimiter, and the fences of a Markdown code block.
+        if words is None and any(row.cells) and not re.fullmatch(r"sep=.?|```\w*", row.cells[0]):
             rows.append(row)
             continue
         skipped += 1
