@@ -9,7 +9,8 @@ import numpy as np
 
 from caching_opt.formats.solution_file import load_solution
 from caching_opt.methods.greedy import greedy
-from caching_opt.methods.tables import file_costs, lay_out
+from caching_opt.methods.lanes import file_costs
+from caching_opt.methods.tables import lay_out
 from caching_opt.problem.errors import located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement

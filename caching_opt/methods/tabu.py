@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from caching_opt.methods.lanes import FAR, Rough, group_of, links_from
 from caching_opt.methods.search import Search
-from caching_opt.methods.tables import FAR, Rough, Tables, group_of, links_from
+from caching_opt.methods.tables import Tables
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.simd import (
     LANES,

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.tables import Rough, Tables, group_of
+from caching_opt.methods.lanes import Rough, group_of
+from caching_opt.methods.tables import Tables
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import LANES, if_less, less_bits, lesser, load, padded, splat, store

@@ -15,9 +15,10 @@ from caching_opt.methods.annealing.sweeps import (
     third_nearest,
 )
 from caching_opt.methods.lagrangian.relaxation import Iterate, Relaxation, united
+from caching_opt.methods.lanes import FAR
 from caching_opt.methods.pace import Pace
 from caching_opt.methods.rounding import fill_caches
-from caching_opt.methods.tables import FAR, Tables
+from caching_opt.methods.tables import Tables
 from caching_opt.methods.tiles import Tiles, cut_tiles
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.simd import LANES, padded

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.annealing.sweeps import Chain, appraise, flip, price_of, spread
-from caching_opt.methods.tables import Rough
+from caching_opt.methods.lanes import Rough
 from caching_opt.methods.tiles import Tiles
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from caching_opt.methods.tables import FAR, Rough, group_of, links_from
+from caching_opt.methods.lanes import FAR, Rough, group_of, links_from
 from caching_opt.methods.tiles import Tiles
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.simd import (

@@ -9,8 +9,9 @@ from scipy import sparse
 from caching_opt.methods.exact.holder_sets import File, list_sets
 from caching_opt.methods.lagrangian.bound import Bound, rounding
 from caching_opt.methods.lagrangian.prices import Prices
+from caching_opt.methods.lanes import file_costs
 from caching_opt.methods.milp.model import Model, build_model
-from caching_opt.methods.tables import Tables, file_costs
+from caching_opt.methods.tables import Tables
 from caching_opt.runtime.clock import Clock
 
 # For one file: sets listed, and arithmetic spent (about 0.1 s).

@@ -9,9 +9,9 @@ import numpy as np
 from caching_opt.methods.knapsack import STATES, pack
 from caching_opt.methods.lagrangian.bound import Bound, rounding
 from caching_opt.methods.lagrangian.scores import rank_scores
+from caching_opt.methods.lanes import Exact, pair_score, users_of
 from caching_opt.methods.pace import Pace
 from caching_opt.methods.search import Search
-from caching_opt.methods.tables import Exact, pair_score, users_of
 from caching_opt.problem.limits import Limits
 from caching_opt.runtime.kernel import allocating_kernel, kernel
 

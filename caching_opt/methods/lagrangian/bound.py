@@ -9,7 +9,8 @@ import numpy as np
 from caching_opt.methods.lagrangian.prices import Prices, best_caches
 from caching_opt.methods.lagrangian.relaxation import Iterate
 from caching_opt.methods.lagrangian.scores import Ranked, score_rows
-from caching_opt.methods.tables import Exact, Tables, pair_score
+from caching_opt.methods.lanes import Exact, pair_score
+from caching_opt.methods.tables import Tables
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import padded

@@ -17,8 +17,9 @@ from caching_opt.methods.lagrangian.steps import (
     end_epoch,
     iterate,
 )
+from caching_opt.methods.lanes import Exact, file_cost
 from caching_opt.methods.rounding import fill_caches
-from caching_opt.methods.tables import Exact, Tables, file_cost
+from caching_opt.methods.tables import Tables
 from caching_opt.methods.tiles import Tiles, cut_tiles
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from caching_opt.methods.tables import Rough, Tables, add_scores
+from caching_opt.methods.lanes import Rough, add_scores
+from caching_opt.methods.tables import Tables
 from caching_opt.problem.limits import Limits
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import inlined_kernel, kernel

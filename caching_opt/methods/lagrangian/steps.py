@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.tables import FAR, Rough, group_of
+from caching_opt.methods.lanes import FAR, Rough, group_of
 from caching_opt.methods.tiles import Tiles
 from caching_opt.runtime.kernel import inlined_kernel, kernel, summing_kernel
 from caching_opt.runtime.simd import greater, if_less, lesser, load, splat, store, total

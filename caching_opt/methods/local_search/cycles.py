@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from caching_opt.methods.lanes import Exact, file_cost
 from caching_opt.methods.local_search.moves import Moves
-from caching_opt.methods.tables import Exact, Tables, file_cost
+from caching_opt.methods.tables import Tables
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 
 # In rough units, in which a request costs about 1.

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from caching_opt.methods.tables import Rough, Tables, add_scores, group_of, links_from
+from caching_opt.methods.lanes import Rough, add_scores, group_of, links_from
+from caching_opt.methods.tables import Tables
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.simd import (

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.knapsack import STATES, pack
-from caching_opt.methods.tables import Exact, Tables, users_of
+from caching_opt.methods.lanes import Exact, users_of
+from caching_opt.methods.tables import Tables
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel, summing_kernel
 from caching_opt.runtime.simd import lesser
