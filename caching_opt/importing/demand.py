@@ -1,6 +1,5 @@
 """Demand from a user's file: a matrix, or the long form (user, file, count)."""
 
-import re
 from dataclasses import replace
 from functools import partial
 
@@ -11,27 +10,20 @@ from caching_opt.importing.logs import names
 from caching_opt.importing.logs.amounts import amounts, with_sizes
 from caching_opt.importing.logs.columns import Columns, find_columns
 from caching_opt.importing.logs.delimited import table_layout
-from caching_opt.importing.logs.evidence import ADDRESS, is_numeric, is_stamps, mostly, never_falls
-from caching_opt.importing.logs.log import gather, known_layout
+from caching_opt.importing.logs.log import gather
 from caching_opt.importing.logs.records import Records, busiest
 from caching_opt.importing.reading import LOG_OPTIONS, Reading
-from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.labels import is_header, names_remarks
+from caching_opt.importing.shapes import is_long, records_of
 from caching_opt.importing.tables.matrix import array_matrix, table_matrix
-from caching_opt.importing.tables.numbers import is_value
 from caching_opt.importing.tables.opening import as_records, is_array_file, open_table, read_array
-from caching_opt.importing.tables.side_columns import names_labels
 from caching_opt.importing.tables.table import (
-    Numbers,
     Sheet,
     Table,
     Wanted,
     find_column,
-    numbered,
-    plain_name,
 )
 from caching_opt.importing.tables.totals import warn_of_totals, without_totals
-from caching_opt.importing.tables.workbook import FEW_COLUMNS, Source
+from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
 _BOTH = ("user", "file")
@@ -47,7 +39,7 @@ def demand_table(
     """
     values = read_array(source) if is_array_file(source) else None
     table = open_table(source, reading) if values is None else as_records(values)
-    if _is_long(source, table, reading, nodes):
+    if is_long(source, table, reading, nodes):
         frame = busiest(_long_form(source, table, reading), users, files, reading, _BOTH).table()
     else:
         reading.refuse(LOG_OPTIONS, "--log, or with rows of user, file and count")
@@ -80,96 +72,6 @@ def _matrix(
     return frame.T if is_turned else frame
 
 
-def _is_long(source: Source, table: Table, reading: Reading, nodes: int | None) -> bool:
-    if reading.demand_labels:
-        return reading.demand_labels == "long"
-    if reading.demand_rows:
-        return False
-    if reading.user_column is not None or reading.file_column is not None:
-        return True
-    if known_layout(source, table, replace(reading, user_column=1, spread=None)):
-        raise InputError("this is a server's log of single requests; read it with --log.")
-    for row in table.head[:30]:
-        cells = table.comment(row) or row.filled
-        found = names.spellings(cells[: 4 * FEW_COLUMNS])
-        is_counted = found & {*names.COUNT, "value"} and found & {*names.FILE, *names.RARE_FILE}
-        is_three = len(cells) == 3 and found & set(names.FILE) and not found & set(names.TIME)
-        if found & set(names.USER) and (is_counted or is_three):
-            return True
-    rows = [row.filled for row in _records(table)]
-    if cause := _why_a_log(rows):
-        raise InputError(
-            f"{cause}, so this looks like a log of single requests. Read it with --log, or else "
-            f"give --demand-labels.\n{numbered(rows)}"
-        )
-    if isinstance(table, Numbers):
-        return False
-    if not rows or {len(row) for row in rows} != {3}:
-        return False
-    body = rows[is_header(rows[0]) and not is_value(rows[0][2]) :]
-    if body and all(is_value(row[0]) and ADDRESS.fullmatch(row[1]) for row in body):
-        return False  # Addresses are the labels of users, and no files.
-    if body and not any(is_value(row[1]) for row in body):
-        # Words in the middle are the files, unless the header calls them users or remarks.
-        return len(body) == len(rows) or not (
-            (names_labels(rows[0][1]) and not names_labels(rows[0][0])) or names_remarks(rows[0][1])
-        )
-    # Three columns of numbers, in which users come back but no pair does.
-    pairs, senders = {tuple(row[:2]) for row in body}, {row[0] for row in body}
-    is_whole = all(row[1].isdigit() for row in body)
-    if (
-        is_whole
-        and len(senders) < len(pairs) == len(body)
-        and nodes not in (len(body), len(body) - 1)
-    ):
-        raise InputError(
-            "its three columns could be user, file and count, or the demand for three files; "
-            "say which with --demand-labels long or --demand-labels none."
-        )
-    return False
-
-
-def _why_a_log(rows: list[list[str]]) -> str | None:
-    if any(map(names.names_a_log, rows[:30])):
-        return "its header names a user, a file and a time"
-    width = len(rows[-1]) if rows else 0
-    rows = [row for row in rows if len(row) == width]
-    if not 2 < width <= 4 * FEW_COLUMNS:
-        return None
-    header = rows.pop(0) if len(rows) > 1 and not any(map(is_value, rows[0])) else [""] * width
-    columns = list(zip(*rows, strict=True))
-    stamps = [n for n, cells in enumerate(columns) if is_stamps(cells)]
-    if names_labels(header[0]) and len(set(columns[0])) == len(rows):
-        # With a row for each user, long numbers are ids or demand unless they are called times.
-        stamps = [
-            n
-            for n in stamps
-            if not is_numeric(columns[n]) or re.search("time|date|^ts?$", plain_name(header[n]))
-        ]
-    # Demand in bytes is as large in other columns, and days may label the rows of a matrix.
-    is_label = stamps == [0] and len(set(columns[0])) == len(rows) and not is_numeric(columns[0])
-    if is_label and all(map(is_numeric, columns[1:])) and ":" not in columns[0][0]:
-        return None
-    is_large = any(
-        is_numeric(cells) and mostly(cells, lambda cell: len(cell.partition(".")[0]) > 7)
-        for n, cells in enumerate(columns)
-        if n not in stamps and n > 1
-    )
-    if 0 < len(stamps) <= width - 2 and not is_large:
-        return f"column {stamps[0] + 1} holds timestamps"
-    is_whole = [all(map(str.isdecimal, cells)) for cells in columns]
-    if not header[0] and is_whole == [False, True, True] and never_falls(columns[0]):
-        return "column 1 rises like a time, before two columns of ids"
-    for n, name in enumerate(header):
-        if plain_name(name) in ("time", "timestamp", "ts") and never_falls(columns[n]):
-            return f'column "{name}" holds times'
-    return None
-
-
-def _records(table: Table) -> list[Row]:
-    return [row for row in table.head if len(row.filled) > 1 and table.comment(row) is None]
-
-
 def _long_form(source: Source, table: Table, reading: Reading) -> Records:
     """Unlike in a log, no row may be skipped."""
     reading.refuse(("spread",), "--log")
@@ -190,7 +92,7 @@ def _long_form(source: Source, table: Table, reading: Reading) -> Records:
             "with --log."
         )
     roles["count"] = count
-    first = (_records(table) or table.head)[0].line
+    first = (records_of(table) or table.head)[0].line
     chunks = (
         layout.chunks if layout.header else partial(table.chunks, first - 1, len(layout.sample[0]))
     )

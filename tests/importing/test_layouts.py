@@ -304,3 +304,10 @@ def test_large_demand_is_no_log(write):
     np.savetxt("a.txt", demand, "%d")
     assert np.array_equal(co.read_demand("a.npy"), demand)
     assert np.array_equal(co.read_demand("a.txt"), demand)
+
+
+def test_ratings_in_the_order_of_users_with_no_time(write):
+    write("a.csv", "".join(f"{n // 8},{n * n % 5},{1 + n % 3}\n" for n in range(40)))
+    with pytest.warns(UserWarning) as warned:
+        assert load("a.csv").demand.sum(axis=1).tolist() == [8] * 5
+    assert "If it is the time" in str(warned[0].message)

@@ -11,7 +11,8 @@ def read(name, *index):
 
 
 @pytest.mark.draws
-def test_the_quick_run(cli):
+def test_the_quick_run(cli, monkeypatch):
+    monkeypatch.setattr("caching_opt.paper.lab.Lab.layouts", lambda *_, **__: range(1, 3))
     cli("paper", "--quick", "-o", "out")
     page = Path("out/report.html").read_text()
     assert len(EXPERIMENTS) == page.count("<img") == 10

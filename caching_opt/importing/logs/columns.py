@@ -169,6 +169,11 @@ def _check_guess(
             f"it has no header, and {cause}. Number the columns with {flags} and --time-column."
             + f" {_NO_USER}" * (not reading.spread)
         )
+    if "user" in guessed and user is not None and not time and evidence.never_falls(cells[user]):
+        reading.warn(
+            f"{source}: column {user + 1} is taken for users in order. If it is the time, number "
+            "the columns with --time-column, --file-column, and --user-column or --spread."
+        )
     for n in spare:
         if mostly(cells[n], evidence.VERB.fullmatch) and len(set(cells[n])) > 1:
             reading.warn(f"{source}: column {n + 1} holds operations, but every line is a request.")

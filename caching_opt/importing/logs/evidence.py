@@ -124,7 +124,9 @@ def against_user(
     if never_falls(cells) and not has_time:
         # Ratings and counts are often sorted by user, but then no pair comes twice.
         repeats = len(cells) - len(set(zip(cells, columns[file], strict=True)))
-        if (spare and repeats) or size_beside(columns, file, spare) or distinct > 0.7 * len(cells):
+        is_rated = all(is_numeric(columns[n]) and len(set(columns[n])) <= 11 for n in spare)
+        most = (0.25 if spare and repeats else 0.7) * len(cells)
+        if (repeats and not is_rated) or size_beside(columns, file, spare) or distinct > most:
             return f"{name} never falls, so it could be a time, and no user"
     size = size_beside(columns, user, spare)
     if size is not None and mostly(columns[size], lambda cell: len(cell) > 2):  # noqa: SIM102

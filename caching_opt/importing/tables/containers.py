@@ -33,6 +33,7 @@ _MARKS = {
     "7-Zip": rb"7z\xbc\xaf",
     "RAR": rb"Rar!\x1a",
     "LZ4": rb"\x04\x22\x4d\x18",
+    "LZMA": rb"\x5d\x00\x00..\xff{8}",
     "compress": rb"\x1f\x9d",
 }
 _OPENERS: dict[str, Any] = {

@@ -1,0 +1,127 @@
+"""Whether a table of demand is a matrix, rows of user, file and count, or really a log."""
+
+import re
+from dataclasses import replace
+
+from caching_opt.importing.logs import names
+from caching_opt.importing.logs.evidence import ADDRESS, is_numeric, is_stamps, mostly, never_falls
+from caching_opt.importing.logs.log import known_layout
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import Row
+from caching_opt.importing.tables.labels import is_header, names_remarks
+from caching_opt.importing.tables.numbers import is_value
+from caching_opt.importing.tables.side_columns import names_labels
+from caching_opt.importing.tables.table import (
+    Numbers,
+    Table,
+    numbered,
+    plain_name,
+)
+from caching_opt.importing.tables.workbook import FEW_COLUMNS, Source
+from caching_opt.problem.errors import InputError
+
+
+def is_long(source: Source, table: Table, reading: Reading, nodes: int | None) -> bool:
+    if reading.demand_labels:
+        return reading.demand_labels == "long"
+    if reading.demand_rows:
+        return False
+    if reading.user_column is not None or reading.file_column is not None:
+        return True
+    if known_layout(source, table, replace(reading, user_column=1, spread=None)):
+        raise InputError("this is a server's log of single requests; read it with --log.")
+    for row in table.head[:30]:
+        if _names_the_long_form(table, row):
+            return True
+    rows = [row.filled for row in records_of(table)]
+    if cause := _why_a_log(rows):
+        raise InputError(
+            f"{cause}, so this looks like a log of single requests. Read it with --log, or else "
+            f"give --demand-labels.\n{numbered(rows)}"
+        )
+    if isinstance(table, Numbers):
+        return False
+    if not rows or {len(row) for row in rows} != {3}:
+        return False
+    body = rows[is_header(rows[0]) and not is_value(rows[0][2]) :]
+    if body and all(is_value(row[0]) and ADDRESS.fullmatch(row[1]) for row in body):
+        return False  # Addresses are the labels of users, and no files.
+    if body and not any(is_value(row[1]) for row in body):
+        # Words in the middle are the files, unless the header calls them users or remarks.
+        return len(body) == len(rows) or not (
+            (names_labels(rows[0][1]) and not names_labels(rows[0][0])) or names_remarks(rows[0][1])
+        )
+    # Three columns of numbers, in which users come back but no pair does.
+    pairs, senders = {tuple(row[:2]) for row in body}, {row[0] for row in body}
+    is_whole = all(row[1].isdigit() for row in body)
+    if (
+        is_whole
+        and len(senders) < len(pairs) == len(body)
+        and nodes not in (len(body), len(body) - 1)
+    ):
+        raise InputError(
+            "its three columns could be user, file and count, or the demand for three files; "
+            "say which with --demand-labels long or --demand-labels none."
+        )
+    return False
+
+
+def _names_the_long_form(table: Table, row: Row) -> bool:
+    cells = (table.comment(row) or row.filled)[: 4 * FEW_COLUMNS]
+    found = names.spellings(cells)
+    is_counted, is_file = found & {*names.COUNT, "value"}, found & set(names.FILE)
+    if not (found & set(names.USER) and found & {*names.FILE, *names.RARE_FILE}):
+        return False
+    if is_file and is_counted:
+        return True
+    if not is_counted and (len(cells) != 3 or not is_file or found & set(names.TIME)):
+        return False
+    # The files of a matrix may be called "video" or "song". Then each user has one row of numbers.
+    below = [other.filled for other in records_of(table) if other.line > row.line]
+    is_matrix = len({other[0] for other in below}) == len(below) > 1 and all(
+        is_value(cell) for other in below for cell in other[1:]
+    )
+    return not is_matrix or any(
+        re.match(r"file|item|.*id$", name) for name in found - set(names.USER)
+    )
+
+
+def _why_a_log(rows: list[list[str]]) -> str | None:
+    if any(map(names.names_a_log, rows[:30])):
+        return "its header names a user, a file and a time"
+    width = len(rows[-1]) if rows else 0
+    rows = [row for row in rows if len(row) == width]
+    if not 2 < width <= 4 * FEW_COLUMNS:
+        return None
+    header = rows.pop(0) if len(rows) > 1 and not any(map(is_value, rows[0])) else [""] * width
+    columns = list(zip(*rows, strict=True))
+    stamps = [n for n, cells in enumerate(columns) if is_stamps(cells)]
+    if names_labels(header[0]) and len(set(columns[0])) == len(rows):
+        # With a row for each user, long numbers are ids or demand unless they are called times.
+        stamps = [
+            n
+            for n in stamps
+            if not is_numeric(columns[n]) or re.search("time|date|^ts?$", plain_name(header[n]))
+        ]
+    # Demand in bytes is as large in other columns, and days may label the rows of a matrix.
+    is_label = stamps == [0] and len(set(columns[0])) == len(rows) and not is_numeric(columns[0])
+    if is_label and all(map(is_numeric, columns[1:])) and ":" not in columns[0][0]:
+        return None
+    is_large = any(
+        is_numeric(cells) and mostly(cells, lambda cell: len(cell.partition(".")[0]) > 7)
+        for n, cells in enumerate(columns)
+        if n not in stamps and n > 1
+    )
+    if 0 < len(stamps) <= width - 2 and not is_large:
+        return f"column {stamps[0] + 1} holds timestamps"
+    is_whole = [all(map(str.isdecimal, cells)) for cells in columns]
+    if not header[0] and is_whole == [False, True, True] and never_falls(columns[0]):
+        return "column 1 rises like a time, before two columns of ids"
+    for n, name in enumerate(header):
+        if plain_name(name) in ("time", "timestamp", "ts") and never_falls(columns[n]):
+            return f'column "{name}" holds times'
+    return None
+
+
+def records_of(table: Table) -> list[Row]:
+    return [row for row in table.head if len(row.filled) > 1 and table.comment(row) is None]
