@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from caching_opt.methods.covering import as_cover, search_covers
 from caching_opt.methods.lanes import FAR, Rough, group_of, links_from
 from caching_opt.methods.search import Search
 from caching_opt.methods.tables import Tables
-from caching_opt.runtime.kernel import inlined_kernel, kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
 from caching_opt.runtime.simd import (
     LANES,
     greater,
@@ -78,16 +79,20 @@ def tabu_search(search: Search, calls: int, rng: np.random.Generator) -> None:
         for _ in range(_WALKERS)
     ]
     steps = max(_WORK_PER_CALL // shape[1], 100)
-    for _ in range(calls):
+    cover, covered = as_cover(tables), [search.held] * _WALKERS
+    for call in range(calls):
         seeds = rng.integers(2**63, size=_WALKERS, dtype=np.uint64)
 
-        def walk(_: int, n: int, __: int, seeds: np.ndarray = seeds) -> None:
-            _walk(tables.rough, tables.limits.room, walkers[n], steps, seeds[n])
+        def walk(_: int, n: int, __: int, seeds: np.ndarray = seeds, call: int = call) -> None:
+            if cover and call % 2:
+                covered[n] = search_covers(tables, cover, search.held, n % 2, seeds[n])
+            else:
+                _walk(tables.rough, tables.limits.room, walkers[n], steps, seeds[n])
 
         if search.finished() or not search.walkers.share(_WALKERS, 1, walk, search.clock):
             return
-        for walker in walkers:
-            search.offer_placement(walker.best)
+        for held in covered if cover and call % 2 else [walker.best for walker in walkers]:
+            search.offer_placement(held)
 
 
 @kernel
@@ -148,7 +153,7 @@ def _walk(
                     walker.best[j, n] = held[j, n]
 
 
-@kernel
+@inner_kernel
 def _start(rough: Rough, walker: _Walker) -> None:
     files, users = walker.held.shape
     for j in range(files):
@@ -187,7 +192,7 @@ def _flip(rough: Rough, walker: _Walker, j: int, k: int) -> None:
             _renew(rough, walker, j, block)
 
 
-@kernel
+@inner_kernel
 def _renew(rough: Rough, walker: _Walker, j: int, block: int) -> None:
     """Find a block's two nearest holders again, and carry any change into the gains and losses."""
     group, scratch = group_of(rough, j, block), walker.scratch

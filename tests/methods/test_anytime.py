@@ -235,14 +235,22 @@ def test_annealing_alone_comes_near_the_optimum(layout, budget, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_the_tabu_search_solves_a_set_cover(layout, seed):
+def test_both_searches_solve_a_set_cover(layout, seed):
     rng, delay = np.random.default_rng(seed), np.full((50, 50), np.inf)
     delay[25:, :25] = np.where(rng.random((25, 25)) < 0.2, rng.integers(0, 5, (25, 25)), np.inf)
     np.fill_diagonal(delay, [3000] * 25 + [6000] * 25)
     instance = co.Instance([[0, 1]] * 25 + [[1, 0]] * 25, delay, [1] * 25 + [0] * 25)
     search = Search(instance, co.solve(instance, "naive").placement, Clock(), 0, None, None)
+    tables, optimum = search.tables, co.solve(instance, "ortools").mean_delay
+    held, cover = (
+        tables.inward(np.array([[True, False]] * 25 + [[False] * 2] * 25)),
+        as_cover(tables),
+    )
+    for fewer in (1, 0):
+        held = search_covers(tables, cover, held, fewer, np.uint64(seed))
+    assert optimum * (1 - 1e-9) <= co.evaluate(instance, tables.outward(held)) <= optimum * 1.001
     tabu_search(search, 1, rng)
-    assert search.delay == pytest.approx(co.solve(instance, "ortools").mean_delay)
+    assert search.delay == pytest.approx(optimum)
 
 
 @pytest.mark.parametrize("method", ["exact", "annealing"])
