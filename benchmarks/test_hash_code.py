@@ -7,7 +7,7 @@ import pytest
 from tests.formats.contest import contest_input, contest_score
 
 # Each leaves time to start, read and write within 1, 5, 5 and 10 minutes.
-LIMITS = {"me_at_the_zoo": 50, "trending_today": 280, "videos_worth_spreading": 280, "kittens": 570}
+LIMITS = {"me_at_the_zoo": 50, "trending_today": 280, "videos_worth_spreading": 200, "kittens": 570}
 SOLVE = """import time
 started = time.perf_counter()
 from contextlib import suppress

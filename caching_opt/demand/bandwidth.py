@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inner_kernel, kernel
 
 # The bandwidth must stay below the period.
 WIDEST = 1 - 1e-9
@@ -64,7 +64,7 @@ def criterion(times: np.ndarray, width: float) -> tuple[float, float, float]:
     return value * scale, near_squares, far_count
 
 
-@kernel
+@inner_kernel
 def _unrolled(times: np.ndarray, index: int) -> float:
     """The samples, repeated period after period."""
     laps = 0.0
@@ -113,7 +113,7 @@ def best_width(times: np.ndarray, resolution: float, noise: float, table: np.nda
     return min(max(math.exp(table[best, _LOG_WIDTH]), narrowest), WIDEST)
 
 
-@kernel
+@inner_kernel
 def _least_gap(times: np.ndarray, noise: float) -> float:
     least = 1.0
     for index in range(len(times)):
@@ -123,13 +123,13 @@ def _least_gap(times: np.ndarray, noise: float) -> float:
     return least
 
 
-@kernel
+@inner_kernel
 def _evaluate(times: np.ndarray, log_width: float, row: np.ndarray) -> None:
     row[_LOG_WIDTH] = log_width
     row[_VALUE], row[_NEAR], row[_FAR] = criterion(times, math.exp(log_width))
 
 
-@kernel
+@inner_kernel
 def _floor(n: int, left: np.ndarray, right: np.ndarray) -> float:
     """A lower bound on CV between two evaluated widths.
 

@@ -13,7 +13,7 @@ from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import number
 from caching_opt.problem.requests import Requests, finite_times
 from caching_opt.runtime.clock import Clock
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inner_kernel, kernel
 from caching_opt.runtime.threads import Team, thread_count
 
 # Evaluations of the criterion: for one intensity, and for each of many.
@@ -161,7 +161,7 @@ def _kernel_sums(
                 sums[n] += 0.75 * max(1 - ((centre - phase) / width) ** 2, 0.0)
 
 
-@kernel
+@inner_kernel
 def _rank(phases: np.ndarray, value: float) -> int:
     low, high = 0, len(phases)
     while low < high:
@@ -181,7 +181,7 @@ def _mass(phases: np.ndarray, width: float, wraps: bool, laps: float, a: float, 
     return ends + (laps - 1) * _within_period(phases, width, wraps, 0.0, 1.0)
 
 
-@kernel
+@inner_kernel
 def _within_period(phases: np.ndarray, width: float, wraps: bool, a: float, b: float) -> float:
     mass = 0.0
     for shift in range(-int(wraps), int(wraps) + 1):

@@ -8,7 +8,7 @@ the unit of size.
 
 import numpy as np
 
-from caching_opt.runtime.kernel import allocating_kernel, kernel
+from caching_opt.runtime.kernel import allocating_kernel, inner_kernel, kernel
 
 # Entries in all the tables of one attempt: a few milliseconds.
 STATES = 2**19
@@ -76,7 +76,7 @@ def pack(
     return best, total + max(gain, unseen) + rounding
 
 
-@kernel
+@inner_kernel
 def _tabulate(
     value: np.ndarray,
     size: np.ndarray,

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -86,13 +87,17 @@ class Tables:
 
     def share_files(self, task: Callable[[int, int, int], Any], clock: Clock) -> bool:
         """Call `task(member, start, stop)` on runs of files. False if the clock ran out first."""
-        start, width = self.rough.start, self.rough.link_to.shape[1]
-        work = (start + np.arange(len(start))) * width
-        parts = max(int(work[-1]) // _WORK_PER_CALL, 4 * self.team.size - 3)
-        edges = np.unique(np.searchsorted(work, work[-1] * np.arange(parts + 1) // parts)).tolist()
+        edges = self._runs
         return self.team.share(
             len(edges) - 1, 1, lambda member, n, _: task(member, edges[n], edges[n + 1]), clock
         )
+
+    @cached_property
+    def _runs(self) -> list[int]:
+        start, width = self.rough.start, self.rough.link_to.shape[1]
+        work = (start + np.arange(len(start))) * width
+        parts = max(int(work[-1]) // _WORK_PER_CALL, 4 * self.team.size - 3)
+        return sorted({*np.searchsorted(work, work[-1] * np.arange(parts + 1) // parts).tolist()})
 
 
 def _turned(held: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:

@@ -44,9 +44,14 @@ def kernel(function: Callable[..., Any], **extra: Any) -> Any:
     return compiled
 
 
+def inner_kernel(function: Callable[..., Any], **extra: Any) -> Any:
+    """A kernel that only kernels can call. The way in from Python takes long to compile."""
+    return kernel(function, no_cpython_wrapper=True, **extra)
+
+
 def inlined_kernel(function: Callable[..., Any]) -> Any:
-    """A kernel that is copied into its callers, for a call passes each field of each array."""
-    return kernel(function, forceinline=True)
+    """An inner kernel that is copied into its callers, for a call passes each array's fields."""
+    return inner_kernel(function, forceinline=True)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:

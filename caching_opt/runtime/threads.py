@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from caching_opt.runtime.clock import Clock
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inner_kernel
 from caching_opt.runtime.machine import available_cores
 
 T = TypeVar("T")
@@ -83,7 +83,7 @@ class Team:
         self.run(keep_stepping)
 
 
-@kernel
+@inner_kernel
 def may_step(done: np.ndarray, member: int) -> bool:
     """Wait a short while for all members to catch up with this one."""
     other = 0
@@ -94,7 +94,7 @@ def may_step(done: np.ndarray, member: int) -> bool:
     return False
 
 
-@kernel
+@inner_kernel
 def finish_step(done: np.ndarray, member: int) -> None:
     _release(done[member], done[member, 0] + 1)
 

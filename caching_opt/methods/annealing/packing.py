@@ -11,7 +11,7 @@ import numpy as np
 from caching_opt.methods.annealing.sweeps import Chain, appraise, flip, price_of, spread
 from caching_opt.methods.lanes import Rough
 from caching_opt.methods.tiles import Tiles
-from caching_opt.runtime.kernel import inlined_kernel, kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
 
 # The most pairs of one cache that are looked at for a second move.
 _SCAN = 96
@@ -64,7 +64,7 @@ def _load(chain: Chain, e: int, change: float, fine: np.float32) -> float:
     return cost
 
 
-@kernel
+@inner_kernel
 def _make(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int, dropped: int) -> None:
     flip(chain, e, chain.size[j])
     if dropped >= 0:

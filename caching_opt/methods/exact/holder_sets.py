@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.sums import dot, exact_score
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inner_kernel, kernel
 from caching_opt.runtime.simd import lesser
 
 _SWEEPS = 3
@@ -118,13 +118,13 @@ def _search(
     return found
 
 
-@kernel
+@inner_kernel
 def _copy(source: np.ndarray, row: int, target: np.ndarray, target_row: int) -> None:
     for n in range(source.shape[1]):
         target[target_row, n] = source[row, n]
 
 
-@kernel
+@inner_kernel
 def _choose(file: File, stack: _Stack, top: int, holder: int) -> None:
     stack.chosen[top, holder] = True
     stack.paid[top] += file.price[holder]
@@ -134,7 +134,7 @@ def _choose(file: File, stack: _Stack, top: int, holder: int) -> None:
         v[i] = lesser(link[i], v[i])
 
 
-@kernel
+@inner_kernel
 def _tighten(file: File, stack: _Stack, top: int, cutoff: float) -> float:
     """A bound for the node, exact if nothing is left undecided. Decides what the cutoff forces."""
     v, free, slack = stack.v[top], stack.free[top], stack.slack
@@ -165,7 +165,7 @@ def _tighten(file: File, stack: _Stack, top: int, cutoff: float) -> float:
     return bound
 
 
-@kernel
+@inner_kernel
 def _raise_multipliers(
     file: File, v: np.ndarray, delay: np.ndarray, free: np.ndarray, slack: np.ndarray
 ) -> None:

@@ -13,7 +13,7 @@ from caching_opt.methods.lanes import Exact, pair_score, users_of
 from caching_opt.methods.pace import Pace
 from caching_opt.methods.search import Search
 from caching_opt.problem.limits import Limits
-from caching_opt.runtime.kernel import allocating_kernel, kernel
+from caching_opt.runtime.kernel import allocating_kernel, inner_kernel
 
 _STEPS_BETWEEN_RANKINGS, _ROUGH_STATES = 40, 2**13
 _FIRST_STEP, _MEMORY = 0.1, 0.98
@@ -100,7 +100,7 @@ def _fill_cache(
     return bound
 
 
-@kernel
+@inner_kernel
 def _count_source(exact: Exact, v: np.ndarray, j: int, k: int, sources: np.ndarray) -> None:
     users, link, first = exact.user[users_of(exact, j)], exact.link_from[k], exact.start[j]
     for n in range(len(users)):

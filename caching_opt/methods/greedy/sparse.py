@@ -14,7 +14,7 @@ from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter,
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import Limits
 from caching_opt.problem.sparsity import Nonzeros, nonzeros
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inner_kernel, kernel
 from caching_opt.runtime.simd import lesser
 
 _KEEPS_ITS_ROW = 5
@@ -83,7 +83,7 @@ def _place(wanted: Nonzeros, state: _State, tree: np.ndarray, held: np.ndarray, 
     return tree[ROOT] > USER_BITS
 
 
-@kernel
+@inner_kernel
 def _may_take(state: _State, k: int, j: int) -> bool:
     return (
         state.room[k] >= state.size[j]
@@ -92,7 +92,7 @@ def _may_take(state: _State, k: int, j: int) -> bool:
     )
 
 
-@kernel
+@inner_kernel
 def _serve(wanted: Nonzeros, state: _State, k: int, j: int) -> None:
     row = state.row[j]
     for r in range(wanted.start[j], wanted.start[j + 1]):
@@ -103,7 +103,7 @@ def _serve(wanted: Nonzeros, state: _State, k: int, j: int) -> None:
             state.error[row] += _ROUNDOFF * state.highest[row]
 
 
-@kernel
+@inner_kernel
 def _add(
     gains: np.ndarray, link: np.ndarray, i: int, demand: float, low: float, high: float
 ) -> None:
@@ -113,7 +113,7 @@ def _add(
     gains[i] += demand * (high - low)  # Its own entry was the base station's, and added nothing.
 
 
-@kernel
+@inner_kernel
 def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
     row, requests = state.row[j], range(wanted.start[j], wanted.start[j + 1])
     gains, top = state.gains[row], 0.0

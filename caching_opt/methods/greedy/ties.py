@@ -12,7 +12,7 @@ from caching_opt.methods.greedy.bounds import FLOOR, ROUNDOFF, Bounds
 from caching_opt.methods.greedy.reference import GAIN_BITS
 from caching_opt.methods.sums import exact_score
 from caching_opt.problem.instance import Instance
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inner_kernel, kernel
 from caching_opt.runtime.simd import lesser
 
 USER_BITS = (1 << 53 - GAIN_BITS) - 1
@@ -51,18 +51,18 @@ def key_of(gain: float) -> np.int64:
     return (np.float64(gain).view(np.int64) + (USER_BITS + 1) // 2) & ~USER_BITS
 
 
-@kernel
+@inner_kernel
 def bound_key(bounds: Bounds, bound: float) -> np.int64:
     return key_of(bound * bounds.unit) | USER_BITS
 
 
-@kernel
+@inner_kernel
 def user_of(key: int) -> int:
     """-1 for the key of a bound."""
     return USER_BITS - 1 - (key & USER_BITS)
 
 
-@kernel
+@inner_kernel
 def note_holder(ties: Ties, k: int, j: int) -> None:
     n = ties.used[1]
     ties.holders[n, 0], ties.holders[n, 1] = k, ties.newest[j]
@@ -70,7 +70,7 @@ def note_holder(ties: Ties, k: int, j: int) -> None:
     ties.used[1] += 1
 
 
-@kernel
+@inner_kernel
 def best_key(ties: Ties, bounds: Bounds, likeliest: int, j: int) -> int:
     """The key of file j's best pair. Tightens the bounds of the pairs that it sums."""
     _bring_up_to_date(ties, j)
@@ -88,7 +88,7 @@ def best_key(ties: Ties, bounds: Bounds, likeliest: int, j: int) -> int:
     return best
 
 
-@kernel
+@inner_kernel
 def _bring_up_to_date(ties: Ties, j: int) -> None:
     is_first = ties.slot[j] < 0
     if is_first:
@@ -104,7 +104,7 @@ def _bring_up_to_date(ties: Ties, j: int) -> None:
             delay[i] = lesser(link[i], delay[i])
 
 
-@kernel
+@inner_kernel
 def _gain_key(demand: np.ndarray, delay: np.ndarray, link: np.ndarray) -> np.int64:
     """The order of the sum matters only if the gain is next to a rounding boundary."""
     gain, error = exact_score(demand, delay, link), (len(link) + 2) * 2.0**-51

@@ -6,7 +6,7 @@ a key, so none is mispredicted.
 
 import numpy as np
 
-from caching_opt.runtime.kernel import kernel
+from caching_opt.runtime.kernel import inner_kernel
 
 ROOT = np.int64(1)  # A plain 1 would be compiled as a type of its own.
 _PARTS = 16
@@ -16,7 +16,7 @@ def empty_tournament(files: int) -> np.ndarray:
     return np.zeros(2 * max(1 << (files - 1).bit_length(), _PARTS), np.int64)
 
 
-@kernel
+@inner_kernel
 def enter(tree: np.ndarray, j: int, key: int) -> None:
     node = np.uint32(len(tree) // 2 + j)
     while node >= ROOT:
@@ -25,7 +25,7 @@ def enter(tree: np.ndarray, j: int, key: int) -> None:
         node = np.uint32(node >> 1)
 
 
-@kernel
+@inner_kernel
 def winner(tree: np.ndarray, node: int) -> tuple[int, int]:
     """The best file below `node`, and the highest key of the others there."""
     second = 0
@@ -35,7 +35,7 @@ def winner(tree: np.ndarray, node: int) -> tuple[int, int]:
     return node - len(tree) // 2, second
 
 
-@kernel
+@inner_kernel
 def soon_after(tree: np.ndarray, j: int) -> int:
     """The best file in j's part of the tree. Its turn comes late enough to prefetch it."""
     return winner(tree, _PARTS + 2 * _PARTS * j // len(tree))[0]

@@ -11,7 +11,7 @@ import numpy as np
 from caching_opt.methods.kit.limits import NO_FILE, room_after, room_left
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
-from caching_opt.runtime.kernel import kernel, summing_kernel
+from caching_opt.runtime.kernel import inner_kernel, kernel, summing_kernel
 
 # Why a move is refused.
 ALLOWED, NOT_HELD, ALREADY_HELD, NO_SPACE, NO_BUDGET = range(5)
@@ -112,7 +112,7 @@ def _fill_gains(
             gains[n, j] = _gain(weights, link, held, nearest, first + n, j)
 
 
-@kernel
+@inner_kernel
 def _refusal(
     size: np.ndarray,
     is_new: np.ndarray,

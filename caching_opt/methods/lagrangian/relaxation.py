@@ -224,11 +224,15 @@ class Relaxation:
 def united(*lists: np.ndarray) -> np.ndarray:
     """Sorted and without repeats. `np.unique` hashes first, which is slower."""
     pairs = np.sort(np.concatenate(lists))
-    return pairs[np.diff(pairs, prepend=-1) > 0]
+    is_first = np.ones(len(pairs), bool)
+    is_first[1:] = pairs[1:] != pairs[:-1]
+    return pairs[is_first]
 
 
 def _split(work: np.ndarray, parts: int) -> np.ndarray:
     """Boundaries that divide positive `work` evenly."""
+    if parts == 1:
+        return np.array([0, len(work)])
     ends = np.cumsum(work)
     return np.searchsorted(ends, ends[-1] * np.arange(parts + 1) // parts, side="right")
 

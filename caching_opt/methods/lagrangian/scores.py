@@ -33,7 +33,7 @@ def rank_scores(
     """At least `count` for each user, and Σ w·v. `None` if the clock runs out."""
     limits = tables.limits
     count = max(count, 3 * int(min(limits.room.max() / tables.size_unit, tables.files)) + 4)
-    while found := _rank(tables, v, clock, min(count, tables.files + 1)):
+    while (found := _rank(tables, v, clock, min(count, tables.files + 1))) and limits.is_sized:
         file, score = found[0]
         is_cut = score[:, :, -1] > 0
         filled = limits.size[file[is_cut][:, : 2 * count // 3]].sum(axis=1)

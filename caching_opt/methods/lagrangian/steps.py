@@ -9,7 +9,7 @@ import numpy as np
 
 from caching_opt.methods.lanes import FAR, Rough, group_of
 from caching_opt.methods.tiles import Tiles
-from caching_opt.runtime.kernel import inlined_kernel, kernel, summing_kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel, summing_kernel
 from caching_opt.runtime.simd import greater, if_less, lesser, load, splat, store, total
 from caching_opt.runtime.threads import finish_step, may_step
 
@@ -231,7 +231,7 @@ def _project_user(pairs: Pairs, caches: Caches, k: int) -> None:
         y_sum[n] += y[n]
 
 
-@kernel
+@inner_kernel
 def _fill(pairs: Pairs, start: int, stop: int, amount: float, price: float, least: float) -> float:
     """Find y = clip(target − step·size·price, 0, 1) with Σ size·y = amount, by guarded Newton."""
     target, step, y = pairs.target[start:stop], pairs.step[start:stop], pairs.y[start:stop]

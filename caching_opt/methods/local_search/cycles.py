@@ -8,7 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from caching_opt.methods.lanes import Exact, file_cost
 from caching_opt.methods.local_search.moves import Moves
 from caching_opt.methods.tables import Tables
-from caching_opt.runtime.kernel import inlined_kernel, kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
 
 # In rough units, in which a request costs about 1.
 _TOLERANCE = 1e-6
@@ -104,7 +104,7 @@ def _relax_arcs(moves: Moves, labels: _Labels, u: int) -> None:
                 distance[v], labels.parent[v], labels.waiting[v] = start + change[v], u, True
 
 
-@kernel
+@inner_kernel
 def _try_cycle(
     exact: Exact, held: np.ndarray, moves: Moves, labels: _Labels, cycle: np.ndarray
 ) -> bool:
@@ -117,7 +117,7 @@ def _try_cycle(
     change, size, made = 0.0, 0.0, 0
     for n in range(arcs):
         u, v = cycle[n + 1], cycle[n]
-        j = moves.file[u, v]
+        j = np.int64(moves.file[u, v])
         if j >= 0:
             # Two arcs may share a file, and then their changes need not add up.
             if (u != library and not held[j, u % users]) or (v != library and held[j, v % users]):
@@ -152,7 +152,7 @@ def _try_cycle(
     return improves
 
 
-@kernel
+@inner_kernel
 def _flip(holders: np.ndarray, u: int, v: int, library: int) -> None:
     for node in (u, v):
         if node != library:

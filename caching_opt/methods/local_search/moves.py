@@ -56,14 +56,12 @@ def cheapest_moves(tables: Tables, held: np.ndarray, clock: Clock) -> Moves | No
         for _ in range(tables.team.size)
     ]
     scratch = [
-        _Scratch(
-            padded(blocks, LANES),
-            padded(blocks, LANES),
-            padded(blocks, LANES),
-            padded(1, LANES),
-            padded(2, users),
-            padded(2, users),
-            np.empty(users + 1, np.uint32),
+        _Scratch._make(
+            [
+                *padded(4 * blocks, LANES).reshape(4, blocks, LANES),
+                *padded(4, users).reshape(2, 2, -1),
+                np.empty(users + 1, np.uint32),
+            ]
         )
         for _ in graphs
     ]
@@ -113,7 +111,7 @@ def _scan(
         for block in range(rough.start[j], rough.start[j + 1]):
             group, at = group_of(rough, j, block), block - rough.start[j]
             _two_nearest(rough, group, holders[:count], scratch, at)
-            add_scores(rough, block, group, scratch.first, at, sums, 0)
+            add_scores(rough, block, group, scratch.first, at, sums, np.int64(0))
 
         for n in range(-1, count):
             source, loss = library, np.float32(0)

@@ -8,7 +8,7 @@ from caching_opt.methods.knapsack import STATES, pack
 from caching_opt.methods.lanes import Exact, users_of
 from caching_opt.methods.tables import Tables
 from caching_opt.runtime.clock import Clock
-from caching_opt.runtime.kernel import kernel, summing_kernel
+from caching_opt.runtime.kernel import inner_kernel, kernel, summing_kernel
 from caching_opt.runtime.simd import lesser
 
 # A smaller gain, as a share of what is given up, may be rounding.
@@ -104,13 +104,13 @@ def _flip(exact: Exact, state: _State, k: int, files: np.ndarray) -> None:
     _find_nearest(exact, state, files)
 
 
-@kernel
+@inner_kernel
 def _charge(state: _State, j: int, k: int) -> int:
     """What the pair takes of its user's budget."""
     return 0 if j < 0 or (len(state.is_new) and not state.is_new[j, k]) else state.size[j]
 
 
-@kernel
+@inner_kernel
 def _handing_costs(
     exact: Exact, state: _State, files: np.ndarray, giver: int, taker: int, costs: np.ndarray
 ) -> int:
