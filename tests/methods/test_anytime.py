@@ -18,6 +18,7 @@ import caching_opt as co
 from caching_opt.methods import ascent, tables
 from caching_opt.methods.annealing import cooling
 from caching_opt.methods.ascent import Ascent
+from caching_opt.methods.covering import as_cover, search_covers
 from caching_opt.methods.exact import core, prover
 from caching_opt.methods.search import Search
 from caching_opt.methods.tabu import tabu_search
