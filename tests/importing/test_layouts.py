@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import caching_opt as co
+from caching_opt.importing.logs import w3c
 from caching_opt.importing.tables import decoding
 
 SIZES = {"/a.mp4": 5200, "/b.mp4": 910, "/c": 77_000, "/d?x=1": 64}
@@ -112,8 +113,27 @@ def test_only_gets_count_and_whole_replies_give_the_sizes(write, monkeypatch, se
     assert set(instance.cache_size) == {sum(SIZES.values()) // 10}
 
 
-@pytest.mark.parametrize("block", [90, 700, 2**24])
-def test_w3c_fields_change_within_a_file(write, monkeypatch, block):
+@given(st.integers(0, 2**32), st.sampled_from([" ", "\t"]))
+def test_the_compiled_split_agrees_with_pandas(write, monkeypatch, seed, gap):
+    rng = np.random.default_rng(seed)
+    cells = ["a", "é", "abcdefgh", "abcdefghi", "abcdefgh" * 2, "b" * 30, 'a"b', "-", "x#", "a"]
+    cells += ["", "a b", '"a b"'][: rng.integers(4)]
+    rows = [
+        gap.join(["GET", *rng.choice(cells, rng.choice([1, 2, 2, 2, 2, 3]))]) for _ in range(60)
+    ]
+    rows = [f"GET{gap}u{gap}f"] * 200 + rows + ["", "#Remark: x", *rows[:9]]
+    write("a.log", "\n".join(["#Fields: cs-method c-ip cs-uri", *rows]))
+    monkeypatch.setattr(decoding, "BLOCK", 300)
+    found = []
+    for least in (0, 2**30):
+        monkeypatch.setattr(w3c, "COMPILED_FROM", least)
+        found.append((counts(load("a.log", warn=(said := []).append)), said))
+    assert found[0] == found[1]
+
+
+@pytest.mark.parametrize(("block", "compiled"), [(90, 0), (700, 0), (700, 999), (2**24, 2**24)])
+def test_w3c_fields_change_within_a_file(write, monkeypatch, block, compiled):
+    monkeypatch.setattr(w3c, "COMPILED_FROM", compiled)
     monkeypatch.setattr(decoding, "BLOCK", block)
     other = "#Date: 2026-05-01\n#Fields: c-ip cs-uri-stem time date cs-method\n"
     text = f"{IIS}\n{lines(SERVERS['iis'][1], EVENTS[:20])}{other}"

@@ -36,6 +36,7 @@ TIMES = {
     "month name": lambda t: [f"{t:%a %d %b %Y %H:%M:%S} GMT"],
     "compact": lambda t: [f"{t:%Y%m%d%H%M%S}"],
     "split": lambda t: [f"{t:%d/%m/%Y}", f"{t:%H:%M:%S}"],
+    "split half": lambda t: [f"{t:%d/%m/%Y}", f"{t:%I:%M:%S %p}"],
     "split iso": lambda t: [f"{t:%Y-%m-%d}", f"{t:%H:%M:%S}"],
 }
 

@@ -51,7 +51,7 @@ def common_layout(source: Source, table: Text, reading: Reading) -> Layout | Non
 
     def chunks(wanted: Wanted) -> Iterator[Chunk]:
         own = {host + 3: 1, host + 4: 3, host + 5: 4, host + 6: 5, len(header) - 1: 2}
-        for frame, broken in table.matches(_LINE):
+        for frame, broken, _ in table.matches(_LINE):
             columns = {n: frame[own[n]].to_numpy(object) for n in wanted.all if n in own}
             for n in set(wanted.all) - set(own):
                 codes, texts = pd.factorize(frame[0 if n < host + 3 else 6].to_numpy(object))

@@ -12,7 +12,7 @@ from caching_opt.importing.logs.columns import Columns, Layout, find_columns
 from caching_opt.importing.logs.common import common_layout
 from caching_opt.importing.logs.delimited import table_layout
 from caching_opt.importing.logs.evidence import mostly
-from caching_opt.importing.logs.records import Coder, Records, coded
+from caching_opt.importing.logs.records import Coder, Records
 from caching_opt.importing.logs.squid import squid_layout
 from caching_opt.importing.logs.times import TimeParser
 from caching_opt.importing.logs.w3c import w3c_layout
@@ -115,27 +115,21 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
 
 
 def gather(chunks: Iterator[Chunk], found: Columns, parser: TimeParser | None) -> Gathered:
-    coders, lines, broken = {role: Coder() for role in found.roles}, [], []
-    for frame, wrong in chunks:
+    roles = (
+        found.roles | dict(zip(("day", "clock"), found.time, strict=False))
+        if len(found.time) == 2
+        else found.roles
+    )
+    coders, lines, broken = {role: Coder() for role in roles}, [], []
+    for frame, wrong, labels in chunks:
         broken += wrong
-        if (blank := is_blank(frame[found.roles["file"]]).copy()).any():
+        if (blank := is_blank(frame[roles["file"]]).copy()).any():
             blank[blank] = np.all([is_blank(frame[n][blank]) for n in frame], axis=0)
             frame = frame[~blank]
         lines.append(frame.index)
         for role, coder in coders.items():
-            coder.add(frame[found.roles[role]])
-        if parser and len(found.time) == 2:
-            (day, days), (tick, ticks) = (coded(frame[n]) for n in found.time)
-            codes, pairs = pd.factorize(day.astype(np.int64) * len(ticks) + tick)
-            # A spreadsheet gives a date the time of midnight.
-            days = np.array([f"{d.strip().removesuffix(' 00:00:00')} " for d in days], object)
-            ticks = np.array([tick.strip() for tick in ticks], object)
-            day, tick = np.divmod(pairs, max(len(ticks), 1))
-            parser.add(
-                pd.Series(np.where(ticks[tick] == "", "", days[day] + ticks[tick]), dtype=object),
-                codes,
-            )
-        elif parser:
+            coder.add(frame[roles[role]], labels)
+        if parser and len(found.time) == 1:
             parser.add(frame[found.time[0]])
     if not lines:
         raise InputError("there are no records in it.")
@@ -147,7 +141,10 @@ def gather(chunks: Iterator[Chunk], found: Columns, parser: TimeParser | None) -
             record -= len(index)
         return int(index[record])
 
-    return Gathered({role: coder.finish() for role, coder in coders.items()}, line_of, broken)
+    columns = {role: coders.pop(role).finish() for role in roles}
+    if parser and "day" in columns:
+        parser.add_parts(*columns.pop("day"), *columns.pop("clock"))
+    return Gathered(columns, line_of, broken)
 
 
 def _where(column: Coded, test: Callable[[str], object]) -> np.ndarray:

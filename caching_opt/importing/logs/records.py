@@ -2,7 +2,7 @@
 
 import itertools
 from collections import defaultdict
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -22,21 +22,35 @@ class Coder:
     def __init__(self) -> None:
         self._codes: list[np.ndarray] = []
         self._labels: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+        self._own = np.zeros(0, np.int32)
 
-    def add(self, column: pd.Series) -> None:
-        codes, labels = coded(column)
-        known = np.fromiter(map(self._labels.__getitem__, labels), np.int32, len(labels))
-        self._codes.append(known[codes])
+    def add(self, column: pd.Series, shared: list[str] | None = None) -> None:
+        """With `shared`, the cells are positions in it, as in a `Chunk`."""
+        if shared is None:
+            codes, labels = _coded(column)
+            self._codes.append(self._look_up(labels)[codes])
+            return
+        if len(self._own) < len(shared):
+            self._own = np.append(self._own, np.full(len(shared), -1, np.int32))
+        cells = column.to_numpy()
+        if len(new := pd.unique(cells[(codes := self._own.take(cells)) < 0])):
+            self._own[new] = self._look_up([shared[n] for n in new.tolist()])
+            codes = self._own.take(cells)
+        self._codes.append(codes)
+
+    def _look_up(self, labels: Any) -> np.ndarray:
+        return np.fromiter(map(self._labels.__getitem__, labels), np.int32, len(labels))
 
     def finish(self) -> tuple[np.ndarray, np.ndarray]:
         """The codes, with -1 for an empty cell, and the labels without their padding."""
         merged, labels = pd.factorize(
             np.array([label.strip() or None for label in self._labels], object)
         )
-        return merged.astype(np.int32)[np.concatenate(self._codes)], labels
+        codes = np.concatenate(self._codes)
+        return codes if len(labels) == len(merged) else merged.astype(np.int32)[codes], labels
 
 
-def coded(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+def _coded(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     if isinstance(column.dtype, pd.CategoricalDtype):
         return column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
     return pd.factorize(column.to_numpy(object))

@@ -50,19 +50,30 @@ class TimeParser:
         if not self.reading.time_unit and all(re.fullmatch(compact, cell) for cell in self.sample):
             self.is_number = False
 
-    def add(self, column: pd.Series, codes: np.ndarray | None = None) -> None:
-        """With `codes`, the column holds each time once, and those say where it stands."""
+    def add(self, column: pd.Series) -> None:
         if self.is_number:
             if column.dtype.kind not in "iuf":
                 column = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
             day_first = month_first = column.to_numpy(float)
         else:
             day_first, month_first = _dates(column.to_numpy(object))
-        if codes is not None:
-            is_one, day_first = day_first is month_first, day_first[codes]
-            month_first = day_first if is_one else month_first[codes]
         self._parts.append(day_first)
         self._month_first.append(month_first)
+
+    def add_parts(
+        self, day: np.ndarray, days: np.ndarray, clock: np.ndarray, clocks: np.ndarray
+    ) -> None:
+        """A date and a clock, each as codes and texts. Few differ, so they are read apart."""
+        since = np.append(_dates("1970-01-01 " + clocks)[0], np.nan)[clock]
+        first, second = _dates(days)
+        times = np.append(first, np.nan)[day] + since
+        others = times if first is second else np.append(second, np.nan)[day] + since
+        # Some parts mean nothing alone, such as "pm".
+        if len(rest := np.flatnonzero(np.isnan(since) & (day >= 0) & (clock >= 0))):
+            first, second = _dates(days[day[rest]] + " " + clocks[clock[rest]])
+            others = others if first is second else others.copy()
+            times[rest], others[rest] = first, second
+        self._parts, self._month_first = [times], [others]
 
     def finish(self, line_of: Callable[[int], int]) -> tuple[np.ndarray, str]:
         """All times, NaN where there is none, and how they were read."""

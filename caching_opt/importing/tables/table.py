@@ -20,10 +20,14 @@ _TYPE = re.compile(r"(?<=\w):\s*(token|float|double|u?int|integer|long|str|strin
 
 
 class Chunk(NamedTuple):
-    """Rows with their line numbers as the index, and the lines that cannot be split."""
+    """Rows with their line numbers as the index, and the lines that cannot be split.
+
+    With `labels`, the cells are positions in that list, which grows from chunk to chunk.
+    """
 
     frame: pd.DataFrame
     broken: list[int]
+    labels: list[str] | None = None
 
 
 class Wanted(NamedTuple):
