@@ -50,14 +50,14 @@ class Lexicon:
         self._slots, self._records, self._used = np.zeros(1, np.uint32), np.zeros(1, np.uint64), 1
 
     def chunk(self, line: int, found: Scan, names: list[int]) -> Chunk:
-        codes = np.empty(found.cells.shape[:2], np.int32)
+        codes = np.empty(found.cells[:, :, 0].shape, np.int32)
         for cells, own in zip(found.cells, codes, strict=True):
             self._reserve(len(cells), 4 * len(cells) + len(found.data) // 8)
             new, store = np.empty(len(cells), np.int64), (self._slots, self._records, self._used)
             added, self._used = _look_up(found.anywhere, cells, *store, len(self.labels), own, new)
             self.labels += [found.data[a:b].decode() for a, b, _ in cells[new[:added]].tolist()]
         index: pd.Index = pd.RangeIndex(line, line + len(found.kinds))
-        index = index if codes.shape[1] == len(index) else index[found.kinds == _WHOLE]
+        index = index if len(codes[0]) == len(index) else index[found.kinds == _WHOLE]
         broken = (line + np.flatnonzero(found.kinds == _BROKEN)).tolist()
         return Chunk(pd.DataFrame(codes.T, index, names, copy=False), broken, self.labels)
 
@@ -99,7 +99,7 @@ def _scan(
                 row = np.uint32(min(field, width))
                 fields[row, 0], fields[row, 1], field = first, end, field + 1
                 filled = field if end > first else filled
-            first = np.int64(end) + 1
+            first = end + 1
             if byte == _NEWLINE:
                 kinds[line] = _WHOLE if filled == width else _BROKEN if filled else _BLANK
                 for n in range(len(places) if filled == width else 0):
@@ -115,7 +115,7 @@ def _scan(
 
 @inlined_kernel
 def _word(anywhere: np.ndarray, at: int, end: int) -> np.uint64:
-    return anywhere[np.uint32(at)] << np.uint64(8 * max(at + 8 - np.int64(end), 0))
+    return anywhere[np.uint32(at)] << np.uint64(8 * max(at + 8 - end, 0))
 
 
 @kernel
@@ -148,7 +148,7 @@ def _look_up(
         while True:
             at = np.int64(slots[np.uint32(slot)])
             if at == 0:
-                at = slots[slot] = used
+                at, slots[slot] = np.int64(used), used
                 records[at], records[at + 1], records[at + 2] = (
                     known + added,
                     end - first,
