@@ -11,6 +11,7 @@ import numpy as np
 from caching_opt.methods.lanes import Exact, file_cost, users_of
 from caching_opt.methods.tables import Tables
 from caching_opt.runtime.kernel import inner_kernel, kernel
+from caching_opt.runtime.seeds import next_seed
 
 # A site covers a request if it gives this share of the best saving over the base station.
 _NEAR = 0.75
@@ -93,7 +94,7 @@ def _walk(
             moved[k], opened = step, opened - 1
 
         uncovered, chosen = 0, -1
-        seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        seed = next_seed(seed)
         first = np.int64(seed >> np.uint64(33)) % len(count)
         for r in range(len(count)):
             if count[r] == 0 and (chosen < 0 or chosen < first <= r):

@@ -14,6 +14,7 @@ from caching_opt.methods.lanes import FAR, Rough, group_of, links_from
 from caching_opt.methods.search import Search
 from caching_opt.methods.tables import Tables
 from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
+from caching_opt.runtime.seeds import next_seed
 from caching_opt.runtime.simd import (
     LANES,
     greater,
@@ -125,7 +126,7 @@ def _walk(
             saving = if_less(splat(step), rests, early, saving)
             store(by_user, 1, k, saving)
             top = greater(top, saving)
-        seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+        seed = next_seed(seed)
         draw = np.int64(seed >> np.uint64(20))
         k, top = 0, splat(largest(top))
         while less_bits(load(by_user, 1, k), top) == 0xFFFF:

@@ -8,10 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.annealing.sweeps import Chain, appraise, flip, price_of, spread
+from caching_opt.methods.annealing.sweeps import Chain, best_move, make_move, price_of
 from caching_opt.methods.lanes import Rough
 from caching_opt.methods.tiles import Tiles
-from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
+from caching_opt.runtime.kernel import inlined_kernel, kernel
+from caching_opt.runtime.seeds import next_seed
 
 # The most pairs of one cache that are looked at for a second move.
 _SCAN = 96
@@ -35,26 +36,6 @@ def by_user(chain: Chain) -> ByUser:
 
 
 @inlined_kernel
-def _best_move(
-    rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int, lane: int, fine: np.float32
-) -> tuple[float, int]:
-    """The cost of flipping pair e, and the rival that is dropped for it, or -1."""
-    pair, size = chain.pairs[e], chain.size[j]
-    if pair.is_stale:
-        appraise(rough, tiles, chain, j, e)
-    if pair.away == 0:
-        return pair.worth + price_of(chain, pair, -size, fine), -1
-    cost, rival = price_of(chain, pair, size, fine) - pair.worth, chain.pairs[max(pair.rival, 0)]
-    if pair.rival >= 0 and rival.away == 0 and chain.users[rival.user].lane == lane:
-        if rival.is_stale:
-            appraise(rough, tiles, chain, j, pair.rival)
-        leaving = rival.worth - pair.overlap + price_of(chain, rival, -size, fine)
-        if leaving < 0:
-            return cost + leaving, pair.rival
-    return cost, -1
-
-
-@inlined_kernel
 def _load(chain: Chain, e: int, change: float, fine: np.float32) -> float:
     """Change what the pair's user holds, without flipping the pair. Returns what that costs."""
     pair = chain.pairs[e]
@@ -62,15 +43,6 @@ def _load(chain: Chain, e: int, change: float, fine: np.float32) -> float:
     user.over += change
     user.over_budget += change * pair.is_new
     return cost
-
-
-@inner_kernel
-def _make(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int, dropped: int) -> None:
-    flip(chain, e, chain.size[j])
-    if dropped >= 0:
-        flip(chain, dropped, chain.size[j])
-        spread(rough, tiles, chain, j, dropped)
-    spread(rough, tiles, chain, j, e)
 
 
 @kernel
@@ -91,9 +63,9 @@ def double_sweep(
             pair = chain.pairs[e]
             if chain.users[pair.user].lane != lane:
                 continue
-            seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+            seed = next_seed(seed)
             allowed = heat[seed >> np.uint64(52)]
-            priced, dropped = _best_move(rough, tiles, chain, j, e, lane, np.float32(0))
+            priced, dropped = best_move(rough, tiles, chain, j, e, lane, np.float32(0))
             if priced > allowed + heat[0]:
                 continue
             change = -chain.size[j] if pair.away == 0 else chain.size[j]
@@ -112,7 +84,7 @@ def double_sweep(
                     m, f = lists.file[n], lists.pair[n]
                     is_open = m != j and lists.group[m] == lists.group[j]
                     if is_open and (chain.pairs[f].away == 0) == must_drop:
-                        more, rival = _best_move(rough, tiles, chain, m, f, lane, fine)
+                        more, rival = best_move(rough, tiles, chain, m, f, lane, fine)
                         if more < best:
                             best, file, second, other = more, m, f, rival
 
@@ -120,6 +92,6 @@ def double_sweep(
             if dropped >= 0:
                 _load(chain, dropped, change, fine)
             if cost + best < allowed:
-                _make(rough, tiles, chain, j, e, np.int64(dropped))
+                make_move(rough, tiles, chain, j, e, np.int64(dropped))
                 if second >= 0:
-                    _make(rough, tiles, chain, file, second, np.int64(other))
+                    make_move(rough, tiles, chain, file, second, np.int64(other))

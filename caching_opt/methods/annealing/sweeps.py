@@ -8,6 +8,7 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 from caching_opt.methods.lanes import FAR, Rough, group_of, links_from
 from caching_opt.methods.tiles import Tiles
 from caching_opt.runtime.kernel import inlined_kernel, kernel
+from caching_opt.runtime.seeds import next_seed
 from caching_opt.runtime.simd import (
     greater,
     if_less,
@@ -123,7 +124,7 @@ def _find_nearest(rough: Rough, tiles: Tiles, chain: Chain, j: int, block: int) 
 
 
 @inlined_kernel
-def appraise(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
+def _appraise(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
     pair, zero = chain.pairs[e], splat(0)
     own, worth, most, rivals = range(pair.first, chain.pairs[e + 1].first), zero, zero, splat(-1)
     pair.is_stale = False
@@ -155,7 +156,7 @@ def appraise(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
 
 
 @inlined_kernel
-def flip(chain: Chain, e: int, size: float) -> None:
+def _flip(chain: Chain, e: int, size: float) -> None:
     pair = chain.pairs[e]
     user, change = chain.users[pair.user], -size if pair.away == 0 else size
     pair.away, pair.is_stale = FAR - pair.away, True
@@ -164,7 +165,7 @@ def flip(chain: Chain, e: int, size: float) -> None:
 
 
 @kernel
-def spread(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
+def _spread(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int) -> None:
     """After a flip of pair e: its requests' nearest holders, and whose worth that may change."""
     pairs = chain.pairs[chain.file_start[j] :]
     for n in range(chain.pairs[e].first, chain.pairs[e + 1].first):
@@ -196,6 +197,35 @@ def price_of(chain: Chain, pair: Any, change: float, fine: np.float32) -> float:
     return price
 
 
+@inlined_kernel
+def best_move(
+    rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int, lane: int, fine: np.float32
+) -> tuple[float, int]:
+    """The cost of flipping pair e, and the rival that is dropped for it, or -1."""
+    pair, size = chain.pairs[e], chain.size[j]
+    if pair.is_stale:
+        _appraise(rough, tiles, chain, j, e)
+    if pair.away == 0:
+        return pair.worth + price_of(chain, pair, -size, fine), -1
+    cost, rival = price_of(chain, pair, size, fine) - pair.worth, chain.pairs[max(pair.rival, 0)]
+    if pair.rival >= 0 and rival.away == 0 and chain.users[rival.user].lane == lane:
+        if rival.is_stale:
+            _appraise(rough, tiles, chain, j, pair.rival)
+        leaving = rival.worth - pair.overlap + price_of(chain, rival, -size, fine)
+        if leaving < 0:
+            return cost + leaving, pair.rival
+    return cost, -1
+
+
+@inlined_kernel
+def make_move(rough: Rough, tiles: Tiles, chain: Chain, j: int, e: int, dropped: int) -> None:
+    _flip(chain, e, chain.size[j])
+    if dropped >= 0:
+        _flip(chain, dropped, chain.size[j])
+        _spread(rough, tiles, chain, j, dropped)
+    _spread(rough, tiles, chain, j, e)
+
+
 @kernel
 def sweep(
     rough: Rough,
@@ -214,29 +244,11 @@ def sweep(
     """
     for _ in range(sweeps):
         for j in files:
-            size = chain.size[j]
             for e in range(np.uint32(chain.file_start[j]), np.uint32(chain.file_start[j + 1])):
                 pair = chain.pairs[e]
                 if chain.users[pair.user].lane != lane:
                     continue
-                seed = seed * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-                allowed, dropped = heat[seed >> np.uint64(52)], -1
-                if pair.is_stale:
-                    appraise(rough, tiles, chain, j, e)
-                if pair.away == 0:
-                    cost = pair.worth + price_of(chain, pair, -size, fine)
-                else:
-                    cost = price_of(chain, pair, size, fine) - pair.worth
-                    rival = chain.pairs[max(pair.rival, 0)]
-                    if pair.rival >= 0 and rival.away == 0 and chain.users[rival.user].lane == lane:
-                        if rival.is_stale:
-                            appraise(rough, tiles, chain, j, pair.rival)
-                        leaving = rival.worth - pair.overlap + price_of(chain, rival, -size, fine)
-                        if leaving < 0:
-                            cost, dropped = cost + leaving, pair.rival
-                if cost < allowed:
-                    flip(chain, e, size)
-                    if dropped >= 0:
-                        flip(chain, dropped, size)
-                        spread(rough, tiles, chain, j, np.int64(dropped))
-                    spread(rough, tiles, chain, j, np.int64(e))
+                seed = next_seed(seed)
+                cost, dropped = best_move(rough, tiles, chain, j, np.int64(e), lane, fine)
+                if cost < heat[seed >> np.uint64(52)]:
+                    make_move(rough, tiles, chain, j, np.int64(e), np.int64(dropped))
