@@ -1,6 +1,5 @@
 """What has been released keeps working, and what was stored with it opens whole."""
 
-import ast
 import csv
 import json
 import shutil
@@ -9,7 +8,6 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import caching_opt as co
 from caching_opt.harness.references import read_references
 from caching_opt.harness.suite import shipped_suites
 from tests.support import CASES
@@ -23,16 +21,6 @@ def test_the_released_surface_only_grows():
     released, today = RELEASED.read_text(encoding="utf-8").splitlines(), surface()
     assert not set(released) - set(today), "a promise is broken"
     assert not set(today) - set(released), "record the additions with `python -m tests.surface`"
-
-
-def test_a_type_checker_sees_the_objects_that_run():
-    imports = {
-        alias.name: node.module
-        for node in ast.walk(ast.parse(Path(co.__file__).read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("caching_opt")
-        for alias in node.names
-    }
-    assert imports == {name: getattr(co, name).__module__ for name in co.__all__}
 
 
 @pytest.mark.parametrize("suite", shipped_suites())

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.generator import CLUSTER_RADIUS, generate
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import Channel
 from caching_opt.radio.link import expected_delay
+from caching_opt.scenarios.cell import CLUSTER_RADIUS, generate
 
 # Just inside the edge, so that rounding cannot put a user outside.
 _EDGE = 1 - 1e-9

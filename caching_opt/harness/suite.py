@@ -15,11 +15,11 @@ from typing import Any
 from caching_opt.formats.instance_file import load
 from caching_opt.formats.text import read_toml
 from caching_opt.formats.version import FORMAT, check_format
-from caching_opt.generator import generate
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import number, show, whole_number
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import CHANNEL_PARAMETERS
+from caching_opt.scenarios.cell import generate
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package once installed, and beside it in a checkout.

@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.generator import layout
 from caching_opt.importing import network
 from caching_opt.importing.demand import demand_table
 from caching_opt.importing.logs.log import read_records
@@ -21,6 +20,7 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.quantities import cache_amount
 from caching_opt.problem.requests import Requests
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
+from caching_opt.scenarios.cell import layout
 
 File = str | PathLike[str]
 

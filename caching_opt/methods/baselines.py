@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from caching_opt.methods.knapsack import take_in_turn
+from caching_opt.engine.knapsack import take_in_turn
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from caching_opt.kit.ledger import Ledger, gains_of, move, open_ledger
+from caching_opt.kit.limits import NO_FILE, best_cache
 from caching_opt.methods.baselines import naive
-from caching_opt.methods.kit.ledger import Ledger, gains_of, move, open_ledger
-from caching_opt.methods.kit.limits import NO_FILE, best_cache
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import Limits, limits_of
 from caching_opt.problem.result import Answer

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
+from caching_opt.kit.limits import best_cache
 from caching_opt.methods.baselines import naive, top_caches
-from caching_opt.methods.kit.limits import best_cache
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
 from caching_opt.problem.instance import Instance

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from caching_opt.methods.knapsack import take_in_turn
+from caching_opt.engine.knapsack import take_in_turn
 from caching_opt.methods.tables import Tables
 
 

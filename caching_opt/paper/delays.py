@@ -10,7 +10,6 @@ import pandas as pd
 
 from caching_opt.demand.intensity import Intensities
 from caching_opt.demand.zipf import POPULARITIES
-from caching_opt.generator import generate
 from caching_opt.paper.estimation import CYCLES_IN_A_PERIOD, ZIPF, cell_arrivals
 from caching_opt.paper.lab import BOUND, Lab, Outcome, averaged
 from caching_opt.paper.plots import BOUND_CURVE, curves, intervals
@@ -19,6 +18,7 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import relative_gap
 from caching_opt.report.document import Picture, Table, percent
 from caching_opt.report.sweeps import AXES
+from caching_opt.scenarios.cell import generate
 from caching_opt.simulation.delivery import deliver
 
 _DELAY = "mean delay η, in frames"

@@ -7,10 +7,10 @@ import pandas as pd
 
 from caching_opt.demand.arrivals import Arrivals
 from caching_opt.demand.intensity import Intensities, estimate_intensity
-from caching_opt.generator import generate
 from caching_opt.paper.lab import Lab, Outcome, averaged
 from caching_opt.paper.plots import curves
 from caching_opt.report.document import Picture
+from caching_opt.scenarios.cell import generate
 
 # The paper gives β only for its broadcast table. It serves for all of setting a.
 ZIPF = 0.25

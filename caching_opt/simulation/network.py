@@ -8,7 +8,6 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from caching_opt.generator import layout
 from caching_opt.importing import network, readers
 from caching_opt.importing.links import natural_order
 from caching_opt.importing.reading import reading_from
@@ -16,6 +15,7 @@ from caching_opt.importing.tables.workbook import source_of
 from caching_opt.problem.errors import located
 from caching_opt.problem.fields import check_size
 from caching_opt.radio.cell import channel_for
+from caching_opt.scenarios.cell import layout
 from caching_opt.simulation.scenario import Study
 from caching_opt.simulation.schedules import moving_delays
 

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast
-from caching_opt.generator import draw_sizes
 from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.requests import Requests
+from caching_opt.scenarios.cell import draw_sizes
 from caching_opt.simulation.cycles import Cycle
 from caching_opt.simulation.reactive import find_reactive
 from caching_opt.simulation.schedules import schedule

@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.kit.population import evaluate_many
+from caching_opt.kit.population import evaluate_many
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, located
 from caching_opt.problem.fields import file_sets

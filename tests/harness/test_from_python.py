@@ -115,7 +115,7 @@ def test_a_run_that_submits_and_hangs_is_scored_traced_and_explained(cli, lab):
 
 def test_the_kit_is_loaded_before_the_first_run_is_timed(lab):
     def first(instance):
-        assert {"caching_opt.methods.kit.caches", "numpy.ma"} <= sys.modules.keys()
+        assert {"caching_opt.kit.caches", "numpy.ma"} <= sys.modules.keys()
         return co.Caches(instance, [[0], [1]]).placement
 
     assert co.bench(co.Instance(**TWO_USERS), first).runs.status.tolist() == ["feasible"]

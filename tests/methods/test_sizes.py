@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 import caching_opt as co
+from caching_opt.engine.knapsack import STATES, pack
 from caching_opt.methods.ascent import Ascent
 from caching_opt.methods.exact import sized_prover
 from caching_opt.methods.exact.whole import whole_bound
-from caching_opt.methods.knapsack import STATES, pack
 from caching_opt.methods.pace import in_steps
 from caching_opt.methods.search import Search
 from caching_opt.runtime.clock import Clock

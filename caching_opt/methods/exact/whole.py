@@ -6,7 +6,7 @@ For any multipliers, each user's best cache is a knapsack. They are improved by 
 
 import numpy as np
 
-from caching_opt.methods.knapsack import STATES, pack
+from caching_opt.engine.knapsack import STATES, pack
 from caching_opt.methods.lagrangian.bound import Bound, rounding
 from caching_opt.methods.lagrangian.scores import rank_scores
 from caching_opt.methods.lanes import Exact, pair_score, users_of

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.knapsack import STATES, pack
+from caching_opt.engine.knapsack import STATES, pack
 from caching_opt.methods.lanes import Exact, users_of
 from caching_opt.methods.tables import Tables
 from caching_opt.runtime.clock import Clock

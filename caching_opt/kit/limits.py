@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from caching_opt.methods.knapsack import STATES, pack
+from caching_opt.engine.knapsack import STATES, pack
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import Limits, limits_of
 from caching_opt.runtime.kernel import inlined_kernel

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.methods.kit.limits import is_feasible
+from caching_opt.kit.limits import is_feasible
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_sets, is_list, show
 from caching_opt.problem.instance import Instance, check_instance

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.methods.kit import ledger
-from caching_opt.methods.kit.limits import NO_FILE
+from caching_opt.kit import ledger
+from caching_opt.kit.limits import NO_FILE
 from caching_opt.problem.errors import InfeasibleError, InputError
 from caching_opt.problem.fields import file_sets, show
 from caching_opt.problem.instance import Instance, check_instance

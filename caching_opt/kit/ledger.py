@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.kit.limits import NO_FILE, room_after, room_left
+from caching_opt.kit.limits import NO_FILE, room_after, room_left
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
 from caching_opt.runtime.kernel import inner_kernel, kernel, summing_kernel

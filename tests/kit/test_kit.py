@@ -173,7 +173,7 @@ def test_evaluate_many_in_every_form(instance, equal_caches):
     ],
 )
 def test_evaluate_many_refuses_what_evaluate_does(wrong, monkeypatch):
-    monkeypatch.setattr("caching_opt.methods.kit.population._ENTRIES_PER_CALL", 16)
+    monkeypatch.setattr("caching_opt.kit.population._ENTRIES_PER_CALL", 16)
     with pytest.raises(co.CachingOptError) as one:
         co.evaluate(BUDGETED, wrong)
     with pytest.raises(one.type) as many:

@@ -1,0 +1,1 @@
+"""What the kernels of the methods and of the kit share."""

@@ -1,0 +1,1 @@
+"""Networks made from a seed, one file each."""
