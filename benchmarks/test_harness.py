@@ -4,8 +4,8 @@ from caching_opt.harness.bench import Settings, plan_benchmark, run_benchmark
 from caching_opt.harness.results import folder_rows, results_table
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry
-from caching_opt.harness.task import Limits
 from caching_opt.report.benchmark import write_report
+from caching_opt.solving.limits import Limits
 
 MINE = "def place(instance):\n    return [[0, 1]] * instance.n_users\n"
 

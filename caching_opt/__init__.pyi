@@ -23,6 +23,7 @@ from .problem.delay import evaluate as evaluate
 from .problem.errors import CachingOptError as CachingOptError
 from .problem.errors import InfeasibleError as InfeasibleError
 from .problem.errors import InputError as InputError
+from .problem.errors import MethodError as MethodError
 from .problem.instance import Instance as Instance
 from .problem.requests import Requests as Requests
 from .problem.result import Result as Result

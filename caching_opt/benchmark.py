@@ -16,11 +16,11 @@ from caching_opt.harness.references import read_references
 from caching_opt.harness.results import plan_rows
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry, gather
-from caching_opt.harness.task import Limits
 from caching_opt.problem import fields, quantities
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.instance import Instance
 from caching_opt.report.outcome import Outcome, publish
+from caching_opt.solving.limits import Limits
 
 _METHODS = ["greedy", "naive", "probabilistic", "local-search"]
 _TIME_LIMIT, _MAX_SEEDS = 60.0, 10_000

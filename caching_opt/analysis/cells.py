@@ -11,6 +11,7 @@ from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import Channel
 from caching_opt.radio.link import expected_delay
 from caching_opt.scenarios.cell import CLUSTER_RADIUS, generate
+from caching_opt.solving.seeding import derived_seed
 
 # Just inside the edge, so that rounding cannot put a user outside.
 _EDGE = 1 - 1e-9
@@ -39,7 +40,7 @@ class Cells:
         self._channel = Channel(**self._meta["channel"])
         self._users, self._files = first.demand.shape
         self._clusters = min(self._meta["clusters"] or 0, self._users)
-        self._rng = np.random.default_rng(arguments.get("seed", 0))
+        self._rng = np.random.default_rng(derived_seed(arguments.get("seed", 0), 0))
         nearest_and_furthest = np.array([[0, 0], [0, 0], [1, 0], [-1, 0]])
         extremes = self._channel.snr_db(self._channel.radius * nearest_and_furthest)
         self._snr_db = np.linspace(extremes.min(), extremes.max(), 100)

@@ -20,6 +20,7 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Result, relative_gap
 from caching_opt.runtime.clock import Stopwatch
 from caching_opt.solving.lookup import find_method
+from caching_opt.solving.seeding import derived_seed
 from caching_opt.solving.solve import solve_once, warm_up
 
 # Of the whole time: for each run of a method that takes a limit, and for proofs.
@@ -80,8 +81,8 @@ class Hunt:
         self._candidate: Trial | None = None
         self._exact = find_method(REFERENCE_METHOD)
         warm_up(self._exact)
-        self._rng = np.random.default_rng([seed, 1])
-        self._patience = max(time_limit / 5, subject.needs)
+        self._rng = np.random.default_rng(derived_seed(seed, 1))
+        self._patience = time_limit / 5
         self._running = self._proving = 0.0
         if started is not None:
             self._limit -= min(time.perf_counter() - started, time_limit / 5)
@@ -157,10 +158,10 @@ class Hunt:
 
     def _try(self, cell: Cell, rival: np.ndarray | None) -> Trial | None:
         started = self._watch.seconds()
-        # A first run may have kernels of its own to compile.
-        patience = self._patience if self.tried else max(self._patience, self._limit / 2)
-        left = max(self._limit - started, 0.5)
-        result = self.subject.run(cell.instance, self._seed, patience, left)
+        # A first run may have much of its own to set up.
+        patience = self._patience if self.tried else self._limit / 2
+        left = max(self._limit - started, 0.1)
+        result = self.subject.run(cell.instance, self._seed, min(patience, left))
         failure = _failure(result)
         if failure and self.tried and self._watch.seconds() >= self._limit:
             return None  # We cut it short, so this says nothing about the method.
@@ -213,7 +214,7 @@ class Hunt:
         return self._limit - kept - self._watch.seconds()
 
     def _last_patience(self) -> float:
-        return 3 * self._running / max(self.tried - self.failed, 1) + self.subject.needs
+        return 3 * self._running / max(self.tried - self.failed, 1) + 0.1
 
     def _always_fails(self) -> InputError:
         return InputError(

@@ -22,7 +22,7 @@ from caching_opt.cli import (
     worst_case,
 )
 from caching_opt.cli.command import Command, with_groups
-from caching_opt.problem.errors import CachingOptError, InfeasibleError
+from caching_opt.problem.errors import CachingOptError, InputError
 
 app = typer.Typer(
     help="Measure how far cache placements are from the proven optimum.",
@@ -75,7 +75,7 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="caching-opt")
     except CachingOptError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(1 if isinstance(error, InfeasibleError) else 2)
+        sys.exit(2 if isinstance(error, InputError) else 1)
     except MemoryError:
         print("error: this machine has too little memory for this input.", file=sys.stderr)
         sys.exit(2)

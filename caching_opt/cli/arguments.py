@@ -77,6 +77,9 @@ TimeLimit = Annotated[
     float | None,
     typer.Option(parser=duration, metavar="TIME", help="For each run: 90, 90s or 10m."),
 ]
+MemoryLimit = Annotated[
+    int | None, typer.Option(parser=memory_size, metavar="SIZE", help="For each run: 500M or 4G.")
+]
 Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")

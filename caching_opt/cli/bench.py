@@ -37,12 +37,7 @@ def bench(
     ] = None,
     output: arguments.Folder = Path("results"),
     time_limit: arguments.TimeLimit = None,
-    memory_limit: Annotated[
-        int | None,
-        typer.Option(
-            parser=arguments.memory_size, metavar="SIZE", help="For each run: 500M or 4G."
-        ),
-    ] = None,
+    memory_limit: arguments.MemoryLimit = None,
     seeds: Annotated[int, typer.Option(min=1, max=10_000, help="Runs of each random method.")] = 3,
     workers: arguments.Workers,
     reference_time: Annotated[

@@ -1,13 +1,11 @@
 """`caching-opt explain`"""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile, Method, TimeLimit, duration
+from caching_opt.cli.arguments import InstanceFile, MemoryLimit, Method, TimeLimit, duration
 from caching_opt.cli.terminal import note, print_fields, print_table
 from caching_opt.problem.errors import InputError
 
@@ -24,6 +22,7 @@ def explain(
         int | None, typer.Option(min=0, help="[default: 0, or with --results the worst]")
     ] = None,
     time_limit: TimeLimit = None,
+    memory_limit: MemoryLimit = None,
     reference_time: Annotated[
         float | None,
         typer.Option(
@@ -39,29 +38,39 @@ def explain(
     import caching_opt as co
     from caching_opt.analysis import explanation
     from caching_opt.analysis.stored import stored_run
-    from caching_opt.analysis.subject import seed_globally
     from caching_opt.analysis.yardstick import computed_yardstick, stored_yardstick
     from caching_opt.formats.atomic import check_outputs
     from caching_opt.report import explanation as shown
     from caching_opt.report.canvas import check_figure_path, save_figure
+    from caching_opt.solving.isolated import solve_isolated
+    from caching_opt.solving.limits import Limits
+    from caching_opt.solving.recipe import read_recipe
+    from caching_opt.solving.runner import Runner
 
     check_outputs([plot], inputs=[file])
     if plot:
         check_figure_path(plot)
-    if results and (time_limit or reference_time):
-        flag = "--time-limit" if time_limit else "--reference-time"
-        raise InputError(f"with --results nothing is run, so leave out {flag}.")
+    given = {
+        "time-limit": time_limit,
+        "memory-limit": memory_limit,
+        "reference-time": reference_time,
+    }
+    for flag in (flag for flag in given if results and given[flag]):
+        raise InputError(f"with --results nothing is run, so leave out --{flag}.")
     instance = co.load(file)
     if results:
         stored = stored_run(results, instance, method, seed)
         result, which, yardstick = stored.result, stored.which, stored.yardstick
     else:
-        seed_globally(seed or 0)
-        with redirect_stdout(sys.stderr):
-            result = co.solve(instance, method, time_limit=time_limit, seed=seed or 0)
-        which, yardstick = f"seed {seed or 0}", stored_yardstick(instance)
-    if result.interrupted:
-        raise KeyboardInterrupt
+        recipe, limits, seed = (
+            read_recipe(method),
+            Limits(time_limit, memory_limit, None),
+            seed or 0,
+        )
+        with Runner(echo=True) as runner:
+            runner.load(recipe, limits, seed)
+            result = solve_isolated(runner, recipe, instance, limits, seed, reload=False).result
+        which, yardstick = f"seed {seed}", stored_yardstick(instance)
     if result.status == "failed":
         note(f"{result.method} failed ({which}), so there is no placement to explain:")
         note(str(result.message))

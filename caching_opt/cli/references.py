@@ -26,7 +26,7 @@ def references(
     from caching_opt.harness.regenerate import regenerate
     from caching_opt.harness.store import Store
     from caching_opt.harness.suite import gather
-    from caching_opt.harness.task import Limits
+    from caching_opt.solving.limits import Limits
 
     threads, jobs, scheduler = workers.values()
     if not scheduler:

@@ -63,6 +63,7 @@ def simulate(
         str | None, typer.Option(metavar="DB,...", help="A list repeats.")
     ] = None,
     time_limit: arguments.TimeLimit = None,
+    memory_limit: arguments.MemoryLimit = None,
     seed: arguments.Seed = 0,
     log: flags.Log = None,
     learn: Annotated[
@@ -86,13 +87,14 @@ def simulate(
     given: dict[str, Any] = dict(locals())
 
     from caching_opt.formats.atomic import check_writable
+    from caching_opt.harness.bench import recipes_of
     from caching_opt.report.cycles import write_simulations
     from caching_opt.simulation.scenario import Study
     from caching_opt.simulation.study import run_study
 
     check_writable(output / "cycles.csv")
     given |= {
-        "methods": list(method),
+        "methods": recipes_of(method),
         "demand": [str(name) for name in demand or []],
         "cycle_length": arguments.listed(cycle_length, arguments.duration, "--cycle-length"),
         "update_budget": arguments.listed(update_budget, int, "--update-budget"),

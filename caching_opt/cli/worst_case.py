@@ -3,7 +3,6 @@
 import math
 import shlex
 import time
-from contextlib import closing
 from dataclasses import replace
 from statistics import fmean
 from typing import TYPE_CHECKING, Annotated
@@ -25,6 +24,7 @@ def worst_case(
         float,
         typer.Option(parser=arguments.duration, metavar="TIME", help="For the whole search."),
     ] = 60,
+    memory_limit: arguments.MemoryLimit = None,
     cell: arguments.Cell,
 ) -> None:
     """Search for the cell on which a method has its largest proven gap."""
@@ -34,11 +34,13 @@ def worst_case(
     from caching_opt.analysis.subject import Subject
     from caching_opt.analysis.worst_case import RUN_SHARE, Hunt
     from caching_opt.formats.instance_file import check_instance_path, check_instance_size
+    from caching_opt.solving.runner import Runner
 
     check_instance_path(output)
     check_instance_size(output, cell["users"], cell["files"])
     cells, seed, seconds = Cells(cell), cell["seed"], math.ceil(time_limit)
-    with closing(Subject(method, float(f"{RUN_SHARE * time_limit:.2g}"))) as subject:
+    with Runner() as runner:
+        subject = Subject(runner, method, float(f"{RUN_SHARE * time_limit:.2g}"), memory_limit)
         hunt = Hunt(subject, cells, time_limit, seed, started)
         with progress_bar() as show:
             worst = hunt.search(lambda now, text: show(min(int(now), seconds - 1), seconds, text))

@@ -1,27 +1,26 @@
 """Planning a benchmark, and making the runs that are not stored yet."""
 
-import threading
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import closing
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from caching_opt.harness.pool import cluster_pool, local_pool
-from caching_opt.harness.runner import Runner
 from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry
-from caching_opt.harness.task import Limits, Task, key_of
+from caching_opt.harness.task import Task, key_of
 from caching_opt.problem.delay import shares
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_sets
 from caching_opt.problem.fields import show as shown
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
+from caching_opt.solving.limits import Limits
 from caching_opt.solving.lookup import find_method
 from caching_opt.solving.options import labelled_sweep, split_label
 from caching_opt.solving.recipe import Recipe, function_recipe, labelled_recipe, read_recipe
 from caching_opt.solving.registry import RANDOM
+from caching_opt.solving.runner import Runner
 
 REFERENCE_METHOD = "exact"
 YARDSTICKS = ("optimum", "bound", "lower bound")
@@ -81,10 +80,6 @@ def recipes_of(methods: Methods) -> list[Recipe]:
         else:
             raise InputError(f"a method is a name or a function, not {shown(method)}.")
         for recipe in found:
-            if recipe.label in YARDSTICKS:
-                raise InputError(
-                    f'"{recipe.label}" is the name of the reference; choose another label.'
-                )
             if recipes.setdefault(recipe.label, recipe).identity != recipe.identity:
                 raise InputError(
                     f'two methods are called "{recipe.label}"; give each its own label.'
@@ -100,7 +95,9 @@ def plan_benchmark(
 ) -> Benchmark:
     """Check every method and instance before anything is run."""
     recipes = recipes_of(methods)
-    with closing(Runner(threading.Event())) as runner:
+    for label in (recipe.label for recipe in recipes if recipe.label in YARDSTICKS):
+        raise InputError(f'"{label}" is the name of the reference; choose another label.')
+    with Runner() as runner:
         random = [_is_random(recipe, runner, settings.limits) for recipe in recipes]
 
     benchmark, room = Benchmark(entries, settings), _KEPT_ENTRIES
@@ -181,10 +178,10 @@ def run_benchmark(benchmark: Benchmark, store: Store, show: Show) -> int:
 
 def _is_random(recipe: Recipe, runner: Runner, limits: Limits) -> bool:
     if recipe.kind == "built-in":
-        find_method(recipe)
+        find_method(recipe).for_instances()
         is_random = recipe.name in RANDOM
     else:
-        is_random = runner.takes_seed(recipe, limits) or recipe.mentions("random")
+        is_random = "seed" in runner.load(recipe, limits).parameters or recipe.mentions("random")
     return is_random and "seed" not in recipe.options
 
 

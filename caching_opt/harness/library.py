@@ -9,7 +9,7 @@ import numpy as np
 from caching_opt.formats import instance_file
 from caching_opt.harness.references import read_references
 from caching_opt.harness.suite import Entry, gather, named_entry, shipped_suites
-from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.errors import UnknownKeyError, unknown
 from caching_opt.problem.fields import file_path
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.placement import feasible_placement
@@ -38,7 +38,7 @@ class Cells(Mapping[str, Instance]):
 
     def __getitem__(self, name: str) -> Instance:
         if name not in self._entries:
-            raise _UnknownName(str(unknown("instance", name, self._entries)))
+            raise UnknownKeyError(str(unknown("instance", name, self._entries)))
         return _built(self._entries[name])
 
     def __contains__(self, name: object) -> bool:
@@ -52,10 +52,6 @@ class Cells(Mapping[str, Instance]):
 
     def __repr__(self) -> str:
         return f"<suite {self.target!r} of {len(self)} instances>"
-
-
-class _UnknownName(InputError, KeyError):
-    __str__ = Exception.__str__
 
 
 def suite(name: str | PathLike[str]) -> Mapping[str, Instance]:

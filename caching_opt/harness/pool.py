@@ -12,12 +12,13 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
-from caching_opt.harness.runner import Cancelled, Runner
+from caching_opt.harness.record import record_of
 from caching_opt.harness.task import Task
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.machine import available_cores
 from caching_opt.solving.recipe import read_recipe
+from caching_opt.solving.runner import Cancelled, Runner
 
 _CONNECT_SECONDS = 10
 _WORKER_WAIT_SECONDS = 60
@@ -120,7 +121,7 @@ def perform(benchmark: str, neighbours: int, task: Task, instance: Instance) -> 
             raise Cancelled
         runner = runners.idle.pop() if runners.idle else Runner(runners.cancel, neighbours)
     try:
-        return runner.run(task, instance)
+        return record_of(runner, task, instance)
     finally:
         with _lock:
             runners.idle.append(runner)

@@ -4,7 +4,7 @@ import platform
 import re
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,9 @@ def provenance() -> dict[str, Any]:
     with suppress(OSError, IndexError):
         processor = re.findall(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())[0]
     versions = {"caching-opt": caching_opt.__version__, "python": platform.python_version()}
-    versions |= {name: version(name) for name in ("numpy", "scipy", "numba", "ortools", "pulp")}
+    for name in ("numpy", "scipy", "numba", "ortools", "pulp"):
+        with suppress(PackageNotFoundError):  # OR-Tools has no build for some machines.
+            versions[name] = version(name)
     machine = {
         "host": platform.node(),
         "system": f"{platform.system()} {platform.machine()}",

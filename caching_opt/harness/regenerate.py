@@ -7,7 +7,7 @@ from caching_opt.harness.bench import Settings, Show, plan_benchmark, run_benchm
 from caching_opt.harness.references import read_references, references_path, write_references
 from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Suite
-from caching_opt.problem.errors import InfeasibleError, InputError
+from caching_opt.problem.errors import InfeasibleError, InputError, MethodError
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
 
 
@@ -26,7 +26,7 @@ def regenerate(
     for facts in benchmark.plan["instances"]:
         name, run = facts["instance"], store.get(facts["reference_run"]) or {}
         if run.get("placement") is None:
-            raise InfeasibleError(f"{name}: exact failed: {run.get('message')}")
+            raise MethodError(f"{name}: exact failed: {run.get('message')}")
         new = {
             "best": run["mean_delay"],
             "bound": run["lower_bound"] or 0.0,

@@ -4,21 +4,8 @@ import hashlib
 import json
 from dataclasses import asdict, dataclass
 
-from caching_opt.solving.journal import hard_time
+from caching_opt.solving.limits import Limits
 from caching_opt.solving.recipe import Recipe
-
-
-@dataclass(frozen=True)
-class Limits:
-    """For each run: seconds, bytes (`None` for a share of the machine's), and threads."""
-
-    time: float
-    memory: int | None = None
-    threads: int = 1
-
-    @property
-    def hard_time(self) -> float:
-        return hard_time(self.time)
 
 
 @dataclass(frozen=True)

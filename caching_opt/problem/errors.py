@@ -13,12 +13,22 @@ class InputError(CachingOptError, ValueError):
     """A file, argument or option is not valid."""
 
 
+class UnknownKeyError(InputError, KeyError):
+    """A name that a table or a mapping does not have."""
+
+    __str__ = Exception.__str__
+
+
 class TooLargeError(InputError):
     """The input is past a stated limit."""
 
 
 class InfeasibleError(CachingOptError, ValueError):
     """A placement breaks a constraint of P1."""
+
+
+class MethodError(CachingOptError, RuntimeError):
+    """A method raised, gave no placement, or was stopped at a limit."""
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

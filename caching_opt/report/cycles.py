@@ -14,6 +14,7 @@ from caching_opt.report import escape
 from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
 from caching_opt.report.document import Alert, Block, Picture, Section, Table, count, percent
 from caching_opt.report.render import write_document
+from caching_opt.simulation.cycles import mean_over_requests
 from caching_opt.simulation.study import NO_FORECAST, Run
 
 _SOURCES = {"own_cache": "own cache", "neighbour": "neighbour", "base_station": "base station"}
@@ -26,9 +27,7 @@ def write_simulations(
     runs: Sequence[Run], notes: Sequence[str], folder: Path
 ) -> tuple[Table, list[str]]:
     """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
-    table = pd.concat(
-        [run.simulation.cycles.assign(method=run.method, forecast=run.forecast) for run in runs]
-    )
+    table = pd.concat([run.cycles.assign(method=run.method, forecast=run.forecast) for run in runs])
     write_text(folder / "cycles.csv", escape.csv(table[["forecast", *table.columns[:-1]]]))
     several = len({run.method for run in runs}) > 1
     summary, alerts, skips = _summary(runs, several), _fall_backs(runs), _skips(runs)
@@ -38,7 +37,7 @@ def write_simulations(
         overview.append(Picture("methods", caption, _comparison(_by_forecast(runs))))
     elif len(runs) > 1:
         caption = "The mean delay of all requests so far, under each forecast."
-        curves = {run.forecast: run.simulation.cycles for run in runs}
+        curves = {run.forecast: run.cycles for run in runs}
         overview.append(Picture("forecasts", caption, _comparison({"": curves})))
     sections, taken = [Section("Summary", overview)], set[str]()
     for run in runs:
@@ -51,7 +50,7 @@ def write_simulations(
                 "Predicted is η on the forecast demand, and realised is",
             )
         caption += " over the requests that came."
-        picture = Picture(_file_name(words, taken), caption, _cycles(run.simulation.cycles))
+        picture = Picture(_file_name(words, taken), caption, _cycles(run.cycles))
         sections.append(Section(f"Cycle by cycle: {title}", [picture]))
     write_document("Operation cycles", sections, folder)
     return summary, [*alerts, *skips]
@@ -74,12 +73,12 @@ def _fall_backs(runs: Sequence[Run]) -> list[str]:
         f"{count(len(table), 'cycle')}: the solver gave no answer, so those placements are the "
         "greedy's."
         for run in runs
-        if (table := run.simulation.cycles).fell_back.any()
+        if (table := run.cycles).fell_back.any()
     ]
 
 
 def _skips(runs: Sequence[Run]) -> list[str]:
-    blank = {run.forecast: run.simulation.cycles.predicted_delay.isna() for run in runs}
+    blank = {run.forecast: run.cycles.predicted_delay.isna() for run in runs}
     return [
         f"The {name} demand was blank in {cycles.sum():,} of {count(len(cycles), 'cycle')}. No "
         "method planned on it there, and Predicted leaves those cycles out."
@@ -89,15 +88,16 @@ def _skips(runs: Sequence[Run]) -> list[str]:
 
 
 def _summary(runs: Sequence[Run], several: bool) -> Table:
-    simulations = [run.simulation for run in runs]
-    tables = [simulation.cycles for simulation in simulations]
+    tables = [run.cycles for run in runs]
     columns = {"Method": [run.method for run in runs]} if several else {}
     columns["Demand"] = [run.forecast for run in runs]
     for name in ("predicted", "realised"):
-        delays = [simulation.mean(f"{name}_delay") for simulation in simulations]
+        delays = [mean_over_requests(table, f"{name}_delay") for table in tables]
         columns[name.capitalize()] = ["–" if np.isnan(d) else f"{d:.4g}" for d in delays]
     for source, name in _SOURCES.items():
-        columns[name.capitalize()] = [percent(each.mean(source)) for each in simulations]
+        columns[name.capitalize()] = [
+            percent(mean_over_requests(table, source)) for table in tables
+        ]
     columns["Replaced"] = [f"{table.replaced.mean():.1f}" for table in tables]
     caption = "Mean delays and shares over all requests, and files replaced in a cycle."
     if "gap" in tables[0] and any(table.gap.notna().any() for table in tables):
@@ -119,7 +119,7 @@ def _by_forecast(runs: Sequence[Run]) -> dict[str, dict[str, pd.DataFrame]]:
     names = [run.forecast for run in runs if run.forecast != NO_FORECAST] or [NO_FORECAST]
     return {
         "" if name == NO_FORECAST else f"plans on {name} demand": {
-            run.method: run.simulation.cycles for run in runs if run.forecast in (name, NO_FORECAST)
+            run.method: run.cycles for run in runs if run.forecast in (name, NO_FORECAST)
         }
         for name in names
     }

@@ -1,13 +1,34 @@
 """Timing that leaves out compilation, and the question that long work asks: must I stop?"""
 
+import ctypes
 import math
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from typing import Self
+
+from caching_opt.runtime.lease import pause_lease
+
+
+def _awake_clock() -> Callable[[], float]:
+    """Seconds that stand still while the machine sleeps. On Windows, Python's own run on."""
+    if sys.platform == "win32":
+        with suppress(OSError, AttributeError):
+            query = ctypes.windll.kernelbase.QueryUnbiasedInterruptTimePrecise
+
+            def awake() -> float:
+                query(ctypes.byref(ticks := ctypes.c_ulonglong()))
+                return ticks.value * 1e-7
+
+            return awake
+    return time.perf_counter
+
+
+now = _awake_clock()
 
 
 class Pauses:
@@ -20,13 +41,14 @@ class Pauses:
 
     def change(self, by: int) -> None:
         with self._lock:
-            now, (lost, since) = time.perf_counter(), self._state
+            at, (lost, since) = now(), self._state
             self._open = max(self._open + by, 0)
-            self._state = lost + (now - since if since else 0), now if self._open else None
+            self._state = lost + (at - since if since else 0), at if self._open else None
+            pause_lease(by)
 
     def now(self) -> float:
         lost, since = self._state
-        return (since or time.perf_counter()) - lost
+        return (since or now()) - lost
 
 
 _pauses: ContextVar[Pauses] = ContextVar("pauses")

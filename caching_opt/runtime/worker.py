@@ -11,6 +11,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import IO, Any
 
+import cloudpickle
+
 from caching_opt.runtime.watchdog import kill_tree
 
 # In its own session or group, so that Ctrl-C reaches only the parent, which decides.
@@ -93,7 +95,7 @@ class Worker:
     def _send(self, message: Any) -> None:
         assert self._process.stdin
         with suppress(OSError, ValueError):  # A dead process is reported by `_wait`.
-            pickle.dump(message, self._process.stdin, protocol=5)
+            cloudpickle.dump(message, self._process.stdin, protocol=5)
             self._process.stdin.flush()
 
     def _listen(self) -> None:

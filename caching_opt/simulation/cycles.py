@@ -1,5 +1,6 @@
 """Operation cycles: forecast, place within the budget, and meet the requests that come."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from inspect import signature
@@ -13,14 +14,16 @@ from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
 from caching_opt.problem import fields
 from caching_opt.problem.delay import BASE_STATION, delay_tables
-from caching_opt.problem.errors import InfeasibleError, InputError, located
+from caching_opt.problem.errors import InputError, UnknownKeyError, located, unknown
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.requests import Requests
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
-from caching_opt.simulation.reactive import ReactiveCaches, find_reactive
+from caching_opt.simulation.reactive import ReactiveCaches
+from caching_opt.solving.limits import time_limited
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits
-from caching_opt.solving.solve import solve_once
+from caching_opt.solving.seeding import derived_seed, seeded
+from caching_opt.solving.solve import answered, solve_once
 
 OPTIMUM_SECONDS = 60.0
 _MET = ("realised_delay", "own_cache", "neighbour", "base_station")
@@ -47,10 +50,24 @@ class Simulation:
     placements: list[np.ndarray]
 
     def mean(self, column: str = "realised_delay") -> float:
-        """A column's mean over all requests, in the cycles where it has a value."""
-        table = self.cycles.dropna(subset=column)
-        total = table.requests.sum()
-        return float((table[column] * table.requests).sum() / total) if total else np.nan
+        """A column's mean over all requests, in the cycles where it has a value.
+
+        If there are no such requests, it warns and gives NaN.
+        """
+        if not isinstance(column, str) or column not in self.cycles:
+            hint = " It needs optimum=True." * (str(column) in _NO_GAP)
+            raise UnknownKeyError(f"{unknown('column', column, self.cycles)}{hint}")
+        if np.isnan(mean := mean_over_requests(self.cycles, column)):
+            where = f" in which {column} has a value" * bool(self.cycles.requests.any())
+            message = f"no request came in any cycle{where}, so the mean is NaN."
+            warnings.warn(message, RuntimeWarning, stacklevel=2)
+        return mean
+
+
+def mean_over_requests(cycles: pd.DataFrame, column: str) -> float:
+    table = cycles.dropna(subset=column)
+    total = table.requests.sum()
+    return float((table[column] * table.requests).sum() / total) if total else np.nan
 
 
 def simulate(
@@ -84,6 +101,8 @@ def simulate(
     optimum
         Also solve each cycle with `exact`, and add the method's gap on the forecast demand.
         `lru` and `lfu` have none.
+    seed
+        Seeds the global generators for the run, and gives each cycle's call a seed of its own.
     file_size
         As in `Instance`. Without it, those of the `requests` count, if they have any.
     """
@@ -91,23 +110,24 @@ def simulate(
     _check(requests, cycles, cache_size)
     if file_size is not None:
         requests = replace(requests, file_size=file_size)
-    reactive = find_reactive(method)
-    if forecast is not None or not reactive:
-        _check_forecast(forecast)
     checked_limits({"time_limit": time_limit, "progress": progress})
     edges = list(accumulate((cycle.length for cycle in cycles), initial=begin))
     setting = requests, cycles, edges, cache_size
-    if reactive:
-        steps = _reacting(*setting, reactive.rule, optimum)
-    else:
-        assert forecast is not None
-        steps = _planning(*setting, forecast, find_method(method), optimum, time_limit, seed)
     rows, placements = [], []
-    for n, (row, held) in enumerate(steps):
-        rows.append({"cycle": n + 1, "begin": edges[n], "length": cycles[n].length} | row)
-        placements.append(held)
-        if progress:
-            progress(n + 1)
+    with seeded(seed):
+        found = find_method(method)
+        if forecast is not None or not found.is_policy:
+            _check_forecast(forecast)
+        if found.is_policy:
+            steps = _reacting(*setting, found, optimum)
+        else:
+            assert forecast is not None
+            steps = _planning(*setting, forecast, found, optimum, time_limit, seed)
+        for n, (row, held) in enumerate(steps):
+            rows.append({"cycle": n + 1, "begin": edges[n], "length": cycles[n].length} | row)
+            placements.append(held)
+            if progress:
+                progress(n + 1)
     return Simulation(pd.DataFrame(rows), placements)
 
 
@@ -141,7 +161,8 @@ def _planning(
                 files=requests.files,
                 file_size=requests.file_size,
             )
-            result = _plan(instance, naive if is_blank else policy, time_limit, seed + n)
+            planner = naive if is_blank else policy
+            result = answered(solve_once(instance, planner, time_limit, derived_seed(seed, n)))
         if is_blank and requests.file_size is not None:  # Nothing need be fetched to fill up.
             result = replace(result, placement=held)
         assert result.placement is not None
@@ -159,7 +180,7 @@ def _reacting(
     cycles: Sequence[Cycle],
     edges: Sequence[float],
     cache_size: Any,
-    rule: str,
+    rule: Method,
     optimum: bool,
 ) -> _Steps:
     """Nothing is planned, so there is no prediction, time to plan or gap."""
@@ -169,7 +190,7 @@ def _reacting(
         for budget in (cycle.update_budget for cycle in cycles)
     ]
     sizes = fields.per_user(cache_size, "cache_size", users)
-    caches = ReactiveCaches(rule, sizes, requests.between(-np.inf, edges[0]), budgets[0])
+    caches: ReactiveCaches = rule.function((sizes, requests.between(-np.inf, edges[0]), budgets[0]))
     for cycle, budget, (begin, end) in zip(cycles, budgets, pairwise(edges), strict=True):
         came = requests.between(begin, end)
         delay = Instance(np.ones((users, 1)), cycle.delay, cache_size).delay
@@ -215,15 +236,6 @@ def _check_forecast(forecast: Any) -> None:
         )
 
 
-def _plan(instance: Instance, method: Method, time_limit: float | None, seed: int) -> Result:
-    result = solve_once(instance, method, time_limit, seed)
-    if result.interrupted:
-        raise KeyboardInterrupt
-    if result.status == "failed":
-        raise InfeasibleError(f"{result.method} failed: {result.message}")
-    return result
-
-
 def _realised(instance: Instance, held: np.ndarray, requests: Requests) -> dict[str, float]:
     """What the requests that came met: each at the mean delay of its link."""
     tables, at = delay_tables(instance, held), (requests.user, requests.file)
@@ -234,11 +246,17 @@ def _realised(instance: Instance, held: np.ndarray, requests: Requests) -> dict[
 
 
 def _gap(instance: Instance | None, result: Result, seconds: float) -> dict[str, Any]:
-    exact = find_method("exact")
-    best = instance and (result if result.gap == 0 else _plan(instance, exact, seconds, 0))
-    if not best or best.lower_bound is None:
+    if instance is None:
         return _NO_GAP
-    assert result.mean_delay is not None and best.mean_delay is not None
+    with time_limited(None):  # Only the method under test is ever stopped.
+        best = result if result.gap == 0 else solve_once(instance, find_method("exact"), seconds, 0)
+    if answered(best).lower_bound is None:
+        return _NO_GAP
+    assert (
+        result.mean_delay is not None
+        and best.mean_delay is not None
+        and best.lower_bound is not None
+    )
     proven = best.gap is not None and best.gap <= DEFAULT_GAP
     reference = min(best.mean_delay, result.mean_delay) if proven else best.lower_bound
     return {

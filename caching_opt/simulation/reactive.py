@@ -1,40 +1,16 @@
 """Caches that react to each request: LRU and LFU."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
 from caching_opt.runtime.kernel import inlined_kernel, kernel
-from caching_opt.solving.options import split_label, split_options
 
-# What a request adds to its file's count. With no counts, recency alone decides.
-_COUNT_STEPS = {"lru": 0, "lfu": 1}
 _FILE, _COUNT, _STAMP = range(3)
 _UNLIMITED = np.iinfo(np.int64).max
 # Ctrl-C is heard between calls.
 _REQUESTS_PER_CALL = 200_000
-
-
-class Reactive(NamedTuple):
-    label: str
-    rule: str
-
-
-def find_reactive(method: Any) -> Reactive | None:
-    """What `lru`, `lfu` or `Label=lru` names, or None for any other method."""
-    if isinstance(method, Reactive):
-        return method
-    if not isinstance(method, str):
-        return None
-    label, spec = split_label(method)
-    rule, options = split_options(spec)
-    if rule not in _COUNT_STEPS:
-        return None
-    if options:
-        raise InputError(f"{method}: {rule} takes no options.")
-    return Reactive(label or rule, rule)
 
 
 class _State(NamedTuple):
@@ -55,10 +31,11 @@ class ReactiveCaches:
 
     They begin with what the `past` would have left in them. As a planner's caches begin empty,
     those files count as fetched in the first cycle, and only the best are kept, within `budget`.
+    A request adds `count_step` to its file's count. With no counts, recency alone decides.
     """
 
     def __init__(
-        self, rule: str, cache_size: np.ndarray, past: Requests, budget: np.ndarray | None
+        self, count_step: int, cache_size: np.ndarray, past: Requests, budget: np.ndarray | None
     ) -> None:
         users, files = past.shape
         size = np.ones(files, np.int64) if past.file_size is None else past.file_size.copy()
@@ -74,7 +51,7 @@ class ReactiveCaches:
             copies=np.zeros(files, np.int64),
             fetched=np.zeros(users, np.int64),
             spent=np.zeros(users, np.int64),
-            count_step=_COUNT_STEPS[rule],
+            count_step=count_step,
         )
         self.serve(past, np.zeros((0, 0)), None)
         if budget is not None:
@@ -104,6 +81,16 @@ class ReactiveCaches:
         fetched = state.fetched.copy()
         state.fetched[:] = state.spent[:] = 0
         return totals, fetched
+
+
+def lru(setting: tuple) -> ReactiveCaches:
+    """Each user keeps what it requested most recently."""
+    return ReactiveCaches(0, *setting)
+
+
+def lfu(setting: tuple) -> ReactiveCaches:
+    """Each user keeps what it requested most often."""
+    return ReactiveCaches(1, *setting)
 
 
 @kernel

@@ -12,8 +12,9 @@ from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.requests import Requests
 from caching_opt.scenarios.cell import draw_sizes
 from caching_opt.simulation.cycles import Cycle
-from caching_opt.simulation.reactive import find_reactive
 from caching_opt.simulation.schedules import schedule
+from caching_opt.solving.recipe import Recipe
+from caching_opt.solving.registry import POLICIES
 
 MAX_CYCLES = 10_000
 # Each cycle's placement and delays are kept.
@@ -24,7 +25,7 @@ _MAX_BYTES = 4 * 10**9
 class Study:
     """The command's flags. Times are in seconds, and lists repeat from cycle to cycle."""
 
-    methods: list[str]
+    methods: list[Recipe]
     demand: list[str]
     optimum: bool
     cycles: int | None
@@ -44,6 +45,7 @@ class Study:
     base_power: list[float]
     user_power: list[float]
     time_limit: float | None
+    memory_limit: int | None
     seed: int
     log: str | None
     learn: float | None
@@ -68,7 +70,7 @@ def forecast_names(study: Study, available: list[str]) -> list[str]:
             raise InputError(
                 f"--demand {name} does not apply here; choose from {', '.join(available)}."
             )
-    if all(map(find_reactive, study.methods)):
+    if all(method.name in POLICIES for method in study.methods):
         return []
     return list(dict.fromkeys(study.demand or available))
 

@@ -1,21 +1,23 @@
 """What `caching-opt simulate` runs: one scenario, for each method under each kind of forecast."""
 
-from contextlib import nullcontext
+import math
 from typing import NamedTuple
 
+import pandas as pd
+
 from caching_opt.harness.bench import Show
-from caching_opt.problem.errors import InputError
+from caching_opt.problem.errors import MethodError
 from caching_opt.problem.fields import whole_number
 from caching_opt.problem.quantities import cache_amount
-from caching_opt.simulation.cycles import Simulation, simulate
-from caching_opt.simulation.forgetting import forgetting
-from caching_opt.simulation.reactive import Reactive, find_reactive
+from caching_opt.runtime.lease import report_progress
+from caching_opt.simulation.cycles import simulate
 from caching_opt.simulation.replay import replayed
-from caching_opt.simulation.scenario import Study
+from caching_opt.simulation.scenario import Scenario, Study
 from caching_opt.simulation.synthetic import synthetic
-from caching_opt.solving.lookup import find_method
-from caching_opt.solving.options import sweep
-from caching_opt.solving.recipe import Recipe, read_recipe
+from caching_opt.solving.limits import Limits
+from caching_opt.solving.lookup import Method, find_method
+from caching_opt.solving.registry import POLICIES
+from caching_opt.solving.runner import Job, Runner
 
 NO_FORECAST = "none"
 
@@ -23,75 +25,83 @@ NO_FORECAST = "none"
 class Run(NamedTuple):
     method: str
     forecast: str
-    simulation: Simulation
+    cycles: pd.DataFrame
 
 
 def run_study(study: Study, show: Show) -> tuple[list[Run], list[str]]:
     """The simulations, all on the same requests, and sentences that say what was simulated."""
-    methods = _checked_methods(study.methods)
     for budget in study.update_budget:
         whole_number(budget, "--update-budget")
-    scenario = replayed(study, show) if study.log else synthetic(study)
-    sizes = scenario.requests.file_size
-    room = cache_amount(study.cache_size, sizes)
-    pairs = [
-        (method, name)
-        for method in methods
-        for name in ([NO_FORECAST] if isinstance(method, Reactive) else scenario.forecasts)
-    ]
-    runs: list[Run] = []
-    count = len(scenario.cycles)
-    for method, name in pairs:
-        text = f"cycles of {method.label}" + f" on {name} demand" * (name != NO_FORECAST)
+    limits, runs = Limits(study.time_limit, study.memory_limit, None), list[Run]()
+    with Runner(echo=True) as runner:
+        for recipe in study.methods:
+            find_method(recipe) if recipe.kind == "built-in" else runner.load(recipe, limits)
+        scenario = replayed(study, show) if study.log else synthetic(study)
+        sizes, count = scenario.requests.file_size, len(scenario.cycles)
+        room = cache_amount(study.cache_size, sizes)
+        pairs = [
+            (recipe, name)
+            for recipe in study.methods
+            for name in ([NO_FORECAST] if recipe.name in POLICIES else scenario.forecasts)
+        ]
+        for recipe, name in pairs:
+            text = f"cycles of {recipe.label}" + f" on {name} demand" * (name != NO_FORECAST)
 
-        def progress(done: int, text: str = text) -> None:
-            show(len(runs) * count + done, len(pairs) * count, text)
+            def progress(done: int, text: str = text) -> None:
+                show(len(runs) * count + done, len(pairs) * count, text)
 
-        with forgetting(method) if isinstance(method, Recipe) else nullcontext():
-            simulation = simulate(
-                scenario.requests,
-                scenario.cycles,
-                room,
-                scenario.forecasts.get(name),
-                method,
-                start=scenario.start,
-                optimum=study.optimum,
-                time_limit=study.time_limit,
-                seed=study.seed,
-                progress=progress,
-            )
-        runs.append(Run(method.label, name, simulation))
+            if recipe.kind != "built-in":  # Its modules may remember another run.
+                runner.retire_worker()
+            arguments = scenario, room, name, study.optimum, study.time_limit, study.seed
+            job = Job(recipe, limits, study.seed, _simulate, arguments, slack=math.inf)
+            finished = runner.run(job, progress)
+            if finished.error and finished.was_stopped:
+                cycle = min(finished.progress + 1, count)
+                raise MethodError(f"cycle {cycle}: {recipe.label} failed: {finished.error}")
+            if finished.error:
+                raise finished.error
+            progress(count)
+            runs.append(Run(recipe.label, name, finished.value))
+    methods = study.methods
     users, files = scenario.requests.shape
     subject = methods[0].label if len(methods) == 1 else f"each of {len(methods)} methods"
     library = "" if sizes is None else f" whose sizes add up to {sizes.sum():,},"
     opening = (
         f"{count} cycles of {subject} for {users} users, {files} files{library} and caches of "
         f"{room:,}, with {'the same ' * (len(methods) > 1)}"
-        f"{runs[0].simulation.cycles.requests.sum():,} requests."
+        f"{runs[0].cycles.requests.sum():,} requests."
     )
     lengths = ", ".join(map(_span, study.cycle_length))
     timing = f"Cycles last {lengths}, and habits repeat every {_span(study.period)}."
-    return runs, [opening, timing, *scenario.notes, *_terms_of_reacting(methods, study)]
+    return runs, [opening, timing, *scenario.notes, *_terms_of_reacting(study)]
 
 
-def _checked_methods(specs: list[str]) -> list[Recipe | Reactive]:
-    methods: dict[str, Recipe | Reactive] = {}
-    for spec in (one for given in specs for one in sweep(given)):
-        method = find_reactive(spec) or read_recipe(spec)
-        if method.label in methods:
-            raise InputError(
-                f'two methods are called "{method.label}"; give each its own label, as in '
-                "-m 'Proposed=mine.py:place'."
-            )
-        if isinstance(method, Recipe):
-            with forgetting(method):
-                find_method(method)
-        methods[method.label] = method
-    return list(methods.values())
+def _simulate(
+    method: Method,
+    scenario: Scenario,
+    room: int,
+    forecast: str,
+    optimum: bool,
+    time_limit: float | None,
+    seed: int,
+) -> pd.DataFrame:
+    """In the worker."""
+    return simulate(
+        scenario.requests,
+        scenario.cycles,
+        room,
+        scenario.forecasts.get(forecast),
+        method,
+        start=scenario.start,
+        optimum=optimum,
+        time_limit=time_limit,
+        seed=seed,
+        progress=report_progress,
+    ).cycles
 
 
-def _terms_of_reacting(methods: list[Recipe | Reactive], study: Study) -> list[str]:
-    labels = [method.label for method in methods if isinstance(method, Reactive)]
+def _terms_of_reacting(study: Study) -> list[str]:
+    labels = [method.label for method in study.methods if method.name in POLICIES]
     if not labels:
         return []
     terms = (

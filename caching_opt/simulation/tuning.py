@@ -10,7 +10,7 @@ import numpy as np
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
 from caching_opt.problem.requests import Requests
-from caching_opt.simulation.cycles import Cycle, simulate
+from caching_opt.simulation.cycles import Cycle, mean_over_requests, simulate
 
 _HISTORIES = (1, 3, 7, 14, 28)
 # In cycles.
@@ -60,7 +60,7 @@ def tuned_forecasts(
         delays = []
         for option in options:
             run = simulate(past, trial, cache_size, option.forecast, start=now - sum(lengths))
-            delays.append(np.nan_to_num(run.mean()))
+            delays.append(np.nan_to_num(mean_over_requests(run.cycles, "realised_delay")))
             show(done := done + 1, total, "choosing settings on the past")
         best[name] = options[int(np.argmin(delays))]
     return best

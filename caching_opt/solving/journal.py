@@ -19,6 +19,7 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import is_feasible
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Stopwatch, untimed
+from caching_opt.solving.limits import hard_time, too_slow
 
 NO_ANSWER = "the method returned None, not a placement."
 # Stored runs tell of these two cases only in their messages.
@@ -33,15 +34,6 @@ _BATCH_ENTRIES, _FEW = 2**22, 100
 
 class TimeUp(BaseException):
     """Ends a method that goes on submitting past its hard limit."""
-
-
-def hard_time(limit: float) -> float:
-    """A method that watches the clock needs a little longer to hand back its answer."""
-    return 1.1 * limit + 1
-
-
-def too_slow(limit: float) -> str:
-    return f"it ran past the time limit of {limit:g} s"
 
 
 class _Entry(NamedTuple):
@@ -74,7 +66,7 @@ class Journal:
     def submit(self, placement: Any) -> None:
         """Record a placement, with the time. The best feasible one counts."""
         self.write(placement)
-        if self.limit is not None and self._seconds() > hard_time(self.limit):
+        if self._seconds() > hard_time(self.limit):
             raise TimeUp
 
     def write(self, placement: Any, bound: float | None = None) -> None:

@@ -51,6 +51,8 @@ def as_function(words: Sequence[str]) -> Callable[..., np.ndarray]:
                 save(instance, files["instance"])
             values = {key: "inf" if v is None else str(v) for key, v in (options | files).items()}
             command = [_PLACEHOLDER.sub(lambda match: values[match[1]], word) for word in words]
+            # Windows finds `mine.cmd` for `mine` only by the path that `which` gives.
+            command[0] = shutil.which(command[0]) or command[0]
             status = subprocess.call(command, stdin=subprocess.DEVNULL, stdout=_STANDARD_ERROR)
             if status:
                 raise ProgramError(f"the program ended with exit status {status}.")

@@ -22,8 +22,8 @@ from typing import Any, Literal
 from caching_opt.problem.errors import InputError, located, unknown
 from caching_opt.solving import program
 from caching_opt.solving.options import split_label, split_options
-from caching_opt.solving.packing import pack
-from caching_opt.solving.registry import BUILT_IN
+from caching_opt.solving.pickling import pack
+from caching_opt.solving.registry import BUILT_IN, POLICIES
 from caching_opt.solving.source import essence, local_imports
 
 ENTRY_POINTS = "caching_opt.methods"
@@ -167,10 +167,8 @@ def name_of(function: Callable[..., Any]) -> str:
 
 def labelled_recipe(label: str, spec: str) -> Recipe:
     name, options = split_options(spec)
-    if name in BUILT_IN:
-        return Recipe(label, name, options, "built-in", tuple(BUILT_IN[name].split(":")))
-    if name in ("lru", "lfu"):
-        raise InputError(f"{name} reacts to requests, so it is for simulate only.")
+    if home := (BUILT_IN | POLICIES).get(name):
+        return Recipe(label, name, options, "built-in", tuple(home.split(":")))
     if name.startswith(program.PREFIX):
         return _program(label, name, options)
     plugins = {} if ":" in name else plugged_in()
@@ -178,7 +176,7 @@ def labelled_recipe(label: str, spec: str) -> Recipe:
     if name.endswith(".py"):
         raise InputError(f"{name}: name the function too, as in {name}:place.")
     if not place or not function:
-        raise unknown("method", name, [*BUILT_IN, *plugins])
+        raise unknown("method", name, [*BUILT_IN, *POLICIES, *plugins])
     if not place.endswith(".py"):
         root, files = _module_files(place)
         return Recipe(label, name, options, "module", (place, function), root, files)

@@ -17,8 +17,9 @@ _HOMES = {
 }
 BUILT_IN = {name: f"caching_opt.methods.{home}" for name, home in _HOMES.items()}
 
+# These act on a stream of requests, not on an instance.
+POLICIES = {name: f"caching_opt.simulation.reactive:{name}" for name in ("lru", "lfu")}
+
 CERTIFYING = ("lagrangian", "exact")
 # The others use their seed only to break ties, so a benchmark runs them once.
 RANDOM = {"probabilistic", "annealing"}
-# These compile a stage when they first reach it, and keep to their time limit by themselves.
-IN_STAGES = ("annealing", *CERTIFYING)

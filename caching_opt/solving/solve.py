@@ -1,6 +1,5 @@
 """The one door: call a method, time it, and check its answer."""
 
-import random
 import traceback
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -11,20 +10,23 @@ from typing import Any
 import numpy as np
 
 from caching_opt.problem import sparsity
-from caching_opt.problem.errors import CachingOptError, InputError
+from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
 from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.runtime.compiling import watch_compiler
 from caching_opt.solving.journal import NO_ANSWER, Journal, TimeUp
+from caching_opt.solving.limits import time_limited
 from caching_opt.solving.lookup import Method, find_method
-from caching_opt.solving.options import checked_limits, parameters_of
+from caching_opt.solving.options import checked_limits
 from caching_opt.solving.program import ProgramError
+from caching_opt.solving.seeding import remember_generators
 
 # A call that loses more than this share of its time limit to compiling is made again.
 _COMPILING_SHARE = 0.02
 # A call that ran out of time may not have reached all its kernels, so two are not always enough.
-MAX_CALLS = 4
+_MAX_CALLS = 4
+_INFEASIBLE = "infeasible answer"
 
 _warm: set[tuple[str, bool]] = set()
 
@@ -84,23 +86,37 @@ def solve_once(instance: Instance, method: Method, time_limit: float | None, see
     """As `solve`, for a loaded method that may remember its calls: it gets exactly one."""
     limits = {"time_limit": time_limit, "seed": seed, "gap": DEFAULT_GAP}
     limits = checked_limits(limits | {"threads": None, "progress": None})
-    answer, seconds = call_method(instance, method, limits, may_repeat=lambda: False)
+    answer, seconds = call_method(instance, method, limits, may_repeat=False)
     return judge(instance, method.label, answer, seconds, method.options.get("gap", DEFAULT_GAP))
+
+
+def answered(result: Result) -> Result:
+    """For callers that cannot go on without a placement."""
+    if result.interrupted:
+        raise KeyboardInterrupt
+    if result.status == "failed":
+        is_infeasible = str(result.message).startswith(_INFEASIBLE)
+        kind = InfeasibleError if is_infeasible else MethodError
+        raise kind(f"{result.method} failed: {result.message}")
+    return result
 
 
 def call_method(
     instance: Instance,
     method: Method,
     limits: dict[str, Any],
-    may_repeat: Callable[[], bool] = lambda: True,
+    may_repeat: bool = True,
     journal: Journal | None = None,
 ) -> tuple[Answer, float]:
     """The method's unchecked answer and its time. After a failure the placement is `None`.
 
-    `may_repeat` is asked before a call that lost time to compiling is made again. A caller that
-    brings a `journal` for what the method submits must settle it too.
+    With `may_repeat`, a call that lost time to compiling is made again. A caller that brings a
+    `journal` for what the method submits must settle it too; its limit is then the hard one.
     """
-    parameters, _ = parameters_of(method.function)
+    parameters, own = (
+        method.for_instances().parameters,
+        journal or Journal(instance, limits.get("time_limit")),
+    )
     # Without a limit from the caller, the method's own default stands.
     offered = {
         key: value
@@ -114,15 +130,15 @@ def call_method(
             offered["submit"] = journal.write
             journal.begin()
         stopwatch = Stopwatch()
-        answer = method.function(instance, **offered | method.options)
+        with time_limited(own.limit):
+            answer = method.function(instance, **offered | method.options)
         return answer if isinstance(answer, Answer) else Answer(answer), stopwatch.seconds()
 
     arguments = offered | method.options
     default = parameters["time_limit"].default if "time_limit" in parameters else None
     limit = arguments.get("time_limit", default)
     limit = float(limit) if isinstance(limit, Real) else None
-    submit, own = parameters.get("submit"), journal or Journal(instance, limits.get("time_limit"))
-    if submit and submit.default is submit.empty:
+    if (submit := parameters.get("submit")) and submit.default is submit.empty:
         arguments.setdefault("submit", own.submit)
     call = partial(_call_own, instance, method, arguments, own)
     answer, seconds = call() if limit is None else _call_until_warm(call, limit, may_repeat)
@@ -132,22 +148,21 @@ def call_method(
 
 
 def _call_until_warm(
-    call: Callable[[], tuple[Answer, float]], limit: float, may_repeat: Callable[[], bool]
+    call: Callable[[], tuple[Answer, float]], limit: float, may_repeat: bool
 ) -> tuple[Answer, float]:
     """Our stopwatch stops for the compiler, but the clock that a heuristic watches does not."""
-    python_state, numpy_state = random.getstate(), np.random.get_state()
+    restore_generators = remember_generators()
     compiled: set[Any] = set()
-    for calls in range(1, MAX_CALLS + 1):
+    for calls in range(1, _MAX_CALLS + 1):
         with watch_compiler() as lost:
             answer, seconds = call()
         if lost.seconds <= _COMPILING_SHARE * limit:
             return answer, seconds
         compiles_every_time = lost.kernels and lost.kernels <= compiled
-        if compiles_every_time or calls == MAX_CALLS or not may_repeat():
+        if compiles_every_time or calls == _MAX_CALLS or not may_repeat:
             break
         compiled |= lost.kernels
-        random.setstate(python_state)
-        np.random.set_state(numpy_state)
+        restore_generators()
     if answer.placement is None and not answer.message:
         return answer, seconds  # `judge` names the cause.
     note = (
@@ -164,9 +179,10 @@ def _call_own(
     journal.begin()
     stopwatch = Stopwatch()
     try:
-        placement = method.function(copy, **arguments)
-        if isinstance(placement, Iterator):
-            placement = list(placement)
+        with time_limited(journal.limit):
+            placement = method.function(copy, **arguments)
+            if isinstance(placement, Iterator):
+                placement = list(placement)
     except TimeUp:
         return Answer(None), stopwatch.seconds()
     except ProgramError as error:
@@ -191,9 +207,12 @@ def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: f
         try:
             return checked_result(instance, label, answer, seconds, gap)
         except CachingOptError as error:
-            kind = "malformed" if isinstance(error, InputError) else "infeasible"
-            message = f"{kind} answer: {error}"
+            message = refusal(error)
     return Result(label, "failed", seconds=seconds, message=message)
+
+
+def refusal(error: CachingOptError) -> str:
+    return f"{'malformed answer' if isinstance(error, InputError) else _INFEASIBLE}: {error}"
 
 
 def warm_up(method: Method, sparse: bool = False) -> None:

@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 
 import caching_opt as co
-from caching_opt.analysis import subject
 from caching_opt.analysis.cells import Cells
+from caching_opt.analysis.subject import Subject
 from caching_opt.analysis.worst_case import Hunt
 from caching_opt.radio.cell import Channel
 from caching_opt.solving.lookup import find_method
+from caching_opt.solving.runner import Runner
 from caching_opt.solving.solve import solve_once
 from tests.support import caches_of, delay_by_definition, optimum_by_enumeration
 
@@ -43,7 +44,7 @@ def true_gap(instance, method, **options):
 class InProcess:
     """A subject without a process of its own, which has Ctrl-C pressed in one of its runs."""
 
-    needs, label = 1, "it"
+    label = "it"
 
     def __init__(self, method, runs):
         self.method, self.runs = find_method(method), runs
@@ -132,12 +133,10 @@ def test_a_hanging_method_is_stopped_and_loaded_again(tmp_path):
     (tmp_path / "mine.py").write_text(
         "def place(instance, seed):\n    while seed: pass\n    return [[0]] * 3\n"
     )
-    tested = subject.Subject(f"{tmp_path / 'mine.py'}:place", 1)
-    try:
-        assert "no answer after" in tested.run(co.generate(**TINY), 1, 0.1).message
+    with Runner() as runner:
+        tested = Subject(runner, f"{tmp_path / 'mine.py'}:place", 1, None)
+        assert "time limit of 0.1 s" in tested.run(co.generate(**TINY), 1, 0.1).message
         assert tested.run(co.generate(**TINY), 0, 60).status == "feasible"
-    finally:
-        tested.close()
 
 
 def test_bad_arguments_are_refused(cli):

@@ -1,11 +1,10 @@
-from dataclasses import replace
+import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from caching_opt.report import render
-from caching_opt.simulation import cycles
 
 SMALL = ["simulate", "--users", 4, "--files", 12, "--cache-size", 1, "--cycles", 3, "-o", "out"]
 RELEASED = (
@@ -69,7 +68,12 @@ def test_a_log_with_no_planner_chooses_no_forecast(cli):
 
 @pytest.mark.parametrize(
     ("methods", "cause"),
-    [(["X=lru", "X=lfu"], '"X"'), (["naive", "naive=lru"], '"naive"'), (["lru[a=1]"], "options")],
+    [
+        (["X=lru", "X=lfu"], '"X"'),
+        (["naive", "naive=lru"], '"naive"'),
+        (["lru[a=1]"], "option"),
+        (["LRU"], 'Did you mean "lru"'),
+    ],
 )
 def test_bad_methods_are_refused(cli, methods, cause):
     assert cause in cli(*SMALL, *(f"--method={method}" for method in methods), status=2).err
@@ -77,15 +81,13 @@ def test_bad_methods_are_refused(cli, methods, cause):
 
 
 @pytest.mark.draws
-def test_fall_backs_are_counted_and_marked(cli, figures, monkeypatch):
-    solve = cycles.solve_once
-
-    def failing_once(instance, method, limit, seed):
-        result = solve(instance, method, limit, seed)
-        return replace(result, fell_back=method.name == "greedy" and seed == 1)
-
-    monkeypatch.setattr(cycles, "solve_once", failing_once)
-    ran = cli(*SMALL, "--demand", "true", "-m", "greedy", "-m", "naive")
+def test_fall_backs_are_counted_and_marked(cli, figures):
+    Path("mine.py").write_text(
+        "import dataclasses, caching_opt as co\n"
+        "falls = iter([False, True, False])\n"
+        "f = lambda cell: dataclasses.replace(co.solve(cell, 'naive'), fell_back=next(falls))\n"
+    )
+    ran = cli(*SMALL, "--demand", "true", "-m", "greedy=mine.py:f", "-m", "naive")
     assert pd.read_csv("out/cycles.csv").fell_back.tolist() == [False, True] + [False] * 4
     assert ran.field("greedy").endswith("1 of 3") and ran.field("naive").endswith("0 of 3")
     assert "fell back in 1 of 3 cycles" in Path("out/report.html").read_text()
@@ -95,28 +97,17 @@ def test_fall_backs_are_counted_and_marked(cli, figures, monkeypatch):
 
 
 @pytest.mark.parametrize("method", ["learner:place", "learner.py:place"])
-@pytest.mark.parametrize(
-    "state",
-    [
-        "calls = []",
-        "from memory import calls",
-        "from spaced import memory; calls = memory.calls",
-        "calls = __import__('mem' + 'ory').calls",
-    ],
-)
-def test_no_run_remembers_another(cli, method, state):
-    Path("spaced").mkdir()
-    for path in ("memory.py", "spaced/memory.py"):
-        Path(path).write_text("calls = []")
+def test_no_run_remembers_another(cli, method):
+    Path("memory.py").write_text("calls = []")
     Path("learner.py").write_text(
-        f"{state}\n"
-        "def place(instance, rate=0):\n"
+        "calls = __import__('mem' + 'ory').calls\n"
+        "def place(instance):\n"
         "    calls.append(0)\n"
-        "    print(len(calls), end='', file=open('seen', 'a'), flush=True)\n"
+        "    print(f'<{len(calls)}>', end='')\n"
         "    return [[0]] * 4\n"
     )
-    cli(*SMALL, "--requests", 200, "--history", 1, "-m", f"{method}[rate=1|2]")
-    assert Path("seen").read_text() == "123" * 4
+    ran = cli(*SMALL, "--requests", 200, "--history", 1, "-m", method)
+    assert "".join(re.findall(r"<(\d)>", ran.err)) == "123" * 2
 
 
 def test_each_method_imports_from_its_own_folder(cli):

@@ -1,3 +1,4 @@
+import random
 from pathlib import Path
 
 import numpy as np
@@ -106,3 +107,56 @@ def test_a_policy_lives_for_one_simulation_and_is_called_once_a_cycle(tmp_path):
     for _ in range(2):
         run = co.simulate(*setting, f"{tmp_path}/policy.py:agent", time_limit=0.01)
         assert [held[0].argmax() for held in run.placements] == [0, 1, 2]
+
+
+def simulate(method, cycles=3, **more):
+    setting = ARRIVALS.sample(1), [co.Cycle(0.1, CELL.delay)] * cycles, 1, lambda *_: CELL.demand
+    return co.simulate(*setting, method, **more)
+
+
+def test_no_seed_repeats_another_and_the_global_generators_follow_it():
+    def drawn(seed):
+        seen = []
+
+        def method(instance, seed):
+            seen.extend([seed, random.random(), np.random.random()])
+            return [[0]] * 4
+
+        simulate(method, 48, seed=seed)
+        return seen
+
+    np.random.seed(5)
+    first, second = drawn(0), drawn(1)
+    assert np.random.random() == np.random.RandomState(5).random()
+    assert first == drawn(0)
+    assert len({*first, *second}) == 2 * 3 * 48
+
+
+@pytest.mark.parametrize(
+    ("method", "kind", "cause"),
+    [
+        (lambda _: {}["rate"], co.MethodError, "KeyError: 'rate'"),
+        (lambda _: None, co.MethodError, "returned None"),
+        (lambda _: "best", co.MethodError, "malformed"),
+        (lambda _: [[0, 1]] * 4, co.InfeasibleError, "user 0 holds 2"),
+    ],
+)
+def test_only_a_broken_constraint_is_called_infeasible(method, kind, cause):
+    with pytest.raises(co.CachingOptError, match=f"(?s)cycle 1: .*{cause}") as caught:
+        simulate(method)
+    assert caught.type is kind
+
+
+def test_a_mean_that_there_is_not():
+    run = simulate("naive")
+    with pytest.raises(co.InputError, match='Did you mean "realised_delay"'):
+        run.mean("realized_delay")
+    with pytest.raises(KeyError, match="optimum=True"):
+        run.mean("gap")
+    with pytest.warns(RuntimeWarning, match="no request came"):
+        assert np.isnan(simulate("naive", start=50).mean())
+
+
+def test_policies_are_not_methods_for_an_instance():
+    with pytest.raises(co.InputError, match="reacts to requests"):
+        co.solve(CELL, "lru")

@@ -4,8 +4,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import caching_opt as co
-from caching_opt.simulation import reactive
-from caching_opt.solving.program import PREFIX
 
 RULES = ["lru", "lfu"]
 
@@ -73,9 +71,8 @@ def test_against_the_definition(rule, users, files, start, data):
 
 @pytest.mark.parametrize("size", [1, 7, 60])
 @pytest.mark.parametrize("rule", RULES)
-def test_one_user_hits_as_in_libcachesim(rule, size, monkeypatch):
+def test_one_user_hits_as_in_libcachesim(rule, size):
     libcachesim = pytest.importorskip("libcachesim")
-    monkeypatch.setattr(reactive, "_REQUESTS_PER_CALL", 333)
     files = np.random.default_rng(size).zipf(1.2, 10_000) % 300
     cache, hits = getattr(libcachesim, rule.upper())(size, hashpower=12), []
     for file in files.tolist():
@@ -93,7 +90,9 @@ def test_what_was_not_planned_has_no_number():
     setting = co.Requests([0.5], [0], [0], (1, 2)), [co.Cycle(1, [[4]])] * 2, 1
     run = co.simulate(*setting, None, method="Mine = lru", optimum=True)
     assert run.mean() == 4
-    assert np.isnan([run.mean(name) for name in ("predicted_delay", "seconds", "gap")]).all()
+    for name in ("predicted_delay", "seconds", "gap"):
+        with pytest.warns(RuntimeWarning, match=f"in which {name} has a value"):
+            assert np.isnan(run.mean(name))
     with pytest.raises(co.CachingOptError, match="forecast must be"):
         co.simulate(*setting, None)
 
@@ -102,8 +101,3 @@ def test_a_blank_forecast_is_not_a_predicted_delay_of_zero():
     requests = co.Requests([0.5, 1.5], [0, 0], [0, 0], (1, 2))
     run = co.simulate(requests, [co.Cycle(1, [[4]])] * 2, 1, lambda _, t, __: [[t, t]])
     assert run.mean("predicted_delay") == 2
-
-
-def test_an_argument_of_a_program_is_not_a_rule():
-    for method in ("{}cache --policy=lru", "Mine={}cache --policy=lru"):
-        assert reactive.find_reactive(method.format(PREFIX)) is None
