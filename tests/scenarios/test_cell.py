@@ -57,3 +57,8 @@ def test_requests_are_counted_by_zipfs_law():
     shares = 1 / np.arange(1, 21)
     assert log.sum(axis=0) / log.sum() == pytest.approx(shares / shares.sum(), abs=3e-3)
     assert log.sum(axis=1).max() / log.sum(axis=1).min() == pytest.approx(50**0.6, rel=0.01)
+
+
+def test_a_long_file_keeps_its_released_numbers():
+    assert co.generate(25, 10, 2, file_bits=1500).digest == "819404e3fb4622b58034"
+    assert co.generate(25, 10, 2, file_bits=12_000).digest == "e51860b4c6e53c21f41f"
