@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.problem.errors import InputError
-from caching_opt.problem.fields import refuse
+from caching_opt.problem.fields import dense, refuse
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.limits import limits_of
 
@@ -47,6 +47,7 @@ def _best_cache(
 
 
 def _multipliers(instance: Instance, certificate: Any) -> np.ndarray:
+    certificate = dense(certificate)
     try:
         v = np.asarray(certificate)
     except ValueError:

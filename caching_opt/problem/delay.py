@@ -23,7 +23,7 @@ class DelayTables(NamedTuple):
 
 
 def evaluate(instance: Instance, placement: Any) -> float:
-    """The mean delay η of a placement: N lists of files, or N × M booleans.
+    """The mean delay η of a placement: N lists of files, N × M booleans, or a sparse 0/1 matrix.
 
     Raises `InfeasibleError` if the placement breaks a constraint, and `InputError` if it is
     not a placement at all.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.problem.errors import InputError, TooLargeError
+from caching_opt.problem.frames import has_gaps, without_gaps
 
 MAX_USERS = 10_000
 MAX_ENTRIES = 200_000_000
@@ -81,6 +82,7 @@ def number(value: Any, place: str, *, least: float = -math.inf, positive: bool =
 
 def per_user(value: Any, name: str, users: int) -> np.ndarray:
     """One whole number for all users, or one for each."""
+    value = dense(value) if is_sparse_matrix(value) else value
     if not is_list(value):
         return np.full(users, min(whole_number(value, name), _MAX_COUNT), np.int64)
     if len(value) != users:
@@ -105,15 +107,26 @@ def file_sizes(value: Any, files: int, cache_size: np.ndarray) -> np.ndarray:
     return np.array(sizes, np.int64)
 
 
+def dense(value: Any) -> Any:
+    """Anything that NumPy, SciPy or pandas holds, as an array with 0 in its gaps."""
+    if not is_sparse_matrix(value):
+        return np.asarray(value) if hasattr(value, "__array__") else value
+    check_size(*(value.shape if value.ndim == 2 else (1, math.prod(value.shape))))
+    return value.toarray() if hasattr(value, "toarray") else without_gaps(value)
+
+
+def is_sparse_matrix(value: Any) -> bool:
+    return hasattr(value, "toarray") or has_gaps(value)
+
+
 def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray:
     """A fresh float64 copy, 0 or more everywhere. `None` entries become `missing`, if given."""
-    if hasattr(value, "toarray") and len(value.shape) == 2:  # One of SciPy's sparse matrices.
-        if name != "demand":
-            raise InputError(f"{name} cannot be a sparse matrix, whose gaps would be read as 0.")
-        check_size(*value.shape)
-        value = value.toarray()
-    if hasattr(value, "__array__"):
-        value = np.asarray(value)
+    if missing is not None and is_sparse_matrix(value):
+        raise InputError(
+            f"{name} cannot be a sparse matrix, whose gaps would be read as 0. Give a dense one, "
+            "with infinity where there is no link."
+        )
+    value = dense(value)
     if not is_list(value) or not len(value) or not all(map(is_list, value)):
         raise InputError(f"{name} must be a list of rows, one for each user, not {show(value)}.")
     rows, columns = len(value), len(next(iter(value)))
@@ -160,9 +173,8 @@ def refuse(wrong: np.ndarray, values: np.ndarray, name: str, cause: str) -> None
 
 
 def file_sets(value: Any, name: str, users: int, files: int) -> np.ndarray:
-    """N lists of files, or N × M booleans, as a fresh boolean array."""
-    if hasattr(value, "__array__"):
-        value = np.asarray(value)
+    """N lists of files, N × M booleans or a sparse 0/1 matrix, as a fresh boolean array."""
+    value = _marks(value, name, (users, files)) if is_sparse_matrix(value) else dense(value)
     if not is_list(value):
         raise InputError(f"{name} must be {users} lists of files, not {show(value)}.")
     if len(value) != users:
@@ -171,6 +183,8 @@ def file_sets(value: Any, name: str, users: int, files: int) -> np.ndarray:
         return np.array(value, order="C")
     held = np.zeros((users, files), bool)
     for i, row in enumerate(value):
+        if hasattr(row, "toarray"):
+            row = _marks(row, f"{name}[{i}]", (1, files)[-row.ndim :]).ravel()
         if not is_list(row):
             raise InputError(f"{name}[{i}] must be a list of files, not {show(row)}.")
         if len(row) and all(isinstance(cell, bool | np.bool_) for cell in row):
@@ -187,6 +201,15 @@ def file_sets(value: Any, name: str, users: int, files: int) -> np.ndarray:
                 raise InputError(f"{name}[{i}]: file {j} is repeated.{hint}")
             held[i, j] = True
     return held
+
+
+def _marks(value: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:
+    """A sparse matrix has a column for each file, and never lists their numbers."""
+    if value.shape != shape:
+        raise InputError(f"{name} has shape {value.shape}, but this instance needs {shape}.")
+    marks = dense(value)
+    refuse((marks != 0) & (marks != 1), marks, name, "is not 0 or 1")
+    return marks.astype(bool)
 
 
 def labels(value: Any, name: str, count: int) -> tuple[str, ...] | None:

@@ -3,6 +3,8 @@
 import sys
 from typing import Any
 
+import numpy as np
+
 from caching_opt.problem.errors import InputError
 
 
@@ -52,3 +54,23 @@ def by_label(arguments: dict[str, Any]) -> dict[str, Any]:
     for name, taken in (("users", users), ("files", files)):
         found[name] = taken if found[name] is None else found[name]
     return found
+
+
+def has_gaps(value: Any) -> bool:
+    """Whether this is a table with sparse columns that leave entries out."""
+    pandas = sys.modules.get("pandas")
+    if pandas is None or not isinstance(value, pandas.DataFrame):
+        return False
+    sparse = [n for n, kind in enumerate(value.dtypes) if isinstance(kind, pandas.SparseDtype)]
+    return any(_has_gaps(value.iloc[:, n].array) for n in sparse)
+
+
+def without_gaps(table: Any) -> np.ndarray:
+    columns = [column.array for _, column in table.items()]
+    return np.column_stack([c.fillna(0) if _has_gaps(c) else c for c in columns])
+
+
+def _has_gaps(column: Any) -> bool:
+    """pandas fills the gaps of a SciPy matrix with 0, or with NaN if it holds floats."""
+    is_short = getattr(column, "npoints", len(column)) < len(column)
+    return is_short and (sys.modules["pandas"].isna(column.fill_value) or column.fill_value == 0)

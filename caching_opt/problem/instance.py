@@ -24,15 +24,15 @@ class Instance:
     Parameters
     ----------
     demand
-        N × M expected requests, at any scale (ω). A SciPy sparse matrix will do.
+        N × M expected requests, at any scale (ω). A sparse matrix will do.
     delay
         N × N mean delays (T_avg): row i receives from column k, and the diagonal is the delay
         from the base station. `None` or infinity off the diagonal means no link.
     cache_size
         Files that each user can hold (μ): one number, or N.
     previous, update_budget
-        Both or neither: the files held now (N lists, or N × M booleans), and the most files
-        that each user may newly fetch (ξ).
+        Both or neither: the files held now (N lists, N × M booleans or a sparse 0/1 matrix), and
+        the most files that each user may newly fetch (ξ).
     name, users, files, meta
         A name, labels for the users and the files, and how the instance was made.
     file_size

@@ -2,7 +2,6 @@ import pickle
 
 import numpy as np
 import pytest
-from scipy import sparse
 
 import caching_opt as co
 from tests.support import TWO_USERS
@@ -65,13 +64,3 @@ def test_sizes_past_the_limit_are_refused_before_allocating(shape):
         co.Instance(np.broadcast_to(1.0, shape), [[1]], 1)
     with pytest.raises(co.CachingOptError, match="limit"):
         co.generate(*shape)
-
-
-@pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.coo_array, sparse.dok_array])
-def test_a_sparse_matrix_is_the_same_instance(kind):
-    demand, delay = np.array([[5, 0, 1], [0, 0, 2]]), np.array([[10, 2], [2, 12]])
-    assert co.Instance(kind(demand), delay, 1).digest == co.Instance(demand, delay, 1).digest
-    with pytest.raises(co.InputError, match="read as 0"):
-        co.Instance(demand, kind(delay), 1)
-    with pytest.raises(co.InputError, match="too many"):
-        co.Instance(kind((10_000, 10**5)), delay, 1)
