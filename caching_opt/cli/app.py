@@ -72,7 +72,8 @@ def main(arguments: list[str] | None = None) -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name="caching-opt")
+        # On Windows, Click would take the brackets and stars of a method's options for a pattern.
+        app(arguments, prog_name="caching-opt", windows_expand_args=False)
     except CachingOptError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
