@@ -8,65 +8,47 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.demand.intensity import Intensities
+import caching_opt as co
 from caching_opt.demand.zipf import POPULARITIES
-from caching_opt.paper.estimation import CYCLES_IN_A_PERIOD, ZIPF, cell_arrivals
+from caching_opt.paper.estimation import CYCLES_IN_A_PERIOD, ZIPF, cell_arrivals, learned_from
 from caching_opt.paper.lab import BOUND, Lab, Outcome, averaged
 from caching_opt.paper.plots import BOUND_CURVE, curves, intervals
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import relative_gap
-from caching_opt.report.document import Picture, Table, percent
+from caching_opt.report.document import percent
 from caching_opt.report.sweeps import AXES
 from caching_opt.scenarios.cell import generate
-from caching_opt.simulation.delivery import deliver
 
 _DELAY = "mean delay η, in frames"
+_CELL: dict[str, Any] = {"users": 25, "files": 100}
+_USERS = [1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25]
 _LEAST_INTENSITY, _HISTORY, _FIRST_CYCLE = 40, 10, (0, 1 / CYCLES_IN_A_PERIOD)
 
 
 def delay_vs_zipf(lab: Lab) -> Outcome:
-    return _known(
-        "delay-vs-zipf",
-        lab,
-        "zipf",
-        lab.scale([0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2], [0.1, 0.8, 2]),
-    )
+    return _known(lab, "zipf", lab.scale([0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2], [0.1, 0.8, 2]))
 
 
 def delay_vs_cache(lab: Lab) -> Outcome:
-    return _known(
-        "delay-vs-cache",
-        lab,
-        "cache_size",
-        lab.scale([1, 2, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]),
-    )
+    return _known(lab, "cache_size", lab.scale([1, 2, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]))
 
 
 def delay_vs_users(lab: Lab) -> Outcome:
-    return _known(
-        "delay-vs-users", lab, "users", lab.scale([1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25])
-    )
+    return _known(lab, "users", lab.scale(*_USERS))
 
 
 def learned_vs_cache(lab: Lab) -> Outcome:
-    return _learned(
-        "learned-vs-cache",
-        lab,
-        "cache_size",
-        lab.scale([1, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]),
-    )
+    return _learned(lab, "cache_size", lab.scale([1, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]))
 
 
 def learned_vs_users(lab: Lab) -> Outcome:
-    return _learned(
-        "learned-vs-users", lab, "users", lab.scale([1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25])
-    )
+    return _learned(lab, "users", lab.scale(*_USERS))
 
 
-def _known(name: str, lab: Lab, x: str, values: list[Any]) -> Outcome:
+def _known(lab: Lab, x: str, values: list[Any]) -> Outcome:
     """Setting b, with the demand known."""
-    fixed = {"users": 25, "files": 100, "cache_size": 30, "zipf": 0.1, "setting": "b"}
+    fixed = _CELL | {"cache_size": 30, "zipf": 0.1, "setting": "b"}
     cells = [
         fixed | {"popularity": popularity, x: value, "seed": seed}
         for popularity, value, seed in product(POPULARITIES, values, lab.layouts())
@@ -79,18 +61,12 @@ def _known(name: str, lab: Lab, x: str, values: list[Any]) -> Outcome:
         rows += [cell | {"curve": curve, "mean_delay": delay} for curve, delay in delays.items()]
     table = averaged(rows, ["popularity", "curve", x], "mean_delay")
     figure = curves(table, x, "mean_delay", (AXES[x], _DELAY), panel="popularity")
-    return Outcome(table, [Picture(name, _caption(fixed, x, results), figure)])
+    return Outcome(table, _caption(fixed, x, results), figure)
 
 
-def _learned(name: str, lab: Lab, x: str, values: list[int]) -> Outcome:
+def _learned(lab: Lab, x: str, values: list[int]) -> Outcome:
     """Setting a. Placements made for the estimated demand are scored on the true one."""
-    fixed: dict[str, Any] = {
-        "users": 25,
-        "files": 100,
-        "cache_size": 25,
-        "zipf": ZIPF,
-        "setting": "a",
-    }
+    fixed = _CELL | {"cache_size": 25, "zipf": ZIPF, "setting": "a"}
     most, history = max(values) if x == "users" else 25, lab.scale(_HISTORY, 3)
     estimates = lab.each(_estimated_demand, [(most, history, seed) for seed in lab.layouts()])
     points, true, learned = [], [], []
@@ -119,14 +95,12 @@ def _learned(name: str, lab: Lab, x: str, values: list[int]) -> Outcome:
         f" Demand is estimated from {history} periods, with {_LEAST_INTENSITY} requests for the "
         "least popular file in each."
     )
-    return Outcome(
-        table, [Picture(name, caption, curves(table, x, "mean_delay", (AXES[x], _DELAY)))]
-    )
+    return Outcome(table, caption, curves(table, x, "mean_delay", (AXES[x], _DELAY)))
 
 
 def _estimated_demand(users: int, periods: int, seed: int) -> list[list[float]]:
-    requests = cell_arrivals(users, 100, _LEAST_INTENSITY, seed).sample(periods, seed)
-    return Intensities(requests, 1.0, periods).integral(*_FIRST_CYCLE).tolist()
+    arrivals = cell_arrivals(users, 100, _LEAST_INTENSITY, seed)
+    return learned_from(arrivals, periods, seed).integral(*_FIRST_CYCLE).tolist()
 
 
 def _caption(fixed: dict[str, Any], x: str, results: list[dict[str, Any]]) -> str:
@@ -146,9 +120,8 @@ def broadcast(lab: Lab) -> Outcome:
         for method, curve in names.items():
             delays = {"η of P1": runs[method]["mean_delay"]}
             for rule, words in ((False, "no sender busy"), (True, "one file a slot")):
-                run = partial(
-                    deliver, cell, runs[method]["placement"], one_file_a_slot=rule, seed=seed
-                )
+                placement = runs[method]["placement"]
+                run = partial(co.deliver, cell, placement, one_file_a_slot=rule, seed=seed)
                 shared = run(broadcast=True)
                 delays[f"{words}: unicast"] = run().felt
                 delays[f"{words}: broadcast, counted"] = shared.counted
@@ -157,13 +130,7 @@ def broadcast(lab: Lab) -> Outcome:
     table = averaged(rows, ["curve", "delivery"], "mean_delay")
     caption = "Setting a, N = 25, M = 100, μ = 30, β = 0.25, and 1000 requests from each user."
     figure = intervals(table, "delivery", "mean_delay", "mean delay, in frames")
-    return Outcome(
-        table,
-        [
-            Table("broadcast", caption, _with_margins(table)),
-            Picture("broadcast", "The same, drawn.", figure),
-        ],
-    )
+    return Outcome(table, caption, figure, _with_margins(table))
 
 
 def _with_margins(table: pd.DataFrame) -> list[list[str]]:

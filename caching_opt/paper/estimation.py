@@ -9,19 +9,29 @@ from caching_opt.demand.arrivals import Arrivals
 from caching_opt.demand.intensity import Intensities, estimate_intensity
 from caching_opt.paper.lab import Lab, Outcome, averaged
 from caching_opt.paper.plots import curves
-from caching_opt.report.document import Picture
 from caching_opt.scenarios.cell import generate
 
 # The paper gives β only for its broadcast table. It serves for all of setting a.
 ZIPF = 0.25
 CYCLES_IN_A_PERIOD = 20
+_PHASES, _REQUESTS = range(2)
 _ERROR = "The error is the relative root-mean-square error of the expected requests of every pair"
 
 
 def cell_arrivals(users: int, files: int, least: float, seed: int) -> Arrivals:
     """Zipf demand in which the least popular file gets `least` requests in a period of length 1."""
     demand = generate(users, files, 0, ZIPF, seed=seed).demand
-    return Arrivals(least * demand / demand.min(), 1.0, np.random.default_rng(seed).random(users))
+    phases = np.random.default_rng(_seed_of(_PHASES, seed)).random(users)
+    return Arrivals(least * demand / demand.min(), 1.0, phases)
+
+
+def learned_from(arrivals: Arrivals, periods: int, seed: int) -> Intensities:
+    return Intensities(arrivals.sample(periods, _seed_of(_REQUESTS, seed)), 1.0, periods)
+
+
+def _seed_of(purpose: int, layout: int) -> int:
+    """With the layout's own seed, the draws would repeat those of its positions and rankings."""
+    return int(np.random.SeedSequence(layout, spawn_key=[purpose]).generate_state(1)[0])
 
 
 def end_correction(lab: Lab) -> Outcome:
@@ -42,7 +52,7 @@ def end_correction(lab: Lab) -> Outcome:
     table = averaged(rows, ["curve", "time"], "intensity")
     figure = curves(table, "time", "intensity", ("time, in periods", "requests in a period"))
     caption = "One intensity, estimated from 10 periods with and without the end correction."
-    return Outcome(table, [Picture("end-correction", caption, figure)])
+    return Outcome(table, caption, figure)
 
 
 def error_vs_intensity(lab: Lab) -> Outcome:
@@ -52,7 +62,7 @@ def error_vs_intensity(lab: Lab) -> Outcome:
     labels = "requests for the least popular file in a period", "estimation error"
     figure = curves(table, "least_intensity", "error", labels, log=True)
     caption = f"25 users and 100 files. {_ERROR} in each of 20 cycles."
-    return Outcome(table, [Picture("error-vs-intensity", caption, figure)])
+    return Outcome(table, caption, figure)
 
 
 def error_vs_periods(lab: Lab) -> Outcome:
@@ -62,7 +72,7 @@ def error_vs_periods(lab: Lab) -> Outcome:
     table.insert(0, "curve", "least intensity " + table.least_intensity.astype(str))
     figure = curves(table, "periods", "error", ("periods observed, N_T", "estimation error"))
     caption = f"7 users and 15 files. {_ERROR} in each of 20 cycles."
-    return Outcome(table, [Picture("error-vs-periods", caption, figure)])
+    return Outcome(table, caption, figure)
 
 
 def _errors(
@@ -79,7 +89,7 @@ def _errors(
 
 def _estimation_error(users: int, files: int, least: float, periods: int, seed: int) -> float:
     arrivals = cell_arrivals(users, files, least, seed)
-    learned = Intensities(arrivals.sample(periods, seed), 1.0, periods)
+    learned = learned_from(arrivals, periods, seed)
     cycles = list(pairwise(np.linspace(0, 1, CYCLES_IN_A_PERIOD + 1)))
     true = np.array([arrivals.expected(*cycle) for cycle in cycles])
     estimated = np.array([learned.integral(*cycle) for cycle in cycles])

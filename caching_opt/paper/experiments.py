@@ -5,12 +5,10 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from caching_opt.formats.atomic import write_text
 from caching_opt.paper import cache_states, delays, estimation
 from caching_opt.paper.lab import Lab, Outcome
 from caching_opt.problem.errors import unknown
-from caching_opt.report import escape
-from caching_opt.report.document import Section
+from caching_opt.report.document import Block, Picture, Section, Table
 from caching_opt.report.render import write_document
 
 # Each with what the paper reports.
@@ -67,9 +65,13 @@ def run_experiments(names: Sequence[str], lab: Lab, folder: Path) -> None:
     def show(name: str, done: int, total: int, text: str) -> None:
         lab.show(done, total, f"{name}: {text}")
 
+    tables = {}
     for name in dict.fromkeys(names):
         experiment, claim = EXPERIMENTS[name]
-        outcome = experiment(replace(lab, show=partial(show, name)))
-        write_text(folder / f"{name}.csv", escape.csv(outcome.table))
-        sections.append(Section(name, [f"The paper reports that {claim}.", *outcome.blocks]))
-    write_document("The paper, reproduced", sections, folder, figures=".")
+        table, caption, figure, rows = experiment(replace(lab, show=partial(show, name)))
+        blocks: list[Block] = [f"The paper reports that {claim}."]
+        blocks += [Table(name, caption, rows)] if rows else []
+        blocks.append(Picture(name, "In a picture." if rows else caption, figure))
+        tables[name] = table
+        sections.append(Section(name, blocks))
+    write_document("The paper, reproduced", sections, folder, figures=".", tables=tables)

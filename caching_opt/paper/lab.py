@@ -2,11 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
-import caching_opt
 from caching_opt.harness.bench import Settings, Show, plan_benchmark, run_benchmark
 from caching_opt.harness.statistics import half_width
 from caching_opt.harness.store import Store
@@ -14,7 +16,7 @@ from caching_opt.harness.suite import Entry
 from caching_opt.harness.task import key_of
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.instance import Instance
-from caching_opt.report.document import Block
+from caching_opt.runtime.kernel_cache import source_digest
 
 T = TypeVar("T")
 # Its certified bound lies within a line's width of the optimum, and comes much sooner.
@@ -22,10 +24,12 @@ BOUND = "exact[gap=1e-4]"
 
 
 class Outcome(NamedTuple):
-    """What goes into NAME.csv, and onto the page."""
+    """What goes into NAME.csv, and onto the page. With `rows`, those take the caption."""
 
     table: pd.DataFrame
-    blocks: list[Block]
+    caption: str
+    figure: Figure
+    rows: list[list[str]] | None = None
 
 
 @dataclass(frozen=True)
@@ -60,10 +64,14 @@ class Lab:
         return results
 
     def each(self, function: Callable[..., Any], calls: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """`function(*call)` for each call. The answers are stored, so that a later run resumes."""
-        answers = []
+        """`function(*call)` for each call. The answers are stored, so that a later run resumes.
+
+        They are kept under all that decides them: the call, the function's file with every module
+        that it imports, and NumPy, whose generators may change.
+        """
+        answers, code = [], source_digest(Path(function.__code__.co_filename))
         for done, call in enumerate(calls, start=1):
-            key = key_of(function.__name__, call, caching_opt.__version__)
+            key = key_of(function.__name__, call, code, np.__version__)
             record = self.store.get(key, ["answer"]) or {"answer": function(*call)}
             if "format" not in record:
                 self.store.put(key, record)
