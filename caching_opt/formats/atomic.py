@@ -1,27 +1,80 @@
-"""Writing files so that a failure never leaves half of one."""
+"""Writing files so that a failure never leaves half of one, or half of a report."""
 
 import os
+import shutil
 import uuid
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from caching_opt.problem.errors import InputError, located
+
+# For each path of the enclosing `together`, the scratch file that replaces it, or None for nothing.
+_changes: ContextVar[dict[Path, Path | None] | None] = ContextVar("changes", default=None)
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a scratch path, which takes the place of `path` if the block succeeds."""
     check_writable(path)
-    with located(path):
-        target = path.resolve()  # Write through a link, not over it.
-        target.parent.mkdir(parents=True, exist_ok=True)
-        scratch = target.with_name(f".{uuid.uuid4().hex}.partial")
-        try:
-            yield scratch
-            scratch.replace(target)
-        finally:
+    with together() as changes, located(path):
+        path.resolve().parent.mkdir(parents=True, exist_ok=True)
+        changes[path] = scratch = changes.get(path) or _scratch_for(path)
+        yield scratch
+
+
+def remove(path: Path) -> None:
+    """Within `together`, a file that the block also writes stays."""
+    with together() as changes:
+        changes.setdefault(path, None)
+
+
+@contextmanager
+def together() -> Iterator[dict[Path, Path | None]]:
+    """The files that the block writes and removes all change at its end, or none of them does."""
+    if (changes := _changes.get()) is not None:
+        yield changes
+        return
+    token = _changes.set(changes := {})
+    try:
+        yield changes
+        _make_all(changes)
+    finally:
+        _changes.reset(token)
+        for scratch in filter(None, changes.values()):
             scratch.unlink(missing_ok=True)
+
+
+def _make_all(changes: dict[Path, Path | None]) -> None:
+    with ExitStack() as copies, ExitStack() as undo:
+        for number, (path, scratch) in enumerate(changes.items(), start=1):
+            with located(path):
+                old = None
+                # Nothing can fail after the last change, so that needs no way back.
+                if number < len(changes) and path.exists():
+                    copies.callback((old := _scratch_for(path)).unlink, missing_ok=True)
+                    shutil.copy2(path, old)
+                _change(path, scratch)
+            undo.callback(_change, path, old)
+        undo.pop_all()
+
+
+def _change(path: Path, scratch: Path | None) -> None:
+    try:
+        if scratch is None:
+            path.unlink(missing_ok=True)
+        else:
+            scratch.replace(path.resolve())  # Write through a link, not over it.
+    except PermissionError:
+        raise InputError(
+            "this file cannot be replaced. If it is open in another program, such as Excel, "
+            "close it and run the command again."
+        ) from None
+
+
+def _scratch_for(path: Path) -> Path:
+    return path.resolve().with_name(f".{uuid.uuid4().hex}.partial")
 
 
 def write_text(path: Path, text: str) -> None:

@@ -1,22 +1,19 @@
 """The report of a benchmark."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from filelock import FileLock
 
-from caching_opt.formats.atomic import write_text
 from caching_opt.harness import growth, statistics
 from caching_opt.harness.results import INNER
 from caching_opt.harness.suite import SWEEPABLE
 from caching_opt.harness.sweeps import sweep_table
 from caching_opt.harness.traces import trace_table
-from caching_opt.problem.errors import located
-from caching_opt.report import escape, figures, tables
+from caching_opt.report import figures, tables
 from caching_opt.report.canvas import looks
 from caching_opt.report.convergence import convergence
 from caching_opt.report.document import Alert, Block, Details, Picture, Section, count
@@ -62,19 +59,16 @@ def write_report(runs: pd.DataFrame, folder: Path, warnings: Sequence[str] = ())
     """Write every file of the report."""
     traces, sweeps = trace_table(runs), sweep_table(runs)
     sections = _sections(runs, sweeps, warnings)
-    with located(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-    # Two commands on one folder must not leave a mix of their reports.
-    with located(folder), FileLock(folder / ".report.lock"):
-        for path in [*folder.glob("figures/*"), *folder.glob("tables/*"), folder / "sweeps.csv"]:
-            if _OURS.fullmatch(path.name):
-                path.unlink(missing_ok=True)
-        write_text(folder / "results.csv", escape.csv(runs.drop(columns=INNER)))
-        write_text(folder / "traces.csv", escape.csv(traces))
-        if len(sweeps):
-            write_text(folder / "sweeps.csv", escape.csv(sweeps))
-        page = write_document("Optimality gaps", sections, folder)
+    data = {"results": runs.drop(columns=INNER), "traces": traces}
+    data |= {"sweeps": sweeps} if len(sweeps) else {}
+    page = write_document("Optimality gaps", sections, folder, tables=data, stale=_ours(folder))
     return Report(sections, page, traces, sweeps)
+
+
+def _ours(folder: Path) -> Iterator[Path]:
+    for path in [*folder.glob("figures/*"), *folder.glob("tables/*"), folder / "sweeps.csv"]:
+        if _OURS.fullmatch(path.name):
+            yield path
 
 
 def _sections(runs: pd.DataFrame, sweeps: pd.DataFrame, warnings: Sequence[str]) -> list[Section]:

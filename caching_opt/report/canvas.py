@@ -27,7 +27,7 @@ COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#5
 P = ParamSpec("P")
 _MARKERS = "osD^vPX<>"
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 2.5)), (0, (2, 1))]
-_FORMATS = (".png", ".pdf", ".svg")
+_FORMATS, _DPI = (".png", ".pdf", ".svg"), 160
 _STYLE: Any = {
     "font.size": 10,
     "axes.titlesize": 10,
@@ -43,6 +43,8 @@ _STYLE: Any = {
     "text.usetex": False,
     # Publishers refuse Type 3 fonts.
     "pdf.fonttype": 42,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
 }
 
 
@@ -192,7 +194,12 @@ def save_figure(figure: Figure, path: Path) -> bytes:
     stream = io.BytesIO()
     # The font lacks some scripts, and says so for every glyph.
     with styled(), warnings.catch_warnings(action="ignore"):
-        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=160)
+        # Laying out costs more than drawing, and savefig would do it again for each format.
+        if layout := figure.get_layout_engine():
+            figure.set_dpi(_DPI)
+            layout.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(stream, format=path.suffix[1:].lower(), dpi=_DPI)
     with replacing(path) as scratch:
         scratch.write_bytes(stream.getvalue())
     return stream.getvalue()

@@ -3,24 +3,51 @@
 import base64
 import re
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
 
+import pandas as pd
+from filelock import FileLock
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from caching_opt.formats.atomic import write_text
+from caching_opt.formats.atomic import remove, together, write_text
+from caching_opt.problem.errors import located
 from caching_opt.report import escape, latex
 from caching_opt.report.canvas import in_a_column, save_figure
 from caching_opt.report.document import Alert, Block, Code, Details, Picture, Section, Table
 
 
 def write_document(
-    title: str, sections: Sequence[Section], folder: Path, figures: str = "figures"
+    title: str,
+    sections: Sequence[Section],
+    folder: Path,
+    figures: str = "figures",
+    tables: Mapping[str, pd.DataFrame] | None = None,
+    stale: Iterable[Path] = (),
 ) -> str:
     """Writes `report.html`, `report.md`, `tables/*.tex`, and each figure as PDF and PNG.
 
-    Each table and figure also comes as NAME-column, for one column of a paper. Returns the page.
+    Each table and figure also comes as NAME-column, for one column of a paper. `tables` become
+    NAME.csv, and the `stale` files go. If one file cannot change, none does. Returns the page.
     """
+    # Two commands on one folder must not leave a mix of their reports.
+    with _locked(folder), together():
+        for name, table in (tables or {}).items():
+            write_text(folder / f"{name}.csv", escape.csv(table))
+        page = _write_page(title, sections, folder, figures)
+        for path in stale:
+            remove(path)
+    return page
+
+
+def _locked(folder: Path) -> AbstractContextManager[object]:
+    with located(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        return FileLock(folder / ".report.lock").acquire()
+
+
+def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: str) -> str:
     images = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Picture):
