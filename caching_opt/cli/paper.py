@@ -27,23 +27,12 @@ def paper(
 ) -> None:
     """Reproduce the paper's experiments, with the optimum on each delay curve."""
     from caching_opt.formats.atomic import check_writable
-    from caching_opt.harness.bench import Settings, recipes_of
-    from caching_opt.harness.pool import jobs_that_fit
-    from caching_opt.harness.store import Store
-    from caching_opt.harness.task import Limits
     from caching_opt.paper.experiments import EXPERIMENTS, check_names, run_experiments
-    from caching_opt.paper.lab import Lab
-    from caching_opt.runtime.machine import available_cores
+    from caching_opt.paper.lab import open_lab
 
     check_names(names or [])
-    recipes_of(method or [])
     check_writable(output / "report.html")
-    jobs, _ = jobs_that_fit(jobs or available_cores(), 1)
-    settings = Settings(Limits(2.0 if quick else 10.0), 1, None, jobs, scheduler)
     with progress_bar() as show:
-        run_experiments(
-            names or list(EXPERIMENTS),
-            Lab(Store(output), settings, quick, show, method or []),
-            output,
-        )
+        lab = open_lab(output, quick, method or [], jobs, scheduler, show)
+        run_experiments(names or list(EXPERIMENTS), lab, output)
     print(f"Report: {output / 'report.html'}")

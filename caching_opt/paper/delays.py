@@ -66,7 +66,7 @@ def _known(lab: Lab, x: str, values: list[Any]) -> Outcome:
 
 def _learned(lab: Lab, x: str, values: list[int]) -> Outcome:
     """Setting a. Placements made for the estimated demand are scored on the true one."""
-    fixed = _CELL | {"cache_size": 25, "zipf": ZIPF, "setting": "a"}
+    fixed: dict[str, Any] = _CELL | {"cache_size": 25, "zipf": ZIPF, "setting": "a"}
     most, history = max(values) if x == "users" else 25, lab.scale(_HISTORY, 3)
     estimates = lab.each(_estimated_demand, [(most, history, seed) for seed in lab.layouts()])
     points, true, learned = [], [], []

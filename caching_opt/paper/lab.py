@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from caching_opt.harness.bench import Settings, Show, plan_benchmark, run_benchmark
+from caching_opt.harness.bench import Settings, Show, plan_benchmark, recipes_of, run_benchmark
+from caching_opt.harness.pool import jobs_that_fit
 from caching_opt.harness.statistics import half_width
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry
@@ -17,6 +18,8 @@ from caching_opt.harness.task import key_of
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.kernel_cache import source_digest
+from caching_opt.runtime.machine import available_cores
+from caching_opt.solving.limits import Limits
 
 T = TypeVar("T")
 # Its certified bound lies within a line's width of the optimum, and comes much sooner.
@@ -78,6 +81,20 @@ class Lab:
             answers.append(record["answer"])
             self.show(done, len(calls), function.__name__.strip("_").replace("_", " "))
         return answers
+
+
+def open_lab(
+    folder: Path,
+    quick: bool,
+    methods: Sequence[str],
+    jobs: int | None,
+    scheduler: str | None,
+    show: Show,
+) -> Lab:
+    recipes_of(methods)  # A mistyped method is refused before the first experiment.
+    jobs, _ = jobs_that_fit(jobs or available_cores(), 1)
+    settings = Settings(Limits(2.0 if quick else 10.0), 1, None, jobs, scheduler)
+    return Lab(Store(folder), settings, quick, show, methods)
 
 
 def averaged(rows: Sequence[dict[str, Any]], by: Sequence[str], value: str) -> pd.DataFrame:

@@ -9,8 +9,6 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from caching_opt.formats.atomic import write_text
-from caching_opt.report import escape
 from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
 from caching_opt.report.document import Alert, Block, Picture, Section, Table, count, percent
 from caching_opt.report.render import write_document
@@ -28,7 +26,7 @@ def write_simulations(
 ) -> tuple[Table, list[str]]:
     """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
     table = pd.concat([run.cycles.assign(method=run.method, forecast=run.forecast) for run in runs])
-    write_text(folder / "cycles.csv", escape.csv(table[["forecast", *table.columns[:-1]]]))
+    data = {"cycles": table[["forecast", *table.columns[:-1]]]}
     several = len({run.method for run in runs}) > 1
     summary, alerts, skips = _summary(runs, several), _fall_backs(runs), _skips(runs)
     overview: list[Block] = [*notes, *map(Alert, alerts), *skips, summary]
@@ -52,7 +50,7 @@ def write_simulations(
         caption += " over the requests that came."
         picture = Picture(_file_name(words, taken), caption, _cycles(run.cycles))
         sections.append(Section(f"Cycle by cycle: {title}", [picture]))
-    write_document("Operation cycles", sections, folder)
+    write_document("Operation cycles", sections, folder, tables=data)
     return summary, [*alerts, *skips]
 
 
