@@ -59,6 +59,9 @@ class Reading(Group):
     delay_labels: Annotated[
         str | None, typer.Option(help=f"Which have labels: {_LABELS}; or links.")
     ] = None
+    delay_rows: Annotated[
+        str | None, typer.Option(help="What each row of a matrix is: receivers or senders.")
+    ] = None
     delay_column: Annotated[str | None, typer.Option(help=f"In a list of links. {_COLUMN}")] = None
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None
     delimiter: Annotated[str | None, typer.Option(help="Between cells: text, or tab or space.")] = (

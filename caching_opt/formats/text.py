@@ -7,6 +7,7 @@ import tomllib
 from pathlib import Path
 from typing import Any
 
+from caching_opt.formats.binary import packed_kind
 from caching_opt.problem.errors import InputError, TooLargeError
 
 MAX_TEXT_BYTES = 2**30
@@ -30,7 +31,7 @@ def read_text(path: Path) -> str:
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise TooLargeError("the limit for a text file is 1 GiB; use .npz for large instances.")
     data = path.read_bytes()
-    if re.match(rb"\x1f\x8b|BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|PK\x03\x04|PAR1\x15", data):
+    if packed_kind(data):
         raise InputError(
             "this is a packed file; unpack it, or for a table use `caching-opt import`."
         )

@@ -10,19 +10,15 @@ import pandas as pd
 
 from caching_opt.importing.logs.evidence import ADDRESS, is_stamps
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.grid import all_rows
+from caching_opt.importing.tables.labels import FIRST_END, RECEIVER, SECOND_END, SENDER
 from caching_opt.importing.tables.matrix import NO_LINK, check_values
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
-from caching_opt.importing.tables.table import Table, asked_column, bare_name, numbered
-from caching_opt.importing.tables.workbook import FEW_COLUMNS, Source
+from caching_opt.importing.tables.table import FEW_COLUMNS, Table, asked_column, bare_name, numbered
+from caching_opt.importing.tables.triangle import steps
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size
 
-_NODE = r"(node|host|user|device|site)?(id|ip|name|addr|address)?"
-_SENDER = re.compile(rf"(source|src|from|sender|origin|tx|start){_NODE}")
-_RECEIVER = re.compile(rf"(target|dst|dest|destination|to|receiver|rx|end){_NODE}")
-_FIRST, _SECOND = (re.compile(rf"(?=..){_NODE}[{end}]") for end in ("1a", "2b"))
 _DELAY = re.compile(
     r"delay|latenc|rtt|(?<!p)ping(?!s)|owd|^((time)?ms|weight|cost|seconds|frames)$"
 )
@@ -44,7 +40,8 @@ class Links(NamedTuple):
 def find_links(table: Table, reading: Reading) -> Links | None:
     """`None` if the table is a matrix."""
     is_stated = reading.delay_labels == "links" or reading.delay_column is not None
-    if reading.delay_labels and not is_stated:
+    is_triangle = len(steps([row for row in table.head if table.comment(row) is None])) > 2
+    if (reading.delay_labels or is_triangle) and not is_stated:
         return None
     for row in table.head[:30]:
         header = table.comment(row) or row.filled
@@ -61,20 +58,17 @@ def find_links(table: Table, reading: Reading) -> Links | None:
     has_header = table.names is not None or not any(
         is_value(cell) or re.fullmatch(r"[\d.,]+ ?[mµu]?s", cell) for cell in first[2:] if cell
     )
-    found = Links(0, 1, first if has_header else None, rows[0].line - (not has_header), [])
-    found = found._replace(sample=_cells(table, found.after))
-    if not found.sample:
+    if not (sample := _cells(table, after := rows[0].line - (not has_header))):
         return None
-    sender, receiver = _likely_ends(found.sample)
-    found = found._replace(sender=sender, receiver=receiver)
+    found = Links(*_likely_ends(sample), first if has_header else None, after, sample)
     return found if is_stated or _is_list(found, reading) else None
 
 
 def _named_ends(header: list[str]) -> tuple[int, int] | None:
     names = [bare_name(cell) for cell in header]
-    roles = [(_SENDER, _RECEIVER)]
+    roles = [(SENDER, RECEIVER)]
     if any(map(_DELAY.search, names)):  # Or else node1 and node2 are a matrix's labels.
-        roles.append((_FIRST, _SECOND))
+        roles.append((FIRST_END, SECOND_END))
     for pair in roles:
         senders, receivers = (
             [n for n, name in enumerate(names) if r.fullmatch(name)] for r in pair
@@ -124,6 +118,8 @@ def _is_list(found: Links, reading: Reading) -> bool:
     ends = [cell for row in rows for cell in (row[found.sender], row[found.receiver])]
     if not all(ends) or (found.header and _labels_both_sides(found.header, rows)):
         return False
+    if len({re.sub(r"(?<=\D)\d+$", "#", name) for name in (found.header or [])[1:]}) == 1:
+        return False  # As in "user, h0, h1": the columns are of one kind.
     receivers = [row[found.receiver] for row in rows]
     if not any(is_value(cell) and not ADDRESS.fullmatch(cell) for cell in receivers):
         return len(rows) < 3 or len(set(ends)) < len(ends) or width == 3
@@ -145,7 +141,7 @@ def _is_list(found: Links, reading: Reading) -> bool:
         return False
     if len(rows) != width:
         return width == 3
-    if reading.base_delay is None and reading.origin is None:
+    if not reading.has_base:
         return False  # Then the diagonal is needed, and a matrix has one.
     raise InputError(
         "this could be a matrix, or a list of links; say which with --delay-labels none or "
@@ -159,15 +155,13 @@ def _looks_square(rows: list[list[str]]) -> bool:
     return len(rows) > 2 * (diagonal != {"0"}) and (len(diagonal) == 1 or is_symmetric)
 
 
-def link_matrix(source: Source, table: Table, found: Links, reading: Reading) -> pd.DataFrame:
+def link_matrix(table: Table, found: Links, reading: Reading) -> pd.DataFrame:
     """As a delay matrix is read: [receiver, sender], with NaN for no link."""
-    column = _delay_column(source, found, reading)
+    column = _delay_column(found, reading)
     used = found.sender, found.receiver, column
-    rows = [
-        row for row in all_rows(source, table, reading, lambda _: False) if row.line > found.after
-    ]
+    rows = [row for row in all_rows(table, reading, lambda _: False) if row.line > found.after]
     rows = [row for row in rows if row.filled != found.header]
-    cells = np.array([[_cell(row, n) for n in used] for row in rows], object)
+    cells = np.array([[row.cell(n) for n in used] for row in rows], object)
     width = len(found.header or found.sample[0])
     for row, (sender, receiver, _) in zip(rows, cells, strict=True):
         if not (sender and receiver):
@@ -189,28 +183,25 @@ def link_matrix(source: Source, table: Table, found: Links, reading: Reading) ->
     check_size(count := len(nodes), 1)
     if (twice := nodes.str.casefold().duplicated()).any():
         reading.warn(
-            f'{source}: "{nodes[twice][0]}" also comes in another letter case, which is read as '
-            "another node."
+            f'"{nodes[twice][0]}" also comes in another letter case, which is read as another node.'
         )
     pair = nodes.get_indexer(cells[:, 1]) * count + nodes.get_indexer(cells[:, 0])
     measured = pd.Series(np.where(np.isinf(values) | (values == NO_LINK), np.nan, values))
     means = measured.groupby(pair).mean()
-    (receiver, sender), delay = (
-        np.divmod(means.index.to_numpy(), count),
-        np.full((count,) * 2, np.nan),
-    )
+    receiver, sender = np.divmod(means.index.to_numpy(), count)
+    delay = np.full((count, count), np.nan)
     delay[sender, receiver] = means
     delay[receiver, sender] = means
     one_way = np.count_nonzero(~np.isin(sender * count + receiver, means.index) & means.notna())
     reading.say(
-        f"{source}: {table.describe()}; {len(rows):,} links among {count:,} nodes, with the sender "
+        f"{table.description}; {len(rows):,} links among {count:,} nodes, with the sender "
         f"in column {name(found.sender)}, the receiver in {name(found.receiver)} and the delay in "
         f"{name(column)}. {one_way:,} link(s) are given one way only, and count both ways."
     )
     if repeats := len(rows) - len(means):
-        reading.say(f"{source}: {repeats:,} row(s) repeat a link, which gets its mean delay.")
+        reading.say(f"{repeats:,} row(s) repeat a link, which gets its mean delay.")
     if missing := int(measured.isna().sum()):
-        reading.say(f"{source}: {missing:,} delay(s) are -1, empty or infinite, and are left out.")
+        reading.say(f"{missing:,} delay(s) are -1, empty or infinite, and are left out.")
     return pd.DataFrame(delay, nodes, nodes)
 
 
@@ -220,11 +211,7 @@ def natural_order(name: str) -> list[int | str]:
     return [*(int(part) if n % 2 else part for n, part in enumerate(parts)), -1, name]
 
 
-def _cell(row: Row, column: int) -> str:
-    return "".join(row.filled[column : column + 1])
-
-
-def _delay_column(source: Source, found: Links, reading: Reading) -> int:
+def _delay_column(found: Links, reading: Reading) -> int:
     header, rows = found.header, found.sample
     width = len(header or rows[0])
     if reading.delay_column is not None:
@@ -250,7 +237,7 @@ def _delay_column(source: Source, found: Links, reading: Reading) -> int:
     likely = named or [n for n in numeric or spare if not _NO_DELAY.search(names[n])]
     if len(likely) > 1 and not header:
         reading.warn(
-            f"{source}: the delay is taken from column {likely[0] + 1}, not from {likely[1] + 1}. "
+            f"the delay is taken from column {likely[0] + 1}, not from {likely[1] + 1}. "
             "If that is wrong, use --delay-column."
         )
     elif len(likely) != 1:

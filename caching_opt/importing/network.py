@@ -7,15 +7,18 @@ import pandas as pd
 
 from caching_opt.importing.links import find_links, link_matrix
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.matrix import NO_LINK, array_matrix, table_matrix
-from caching_opt.importing.tables.opening import is_array_file, open_table, read_array
+from caching_opt.importing.source import Source
+from caching_opt.importing.tables.matrix import NO_LINK, table_matrix
+from caching_opt.importing.tables.opening import open_table
 from caching_opt.importing.tables.table import Numbers
 from caching_opt.importing.tables.totals import warn_of_totals
-from caching_opt.importing.tables.workbook import Source
+from caching_opt.importing.tables.triangle import mirrored
 from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.cell import MIN_DISTANCE_KM, Channel
 from caching_opt.radio.geography import centre_of, flatten
+
+_SAME_NODES = "Each node needs a row and a column: a table of users by helpers is not read."
 
 
 def has_labels(axis: pd.Index) -> bool:
@@ -33,66 +36,62 @@ def _respelled(labels: pd.Index, like: pd.Index) -> pd.Index:
 
 def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
     """A square table with the base station on its diagonal, and infinity for no link."""
-    values = read_array(source) if is_array_file(source) else None
-    table = open_table(source, reading) if values is None else Numbers(values)
-    may_be_list = (
-        values is None or len(values) != values.shape[1] or reading.delay_labels == "links"
-    )
-    if found := may_be_list and find_links(table, reading):
-        frame = link_matrix(source, table, found, reading)
-    elif values is None:
-        frame = table_matrix(source, table, reading, None)
+    table = open_table(source, reading := reading.about(source))
+    is_square = isinstance(table, Numbers) and len(set(table.values.shape)) == 1
+    if found := (not is_square or reading.delay_labels == "links") and find_links(table, reading):
+        reading.refuse(("delay_rows",), "a matrix, and this is a list of links")
+        frame = link_matrix(table, found, reading)
     else:
-        frame = array_matrix(source, values, reading)
-    warn_of_totals(source, frame, reading)
+        frame = table_matrix("delay", table, reading, None)
+        frame = frame.T if reading.delay_rows == "senders" else frame
+    warn_of_totals(frame, reading)
     if frame.shape[0] != frame.shape[1]:
         raise InputError(
-            f"the delays are {frame.shape[0]} × {frame.shape[1]}, but must be square. "
-            "If labels were misread, use --delay-labels; for a list of links, --delay-labels links."
+            f"the delays are {frame.shape[0]} × {frame.shape[1]}, but must be square. {_SAME_NODES}"
+            " If labels were misread, use --delay-labels; for a list, --delay-labels links."
         )
     nodes = frame.index if has_labels(frame.index) else frame.columns
     if has_labels(frame.index) and has_labels(frame.columns):
         frame.columns = _respelled(frame.columns, nodes)
         for label in nodes.difference(frame.columns, sort=False):
-            raise InputError(f'"{label}" labels a row, but no column.')
+            raise InputError(f'"{label}" labels a row, but no column. {_SAME_NODES}')
         frame = frame[nodes]
     delay, links = frame.to_numpy(float, copy=True), ~np.eye(len(frame), dtype=bool)
+    delay = delay if found else mirrored(delay, reading)
 
     gaps = "pair(s) with no delay" if found else "empty or infinite cell(s)"
-    reading.say(f"{source}: {(~np.isfinite(delay[links])).sum():,} {gaps}, read as no link.")
+    reading.say(f"{(~np.isfinite(delay[links])).sum():,} {gaps}, read as no link.")
     if unmeasured := np.count_nonzero(delay == NO_LINK):
         delay[delay == NO_LINK] = np.inf
-        reading.say(f"{source}: {unmeasured:,} cell(s) of -1, read as no link.")
+        reading.say(f"{unmeasured:,} cell(s) of -1, read as no link.")
     if zeros := np.count_nonzero(delay[links] == 0):
         if reading.zeros_missing:
             delay[links & (delay == 0)] = np.inf
-            reading.say(f"{source}: {zeros:,} zero(s) off the diagonal, read as no link.")
+            reading.say(f"{zeros:,} zero(s) off the diagonal, read as no link.")
         else:
             reading.warn(
-                f"{source}: {zeros:,} zero(s) off the diagonal are read as links with no delay. "
+                f"{zeros:,} zero(s) off the diagonal are read as links with no delay. "
                 "If they are missing measurements, use --zeros-missing."
             )
     delay[np.isnan(delay)] = np.inf
-    if found and reading.base_delay is None and reading.origin is None:
+    if found and not reading.has_base:
         for node in nodes[np.isinf(delay.diagonal()) | (delay.diagonal() == 0)]:
             raise InputError(
                 f'this list of links has no delay from the base station to "{node}". Give that as '
                 "--base-delay D, or name the node that has all files with --origin NODE."
             )
-    return _with_base_station(source, pd.DataFrame(delay, nodes, nodes), reading)
+    return _with_base_station(pd.DataFrame(delay, nodes, nodes), reading)
 
 
-def _with_base_station(source: Source, frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _with_base_station(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     base = pd.Series(np.diagonal(frame), frame.index)
     if reading.base_delay is not None:
         base[:] = number(reading.base_delay, "--base-delay", positive=True)
-        reading.say(f"{source}: every delay from the base station is {reading.base_delay:g}.")
+        reading.say(f"every delay from the base station is {reading.base_delay:g}.")
     elif reading.origin is not None:
         origin = _origin(frame.index, str(reading.origin))
         base, frame = frame[origin].drop(origin), frame.drop(index=origin, columns=origin)
-        reading.say(
-            f"{source}: node {origin} is the base station, which leaves {len(frame):,} nodes."
-        )
+        reading.say(f"node {origin} is the base station, which leaves {len(frame):,} nodes.")
     elif 2 * ((base == 0) | np.isinf(base)).sum() > len(base):
         raise InputError(
             "the diagonal is mostly zero or empty, but must hold each user's delay from the base "
@@ -128,7 +127,7 @@ def delays_of(source: Source, table: pd.DataFrame, nodes: pd.Index, reading: Rea
             f"node {node} has no delay from the base station; use --base-delay or another --origin."
         )
     if free := np.count_nonzero(delay.diagonal() == 0):
-        reading.warn(f"{source}: {free:,} user(s) have no delay at all from the base station.")
+        reading.about(source).warn(f"{free:,} user(s) have no delay at all from the base station.")
     return delay
 
 
@@ -136,12 +135,13 @@ def cell_positions(table: pd.DataFrame, reading: Reading) -> np.ndarray:
     """In km from the base station, which is at the users' centre unless it is given."""
     check_size(len(table), 1)
     points, on_globe = table.to_numpy(), "latitude" in table
+    order = slice(None, None, -1 if table.attrs["is_turned"] else 1)
     if reading.base_position is None:
         base = centre_of(points) if on_globe else points.mean(axis=0)
-        shown = "{:.7g}, {:.7g}".format(*base * table.attrs["per_unit"])
+        shown = "{:.7g}, {:.7g}".format(*base[order] * table.attrs["per_unit"])
         reading.say(f"The base station is at the users' centre, {shown}.")
     else:
-        base = np.array([number(value, "--base-position") for value in reading.base_position])
+        base = np.array([number(x, "--base-position") for x in reading.base_position])[order]
         if base.shape != (2,) or (on_globe and abs(base[0]) > 90):
             raise InputError(
                 "--base-position takes x and y, or latitude and longitude, as the file does."

@@ -13,7 +13,7 @@ from caching_opt.importing.logs.log import read_records
 from caching_opt.importing.logs.records import Records, busiest, dealt
 from caching_opt.importing.positions import position_table
 from caching_opt.importing.reading import Reading, reading_from
-from caching_opt.importing.tables.workbook import source_of
+from caching_opt.importing.source import source_of
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_path, whole_number
 from caching_opt.problem.instance import Instance
@@ -163,12 +163,10 @@ def check_network(
         raise InputError(
             "--delay gives the delays themselves, so the channel's flags do not apply."
         )
-    if not delay and (
-        reading.base_delay is not None or reading.origin is not None or reading.zeros_missing
-    ):
+    if not delay and (reading.has_base or reading.zeros_missing):
         raise InputError("--base-delay, --origin and --zeros-missing go with --delay.")
     if not delay:
-        reading.refuse(("delay_column",), "--delay")
+        reading.refuse(("delay_column", "delay_rows"), "--delay")
     if not positions and reading.base_position is not None:
         raise InputError("--base-position goes with --positions.")
 

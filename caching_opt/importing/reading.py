@@ -3,7 +3,7 @@
 import codecs
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from caching_opt.problem.errors import InputError, unknown
@@ -15,6 +15,7 @@ _CHOICES = {
     "demand_labels": (*_LABELS, "long"),
     "demand_rows": ("users", "files"),
     "delay_labels": (*_LABELS, "links"),
+    "delay_rows": ("receivers", "senders"),
     "dates": ("day-first", "month-first"),
     "time_unit": ("s", "ms", "days"),
     "coordinates": ("km", "m", "degrees"),
@@ -36,6 +37,7 @@ class Reading:
     demand_labels: str | None = None
     demand_rows: str | None = None
     delay_labels: str | None = None
+    delay_rows: str | None = None
     user_column: str | int | None = None
     file_column: str | int | None = None
     time_column: str | int | None = None
@@ -81,6 +83,19 @@ class Reading:
             raise InputError(
                 f'unknown --encoding "{self.encoding}"; try utf-8 or cp1252.'
             ) from None
+
+    @property
+    def has_base(self) -> bool:
+        """Whether flags give the delays from the base station, so that no diagonal is needed."""
+        return self.base_delay is not None or self.origin is not None
+
+    def about(self, source: object) -> "Reading":
+        """The same, with the name of a file in front of all that is said."""
+        return replace(
+            self,
+            say=lambda text: self.say(f"{source}: {text}"),
+            warn=lambda text: self.warn(f"{source}: {text}"),
+        )
 
     def refuse(self, names: tuple[str, ...], needs: str) -> None:
         """For options that would otherwise be ignored."""

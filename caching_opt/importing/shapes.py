@@ -12,23 +12,23 @@ from caching_opt.importing.tables.labels import is_header, names_remarks
 from caching_opt.importing.tables.numbers import is_value
 from caching_opt.importing.tables.side_columns import names_labels
 from caching_opt.importing.tables.table import (
+    FEW_COLUMNS,
     Numbers,
     Table,
     numbered,
     plain_name,
 )
-from caching_opt.importing.tables.workbook import FEW_COLUMNS, Source
 from caching_opt.problem.errors import InputError
 
 
-def is_long(source: Source, table: Table, reading: Reading, nodes: int | None) -> bool:
+def is_long(table: Table, reading: Reading, nodes: int | None) -> bool:
     if reading.demand_labels:
         return reading.demand_labels == "long"
     if reading.demand_rows:
         return False
     if reading.user_column is not None or reading.file_column is not None:
         return True
-    if known_layout(source, table, replace(reading, user_column=1, spread=None)):
+    if known_layout(table, replace(reading, user_column=1, spread=None)):
         raise InputError("this is a server's log of single requests; read it with --log.")
     for row in table.head[:30]:
         if _names_the_long_form(table, row):

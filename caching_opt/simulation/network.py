@@ -11,7 +11,7 @@ import pandas as pd
 from caching_opt.importing import network, readers
 from caching_opt.importing.links import natural_order
 from caching_opt.importing.reading import reading_from
-from caching_opt.importing.tables.workbook import source_of
+from caching_opt.importing.source import source_of
 from caching_opt.problem.errors import located
 from caching_opt.problem.fields import check_size
 from caching_opt.radio.cell import channel_for

@@ -9,12 +9,17 @@ import sys
 import tarfile
 import zipfile
 
+import numpy as np
 import pandas as pd
 import pytest
 
 import caching_opt as co
-from caching_opt.importing.tables import containers
 from tests.importing.test_layouts import EVENTS, lines, read
+
+if sys.version_info >= (3, 14):
+    from compression import zstd
+else:
+    from backports import zstd
 
 TEXT = ("user,file,time\n" + lines("{user},{file},{time}")).encode()
 
@@ -36,23 +41,79 @@ PACKERS = {
     "gzip": gzip.compress,
     "bzip2": bz2.compress,
     "xz": lzma.compress,
-    "Zstandard": containers.zstd.compress,
+    "Zstandard": zstd.compress,
     "zip": zipped,
 }
 
 
 @pytest.mark.parametrize("kind", PACKERS)
-def test_packed_files(write, monkeypatch, kind):
+def test_packed_files(write, kind):
     pack = PACKERS[kind]
     packed = pack(TEXT) if kind == "zip" else pack(TEXT[:99]) + pack(TEXT[99:])
     assert read(write("a.zip", packed)) == EVENTS
     assert co.read_delay(write("b", pack(b"9 1\n2 9\n"))).to_numpy().tolist() == [[9, 1], [2, 9]]
     with pytest.raises(co.InputError, match=f"the {kind} file is truncated"):
         read(write("a.zip", packed[:-30]))
-    monkeypatch.setattr(containers, "MAX_UNPACKED", 2**20)
-    for encoding in (None, "utf-8"):
-        with pytest.raises(co.InputError, match="unpacks past the limit"):
-            read(write("a.zip", pack(b"user,file,time\n" + b"a,b,1\n" * 10**6)), encoding=encoding)
+
+
+STREAMS = [kind for kind in PACKERS if kind != "zip"]
+
+
+@pytest.mark.parametrize("kind", STREAMS)
+@pytest.mark.parametrize("padding", [4, 100_000])
+def test_padding_and_empty_streams_lose_nothing(write, kind, padding):
+    parts = [PACKERS[kind](part) + bytes(padding) for part in (TEXT[:2], b"", TEXT[2:])]
+    assert read(write("a", b"".join(parts))) == EVENTS
+
+
+@pytest.mark.parametrize("kind", STREAMS)
+def test_a_later_stream_is_never_lost_in_silence(write, kind):
+    cut = TEXT.index(b"\n", 500) + 1
+    first, second = PACKERS[kind](TEXT[:cut]), PACKERS[kind](TEXT[cut:])
+    changed = [second[:n] + bytes([second[n] ^ 0x55]) + second[n + 1 :] for n in (0, 1, 12)]
+    for rest in (*changed, second[:1], second[:7], second[:-1], second + b"junk", b"\0\0junk"):
+        with pytest.raises(co.InputError, match=f"a.log: the {kind} file is truncated or damaged"):
+            read(write("a.log", first + rest))
+
+
+def test_zstandard_with_a_long_window_and_a_skippable_frame(write):
+    packer = zstd.ZstdCompressor(options={zstd.CompressionParameter.window_log: 28})
+    packed = packer.compress(TEXT) + packer.flush()
+    with pytest.raises(zstd.ZstdError):
+        zstd.decompress(packed)
+    assert read(write("a.zst", b"\x50\x2a\x4d\x18\x02\0\0\0hi" + packed)) == EVENTS
+
+
+@pytest.mark.parametrize("encoding", [None, "utf-8"])
+def test_a_file_that_unpacks_past_the_limit(write, encoding):
+    packed = zstd.compress(b"user,file,time\n") + zstd.compress(b"a,b,1\n" * 10**6) * 200
+    with pytest.raises(co.InputError, match="unpacks past the limit"):
+        read(write("a.zst", packed), encoding=encoding)
+
+
+def test_a_code_page_that_shows_only_late(write):
+    text = "user,file,time\n" + f"ann,{'x' * 1000},1\n" * 17_000 + "Zoë,café,2\n"
+    with pytest.warns(UserWarning, match="cp1252") as warned:
+        assert read(write("a.zst", zstd.compress(text.encode("cp1252"))))[-1] == ("Zoë", "café", 2)
+    assert len(warned) == 1
+
+
+@pytest.mark.parametrize(("name", "pack"), [("a.bin", bytes), ("a.zst", zstd.compress)])
+def test_binary_traces(write, name, pack):
+    big = 2**64 - 1
+    rows = [(5, big, 70, 3), (6, big - 1, 20, -1), (9, big, 70, 2**63 - 1)]
+    data = np.array(rows, "<u4,<u8,<u4,<i8").tobytes()
+    log = co.read_log(write(name, pack(data)), spread=1, size_column="size")
+    assert [log.files[n] for n in log.file] == [str(big), str(big - 1), str(big)]
+    assert (log.time.tolist(), log.file_size.tolist()) == ([5, 6, 9], [70, 20])
+    with pytest.raises(co.InputError, match="--spread"):
+        co.read_log(name)
+    with pytest.raises(co.InputError, match="--log"):
+        co.read_demand(name)
+    with pytest.raises(co.InputError, match="truncated"):
+        co.read_log(write(name, pack(data[:-1])), spread=1)
+    with pytest.raises(co.InputError, match=r"not .*text"):
+        co.read_log(write(name, pack(np.arange(1, 99, dtype="<u4").tobytes())), spread=1)
 
 
 @pytest.mark.parametrize(

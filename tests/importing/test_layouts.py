@@ -37,6 +37,9 @@ SERVERS = {
     ),
     "common": ("", "{user} - - " + CLF),
     "virtual host": ("", "www.example:443 {user} - bob " + CLF + ' "-" "A (x; y, \\"z\\")" 0.003'),
+    "spaced name": ("", "{user} - front desk " + CLF),
+    "spaced name and ident": ("", "{user} root Ann van Lee " + CLF),
+    "spaced name after a virtual host": ("", "www.example:443 {user} - a - b " + CLF),
     "syslog": ("", "May  1 08:00:00 web nginx[12]: {user} - - " + CLF),
     "tabs": ("", '{user}\t-\t-\t[{clf}]\t"{verb} {file} HTTP/1.1"\t{status}\t{size}'),
     "host alone": ("", "{user} " + CLF),
@@ -172,6 +175,7 @@ def test_the_server_is_never_the_user(write):
         ("{n} {id} {size}", "no value comes twice in column 1"),
         ("{half},{id},{size}", "column 1 never falls"),
         ("{half},k{id},{who}", "column 1 never falls"),
+        ("{who} GET {time} {file}", "column 2 holds operations"),
         ("{n}.25,{id}", "column 1 holds fractions"),
         ("{time} {file} {user}", "column 3 holds IP addresses"),
         ("{time} 10.0.0.1 {user} {file}", "column 3 holds IP addresses"),
@@ -331,3 +335,83 @@ def test_ratings_in_the_order_of_users_with_no_time(write):
     with pytest.warns(UserWarning) as warned:
         assert load("a.csv").demand.sum(axis=1).tolist() == [8] * 5
     assert "If it is the time" in str(warned[0].message)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("before", ["", "www.example ", "May  1 08:00:00 web nginx[12]: "])
+@pytest.mark.parametrize("host", ["{user}", "pc{who}.example"])
+def test_only_some_names_hold_spaces(write, before, host):
+    text = lines(f"{before}{host} - - " + CLF, EVENTS[:45])
+    text += lines(f"{before}{host} - Ann van Lee " + CLF, EVENTS[45:])
+    expected = [(host.format(user=user, who=user[-1]), *rest) for user, *rest in EVENTS]
+    assert read(write("a.log", text)) == expected
+
+
+@pytest.mark.parametrize(
+    ("form", "doubt"),
+    [
+        ("u{who},{id}.5,{time}", None),
+        ("{who}.1,{id},{time}", None),
+        ("u{who},{id}.5,3,{time}", None),
+        ("u{who},1.2.3.{id},{time}", "IP addresses"),
+        ("u{who},{id},{time},/page/{n}", "column 4 looks more like the files"),
+        ("u{who},{id},/page/{n},{day} {clock}", "column 3 looks more like the files"),
+        ("u{who},{id},{time},{user}", "column 4 looks more like the users"),
+        ("u{who},f{who},{time}", "fixed by column 1"),
+        ("u{n},{id},{time}", "no value comes twice"),
+        ("/home/{who},{id},{time}", "holds paths"),
+    ],
+)
+def test_two_columns_before_the_time_are_the_user_and_the_file(write, form, doubt):
+    found = counts(load(write("a.csv", lines(form)), warn=(warned := []).append))
+    assert found == Counter(tuple(line.split(",")[:2]) for line in lines(form).splitlines())
+    assert [doubt in text and "--file-column" in text for text in warned] == [True] * bool(doubt)
+
+
+@pytest.mark.parametrize("tail", ["", ",{n}", ",web"])
+def test_requests_in_the_order_of_users_with_no_time(write, tail):
+    text = lines("{who},{file}" + tail, sorted(EVENTS))
+    found = counts(load(write("a.csv", text), warn=(warned := []).append))
+    assert found == {(user[-1], file): count for (user, file), count in COUNTS.items()}
+    assert "If it is the time" in warned[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "times"),
+    [
+        ("7 3 7 7", 1),
+        ("7,3,7,7,", 1),
+        ("[7, 3, 7, 7]", 1),
+        ("# a trace\nseq = [7 3 7 7];", 1),
+        ("['7', '3', '7', '7']", 1),
+        ("Requests\n" + "7;3;7;7;" * 5, 5),
+        ("7\t3\t7\t7\t" * 30_000, 30_000),
+    ],
+    ids=lambda value: str(value)[:20],
+)
+def test_a_sequence_on_one_line(write, text, times):
+    with pytest.raises(co.InputError, match=r"a sequence of .* --spread"):
+        load(write("a.txt", text))
+    instance = load("a.txt", spread=1)
+    assert (instance.files, instance.demand.tolist()) == (("7", "3"), [[3 * times, times]])
+
+
+@pytest.mark.parametrize("spread", [None, 1])
+def test_a_sequence_wrapped_over_lines_is_no_table(write, spread):
+    np.savetxt("a.txt", np.random.default_rng(0).choice(list("ABCDE"), (30, 20)), "%s")
+    with pytest.raises(co.InputError, match="a sequence of files needs one on each line"):
+        load("a.txt", spread=spread)
+
+
+@pytest.mark.parametrize("server", ["squid", "common", "table"])
+def test_urls_without_their_queries_draw_a_warning(write, server):
+    header, form = SERVERS[server]
+    events = [*EVENTS, *[("192.0.2.1", "http://v.example/watch?", 1_777_630_000)] * 2]
+    with pytest.warns(UserWarning, match=r"2 line.* ends in .*v.example/watch\?"):
+        assert read(write("a.log", f"{header}\n{lines(form, events, size=5)}")) == events
+
+
+def test_queries_in_another_column_draw_a_warning(write):
+    text = "#Fields: c-ip cs-uri-stem cs-uri-query\n" + lines("{user} /watch v={id}")
+    with pytest.warns(UserWarning, match="'/watch' has several queries in .cs-uri-query"):
+        assert load(write("a.log", text)).n_files == 1

@@ -45,6 +45,7 @@ def test_metres(write):
         ("x,y\n0,0\n300,400\n0,900", "--coordinates m or km"),
         ("node no x y z\n1 0 0 7\n2 1 1 7\n3 0 1 7", "more names than there are columns"),
         ("0,0\n1,1\n0,1", "--coordinates degrees"),
+        ("x (ft),y (ft)\n0,0\n1,1\n0,1", 'gives the unit as "ft"'),
         ("lat,lon\n144,37\n1,1\n0,1", "row 2, column 1: 144 is out of range"),
         ("x,y\n0,0\n1,\n0,1", "row 3, column 2: the coordinate is missing"),
     ],
@@ -57,3 +58,22 @@ def test_bad_positions(write, text, message):
 def test_a_row_of_means_draws_a_warning(write):
     with pytest.warns(UserWarning, match='"Mean" is read as data'):
         co.read_positions(write("p.csv", "name,x,y\na,0,0\nb,1,1\nMean,0.5,0.5"))
+
+
+@pytest.mark.parametrize("header", ["X,Y", "POINT_X,POINT_Y", "xcoord,ycoord", "x (deg),y (deg)"])
+@pytest.mark.parametrize(("lon", "lat"), [(11.2, 58.4), (144.96, -37.81), (-0.12, 51.5), (32, 0)])
+def test_degrees_under_x_and_y(write, header, lon, lat):
+    rows = f"\n{lon},{lat}\n{lon + 0.004},{lat}\n{lon},{lat + 0.002}"
+    expected = run(write, "lon,lat" + rows, base_position=(lat, lon + 0.001)).delay
+    if "deg" not in header:
+        with pytest.raises(co.InputError, match=r"look like degrees.*--coordinates"):
+            run(write, header + rows)
+    options = {} if "deg" in header else {"coordinates": "degrees"}
+    found = run(write, header + rows, base_position=(lon + 0.001, lat), **options).delay
+    assert np.array_equal(found, expected)
+
+
+@pytest.mark.parametrize("corner", [0, 2, 500])
+def test_km_that_are_no_degrees_need_no_flag(write, corner):
+    text = f"x,y\n{corner},{corner}\n{corner + 0.3},{corner + 0.4}\n{corner},{corner + 0.1}"
+    assert run(write, text).delay[0, 1] == link(0.5)

@@ -9,12 +9,11 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.logs.columns import Layout
 from caching_opt.importing.logs.evidence import ADDRESS, mostly
+from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.table import Chunk, Wanted
 from caching_opt.importing.tables.text import Text
-from caching_opt.importing.tables.workbook import Source
 
 _TIME = r"\[(\d[^\]\[\n]{8,40})\]"
 _START = re.compile(rf'\S\s+{_TIME}\s+"')
@@ -28,13 +27,14 @@ _NAMES = ["host", "ident", "authuser", "time", "url", "status", "bytes"]
 _FIELD = re.compile(r'"((?:[^"\\]|\\.)*)"|([^\s,]+(?:,\s?[^\s,]+)*)')
 
 
-def common_layout(source: Source, table: Text, reading: Reading) -> Layout | None:
+def common_layout(table: Text, reading: Reading) -> Layout | None:
     if 2 * sum(bool(_START.search(line[:2000])) for line in table.lines) < len(table.lines):
         return None
     found = [match.groups() for match in map(re.compile(_LINE).match, table.lines) if match]
     if not found:
         return None
-    before, after = (int(np.median([len(_fields(row[n])) for row in found])) for n in (0, -1))
+    before = int(np.median([len(_leading_fields(row[0])) for row in found]))
+    after = int(np.median([len(_fields(row[-1])) for row in found]))
     host = max(before - 3, 0)
     header = [*(f"field {n + 1}" for n in range(host)), *_NAMES]
     header += [*(f"field {len(header) + n + 1}" for n in range(after)), "method"]
@@ -43,8 +43,9 @@ def common_layout(source: Source, table: Text, reading: Reading) -> Layout | Non
 
     def lead(text: str) -> list[str]:
         """From the right, as syslog's prefix varies. Some logs have no ident."""
-        fields = _fields(text)
-        return ([""] * (host + 3) + fields + ["-"] * (3 - min(before, 3)))[-host - 3 :]
+        return ([""] * (host + 3) + _leading_fields(text) + ["-"] * (3 - min(before, 3)))[
+            -host - 3 :
+        ]
 
     def tail(text: str) -> list[str]:
         return (_fields(text) + [""] * after)[:after]
@@ -66,7 +67,7 @@ def common_layout(source: Source, table: Text, reading: Reading) -> Layout | Non
     ]
     layout = Layout("the Common or Combined Log Format", header, sample, chunks, roles)
     if reading.user_column is None and not reading.spread:
-        _check_host(source, layout, host, reading)
+        _check_host(layout, host, reading)
     return layout
 
 
@@ -76,11 +77,24 @@ def _fields(text: str) -> list[str]:
     return [a if ADDRESS.fullmatch(a) else field for a, field in zip(firsts, fields, strict=True)]
 
 
-def _check_host(source: Source, layout: Layout, host: int, reading: Reading) -> None:
+def _leading_fields(text: str) -> list[str]:
+    """The user's name may hold spaces. It follows the host and the ident, mostly a dash."""
+    fields = _fields(text)
+    if len(fields) < 4 or "-" in fields[-1:] or ADDRESS.fullmatch(fields[-3]):
+        return fields
+    addresses = [n for n, field in enumerate(fields[:-2]) if ADDRESS.fullmatch(field)]
+    start = addresses[-1] if addresses else 0
+    if "-" in fields[start + 1 : -1]:
+        name = fields.index("-", start + 1) + 1
+    else:
+        name = start + 2 if addresses else len(fields) - 1
+    return [*fields[:name], " ".join(fields[name:])]
+
+
+def _check_host(layout: Layout, host: int, reading: Reading) -> None:
     """The host's place may hold a virtual host or a proxy, with the client in another field."""
-    columns = list(zip(*layout.sample, strict=True))
-    hosts = len(set(columns[host]))
-    for n, cells in enumerate(columns):
+    hosts = len(set(layout.cells[host]))
+    for n, cells in enumerate(layout.cells):
         if n != host and mostly(cells, ADDRESS.fullmatch) and len(set(cells)) > hosts:
             if n < host or hosts == 1:
                 raise layout.refusal(
@@ -88,6 +102,6 @@ def _check_host(source: Source, layout: Layout, host: int, reading: Reading) -> 
                     "--user-column."
                 )
             reading.warn(
-                f"{source}: the users are the hosts in column {host + 1}. If those are proxies, "
+                f"the users are the hosts in column {host + 1}. If those are proxies, "
                 f"use --user-column {n + 1}."
             )

@@ -1,24 +1,50 @@
 """A log that is a table like any other: finding its header, if it has one."""
 
+import re
 from collections import Counter
 from functools import partial
 
 from caching_opt.importing.logs import names
-from caching_opt.importing.logs.columns import Layout
+from caching_opt.importing.logs.columns import is_stamp
+from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.logs.times import looks_like_date
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.table import Table, plain_name
+from caching_opt.importing.tables.table import FEW_COLUMNS, Sheet, Table, plain_name
 from caching_opt.problem.errors import InputError
 
 # Enough rows for the files of a large trace to come twice, which is what tests a guess.
 _SAMPLE_CELLS = 100_000
 
 
+def as_sequence(table: Table, reading: Reading) -> Table:
+    """A trace that lists its files on one line becomes a column. Other tables stay as they are."""
+    *above, last = [row for row in table.head if table.comment(row) is None] or [Row(0, [])]
+    cells = last.filled
+    # As a list in Python, JSON or MATLAB.
+    if listed := re.fullmatch(r"[^\[]*\[([^\[\]]*)\];?", ",".join(cells)):
+        cells = re.findall(r"[^\s,;\"']+", listed[1])
+    is_alone = (
+        2 * sum(len(row.filled) for row in above) < len(cells) and len(table.first_rows(9)) < 9
+    )
+    is_record = len(cells) <= FEW_COLUMNS and (
+        above or any(map(is_stamp, cells)) or len(cells) <= (1 if reading.spread else 3)
+    )
+    if table.names or not is_alone or is_record or reading.user_column or reading.file_column:
+        return table
+    if not reading.spread:
+        raise InputError(
+            f"line {last.line} looks like a sequence of {len(cells):,} files, with no users. Deal "
+            "its requests to N of them with --spread N."
+        )
+    rows = [Row(last.line, [cell]) for cell in cells if cell]
+    return Sheet(f"a sequence of files on line {last.line}", rows)
+
+
 def table_layout(table: Table, reading: Reading) -> Layout:
     named = table.names or next(
-        (row for row in table.head[:30] if names_columns(row, reading)), None
+        (row for row in table.head[:30] if _names_columns(row, reading)), None
     )
     rows = [row for row in table.head if named is None or row.line > named.line]
     rows = [row for row in rows if table.comment(row) is None]
@@ -29,9 +55,7 @@ def table_layout(table: Table, reading: Reading) -> Layout:
         rows = rows[next(n for n, row in enumerate(rows) if len(row.filled) == width) :]
         named = _unusual_header(table, rows, width)
         rows = [row for row in rows if row is not named]
-    if not rows:
-        raise InputError("there is a header, but no records.")
-    header = _header(table, named, width, reading) if named else None
+    header = _header(table, named, width, reading) if named else []
     width = len(header) if header else width
     if not header:
         more = table.first_rows(max(_SAMPLE_CELLS // width, len(table.head)))
@@ -41,14 +65,14 @@ def table_layout(table: Table, reading: Reading) -> Layout:
     after = named.line if named else 0
     where = f", with a header on line {after}" if header and after else ""
     return Layout(
-        table.describe() + (where if header else ", with no header"),
+        table.description + (where if header else ", with no header"),
         header,
         [(row.filled + [""] * width)[:width] for row in rows],
         partial(table.chunks, after, width),
     )
 
 
-def names_columns(row: Row, reading: Reading) -> bool:
+def _names_columns(row: Row, reading: Reading) -> bool:
     plain = names.spellings(row.filled)
     roles = [(reading.file_column, names.FILE), (reading.user_column, names.USER)]
     return len(set(map(plain_name, row.filled))) > 1 and all(
@@ -79,7 +103,7 @@ def _unusual_header(table: Table, rows: list[Row], width: int) -> Row | None:
     return None
 
 
-def _header(table: Table, row: Row, width: int, reading: Reading) -> list[str] | None:
+def _header(table: Table, row: Row, width: int, reading: Reading) -> list[str]:
     """The names, if they line up with `width` columns. A lone # may itself be a name."""
     header = row.filled
     if table.delimiter != " ":
@@ -91,7 +115,7 @@ def _header(table: Table, row: Row, width: int, reading: Reading) -> list[str] |
         return header
     flags = [reading.file_column] if reading.spread else [reading.user_column, reading.file_column]
     if all(str(given).isdecimal() for given in flags):
-        return None
+        return []
     raise InputError(
         f"the header on line {row.line} has {len(header)} names, but most rows have {width} cells; "
         f"{names.QUOTE}, or give numbers to --user-column and --file-column."

@@ -1,9 +1,10 @@
 """Holding a guess about a log's columns against what its first rows show."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import pairwise
 
+from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.logs.times import looks_like_date
 
 Cells = Sequence[str]
@@ -27,9 +28,13 @@ def is_numeric(cells: Cells) -> bool:
     return mostly(cells, _NUMBER.fullmatch)
 
 
+def is_dates(cells: Cells) -> bool:
+    return mostly(cells, lambda cell: not cell.isdigit() and looks_like_date(cell))
+
+
 def is_stamps(cells: Cells) -> bool:
     """Whether these are dates, or Unix times from 1989 on that lie close together."""
-    if mostly(cells, lambda cell: not cell.isdigit() and looks_like_date(cell)):
+    if is_dates(cells):
         return True
     try:
         values = [float(cell) for cell in cells if cell]
@@ -57,13 +62,10 @@ def is_fixed_by(cells: Cells, keys: Cells) -> bool:
     return repeats >= _REPEATS and same >= repeats * (0.95 if is_numeric(cells) else 1)
 
 
-def size_beside(columns: list[Cells], key: int, spare: list[int]) -> int | None:
-    """A column of numbers that differ from key to key, but not for one key."""
-    for n in spare:
-        if is_numeric(columns[n]) and len(set(columns[n])) > 1:  # noqa: SIM102
-            if is_fixed_by(columns[n], columns[key]):
-                return n
-    return None
+def _size_beside(log: Layout, key: int) -> int | None:
+    """A spare column of numbers that differ from key to key, but not for one key."""
+    varied = (n for n in log.spare if is_numeric(log.cells[n]) and len(set(log.cells[n])) > 1)
+    return next((n for n in varied if is_fixed_by(log.cells[n], log.cells[key])), None)
 
 
 def _could_be_size_of(cells: Cells, keys: Cells) -> bool:
@@ -79,70 +81,73 @@ def _is_dense(cells: Cells) -> bool:
     return all(_NUMBER.fullmatch(cell) and float(cell) <= 4 * len(values) for cell in values)
 
 
-def against_file(columns: list[Cells], file: int, user: int | None, spare: list[int]) -> str | None:
-    """Why this column is unlikely to hold the files, if it is."""
-    cells, name = columns[file], f"column {file + 1}"
+def against_guess(log: Layout, guessed: list[str], is_usual: bool) -> Iterator[str]:
+    """Why the columns that were taken for the `guessed` roles are unlikely to hold them."""
+    if guessed and not log.time and len(log.spare) > 2:
+        first = set(log.cells[0] + log.cells[1])
+        if all(mostly(log.cells[n], first.__contains__) for n in log.spare):
+            yield "all its columns hold the same values; a sequence of files needs one on each line"
+    for role, against in (("file", _against_file), ("user", _against_user)):
+        if role in guessed:
+            cells, name = log.cells[n := log.roles[role]], f"column {n + 1}"
+            if mostly(cells, VERB.fullmatch):
+                yield f"{name} holds operations, and no {role}s"
+            # Labels such as 4.1 come again, and measurements seldom do.
+            if mostly(cells, _FRACTION.fullmatch) and not (
+                is_usual and 2 * len(set(cells)) < len(cells)
+            ):
+                yield f"{name} holds fractions, and no {role}s"
+            yield from against(log, cells, name)
+
+
+def _against_file(log: Layout, cells: Cells, name: str) -> Iterator[str]:
+    user = log.roles.get("user")
     if mostly(cells, ADDRESS.fullmatch):
-        return f"{name} holds IP addresses, and no files"
-    if mostly(cells, VERB.fullmatch):
-        return f"{name} holds operations, and no files"
-    if user is not None and is_fixed_by(cells, columns[user]):
+        yield f"{name} holds IP addresses, and no files"
+    if user is not None and is_fixed_by(cells, log.cells[user]):
         kind = "a size" if is_numeric(cells) else "a fact about it"
-        return f"{name} is fixed by column {user + 1}, so it is {kind}, and no file"
-    if mostly(cells, _FRACTION.fullmatch):
-        return f"{name} holds fractions, and no files"
-    for n in spare:
-        if mostly(columns[n], _PATH.fullmatch) and not mostly(cells, _PATH.fullmatch):
-            return f"column {n + 1} looks more like the files than {name} does"
-    for n in spare:
-        if _could_be_size_of(cells, columns[n]):
-            return f"{name} is fixed by column {n + 1}, so it could be a size, and no file"
+        yield f"{name} is fixed by column {user + 1}, so it is {kind}, and no file"
+    for n in log.spare:
+        if mostly(log.cells[n], _PATH.fullmatch) and not mostly(cells, _PATH.fullmatch):
+            yield f"column {n + 1} looks more like the files than {name} does"
+    for n in (n for n in log.spare if _could_be_size_of(cells, log.cells[n])):
+        yield f"{name} is fixed by column {n + 1}, so it could be a size, and no file"
     if user is None and never_falls(cells):
-        return f"{name} never falls, so it is a time or a row number, and no file"
-    if user is None and spare and size_beside(columns, file, spare) is None:
-        return f"column {spare[0] + 1} could hold the files as well as {name}"
-    return None
+        yield f"{name} never falls, so it is a time or a row number, and no file"
+    if user is None and log.spare and _size_beside(log, log.roles["file"]) is None:
+        yield f"column {log.spare[0] + 1} could hold the files as well as {name}"
 
 
-def against_user(
-    columns: list[Cells], user: int, file: int, spare: list[int], has_time: bool
-) -> str | None:
-    cells, name = columns[user], f"column {user + 1}"
-    if mostly(cells, _PATH.fullmatch) or mostly(cells, VERB.fullmatch):
-        return f"{name} holds paths or operations, and no users"
-    if mostly(cells, _FRACTION.fullmatch):
-        return f"{name} holds fractions, so it is a time, and no user"
-    distinct = len(set(cells))
-    if distinct == 1 and size_beside(columns, file, spare) is not None:
-        return f"{name} has one value, so it is a server or an operation, and no user"
-    for n in spare:
-        is_rival = len(set(columns[n])) > distinct or not mostly(cells, ADDRESS.fullmatch)
-        if mostly(columns[n], ADDRESS.fullmatch) and is_rival and len(set(columns[n])) >= distinct:
-            return f"column {n + 1} looks more like the users than {name} does"
+def _against_user(log: Layout, cells: Cells, name: str) -> Iterator[str]:
+    files, distinct = log.cells[log.roles["file"]], len(set(cells))
+    has_sizes = _size_beside(log, log.roles["file"]) is not None
+    if mostly(cells, _PATH.fullmatch):
+        yield f"{name} holds paths, and no users"
+    if distinct == 1 and has_sizes:
+        yield f"{name} has one value, so it is a server or an operation, and no user"
+    for n in (n for n in log.spare if mostly(log.cells[n], ADDRESS.fullmatch)):
+        if len(set(log.cells[n])) >= distinct + mostly(cells, ADDRESS.fullmatch):
+            yield f"column {n + 1} looks more like the users than {name} does"
     if distinct == len(cells) >= (_ROWS if never_falls(cells) else 50):
-        return f"no value comes twice in {name}, so it is a time or an id, and no user"
-    if never_falls(cells) and not has_time:
-        # Ratings and counts are often sorted by user, but then no pair comes twice.
-        repeats = len(cells) - len(set(zip(cells, columns[file], strict=True)))
-        is_rated = all(is_numeric(columns[n]) and len(set(columns[n])) <= 11 for n in spare)
-        most = (0.25 if spare and repeats else 0.7) * len(cells)
-        if (repeats and not is_rated) or size_beside(columns, file, spare) or distinct > most:
-            return f"{name} never falls, so it could be a time, and no user"
-    size = size_beside(columns, user, spare)
-    if size is not None and mostly(columns[size], lambda cell: len(cell) > 2):  # noqa: SIM102
-        if not is_fixed_by(columns[size], columns[file]):
-            return f"column {size + 1} is fixed by {name}, as a size is by its file"
-    return None
+        yield f"no value comes twice in {name}, so it is a time or an id, and no user"
+    if never_falls(cells) and not log.time:
+        # Logs are often sorted by user, who then have several rows each. Traces have sizes.
+        has_repeats = len(set(zip(cells, files, strict=True))) < len(cells)
+        if has_sizes or distinct > (0.25 if log.spare and has_repeats else 0.7) * len(cells):
+            yield f"{name} never falls, so it could be a time, and no user"
+    size = _size_beside(log, log.roles["user"])
+    is_large = size is not None and mostly(log.cells[size], lambda cell: len(cell) > 2)
+    if size is not None and is_large and not is_fixed_by(log.cells[size], files):
+        yield f"column {size + 1} is fixed by {name}, as a size is by its file"
 
 
-def against_host(columns: Sequence[Cells], host: int, file: int, spare: list[int]) -> str | None:
+def against_host(log: Layout) -> Iterator[str]:
     """Why a column called "host" or "node" is likelier to hold the servers than the users."""
-    cells, name = columns[host], f"column {host + 1}"
+    cells, name = log.cells[host := log.roles["user"]], f"column {host + 1}"
     if len(cells) >= _ROWS and len(set(cells)) == 1:
-        return f"{name} has one value, so it is the server"
-    for n in spare:
-        if mostly(columns[n], ADDRESS.fullmatch) and len(set(columns[n])) > len(set(cells)):
-            return f"{name} could be the server, and column {n + 1} the users"
-    if len(cells) >= 2 * _ROWS and is_fixed_by(cells, columns[file]):
-        return f"{name} is fixed by the file, so it is the server"
-    return None
+        yield f"{name} has one value, so it is the server"
+    for n in log.spare:
+        if mostly(log.cells[n], ADDRESS.fullmatch) and len(set(log.cells[n])) > len(set(cells)):
+            yield f"{name} could be the server, and column {n + 1} the users"
+    if len(cells) >= 2 * _ROWS and is_fixed_by(cells, log.cells[log.roles["file"]]):
+        yield f"{name} is fixed by the file, so it is the server"

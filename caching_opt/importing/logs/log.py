@@ -1,155 +1,127 @@
 """From a log of any layout to its requests."""
 
 import re
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.logs.amounts import Coded, amounts, with_sizes
-from caching_opt.importing.logs.columns import Columns, Layout, find_columns
+from caching_opt.importing.logs import names
+from caching_opt.importing.logs.columns import find_columns
 from caching_opt.importing.logs.common import common_layout
-from caching_opt.importing.logs.delimited import table_layout
+from caching_opt.importing.logs.delimited import as_sequence, table_layout
 from caching_opt.importing.logs.evidence import mostly
-from caching_opt.importing.logs.records import Coder, Records
+from caching_opt.importing.logs.gathering import Coded, Gathered
+from caching_opt.importing.logs.layout import Layout
+from caching_opt.importing.logs.records import Records
+from caching_opt.importing.logs.sizes import with_sizes
 from caching_opt.importing.logs.squid import squid_layout
 from caching_opt.importing.logs.times import TimeParser
 from caching_opt.importing.logs.w3c import w3c_layout
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.delimited import is_blank
+from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import COMMENT, Chunk, Table, Wanted
+from caching_opt.importing.tables.table import COMMENT, Table, Wanted, plain_name
 from caching_opt.importing.tables.text import Text
-from caching_opt.importing.tables.workbook import Source
 from caching_opt.problem.errors import InputError
 
 _REQUEST = re.compile(r"([A-Z]{3,8}) (\S+)(?: HTTP/[0-9.]+)?")
 _WITH_PORT = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3}|\[[0-9a-fA-F:.]+\]):\d{1,5}")
 
 
-class Gathered(NamedTuple):
-    """The columns by role, the line of each record, and the lines that could not be split."""
-
-    columns: dict[str, Coded]
-    line_of: Callable[[int], int]
-    broken: list[int]
-
-
-def known_layout(source: Source, table: Table, reading: Reading) -> Layout | None:
+def known_layout(table: Table, reading: Reading) -> Layout | None:
     if not isinstance(table, Text):
         return None
-    return w3c_layout(table) or squid_layout(table) or common_layout(source, table, reading)
+    return w3c_layout(table) or squid_layout(table) or common_layout(table, reading)
 
 
 def read_records(source: Source, reading: Reading, needs_times: bool) -> Records:
     """Every well-formed request. With `--spread`, all are of user 0."""
-    table = open_table(source, reading)
-    layout = known_layout(source, table, reading) or table_layout(table, reading)
-    found = find_columns(source, layout, reading)
-    if "size" not in found.roles:
-        found.roles.pop("status", None)
-    reading.say(f"{source}: {layout.description}. {_describe(layout, found)}")
-    if needs_times and not found.time:
-        raise layout.refusal("no time column was found; name it with --time-column.")
+    table = open_table(source, reading := reading.about(source))
+    log = known_layout(table, reading) or table_layout(
+        table := as_sequence(table, reading), reading
+    )
+    find_columns(log, reading)
+    if "size" not in log.roles:
+        log.roles.pop("status", None)
+    reading.say(f"{log.description}. {log.describe_roles()}")
+    if needs_times and not log.time:
+        raise log.refusal("no time column was found; name it with --time-column.")
 
-    parser, wanted = None, Wanted(list(found.roles.values()))
-    if found.time:
-        sample = [" ".join(row[n] for n in found.time) for row in layout.sample[:200]]
-        parser = TimeParser(reading, layout.name(found.time[0]), sample, needs_times)
-        if len(found.time) == 2:
-            wanted = Wanted([*wanted.labels, *found.time])
+    parser, wanted = None, Wanted(list(log.roles.values()))
+    if log.time:
+        sample = [" ".join(row[n] for n in log.time) for row in log.sample[:200]]
+        parser = TimeParser(reading, log.name(log.time[0]), sample, needs_times)
+        if len(log.time) == 2:
+            wanted = Wanted([*wanted.labels, *log.time])
         else:
-            wanted = wanted._replace(**{"numbers" if parser.is_number else "text": found.time})
-    columns, line_of, broken = gather(layout.chunks(wanted), found, parser)
+            wanted = wanted._replace(**{"numbers" if parser.is_number else "text": log.time})
+    found = Gathered(log, wanted, parser)
+    columns = found.columns
     _split_requests(columns)
-    _drop_ports(source, columns, reading)
-    times, how = parser.finish(line_of) if parser else (None, "")
+    _drop_ports(columns, reading)
+    times, how = parser.finish(found.line_of) if parser else (None, "")
+    good = _is_well_formed(columns, log) & (True if times is None else ~np.isnan(times))
+    good, skipped = _requests(found, good, table, reading)
 
-    good = _is_well_formed(columns, layout, found)
-    good &= True if times is None else ~np.isnan(times)
-    if bad := len(broken) + len(good) - np.count_nonzero(good):
-        first = min(broken[:1] + ([] if good.all() else [line_of(int(good.argmin()))]))
+    file, files = columns["file"]
+    user, users = columns.get("user") or (np.zeros(len(file), np.int32), np.arange(1))
+    records = Records(user, file, users, files, time=times).where(good)
+    _warn_of_cut_queries(log, records, reading)
+    if "count" in columns:
+        counts = found.amounts("count", good, reading, table.delimiter)
+        records = records._replace(count=np.nan_to_num(counts))
+        skipped += f"; {np.isnan(counts).sum():,} empty count(s) are read as 0"
+        if not records.requests:
+            raise InputError("every count in it is 0.")
+    reading.say(f"read {records.requests:,.10g} requests, and skipped {skipped}.")
+    if records.time is not None:
+        ends = (np.datetime64(int(end), "s") for end in (records.time.min(), records.time.max()))
+        reading.say("times are {}: from {} to {}.".format(how, *ends))
+    if "size" not in columns:
+        return records
+    status = columns.get("status")
+    is_whole = _where(status, lambda code: code.endswith("200"))[good] if status else good[good]
+    return with_sizes(
+        records, found.amounts("size", good, reading, table.delimiter), is_whole, reading
+    )
+
+
+def _requests(
+    found: Gathered, good: np.ndarray, table: Table, reading: Reading
+) -> tuple[np.ndarray, str]:
+    """Which of the `good` records are requests for a file, and what is skipped."""
+    if bad := len(found.broken) + len(good) - np.count_nonzero(good):
+        first = min(found.broken[:1] + ([] if good.all() else [found.line_of(int(good.argmin()))]))
         shown = f"the first is line {first}: {table.line_text(first)[:200]!r}"
         if not good.any():
             raise InputError(
                 f"none of its {bad:,} lines has a user, a file and a time that can be "
                 f"read; {shown}."
             )
-        reading.warn(f"{source}: skipped {bad:,} malformed line(s); {shown}.")
+        reading.warn(f"skipped {bad:,} malformed line(s); {shown}.")
+    if not good.any():
+        raise InputError("there are no requests in it.")
     skipped = f"{bad:,} malformed line(s)"
-    if "method" in columns:
-        is_get = _where(columns["method"], lambda method: method.upper() == "GET")
+    if "method" in found.columns:
+        is_get = _where(found.columns["method"], lambda method: method.upper() == "GET")
         if others := np.count_nonzero(good & ~is_get):
             skipped += f" and {others:,} request(s) other than GET"
         if not (good := good & is_get).any():
             raise InputError(f"none of its {others:,} requests is a GET, and only those count.")
-    if not good.any():
-        raise InputError("there are no requests in it.")
-
-    def numbers(role: str) -> np.ndarray:
-        def place(n: int) -> str:
-            line = line_of(int(np.flatnonzero(good)[n]))
-            return f"line {line}, column {layout.name(found.roles[role])}"
-
-        codes, labels = columns[role]
-        return amounts((codes[good], labels), role, place, reading, table.delimiter)
-
-    file, files = columns["file"]
-    user, users = columns.get("user") or (np.zeros(len(file), np.int32), np.arange(1))
-    records = Records(user, file, users, files, time=times).where(good)
-    if "count" in columns:
-        records = records._replace(count=np.nan_to_num(counts := numbers("count")))
-        skipped += f"; {np.isnan(counts).sum():,} empty count(s) are read as 0"
-        if not records.requests:
-            raise InputError("every count in it is 0.")
-    reading.say(f"{source}: read {records.requests:,.10g} requests, and skipped {skipped}.")
-    if records.time is not None:
-        ends = (np.datetime64(int(end), "s") for end in (records.time.min(), records.time.max()))
-        reading.say("Times are {}: from {} to {}.".format(how, *ends))
-    if "size" not in columns:
-        return records
-    status = columns.get("status")
-    is_whole = _where(status, lambda code: code.endswith("200"))[good] if status else good[good]
-    return with_sizes(source, records, numbers("size"), is_whole, reading)
-
-
-def gather(chunks: Iterator[Chunk], found: Columns, parser: TimeParser | None) -> Gathered:
-    roles = (
-        found.roles | dict(zip(("day", "clock"), found.time, strict=False))
-        if len(found.time) == 2
-        else found.roles
-    )
-    coders, lines, broken = {role: Coder() for role in roles}, [], []
-    for frame, wrong, labels in chunks:
-        broken += wrong
-        if (blank := is_blank(frame[roles["file"]]).copy()).any():
-            blank[blank] = np.all([is_blank(frame[n][blank]) for n in frame], axis=0)
-            frame = frame[~blank]
-        lines.append(frame.index)
-        for role, coder in coders.items():
-            coder.add(frame[roles[role]], labels)
-        if parser and len(found.time) == 1:
-            parser.add(frame[found.time[0]])
-    if not lines:
-        raise InputError("there are no records in it.")
-
-    def line_of(record: int) -> int:
-        for index in lines:
-            if record < len(index):
-                break
-            record -= len(index)
-        return int(index[record])
-
-    columns = {role: coders.pop(role).finish() for role in roles}
-    if parser and "day" in columns:
-        parser.add_parts(*columns.pop("day"), *columns.pop("clock"))
-    return Gathered(columns, line_of, broken)
+    return good, skipped
 
 
 def _where(column: Coded, test: Callable[[str], object]) -> np.ndarray:
     codes, labels = column
     return np.array([*(bool(test(label)) for label in labels), False])[codes]
+
+
+def _relabelled(codes: np.ndarray, labels: list[str | None]) -> Coded:
+    """With new labels, of which several may be the same."""
+    merged, distinct = pd.factorize(np.array(labels, object))
+    return np.append(merged, -1).astype(np.int32)[codes], distinct
 
 
 def _split_requests(columns: dict[str, Coded]) -> None:
@@ -158,53 +130,49 @@ def _split_requests(columns: dict[str, Coded]) -> None:
     if mostly(labels.tolist(), lambda label: " HTTP/" in label and _REQUEST.fullmatch(label)):
         found = [_REQUEST.fullmatch(label) for label in labels]
         for role, group in (("method", 1), ("file", 2)):
-            merged, parts = pd.factorize(np.array([m and m[group] for m in found], object))
-            columns[role] = np.append(merged, -1).astype(np.int32)[codes], parts
+            columns[role] = _relabelled(codes, [match and match[group] for match in found])
 
 
-def _drop_ports(source: Source, columns: dict[str, Coded], reading: Reading) -> None:
+def _drop_ports(columns: dict[str, Coded], reading: Reading) -> None:
     """A client gets a new port for each connection."""
     if "user" not in columns or not mostly(columns["user"][1].tolist(), _WITH_PORT.fullmatch):
         return
     codes, labels = columns["user"]
     found = [match[1] if (match := _WITH_PORT.fullmatch(label)) else label for label in labels]
-    merged, addresses = pd.factorize(np.array(found, object))
     # Nodes of a test bed share an address, and each keeps its port for many requests.
-    if len(labels) > 2 * len(addresses) and len(codes) < 10 * len(labels):
-        columns["user"] = np.append(merged, -1).astype(np.int32)[codes], addresses
-        reading.warn(f"{source}: the users are addresses with ports; the ports are left out.")
+    if len(labels) > 2 * len(set(found)) and len(codes) < 10 * len(labels):
+        columns["user"] = _relabelled(codes, found)
+        reading.warn("the users are addresses with ports; the ports are left out.")
 
 
-def _is_well_formed(columns: dict[str, Coded], layout: Layout, found: Columns) -> np.ndarray:
+def _is_well_formed(columns: dict[str, Coded], log: Layout) -> np.ndarray:
     sides = {role: columns[role] for role in ("user", "file") if role in columns}
     good = np.all([codes >= 0 for codes, _ in sides.values()], axis=0)
-    if layout.roles is not None:
+    if log.known is not None:
         return good & ~np.any([_where(side, "-".__eq__) for side in sides.values()], axis=0)
     # Comments, and the header again where files were joined. A time gives them away by itself.
-    if header := not found.time and layout.header:
-        same = [_where(side, header[found.roles[role]].__eq__) for role, side in sides.items()]
+    if log.header and not log.time:
+        same = [_where(side, log.header[log.roles[role]].__eq__) for role, side in sides.items()]
         good &= ~np.all(same, axis=0)
     for role, column in columns.items():
-        if found.roles.get(role) == 0 and not found.time:
+        if log.roles.get(role) == 0 and not log.time:
             good &= ~_where(column, lambda label: COMMENT.match(f"{label} "))
     return good
 
 
-def _describe(layout: Layout, found: Columns) -> str:
-    parts = [
-        f"{role} {layout.name(found.roles[role])}"
-        for role in ("user", "file")
-        if role in found.roles
-    ]
-    parts.append(f"time {' with '.join(map(layout.name, found.time)) or 'none'}")
-    parts += [
-        f"{role} {layout.name(n)}"
-        for role, n in found.roles.items()
-        if role not in ("user", "file")
-    ]
-    text, used = f"Columns: {', '.join(parts)}", (*found.roles.values(), *found.time)
-    if others := [layout.name(n) for n in range(len(layout.sample[0])) if n not in used]:
-        text += f"; not used: {', '.join(others[:10])}{', ...' * (len(others) > 10)}"
-    if "method" in found.roles:
-        text += ". Only GET requests count"
-    return text + ("." if layout.header else ". Those not given by a flag are guesses.")
+def _warn_of_cut_queries(log: Layout, records: Records, reading: Reading) -> None:
+    """Squid drops the query after its question mark, and IIS moves it to another column."""
+    is_cut = np.array(
+        [name[-1] == "?" and "/" in name and " " not in name for name in records.files]
+    )
+    if is_cut.any() and len(cut := records.file[is_cut[records.file]]):
+        reading.warn(
+            f'{len(cut):,} line(s) have a URL that ends in "?", such as '
+            f"{records.files[cut[0]][:80]!r}. The query was not logged, so different files there "
+            "count as one. In Squid, set strip_query_terms off."
+        )
+    for n in (n for n in log.spare if log.header and plain_name(log.header[n]) in names.QUERY):
+        pairs = set(zip(log.cells[log.roles["file"]], log.cells[n], strict=True))
+        queries = Counter(file for file, query in pairs if query not in ("", "-"))
+        for file in [file for file in sorted(queries) if queries[file] > 1][:1]:
+            reading.warn(f"{file[:80]!r} has several queries in {log.name(n)}, but is one file.")

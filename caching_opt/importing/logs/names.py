@@ -13,16 +13,8 @@ def _with_endings(words: str) -> list[str]:
 
 USER = _with_endings("user client customer device visitor viewer uid ue")
 USER += ["clientip", "cip", "remoteaddr", "remotehost", "ip", "ipaddress"]
-USER += [
-    "clientaddr",
-    "clientaddress",
-    "clientipaddress",
-    "clienthost",
-    "remoteip",
-    "userip",
-    "cdns",
-]
-USER += ["remoteaddress", "srcip", "sourceip", "csusername", "subscriberid", "reviewerid"]
+USER += ["clientaddr", "clientaddress", "clientipaddress", "clienthost", "remoteip", "userip"]
+USER += ["cdns", "remoteaddress", "srcip", "sourceip", "csusername", "subscriberid", "reviewerid"]
 # Caddy's and Google Cloud's JSON.
 USER += ["requestclientip", "requestremoteip", "httprequestremoteip"]
 # As often the server.
@@ -49,6 +41,7 @@ METHOD = ["csmethod", "method", "httpmethod", "requestmethod", "verb"]
 METHOD += ["clientrequestmethod", "httprequestmethod", "httprequestrequestmethod"]
 STATUS = ["scstatus", "status", "statuscode", "httpstatus", "responsecode"]
 STATUS += ["edgeresponsestatus", "httprequeststatus"]
+QUERY = ["csuriquery", "uriquery", "urlquery", "querystring", "query", "args"]
 TIME = ["timestamp", "datetime", "timestampms", "timems", "unixtime", "epoch", "ts", "requesttime"]
 TIME += ["time", "date", "day", "createdat", "when", "t"]
 # Servers use this name for how long a request took.

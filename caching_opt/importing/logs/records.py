@@ -1,8 +1,6 @@
-"""Who asked for what, as codes and labels. Nothing dense is made until the busiest are chosen."""
+"""Who asked for what. Nothing dense is made until the busiest are chosen."""
 
-import itertools
-from collections import defaultdict
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,46 +12,6 @@ from caching_opt.radio.draws import Draws
 
 MAX_REQUESTS = 2 * 10**8
 _DEALING = 201
-
-
-class Coder:
-    """Turns a column of text, given in chunks, into codes."""
-
-    def __init__(self) -> None:
-        self._codes: list[np.ndarray] = []
-        self._labels: defaultdict[str, int] = defaultdict(itertools.count().__next__)
-        self._own = np.zeros(0, np.int32)
-
-    def add(self, column: pd.Series, shared: list[str] | None = None) -> None:
-        """With `shared`, the cells are positions in it, as in a `Chunk`."""
-        if shared is None:
-            codes, labels = _coded(column)
-            self._codes.append(self._look_up(labels)[codes])
-            return
-        if len(self._own) < len(shared):
-            self._own = np.append(self._own, np.full(len(shared), -1, np.int32))
-        cells = column.to_numpy()
-        if len(new := pd.unique(cells[(codes := self._own.take(cells)) < 0])):
-            self._own[new] = self._look_up([shared[n] for n in new.tolist()])
-            codes = self._own.take(cells)
-        self._codes.append(codes)
-
-    def _look_up(self, labels: Any) -> np.ndarray:
-        return np.fromiter(map(self._labels.__getitem__, labels), np.int32, len(labels))
-
-    def finish(self) -> tuple[np.ndarray, np.ndarray]:
-        """The codes, with -1 for an empty cell, and the labels without their padding."""
-        merged, labels = pd.factorize(
-            np.array([label.strip() or None for label in self._labels], object)
-        )
-        codes = np.concatenate(self._codes)
-        return codes if len(labels) == len(merged) else merged.astype(np.int32)[codes], labels
-
-
-def _coded(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
-    return pd.factorize(column.to_numpy(object))
 
 
 class Records(NamedTuple):

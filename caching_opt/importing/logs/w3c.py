@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from caching_opt.importing.logs import names
-from caching_opt.importing.logs.columns import Layout
 from caching_opt.importing.logs.evidence import mostly
+from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.tables.delimited import is_blank, split_rows
 from caching_opt.importing.tables.lexicon import Lexicon, scan
 from caching_opt.importing.tables.table import Chunk, Wanted, plain_name

@@ -8,11 +8,12 @@ import re
 import sys
 import zipfile
 import zlib
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Any
+from typing import Any, BinaryIO
 
+from caching_opt.formats.binary import packed_kind
 from caching_opt.problem.errors import InputError, TooLargeError
 
 if sys.version_info >= (3, 14):
@@ -22,33 +23,22 @@ else:
 
 # Logs shrink by a factor of ten to fifty, so one that passes both of these is no log.
 MAX_UNPACKED, MAX_RATIO = 2**30, 200
-_MARKS = {
-    "gzip": rb"\x1f\x8b",
-    "bzip2": rb"BZh[1-9](1AY&SY|\x17rE8P)",
-    "xz": rb"\xfd7zXZ\x00",
-    "Zstandard": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-    "zip": rb"PK(\x03\x04|\x05\x06)",
-    "Parquet": rb"PAR1(\x15|$)",
-    "tar": rb".{257}ustar[\x00 ]",
-    "7-Zip": rb"7z\xbc\xaf",
-    "RAR": rb"Rar!\x1a",
-    "LZ4": rb"\x04\x22\x4d\x18",
-    "LZMA": rb"\x5d\x00\x00..\xff{8}",
-    "compress": rb"\x1f\x9d",
-}
-_OPENERS: dict[str, Any] = {
-    "gzip": gzip.open,
-    "bzip2": bz2.open,
-    "xz": lzma.open,
-    "Zstandard": zstd.open,
+_PIECE = 2**18
+_DECOMPRESSORS: dict[str, Callable[[], Any]] = {
+    "bzip2": bz2.BZ2Decompressor,
+    "xz": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
+    # Files made with --long have windows of up to 2 GiB.
+    "Zstandard": lambda: zstd.ZstdDecompressor(
+        None, {zstd.DecompressionParameter.window_log_max: 31}
+    ),
 }
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
 
 
 def kind_of(path: Path) -> str | None:
-    """A key of `_MARKS`, `spreadsheet`, or `None` for anything else."""
+    """A `packed_kind`, `spreadsheet`, or `None` for anything else."""
     with path.open("rb") as file:
-        kind = _kind(file.read(512))
+        kind = packed_kind(file.read(512))
     if kind != "zip":
         return kind
     try:
@@ -61,10 +51,6 @@ def kind_of(path: Path) -> str | None:
     return "spreadsheet" if "[Content_Types].xml" in names else "zip"
 
 
-def _kind(start: bytes) -> str | None:
-    return next((kind for kind, mark in _MARKS.items() if re.match(mark, start, re.DOTALL)), None)
-
-
 def check_unpacked(path: Path, size: int) -> None:
     if size > MAX_UNPACKED and size > MAX_RATIO * path.stat().st_size:
         raise TooLargeError(
@@ -73,27 +59,54 @@ def check_unpacked(path: Path, size: int) -> None:
         )
 
 
+def check_ratio(path: Path) -> None:
+    """Refuse a file past the limit before it is parsed. An ordinary one is cleared by its start."""
+    with path.open("rb") as raw:
+        size = 0
+        for piece in _pieces(path, raw):
+            if 2 * (size := size + len(piece)) < MAX_RATIO * raw.tell() and size > 2**22:
+                break
+
+
 @contextmanager
-def unpacked(path: Path) -> Iterator[Any]:
-    kind = kind_of(path)
-    with ExitStack() as stack:
-        raw = stack.enter_context(path.open("rb"))
-        if kind is None:
-            yield raw
-            return
-        if kind != "zip" and kind not in _OPENERS:
-            raise InputError(f"this is a {kind} archive; unpack it first.")
-        try:
-            inner = stack.enter_context(
-                _member(path, raw) if kind == "zip" else _OPENERS[kind](raw)
-            )
-            stream = io.BufferedReader(_Counted(path, inner), 2**20)
-            if inside := _kind(stream.peek(512)[:512]):
+def unpacked(path: Path) -> Iterator[BinaryIO]:
+    with path.open("rb") as raw:
+        yield io.BufferedReader(_Joined(_pieces(path, raw)), _PIECE) if kind_of(path) else raw
+
+
+def _pieces(path: Path, raw: BinaryIO) -> Iterator[bytes]:
+    kind, size = kind_of(path), 0
+    if kind not in ("zip", "gzip", *_DECOMPRESSORS):
+        raise InputError(f"this is a {kind} archive; unpack it first.")
+    try:
+        if kind in _DECOMPRESSORS:
+            pieces = _streams(raw, _DECOMPRESSORS[kind])
+        else:
+            inner = _member(path, raw) if kind == "zip" else gzip.GzipFile(fileobj=raw)
+            pieces = iter(lambda: inner.read(_PIECE), b"")
+        for piece in filter(None, pieces):
+            if not size and (inside := packed_kind(piece)):
                 inside = "zip or .xlsx" if inside == "zip" else inside
                 raise InputError(f"this {kind} file holds a {inside} file; unpack it first.")
-            yield stream
-        except _DAMAGE:
-            raise InputError(f"the {kind} file is truncated or damaged.") from None
+            check_unpacked(path, size := size + len(piece))
+            yield piece
+    except _DAMAGE:
+        raise InputError(f"the {kind} file is truncated or damaged.") from None
+
+
+def _streams(raw: BinaryIO, decompressor: Callable[[], Any]) -> Iterator[bytes]:
+    """Python's own readers stop in silence at a damaged later stream, and at padding."""
+    data = b""
+    while data or (data := raw.read(2**14)):
+        if not (data := data.lstrip(b"\0")):
+            continue
+        stream = decompressor()
+        while not stream.eof:
+            if stream.needs_input and not (data := data or raw.read(2**14)):
+                raise EOFError
+            yield stream.decompress(data, _PIECE)
+            data = b""
+        data = stream.unused_data
 
 
 def _member(path: Path, raw: Any) -> Any:
@@ -118,15 +131,15 @@ def _member(path: Path, raw: Any) -> Any:
         raise InputError(f"this zip {cause}; unpack it first.") from None
 
 
-class _Counted(io.RawIOBase):
-    def __init__(self, path: Path, stream: Any) -> None:
-        self._path, self._stream, self._count = path, stream, 0
+class _Joined(io.RawIOBase):
+    def __init__(self, pieces: Iterator[bytes]) -> None:
+        self._pieces, self._rest = pieces, b""
 
     def readable(self) -> bool:
         return True
 
     def readinto(self, buffer: Any) -> int:
-        count = self._stream.readinto(buffer)
-        self._count += count
-        check_unpacked(self._path, self._count)
+        piece = self._rest or next(self._pieces, b"")
+        count = min(len(buffer), len(piece))
+        buffer[:count], self._rest = piece[:count], piece[count:]
         return count

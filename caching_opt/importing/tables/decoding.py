@@ -2,65 +2,94 @@
 
 import codecs
 import io
+import re
 import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
 from caching_opt.formats.text import unicode_encoding
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.containers import kind_of, unpacked
+from caching_opt.importing.tables.containers import unpacked
 from caching_opt.problem.errors import InputError, TooLargeError
 
 BLOCK = 2**24
 _LONGEST_LINE = 2**27
-# Another name for the codec, by which `text_blocks` knows that the user has been warned.
-_UTF8_WITH_STRAYS = "UTF-8"
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp874", "cp932", "cp949", "cp950", "gb18030"]
+# Five bytes mean nothing in cp1252, and Windows itself lets them through.
+_ERRORS = {"cp1252": "backslashreplace", "UTF-8": "backslashreplace"}
 
 
-def find_encoding(path: Path, reading: Reading) -> str:
-    if kind_of(path) and (reading.encoding or not _is_plain_start(path)):
-        # The search below would not get to the end, where a file past the limit shows itself.
-        with unpacked(path) as stream:
-            while stream.read(BLOCK):
-                pass
-    if reading.encoding:
-        return reading.encoding
-    with unpacked(path) as stream:
-        block = stream.read(BLOCK)
-        encoding = unicode_encoding(block)
-        if encoding != "utf-8-sig" or block.startswith(codecs.BOM_UTF8):
-            return encoding
-        if b"\0" in block[:1000]:
-            raise InputError("this is not a text file; save it as CSV or .xlsx.")
-        decoder = codecs.getincrementaldecoder("utf-8")()
-        while block:
-            try:
-                if decoder.getstate()[0] or not block.isascii():
-                    decoder.decode(block)
-            except UnicodeDecodeError:
-                return _code_page(path, block, reading)
-            block = stream.read(BLOCK)
-        return (
-            _code_page(path, decoder.getstate()[0], reading) if decoder.getstate()[0] else encoding
+class TextFile:
+    """Text with no mark is taken for UTF-8 until a block shows otherwise, which saves a pass."""
+
+    def __init__(self, path: Path, start: bytes, reading: Reading) -> None:
+        self._path, self._reading = path, reading
+        self.encoding = self._opened_as = reading.encoding or unicode_encoding(start)
+        is_marked = self.encoding != "utf-8-sig" or start.startswith(codecs.BOM_UTF8)
+        self._is_guess = not (reading.encoding or is_marked)
+        self._fallback: str | None = None
+        # An array of small whole numbers starts like UTF-16 or UTF-32 with no mark.
+        wide = (
+            start.decode(self.encoding, "ignore") if self.encoding.endswith(("-le", "-be")) else "0"
         )
+        is_binary = re.search(r"[\0-\x08]", wide) or not re.search(r"[0-9\r\n]", wide)
+        if (is_binary and not reading.encoding) or (self._is_guess and b"\0" in start[:1000]):
+            raise InputError("this is not a text file; save it as CSV or .xlsx.")
+
+    def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
+        """The number of a block's first line, and its text, in which every line ends with `\\n`."""
+        line = 1
+        try:
+            for block in self._read(size or BLOCK):
+                # Files that were joined together have a byte-order mark at each seam.
+                # And macOS writes é as two characters.
+                if not block.isascii():
+                    block = unicodedata.normalize("NFC", self._mended(block).replace("\ufeff", ""))
+                yield line, block if block.endswith("\n") else block + "\n"
+                line += block.count("\n")
+        except UnicodeError:
+            raise InputError(
+                f"from line {line} on, this is not {self.encoding} text; use --encoding."
+            ) from None
+
+    def _read(self, size: int) -> Iterator[str]:
+        errors = "surrogateescape" if self._is_guess else _ERRORS.get(self.encoding, "strict")
+        with unpacked(self._path) as raw, io.TextIOWrapper(raw, self._opened_as, errors) as text:
+            while block := text.read(size):
+                rest = "" if block.endswith("\n") else text.readline(_LONGEST_LINE)
+                if len(rest) == _LONGEST_LINE:
+                    raise TooLargeError(
+                        f"a line is past the limit of {_LONGEST_LINE:,} characters."
+                    )
+                yield (block + rest).rstrip("\x1a")
+
+    def _mended(self, block: str) -> str:
+        if self._is_guess and not self._fallback and _has_strays(block):
+            sample = next(filter(_has_strays, self._read(BLOCK))).encode(errors="surrogateescape")
+            self.encoding = self._fallback = _code_page(sample, self._reading)
+        if not self._fallback:
+            return block
+        data = block.encode(errors="surrogateescape")
+        return data.decode(self._fallback, _ERRORS.get(self._fallback, "strict"))
 
 
-def _is_plain_start(path: Path) -> bool:
-    with unpacked(path) as stream:
-        block = stream.read(BLOCK)
-    return block.isascii() and b"\0" not in block[:1000]
+def _has_strays(block: str) -> bool:
+    try:
+        block.encode()
+    except UnicodeEncodeError:
+        return True
+    return False
 
 
-def _code_page(path: Path, block: bytes, reading: Reading) -> str:
+def _code_page(block: bytes, reading: Reading) -> str:
     from charset_normalizer import from_bytes
 
     as_unicode = block.decode("utf-8", "replace")
     stray = as_unicode.count("\ufffd")
     if len(as_unicode) - len(as_unicode.encode("ascii", "ignore")) > 3 * stray:
-        reading.warn(f"{path} is UTF-8 but for some stray bytes, which are kept in the form \\xff.")
-        return _UTF8_WITH_STRAYS
+        reading.warn("it is UTF-8 but for some stray bytes, which are kept in the form \\xff.")
+        return "UTF-8"
     words = block[: 2**22].replace(b",", b" ").replace(b";", b" ").split() or [block]
     sample = (
         b" ".join(dict.fromkeys(word for word in words if not word.isascii()))[:20_000] or block
@@ -71,33 +100,7 @@ def _code_page(path: Path, block: bytes, reading: Reading) -> str:
     guess = best.encoding if best else "cp1252"
     example = sample.split()[0].decode(guess, "replace")[:40]
     reading.warn(
-        f'{path} is not UTF-8, and is read as {guess}, giving "{example}". If that is '
+        f'it is not UTF-8, and is read as {guess}, giving "{example}". If that is '
         "wrong, use --encoding."
     )
     return guess
-
-
-def text_blocks(path: Path, encoding: str, size: int | None = None) -> Iterator[tuple[int, str]]:
-    """The number of a block's first line, and its text, in which every line ends with `\\n`."""
-    line = 1
-    # Five bytes mean nothing in cp1252, and Windows itself lets them through.
-    errors = "backslashreplace" if encoding in ("cp1252", _UTF8_WITH_STRAYS) else "strict"
-    with unpacked(path) as stream, io.TextIOWrapper(stream, encoding, errors) as text:
-        try:
-            while block := text.read(size or BLOCK):
-                rest = "" if block.endswith("\n") else text.readline(_LONGEST_LINE)
-                if len(rest) == _LONGEST_LINE:
-                    raise TooLargeError(
-                        f"a line is longer than the limit of {_LONGEST_LINE:,} characters."
-                    )
-                block = (block + rest).rstrip("\x1a")
-                # Files that were joined together have a byte-order mark at each seam.
-                # And macOS writes é as two characters.
-                if not block.isascii():
-                    block = unicodedata.normalize("NFC", block.replace("\ufeff", ""))
-                yield line, block if block.endswith("\n") else block + "\n"
-                line += block.count("\n")
-        except UnicodeError:
-            raise InputError(
-                f"from line {line} on, this is not {encoding} text; use --encoding."
-            ) from None

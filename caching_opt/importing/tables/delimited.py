@@ -31,6 +31,10 @@ class Row(NamedTuple):
             cells.pop()
         return cells
 
+    def cell(self, column: int) -> str:
+        """Empty past the end of the row."""
+        return "".join((self.cells or [])[column : column + 1])
+
 
 def parse_clean(
     text: str, delimiter: str, width: int, lengths: Mapping[int, int | None], numbers: Sequence[int]

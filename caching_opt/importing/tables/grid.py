@@ -7,14 +7,11 @@ from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.labels import is_corner, is_header, names_remarks
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.table import Table, too_many_cells
-from caching_opt.importing.tables.workbook import MAX_CELLS, Source
+from caching_opt.importing.tables.table import MAX_CELLS, Table, too_many_cells
 from caching_opt.problem.errors import InputError
 
 
-def all_rows(
-    source: Source, table: Table, reading: Reading, is_heading: Callable[[list[str]], bool]
-) -> list[Row]:
+def all_rows(table: Table, reading: Reading, is_heading: Callable[[list[str]], bool]) -> list[Row]:
     """The rows that are neither empty nor comments.
 
     NumPy writes a header as a comment. So the last one above the data is kept, if it has a cell
@@ -42,7 +39,7 @@ def all_rows(
     if comment and fits and is_heading(comment.filled):
         rows, skipped = [comment, *rows], skipped - 1
     if skipped:
-        reading.say(f"{source}: skipped {skipped:,} empty or comment row(s).")
+        reading.say(f"skipped {skipped:,} empty or comment row(s).")
     return rows
 
 
@@ -60,9 +57,7 @@ def without_margin(rows: list[Row]) -> tuple[list[Row], int]:
     ], margin
 
 
-def without_titles(
-    source: Source, rows: list[Row], reading: Reading, users: int | None
-) -> list[Row]:
+def without_titles(role: str, rows: list[Row], reading: Reading, users: int | None) -> list[Row]:
     """Drop the rows of words above the header, or above the data if there is no header."""
     width = len(rows[-1].cells or [])
     while len(rows) > 1:
@@ -74,12 +69,7 @@ def without_titles(
             break
         # Above labelled rows, a lone label may be a user with nothing but empty cells.
         is_labelled = not (is_above_header or is_value(below[0]) or is_corner(below[0]))
-        if (
-            source.role == "demand"
-            and is_labelled
-            and len(first) >= width
-            and users != len(rows) - 1
-        ):
+        if role == "demand" and is_labelled and len(first) >= width and users != len(rows) - 1:
             if users == len(rows) or reading.demand_labels == "rows":
                 break
             raise InputError(
@@ -87,7 +77,7 @@ def without_titles(
                 "no demand; "
                 "delete it, or keep it with --demand-labels rows."
             )
-        reading.say(f'{source}: skipped row {rows[0].line} as a title: "{" ".join(words)[:60]}".')
+        reading.say(f'skipped row {rows[0].line} as a title: "{" ".join(words)[:60]}".')
         rows = rows[1:]
     return rows
 

@@ -29,6 +29,8 @@ def is_json(lines: list[str]) -> bool:
 class JsonLines(Table):
     """The columns are the keys of the first records. A nested one is named as in `client.ip`."""
 
+    description = "JSON Lines"
+
     def __init__(self, text: Text) -> None:
         self._text = text
         records = [record for _, record in next(self._blocks(HEAD_SIZE)) if record is not None]
@@ -38,12 +40,6 @@ class JsonLines(Table):
             )
         self._paths = list(dict.fromkeys(path for record in records for path in _paths(record)))
         self.names = Row(0, [".".join(path) for path in self._paths])
-
-    def describe(self) -> str:
-        return "JSON Lines"
-
-    def comment(self, row: Row) -> list[str] | None:
-        return None
 
     def check_cells(self, lines: float = math.inf) -> None:
         self._text.check_cells(lines)

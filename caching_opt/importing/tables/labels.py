@@ -14,11 +14,35 @@ _CORNER = re.compile(
     r"(id|name|no|number|labels?|files?|items?|contents?|senders?|users?|to|from)?|id|name|label|index|unnamed0|indexlevel0"
 )
 _FILES = re.compile(r"(file|item|content|object|movie|video|url|page)s?(id|name|no|number|users?)?")
+# The two ends of a link. Only beside the other does a server or a client say which it is.
+_NODE = r"(?:node|host|user|device|site)?s?(?:id|ip|name|addr|address)?"
+SENDER = re.compile(rf"(?:source|src|from|sender|origin|tx|transmitter|start){_NODE}")
+RECEIVER = re.compile(rf"(?:target|dst|dest|destination|to|receiver|rx|end){_NODE}")
+FIRST_END, SECOND_END = (re.compile(rf"(?=..){_NODE}[{end}]") for end in ("1a", "2b"))
+_SERVES, _ASKS = re.compile(r"(server|cache|helper)s?"), re.compile(r"(client|user|customer)s?")
+_DOWN, _ACROSS = re.compile(r"[↓⬇▼]|\brows?\b"), re.compile(r"[→➡►▶]|->|\bcol(umn)?s?\b")
 _REMARKS = re.compile(r"(remark|note|comment|description|annotation|memo)s?")
 
 
 def is_corner(cell: str) -> bool:
     return bool(_CORNER.fullmatch(plain_name(cell))) or names_files(cell)
+
+
+def rows_send(corner: str) -> bool | None:
+    """Whether a corner such as `from\\to` makes each row a sender. `None` if it does not say."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=from|.src)(?=to|dst))|_", " ", corner).casefold()
+    words = re.findall(r"[^\W\d]+", text)
+    sides = [
+        bool(SENDER.fullmatch(w)) for w in words if SENDER.fullmatch(w) or RECEIVER.fullmatch(w)
+    ]
+    if not sides and any(map(_SERVES.fullmatch, words)) and any(map(_ASKS.fullmatch, words)):
+        sides = [
+            bool(_SERVES.fullmatch(w)) for w in words if _SERVES.fullmatch(w) or _ASKS.fullmatch(w)
+        ]
+    # The rows are named first, unless arrows or words say otherwise. "from → to" does not.
+    down, across = _DOWN.search(text), _ACROSS.search(text)
+    is_turned = bool(across and (across.start() < down.start() if down else len(set(sides)) == 1))
+    return sides[0] != is_turned if sides else None
 
 
 def names_files(cell: str) -> bool:
@@ -46,7 +70,7 @@ def find_labels(grid: Grid, flag: str, square: bool, users: int | None) -> tuple
     The shape often settles that, if the matrix is `square` or has a row for each of `users`.
     """
     corner, top, left = grid[0][0], grid[0][1:], [row[0] for row in grid[1:]]
-    named_corner = is_corner(corner)
+    named_corner = is_corner(corner) or (square and top == left and not is_value(corner))
     words_left = 2 * sum(not is_value(cell) for cell in left) > len(left) or _padded(left)
     header = True if is_header(grid[0]) or _padded(top) or named_corner else None
     column = True if words_left or named_corner else None
@@ -54,7 +78,7 @@ def find_labels(grid: Grid, flag: str, square: bool, users: int | None) -> tuple
         return False, not is_value(corner)
     if header is None and not is_value(corner) and not words_left and _could_be_labels(left):
         # A word above whole numbers: a corner, one label among numeric ones, or a typo.
-        if not _could_be_labels(top) or not (top == left if square else users == len(left)):
+        if square or not _could_be_labels(top) or users != len(left):
             raise _unclear("column", [corner, *left], flag)
         header = column = True
     if header and not corner:

@@ -70,6 +70,15 @@ def parse_numbers(
     return values[codes].reshape(cells.shape), decimal
 
 
+def refuse_values(
+    values: np.ndarray, causes: dict[str, np.ndarray], place: Callable[[int], str]
+) -> None:
+    """`causes` has, for each fault, where the `values` have it."""
+    for cause, wrong in causes.items():
+        if wrong.any():
+            raise InputError(f"{place(at := int(wrong.argmax()))}: {values.flat[at]:g} {cause}.")
+
+
 def _with_point(text: str, swapped: bool = False) -> float:
     """The value if the decimal mark is a point (or, swapped, a comma), and otherwise NaN."""
     if swapped and not ("." in text and "e" in text):  # A spreadsheet's own numbers have exponents.

@@ -1,73 +1,88 @@
-"""Telling which kind of table a file holds. Its first bytes decide, and not its name."""
+"""Telling which kind of table a file holds, by its first bytes where those can."""
 
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
 from caching_opt.formats.arrays import read_npy
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.containers import kind_of
-from caching_opt.importing.tables.decoding import find_encoding, text_blocks
+from caching_opt.importing.source import Source
+from caching_opt.importing.tables.containers import check_ratio, kind_of, unpacked
+from caching_opt.importing.tables.decoding import TextFile
 from caching_opt.importing.tables.delimited import count_cells, find_delimiter
 from caching_opt.importing.tables.json_lines import JsonLines, is_json
+from caching_opt.importing.tables.oracle import Oracle, is_oracle
 from caching_opt.importing.tables.parquet import Parquet
-from caching_opt.importing.tables.table import HEAD_LINES, HEAD_SIZE, Numbers, Sheet, Table
-from caching_opt.importing.tables.text import Markdown, Text, is_rule
-from caching_opt.importing.tables.workbook import FEW_COLUMNS, Source, read_mat, read_sheet
+from caching_opt.importing.tables.table import FEW_COLUMNS, HEAD_LINES, HEAD_SIZE, Numbers, Table
+from caching_opt.importing.tables.text import Text, is_rule, markdown_table
+from caching_opt.importing.tables.workbook import read_sheet
+from caching_opt.importing.tables.workspace import OCTAVE_START, read_mat, read_octave
 from caching_opt.problem.errors import InputError, TooLargeError
 
-# Only demand, with a column for each file, has a use for more.
+# Only demand, with a column for each file, and a trace on one line have a use for more.
 _MAX_COLUMNS = 100_000
 
 
-def is_array_file(source: Source) -> bool:
-    return source.path.suffix.lower() in (".npy", ".mat")
+def open_table(source: Source, reading: Reading) -> Table:
+    path, suffix = source.path, source.path.suffix.lower()
+    if suffix == ".npy":
+        return _numbers(source, read_npy(path))
+    if (kind := kind_of(path)) == "spreadsheet":
+        return read_sheet(source)
+    if kind == "Parquet":
+        return Parquet(path)
+    if kind:
+        check_ratio(path)
+    with unpacked(path) as stream:
+        start = stream.read(4096)
+    if start.startswith((b"Octave-1-", b"\x89HDF")):
+        raise InputError("this is HDF5 or Octave's own binary format; save it with save -v7.")
+    is_binary = b"\0" in start
+    if suffix == ".mat" and (is_binary or not start or start.startswith(b"MATLAB")):
+        return _numbers(source, read_mat(source, reading))
+    if is_binary and ("oraclegeneral" in path.name.lower() or is_oracle(start)):
+        if source.role != "log":
+            raise InputError("this is a binary trace of single requests; read it with --log.")
+        return Oracle(path)
+    return _text_table(source, TextFile(path, start, reading), reading)
 
 
-def read_array(source: Source) -> np.ndarray:
-    values = read_npy(source.path) if source.path.suffix.lower() == ".npy" else read_mat(source)
-    if values.ndim == 1 and source.role == "log":  # A trace of files alone.
-        values = values[:, None]
+def _numbers(source: Source, values: np.ndarray) -> Numbers:
+    if source.role == "log" and (values.ndim == 1 or values.shape[:-1] == (1,)):
+        values = values.reshape(-1, 1)  # A trace of files alone.
     if values.ndim != 2 or not values.size or values.dtype.kind not in "biuf":
         raise InputError(
             f"it holds {values.dtype} values of shape {values.shape}, not a real matrix."
         )
-    return values
+    # An array of a few long rows has a record in each column.
+    return Numbers(values, source.role != "delay" and len(values) <= FEW_COLUMNS < values.shape[1])
 
 
-def as_records(values: np.ndarray) -> Numbers:
-    """An array of a few long rows has a record in each column."""
-    return Numbers(values.T if len(values) <= FEW_COLUMNS < values.shape[1] else values)
-
-
-def open_table(source: Source, reading: Reading) -> Table:
-    if is_array_file(source):
-        return as_records(read_array(source))
-    if (kind := kind_of(path := source.path)) == "spreadsheet":
-        return Sheet(read_sheet(source))
-    if kind == "Parquet":
-        return Parquet(path)
-    encoding = find_encoding(path, reading)
-    lines = _first_lines(path, encoding)
-    if not lines:
-        raise InputError("the file is empty.")
+def _text_table(source: Source, file: TextFile, reading: Reading) -> Table:
+    lines = _first_lines(file)
+    if OCTAVE_START.match("\n".join(line[:200] for line in lines[:20])):
+        Text(file, lines, " ").check_cells()
+        text = "".join(block for _, block in file.blocks())
+        return _numbers(source, read_octave(source, text, reading))
+    if source.part:
+        raise InputError(f'this is plain text, with no sheet or variable such as "{source.part}".')
     if not reading.delimiter and is_json(lines):
-        return JsonLines(Text(path, encoding, lines, ":"))
+        return JsonLines(Text(file, lines, ":"))
     if reading.delimiter in (None, "|") and any(map(is_rule, lines)):
-        return Markdown(Text(path, encoding, lines, "|"))
-    table = Text(path, encoding, lines, reading.delimiter or find_delimiter(lines))
+        return markdown_table(Text(file, lines, "|"))
+    table = Text(file, lines, reading.delimiter or find_delimiter(lines))
     table.check_cells(HEAD_LINES)
     # By the middle line of the first few, so that one spoilt line does not condemn a log.
     usual = sorted(lines, key=len)[len(lines) // 2]
-    if source.role != "demand" and count_cells(usual, table.delimiter) > _MAX_COLUMNS:
+    is_wide = source.role != "demand" and count_cells(usual, table.delimiter) > _MAX_COLUMNS
+    if is_wide and (source.role != "log" or any(islice(file.blocks(HEAD_SIZE), 1, None))):
         raise TooLargeError(f"its lines are past the limit of {_MAX_COLUMNS:,} columns.")
     return table
 
 
-def _first_lines(path: Path, encoding: str) -> list[str]:
+def _first_lines(file: TextFile) -> list[str]:
     """Those that are not blank. Nothing else is kept, as one line can take 128 MB."""
-    for _, text in text_blocks(path, encoding, HEAD_SIZE):
+    for _, text in file.blocks(HEAD_SIZE):
         if lines := list(islice(filter(str.strip, text.split("\n")), HEAD_LINES)):
             return lines
-    return []
+    raise InputError("the file is empty.")

@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from caching_opt.formats.binary import whole
 from caching_opt.importing.tables.containers import check_unpacked
 from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.table import Chunk, Table, Wanted, too_many_cells
-from caching_opt.importing.tables.workbook import MAX_CELLS
+from caching_opt.importing.tables.table import MAX_CELLS, Chunk, Table, Wanted, too_many_cells
 from caching_opt.problem.errors import InputError
-
-_DAMAGED = "not a whole Parquet file; it is truncated or damaged."
 
 
 class Parquet(Table):
     """Its records are numbered from 1, in place of lines."""
+
+    description = "Parquet"
 
     def __init__(self, path: Path) -> None:
         try:
@@ -27,20 +27,11 @@ class Parquet(Table):
                 "reading Parquet needs PyArrow; run: pip install 'caching-opt[parquet]'"
             ) from None
         self._arrow, self._path = pyarrow, path
-        try:
-            with pyarrow.parquet.ParquetFile(path) as file:
-                facts, self._names = file.metadata, file.schema_arrow.names
-        except (pyarrow.ArrowException, OSError):
-            raise InputError(_DAMAGED) from None
+        with whole("Parquet file"), pyarrow.parquet.ParquetFile(path) as file:
+            facts, self._names = file.metadata, file.schema_arrow.names
         self.names, self._cells = Row(0, self._names), facts.num_rows * len(self._names)
         stored = sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
         check_unpacked(path, max(stored, 4 * self._cells))
-
-    def describe(self) -> str:
-        return "Parquet"
-
-    def comment(self, row: Row) -> list[str] | None:
-        return None
 
     def check_cells(self, lines: float = math.inf) -> None:
         if self._cells > MAX_CELLS:
@@ -71,13 +62,10 @@ class Parquet(Table):
 
     def _batches(self, names: list[str] | None, size: int) -> Iterator[tuple[int, Any]]:
         first = 1
-        try:
-            with self._arrow.parquet.ParquetFile(self._path) as file:
-                for batch in file.iter_batches(size, columns=names):
-                    yield first, batch
-                    first += batch.num_rows
-        except (self._arrow.ArrowException, OSError):
-            raise InputError(_DAMAGED) from None
+        with whole("Parquet file"), self._arrow.parquet.ParquetFile(self._path) as file:
+            for batch in file.iter_batches(size, columns=names):
+                yield first, batch
+                first += batch.num_rows
 
     def _as_text(self, column: Any) -> Any:
         arrow = self._arrow

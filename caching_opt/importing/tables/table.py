@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.workbook import MAX_CELLS
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
 
+MAX_CELLS = 2 * 10**7
+# A table no wider than this may be a list of records, and so have any number of rows.
+FEW_COLUMNS = 12
 HEAD_LINES, HEAD_SIZE = 200, 2**18
 COMMENT = re.compile(r"([#%]+|#[A-Z][\w-]+:) ")
 _TYPE = re.compile(r"(?<=\w):\s*(token|float|double|u?int|integer|long|str|string|text)(\d*|_seq)$")
@@ -45,12 +47,10 @@ class Wanted(NamedTuple):
 class Table:
     """`lines` are the first lines of delimited text. `names` is set if the format has a header."""
 
-    delimiter, is_text = "", False
+    description, delimiter, is_text = "", "", False
+    has_comments = False
     lines: Sequence[str] = ()
     names: Row | None = None
-
-    def describe(self) -> str:
-        raise NotImplementedError
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
         """Every row but the blank lines, read `size` characters at a time."""
@@ -72,7 +72,7 @@ class Table:
         """If the row is a comment, as NumPy, MATLAB and web servers write them, its cells."""
         first, *others = row.cells or [""]
         mark = COMMENT.match(first + " " * (self.delimiter == " "))
-        if mark is None:
+        if mark is None or not self.has_comments:
             return None
         return others if self.delimiter == " " else [first[mark.end() :].strip(), *others]
 
@@ -90,27 +90,24 @@ class Table:
 
 
 class Sheet(Table):
-    def __init__(self, cells: list[list[str]]) -> None:
-        self._rows = [Row(*row) for row in enumerate(cells, start=1)]
+    """Rows that are all in memory."""
 
-    def describe(self) -> str:
-        return "a spreadsheet"
+    def __init__(self, description: str, rows: list[Row], has_comments: bool = False) -> None:
+        self.description, self._rows, self.has_comments = description, rows, has_comments
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
         return iter(self._rows)
 
 
 class Numbers(Table):
-    """A matrix from NumPy or MATLAB."""
+    """A matrix from NumPy or MATLAB. If `is_turned`, each of its columns is a record."""
 
-    def __init__(self, values: np.ndarray) -> None:
-        self._values = values
-
-    def describe(self) -> str:
-        return "a {:,} × {:,} array".format(*self._values.shape)
+    def __init__(self, values: np.ndarray, is_turned: bool) -> None:
+        self.values, self._records = values, values.T if is_turned else values
+        self.description = "a {:,} × {:,} array".format(*self._records.shape)
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
-        for line, row in enumerate(self._values, start=1):
+        for line, row in enumerate(self._records, start=1):
             yield Row(line, ["" if x != x else repr(x).removesuffix(".0") for x in row.tolist()])
 
 
@@ -156,7 +153,7 @@ def asked_column(given: str | int, header: Sequence[str] | None, width: int, fla
         if len(text) > 9 or not 1 <= int(text) <= width:
             raise InputError(f"{flag} {text}: the columns are numbered 1 to {width}.")
         return int(text) - 1
-    if header is None:
+    if not header:
         raise InputError(f'{flag} "{text}": no header was found; give the column\'s number.')
     if header.count(text) == 1:
         return header.index(text)
@@ -168,7 +165,8 @@ def asked_column(given: str | int, header: Sequence[str] | None, width: int, fla
 def numbered(rows: Sequence[Sequence[str]]) -> str:
     """The first rows, under the numbers of their columns."""
     cells = [
-        [cell if len(cell) < 32 else f"{cell[:28]}..." for cell in row[:16]] for row in rows[:4]
+        [cell if len(cell) < 32 else f"{cell[:28]}..." for cell in row[:16]]
+        for row in list(filter(None, rows))[:4]
     ]
     cells = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in cells]
     width = max(map(len, cells))

@@ -3,22 +3,22 @@
 import math
 import re
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.tables.decoding import text_blocks
+from caching_opt.importing.tables.decoding import TextFile
 from caching_opt.importing.tables.delimited import Row, count_cells, parse_clean, split_rows
 from caching_opt.importing.tables.table import (
     HEAD_SIZE,
+    MAX_CELLS,
     Chunk,
+    Sheet,
     Table,
     Wanted,
     chunk_of,
     too_many_cells,
 )
-from caching_opt.importing.tables.workbook import MAX_CELLS
 from caching_opt.problem.errors import InputError, TooLargeError
 
 _LONGEST_LABEL = 128
@@ -27,17 +27,15 @@ _EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
 
 
 class Text(Table):
-    is_text = True
+    is_text = has_comments = True
 
-    def __init__(self, path: Path, encoding: str, lines: Sequence[str], delimiter: str) -> None:
-        self.path, self.encoding, self.lines, self.delimiter = path, encoding, lines, delimiter
-
-    def describe(self) -> str:
-        name = {"\t": "tabs", " ": "spaces"}.get(self.delimiter, f'"{self.delimiter}"')
-        return f"{self.encoding.removesuffix('-sig')} text separated by {name}"
+    def __init__(self, file: TextFile, lines: Sequence[str], delimiter: str) -> None:
+        self._file, self.lines, self.delimiter = file, lines, delimiter
+        name = {"\t": "tabs", " ": "spaces"}.get(delimiter, f'"{delimiter}"')
+        self.description = f"{file.encoding.removesuffix('-sig')} text separated by {name}"
 
     def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
-        for line, text in text_blocks(self.path, self.encoding, size):
+        for line, text in self._file.blocks(size):
             # Only the last line of a block can be this long. A stray quote must not hide its cells.
             if len(text) > MAX_CELLS:
                 start = text.rfind("\n", 0, -1) + 1
@@ -104,27 +102,16 @@ def is_rule(line: str) -> bool:
     return bool(is_marked) and len(line) < 10**6 and bool(_RULE.fullmatch(line.strip()))
 
 
-class Markdown(Table):
+def markdown_table(text: Text) -> Sheet:
     """The one table in a Markdown text. The prose around it is left out."""
-
-    def __init__(self, text: Text) -> None:
-        text.check_cells()
-        lines = [line for _, block in text.blocks() for line in block.split("\n")[:-1]]
-        first, *others = (n for n, line in enumerate(lines) if is_rule(line))
-        for other in (n for n in others if "--" in lines[n] or ":" in lines[n]):
-            raise InputError(f"line {other}: a second table begins; keep only one in the file.")
-        end = next((n for n in range(first, len(lines)) if "|" not in lines[n]), len(lines))
-        numbers = [first - 1] * (first > 0) + list(range(first + 1, end))
-        self._rows = [Row(n + 1, _cells(lines[n])) for n in numbers]
-
-    def describe(self) -> str:
-        return "a Markdown table"
-
-    def rows(self, size: int | None = None) -> Iterator[Row]:
-        return iter(self._rows)
-
-    def comment(self, row: Row) -> list[str] | None:
-        return None
+    text.check_cells()
+    lines = [line for _, block in text.blocks() for line in block.split("\n")[:-1]]
+    first, *others = (n for n, line in enumerate(lines) if is_rule(line))
+    for other in (n for n in others if "--" in lines[n] or ":" in lines[n]):
+        raise InputError(f"line {other}: a second table begins; keep only one in the file.")
+    end = next((n for n in range(first, len(lines)) if "|" not in lines[n]), len(lines))
+    numbers = [first - 1] * (first > 0) + list(range(first + 1, end))
+    return Sheet("a Markdown table", [Row(n + 1, _cells(lines[n])) for n in numbers])
 
 
 def _cells(line: str) -> list[str]:

@@ -7,7 +7,6 @@ import pandas as pd
 
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.table import plain_name
-from caching_opt.importing.tables.workbook import Source
 
 _WORD = r"(totals?|sum|all|overall|average|avg|mean|median)"
 _UNIT = r"(requests|demand|count|hits|views|share|users|files|delay|latency|rows?|columns?|grand)"
@@ -16,7 +15,7 @@ _NAMES_A_TOTAL = re.compile(rf"{_UNIT}?{_WORD}(of|per)?{_UNIT}?")
 _MENTIONS_A_TOTAL = re.compile(rf"(?<![a-z]){_WORD}(?![a-z])")
 
 
-def without_totals(source: Source, frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def without_totals(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
     """Drop the rows and columns that say they sum up the others, and do."""
     for side in ("row", "column"):
         edges = dict.fromkeys([*frame.index[:-4:-1], *frame.index[:3]])
@@ -26,20 +25,20 @@ def without_totals(source: Source, frame: pd.DataFrame, reading: Reading) -> pd.
             if re.search("average|avg|mean", label.casefold()):
                 verb, summaries = "averages", [rest.mean(), rest.fillna(0).mean()]
             if any(_agrees(frame.loc[label], summary, len(rest)) for summary in summaries):
-                reading.say(f'{source}: skipped the {side} "{label}", which {verb} the others.')
+                reading.say(f'skipped the {side} "{label}", which {verb} the others.')
                 frame = frame.drop(label)
         frame = frame.T
     for side, table in (("row", frame), ("column", frame.T)):
         # A total in another language, or with no label at all.
         if min(table.shape) > 3 and np.allclose(table.iloc[:-1].sum(), table.iloc[-1].fillna(0)):
-            reading.warn(f"{source}: the last {side} sums the others; if it is a total, delete it.")
+            reading.warn(f"the last {side} sums the others; if it is a total, delete it.")
     return frame
 
 
-def warn_of_totals(source: Source, frame: pd.DataFrame, reading: Reading) -> None:
+def warn_of_totals(frame: pd.DataFrame, reading: Reading) -> None:
     for label in dict.fromkeys([*frame.index, *frame.columns]):
         if _is_total(label):
-            reading.warn(f'{source}: "{label}" is read as data; if it is a total, delete it.')
+            reading.warn(f'"{label}" is read as data; if it is a total, delete it.')
 
 
 def _is_total(label: object) -> bool:

@@ -1,0 +1,112 @@
+"""Reading the wanted columns of a whole log, chunk by chunk, as codes and labels."""
+
+import itertools
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.importing.logs.layout import Layout
+from caching_opt.importing.logs.times import TimeParser
+from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.delimited import is_blank
+from caching_opt.importing.tables.numbers import parse_numbers, refuse_values
+from caching_opt.importing.tables.table import Wanted
+from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import MAX_CACHE, MAX_VALUE
+
+# Codes, with -1 for an empty cell, and the text that each stands for.
+Coded = tuple[np.ndarray, np.ndarray]
+
+
+class Gathered:
+    """The `columns` by role, and the lines that are too `broken` to split. Times go to `parser`."""
+
+    def __init__(self, log: Layout, wanted: Wanted, parser: TimeParser | None = None) -> None:
+        self._log, self._lines, self.broken = log, list[pd.Index](), list[int]()
+        is_split = parser and len(log.time) == 2
+        roles = log.roles | ({"day": log.time[0], "clock": log.time[1]} if is_split else {})
+        coders = {role: _Coder() for role in roles}
+        for frame, broken, labels in log.chunks(wanted):
+            self.broken += broken
+            if (blank := is_blank(frame[roles["file"]]).copy()).any():
+                blank[blank] = np.all([is_blank(frame[n][blank]) for n in frame], axis=0)
+                frame = frame[~blank]
+            self._lines.append(frame.index)
+            for role, coder in coders.items():
+                coder.add(frame[roles[role]], labels)
+            if parser and not is_split:
+                parser.add(frame[log.time[0]])
+        if not self._lines:
+            raise InputError("there are no records in it.")
+        self.columns = {role: coders.pop(role).finish() for role in roles}
+        if parser and is_split:
+            parser.add_parts(*self.columns.pop("day"), *self.columns.pop("clock"))
+
+    def line_of(self, record: int) -> int:
+        for index in self._lines:
+            if record < len(index):
+                break
+            record -= len(index)
+        return int(index[record])
+
+    def amounts(self, role: str, kept: np.ndarray, reading: Reading, delimiter: str) -> np.ndarray:
+        """A `count` or a `size` for each `kept` record, and NaN where there is none."""
+        (codes, labels), is_size = self.columns[role], role == "size"
+        used = np.flatnonzero(np.bincount(codes[kept] + 1, minlength=len(labels) + 1)[1:])
+
+        def place(n: int) -> str:
+            line = self.line_of(int(np.argmax(kept & (codes == used[n]))))
+            return f"line {line}, column {self._log.name(self._log.roles[role])}"
+
+        found, _ = parse_numbers(labels[used], place, reading.decimal, delimiter, is_size)
+        causes = {
+            f"is negative; a {role} must be 0 or more": found < 0,
+            "is too large": found > (MAX_CACHE if is_size else MAX_VALUE),
+            "is not whole; use a smaller unit": is_size & (found > np.floor(found)),
+        }
+        refuse_values(found, causes, place)
+        values = np.full(len(labels) + 1, np.nan)
+        values[used] = found
+        return values[codes[kept]]
+
+
+class _Coder:
+    """Turns a column of text, given in chunks, into codes."""
+
+    def __init__(self) -> None:
+        self._codes: list[np.ndarray] = []
+        self._labels: defaultdict[str, int] = defaultdict(itertools.count().__next__)
+        self._own = np.zeros(0, np.int32)
+
+    def add(self, column: pd.Series, shared: list[str] | None = None) -> None:
+        """With `shared`, the cells are positions in it, as in a `Chunk`."""
+        if shared is None:
+            codes, labels = _coded(column)
+            self._codes.append(self._look_up(labels)[codes])
+            return
+        if len(self._own) < len(shared):
+            self._own = np.append(self._own, np.full(len(shared), -1, np.int32))
+        cells = column.to_numpy()
+        if len(new := pd.unique(cells[(codes := self._own.take(cells)) < 0])):
+            self._own[new] = self._look_up([shared[n] for n in new.tolist()])
+            codes = self._own.take(cells)
+        self._codes.append(codes)
+
+    def _look_up(self, labels: Any) -> np.ndarray:
+        return np.fromiter(map(self._labels.__getitem__, labels), np.int32, len(labels))
+
+    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+        """The codes, with -1 for an empty cell, and the labels without their padding."""
+        merged, labels = pd.factorize(
+            np.array([label.strip() or None for label in self._labels], object)
+        )
+        codes = np.concatenate(self._codes)
+        return codes if len(labels) == len(merged) else merged.astype(np.int32)[codes], labels
+
+
+def _coded(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
+    return pd.factorize(column.to_numpy(object))

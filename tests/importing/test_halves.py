@@ -1,0 +1,116 @@
+"""Delay matrices that are turned over, or of which only a half is written."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import caching_opt as co
+from tests.importing.test_links import delays
+
+pytestmark = pytest.mark.filterwarnings("error")
+AS_WRITTEN = np.array([[30, 2, 5], [3, 30, 4], [7, 6, 30]])
+SYMMETRIC = np.array([[0, 2, 5, 9], [2, 0, 4, 7], [5, 4, 0, 3], [9, 7, 3, 0]])
+SENDERS = ["from\\to", "From / To", "src\\dst", "source", "from", "tx|rx", "FromTo", "from→to"]
+SENDERS += ["source_node/target_node", "to → from ↓", "to (columns)", "origin\\destination"]
+SENDERS += ["server\\client", "↓ sender → receiver"]
+RECEIVERS = ["to\\from", "dst/src", "receiver", "node", "from → to ↓", "client\\server"]
+
+
+def with_corner(corner, labels):
+    return pd.DataFrame(AS_WRITTEN, pd.Index(labels, name=corner), labels).to_csv()
+
+
+@pytest.mark.parametrize("labels", [["a", "b", "c"], [1, 2, 3]])
+@pytest.mark.parametrize("corner", SENDERS + RECEIVERS)
+def test_the_corner_says_who_sends(write, corner, labels):
+    write("t.csv", with_corner(corner, labels))
+    assert delays("t.csv") == (AS_WRITTEN.T if corner in SENDERS else AS_WRITTEN).tolist()
+    assert delays("t.csv", delay_rows="senders") == AS_WRITTEN.T.tolist()
+    assert delays("t.csv", delay_rows="receivers") == AS_WRITTEN.tolist()
+
+
+def test_a_corner_in_unknown_words_draws_a_warning(write):
+    with pytest.warns(UserWarning, match="--delay-rows senders"):
+        assert delays(write("t.csv", with_corner("von\\nach", list("abc")))) == AS_WRITTEN.tolist()
+
+
+def half(nodes, is_lower, diagonal, gap, labels):
+    """`gap` stands in the other half, and `None` makes the rows ragged."""
+    rows = [["node"] * (labels == "both") + list("abcd"[:nodes])] * (labels in ("both", "columns"))
+    for i in range(nodes):
+        cells = [
+            diagonal if i == k else str(SYMMETRIC[i, k]) if (k < i) == is_lower else gap
+            for k in range(nodes)
+        ]
+        rows.append(
+            ["abcd"[i]] * (labels in ("both", "rows")) + [c for c in cells if c is not None]
+        )
+    return "".join(",".join(row) + "\n" for row in rows)
+
+
+@pytest.mark.parametrize("nodes", [3, 4])
+@pytest.mark.parametrize("is_lower", [True, False])
+@pytest.mark.parametrize("labels", ["none", "rows", "columns", "both"])
+@pytest.mark.parametrize(
+    ("diagonal", "gap"), [("0", None), ("0", ""), ("-", "-"), ("0", "NaN"), (None, None), ("", "")]
+)
+def test_half_a_matrix_counts_both_ways(write, nodes, is_lower, labels, diagonal, gap):
+    write("t.csv", half(nodes, is_lower, diagonal, gap, labels))
+    if not diagonal and labels == "columns":  # Then one node has a name, but no row.
+        with pytest.raises(co.InputError, match=r"cells, but|must be square"):
+            delays("t.csv")
+        return
+    expected = SYMMETRIC[:nodes, :nodes] + 30 * np.eye(nodes)
+    assert delays("t.csv", warn=(warned := []).append) == expected.tolist()
+    is_in_doubt = not diagonal and labels == "none"
+    assert ["no diagonal" in text for text in warned] == [True] * is_in_doubt
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "  a b\nb 2\nc 5 4",
+        ",b,c\na,2,5\nb,,4",
+        "3\na\nb 2\nc 5 4",
+        "Delays\na 0\nb 2 0\nc 5 4 0",
+        "Measured in May\n0\n2 0\n5 4 0",
+        "3\n0\n2 0\n5 4 0",
+        "node,1,2,3\n1,0\n2,2,0\n3,5,4,0",
+        "0 2 5\n  0 4\n    0",
+    ],
+)
+def test_halves_as_programs_print_them(write, text):
+    assert delays(write("t.txt", text)) == [[30, 2, 5], [2, 30, 4], [5, 4, 30]]
+
+
+def test_the_diagonal_of_a_half_may_be_the_base_station(write):
+    assert co.read_delay(write("t.txt", "9\n2 8\n5 4 7")).to_numpy().tolist() == [
+        [9, 2, 5],
+        [2, 8, 4],
+        [5, 4, 7],
+    ]
+
+
+@pytest.mark.parametrize("other", [0, np.nan])
+def test_a_half_that_could_mean_something_else_draws_a_warning(write, other):
+    np.save("t.npy", [[0, 2, np.nan], [other, 0, 4], [other, other, 0]])
+    with pytest.warns(UserWarning, match="only its upper half.*write inf"):
+        assert delays("t.npy") == [[30, 2, np.inf], [2, 30, 4], [np.inf, 4, 30]]
+
+
+@pytest.mark.parametrize("mark", ["inf", "-1"])
+def test_links_that_go_one_way_stay_so(write, mark):
+    assert delays(write("t.txt", f"0 2\n{mark} 0")) == [[30, 2], [np.inf, 30]]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "user,h0,h1\n" + "".join(f"{n},{n + 2},{9 - n}\n" for n in range(8)),
+        "user,h0,h1\na,2,6\nb,3,4",
+        "user,north,south,east\na,2,6,1\nb,3,4,2",
+    ],
+)
+def test_users_by_helpers_are_refused(write, text):
+    with pytest.raises(co.InputError, match="users by helpers"):
+        delays(write("t.csv", text))
