@@ -10,8 +10,7 @@ from caching_opt.importing.logs import names
 from caching_opt.importing.logs.columns import find_columns
 from caching_opt.importing.logs.delimited import table_layout
 from caching_opt.importing.logs.gathering import Gathered
-from caching_opt.importing.logs.records import Records, busiest
-from caching_opt.importing.logs.sizes import with_sizes
+from caching_opt.importing.logs.records import Records, busiest, with_sizes
 from caching_opt.importing.reading import LOG_OPTIONS, Reading
 from caching_opt.importing.shapes import is_long, records_of
 from caching_opt.importing.source import Source

@@ -1,14 +1,13 @@
 """Delays as a list of links: a sender, a receiver and a delay on each row."""
 
 import re
-from collections import Counter
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.logs.evidence import ADDRESS, is_stamps
+from caching_opt.importing.logs.evidence import ADDRESS, is_stamps, mostly
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.grid import all_rows
 from caching_opt.importing.tables.labels import FIRST_END, RECEIVER, SECOND_END, SENDER
@@ -40,7 +39,7 @@ class Links(NamedTuple):
 def find_links(table: Table, reading: Reading) -> Links | None:
     """`None` if the table is a matrix."""
     is_stated = reading.delay_labels == "links" or reading.delay_column is not None
-    is_triangle = len(steps([row for row in table.head if table.comment(row) is None])) > 2
+    is_triangle = len(steps(table.data)) > 2
     if (reading.delay_labels or is_triangle) and not is_stated:
         return None
     for row in table.head[:30]:
@@ -49,7 +48,7 @@ def find_links(table: Table, reading: Reading) -> Links | None:
         if ends and sample and len(header) > 2 and not _labels_both_sides(header, sample):
             return Links(*ends, header, row.line, sample)
 
-    rows = [row for row in table.head if table.comment(row) is None and len(row.filled) > 2]
+    rows = [row for row in table.data if len(row.filled) > 2]
     if not rows:
         if is_stated:
             raise InputError("a list of links needs a sender, a receiver and a delay on each row.")
@@ -70,15 +69,10 @@ def _named_ends(header: list[str]) -> tuple[int, int] | None:
     if any(map(_DELAY.search, names)):  # Or else node1 and node2 are a matrix's labels.
         roles.append((FIRST_END, SECOND_END))
     for pair in roles:
-        senders, receivers = (
-            [n for n, name in enumerate(names) if r.fullmatch(name)] for r in pair
-        )
-        # An id goes with an id, and a name with a name.
-        ends = sorted(
-            product(senders, receivers), key=lambda e: names[e[0]][-2:] != names[e[1]][-2:]
-        )
-        if ends:
-            return ends[0]
+        a, b = ([n for n, name in enumerate(names) if role.fullmatch(name)] for role in pair)
+        if ends := list(product(a, b)):
+            # An id goes with an id, and a name with a name.
+            return min(ends, key=lambda e: names[e[0]][-2:] != names[e[1]][-2:])
     return None
 
 
@@ -103,9 +97,9 @@ def _likely_ends(rows: list[list[str]]) -> tuple[int, int]:
 
 
 def _cells(table: Table, after: int) -> list[list[str]]:
-    rows = [row.filled for row in table.head if row.line > after and table.comment(row) is None]
-    width = max(map(len, rows), default=0)
-    return [row + [""] * (width - len(row)) for row in rows]
+    rows = [row for row in table.data if row.line > after]
+    width = max((len(row.filled) for row in rows), default=0)
+    return [row.padded(width) for row in rows]
 
 
 def _labels_both_sides(header: list[str], sample: list[list[str]]) -> bool:
@@ -167,9 +161,7 @@ def link_matrix(table: Table, found: Links, reading: Reading) -> pd.DataFrame:
         if not (sender and receiver):
             raise InputError(f"row {row.line} does not name both ends of a link.")
         if len(row.filled) > width or (table.is_text and len(row.cells or []) <= column):
-            raise InputError(
-                f"row {row.line} has {len(row.filled)} cells, but others have {width}."
-            )
+            raise InputError(f"row {row.line} has {len(row.filled)} cells, and not {width}.")
 
     def name(n: int) -> str:
         return f'"{found.header[n]}"' if found.header else str(n + 1)
@@ -222,13 +214,8 @@ def _delay_column(found: Links, reading: Reading) -> int:
     spare = [n for n in range(width) if n not in (found.sender, found.receiver)]
     if not header:  # What stands before the ends is a time or a row number.
         spare = [n for n in spare if n > found.receiver]
-    cells = {n: ["".join(row[n : n + 1]) for row in rows] for n in spare}
-    numeric = [
-        n
-        for n in spare
-        if Counter(map(is_value, filter(None, cells[n])))[True] * 2 > sum(map(bool, cells[n]))
-        and not is_stamps(cells[n])
-    ]
+    cells = {n: [row[n] for row in rows if row[n:] and row[n]] for n in spare}
+    numeric = [n for n in spare if mostly(cells[n], is_value) and not is_stamps(cells[n])]
     names = {n: bare_name(header[n]) if header else "" for n in spare}
     named = [n for n in spare if _DELAY.search(names[n]) and not _SPREAD.search(names[n])]
     named = [n for n in named if not _NO_DELAY.search(names[n])] or named

@@ -1,5 +1,6 @@
 """The network side of an import: measured delays, positions, or a generated cell."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 from caching_opt.importing.links import find_links, link_matrix
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
+from caching_opt.importing.tables.labels import rows_send
 from caching_opt.importing.tables.matrix import NO_LINK, table_matrix
 from caching_opt.importing.tables.opening import open_table
 from caching_opt.importing.tables.table import Numbers
@@ -43,13 +45,13 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
         frame = link_matrix(table, found, reading)
     else:
         frame = table_matrix("delay", table, reading, None)
-        frame = frame.T if reading.delay_rows == "senders" else frame
     warn_of_totals(frame, reading)
     if frame.shape[0] != frame.shape[1]:
         raise InputError(
             f"the delays are {frame.shape[0]} × {frame.shape[1]}, but must be square. {_SAME_NODES}"
             " If labels were misread, use --delay-labels; for a list, --delay-labels links."
         )
+    corner = frame.attrs.get("corner", "")
     nodes = frame.index if has_labels(frame.index) else frame.columns
     if has_labels(frame.index) and has_labels(frame.columns):
         frame.columns = _respelled(frame.columns, nodes)
@@ -57,7 +59,7 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
             raise InputError(f'"{label}" labels a row, but no column. {_SAME_NODES}')
         frame = frame[nodes]
     delay, links = frame.to_numpy(float, copy=True), ~np.eye(len(frame), dtype=bool)
-    delay = delay if found else mirrored(delay, reading)
+    delay = delay if found else _by_receiver(mirrored(delay, reading), corner, reading)
 
     gaps = "pair(s) with no delay" if found else "empty or infinite cell(s)"
     reading.say(f"{(~np.isfinite(delay[links])).sum():,} {gaps}, read as no link.")
@@ -81,6 +83,20 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
                 "--base-delay D, or name the node that has all files with --origin NODE."
             )
     return _with_base_station(pd.DataFrame(delay, nodes, nodes), reading)
+
+
+def _by_receiver(delay: np.ndarray, corner: str, reading: Reading) -> np.ndarray:
+    """Turned over if each row is a sender, by the flag or else by what the corner says."""
+    is_turned = reading.delay_rows == "senders" if reading.delay_rows else rows_send(corner)
+    is_symmetric = np.array_equal(delay, delay.T, equal_nan=True)
+    if is_turned:
+        reading.say("each row is read as a sender, and each column as a receiver.")
+    elif is_turned is None and re.search(r"\w\s*[\\/|→>]+\s*\w", corner) and not is_symmetric:
+        reading.warn(
+            f'each row is read as a receiver. If "{corner[:40]}" in its corner means the '
+            "opposite, use --delay-rows senders."
+        )
+    return delay.T if is_turned else delay
 
 
 def _with_base_station(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:

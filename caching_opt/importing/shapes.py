@@ -8,17 +8,13 @@ from caching_opt.importing.logs.evidence import ADDRESS, is_numeric, is_stamps, 
 from caching_opt.importing.logs.log import known_layout
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.labels import is_header, names_remarks
+from caching_opt.importing.tables.labels import is_header, names_labels, names_remarks
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.side_columns import names_labels
-from caching_opt.importing.tables.table import (
-    FEW_COLUMNS,
-    Numbers,
-    Table,
-    numbered,
-    plain_name,
-)
+from caching_opt.importing.tables.table import FEW_COLUMNS, Numbers, Table, numbered, plain_name
 from caching_opt.problem.errors import InputError
+
+# Names that no file of a matrix would have.
+_ONLY_A_COLUMN, _A_TIME = re.compile(r"file|item|.*id$"), re.compile(r"time|date|^ts?$")
 
 
 def is_long(table: Table, reading: Reading, nodes: int | None) -> bool:
@@ -30,35 +26,27 @@ def is_long(table: Table, reading: Reading, nodes: int | None) -> bool:
         return True
     if known_layout(table, replace(reading, user_column=1, spread=None)):
         raise InputError("this is a server's log of single requests; read it with --log.")
-    for row in table.head[:30]:
-        if _names_the_long_form(table, row):
-            return True
+    if any(_names_the_long_form(table, row) for row in table.head[:30]):
+        return True
     rows = [row.filled for row in records_of(table)]
     if cause := _why_a_log(rows):
         raise InputError(
             f"{cause}, so this looks like a log of single requests. Read it with --log, or else "
             f"give --demand-labels.\n{numbered(rows)}"
         )
-    if isinstance(table, Numbers):
-        return False
-    if not rows or {len(row) for row in rows} != {3}:
+    if isinstance(table, Numbers) or {len(row) for row in rows} != {3}:
         return False
     body = rows[is_header(rows[0]) and not is_value(rows[0][2]) :]
     if body and all(is_value(row[0]) and ADDRESS.fullmatch(row[1]) for row in body):
         return False  # Addresses are the labels of users, and no files.
     if body and not any(is_value(row[1]) for row in body):
         # Words in the middle are the files, unless the header calls them users or remarks.
-        return len(body) == len(rows) or not (
-            (names_labels(rows[0][1]) and not names_labels(rows[0][0])) or names_remarks(rows[0][1])
-        )
+        is_labels = names_labels(rows[0][1]) and not names_labels(rows[0][0])
+        return len(body) == len(rows) or not (is_labels or names_remarks(rows[0][1]))
     # Three columns of numbers, in which users come back but no pair does.
     pairs, senders = {tuple(row[:2]) for row in body}, {row[0] for row in body}
-    is_whole = all(row[1].isdigit() for row in body)
-    if (
-        is_whole
-        and len(senders) < len(pairs) == len(body)
-        and nodes not in (len(body), len(body) - 1)
-    ):
+    could_be_long = all(row[1].isdigit() for row in body) and len(senders) < len(pairs) == len(body)
+    if could_be_long and nodes not in (len(body), len(body) - 1):
         raise InputError(
             "its three columns could be user, file and count, or the demand for three files; "
             "say which with --demand-labels long or --demand-labels none."
@@ -78,12 +66,9 @@ def _names_the_long_form(table: Table, row: Row) -> bool:
         return False
     # The files of a matrix may be called "video" or "song". Then each user has one row of numbers.
     below = [other.filled for other in records_of(table) if other.line > row.line]
-    is_matrix = len({other[0] for other in below}) == len(below) > 1 and all(
-        is_value(cell) for other in below for cell in other[1:]
-    )
-    return not is_matrix or any(
-        re.match(r"file|item|.*id$", name) for name in found - set(names.USER)
-    )
+    is_numbers = all(is_value(cell) for other in below for cell in other[1:])
+    is_matrix = is_numbers and len({other[0] for other in below}) == len(below) > 1
+    return not is_matrix or any(map(_ONLY_A_COLUMN.match, found - set(names.USER)))
 
 
 def _why_a_log(rows: list[list[str]]) -> str | None:
@@ -98,11 +83,8 @@ def _why_a_log(rows: list[list[str]]) -> str | None:
     stamps = [n for n, cells in enumerate(columns) if is_stamps(cells)]
     if names_labels(header[0]) and len(set(columns[0])) == len(rows):
         # With a row for each user, long numbers are ids or demand unless they are called times.
-        stamps = [
-            n
-            for n in stamps
-            if not is_numeric(columns[n]) or re.search("time|date|^ts?$", plain_name(header[n]))
-        ]
+        is_named = [_A_TIME.search(plain_name(name)) for name in header]
+        stamps = [n for n in stamps if is_named[n] or not is_numeric(columns[n])]
     # Demand in bytes is as large in other columns, and days may label the rows of a matrix.
     is_label = stamps == [0] and len(set(columns[0])) == len(rows) and not is_numeric(columns[0])
     if is_label and all(map(is_numeric, columns[1:])) and ":" not in columns[0][0]:
@@ -124,4 +106,4 @@ def _why_a_log(rows: list[list[str]]) -> str | None:
 
 
 def records_of(table: Table) -> list[Row]:
-    return [row for row in table.head if len(row.filled) > 1 and table.comment(row) is None]
+    return [row for row in table.data if len(row.filled) > 1]

@@ -129,6 +129,7 @@ def test_binary_traces(write, name, pack):
         (b'{"who": 1, "file": 2}\n', "no user column was found"),
         (b'"a,b\n', "line 1: a quote"),
         (b",,\n,,\n", "all its cells are empty"),
+        (b"time,user,url,bytes\n", "a header, but no records"),
         (b"# a b c\n", "only comments"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

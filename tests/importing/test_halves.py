@@ -114,3 +114,7 @@ def test_links_that_go_one_way_stay_so(write, mark):
 def test_users_by_helpers_are_refused(write, text):
     with pytest.raises(co.InputError, match="users by helpers"):
         delays(write("t.csv", text))
+
+
+def test_the_nodes_keep_the_order_of_the_rows(write):
+    assert delays(write("t.csv", "from/to,b,a\na,2,0\nb,0,3")) == [[30, 3], [2, 30]]

@@ -20,18 +20,16 @@ _SAMPLE_CELLS = 100_000
 
 def as_sequence(table: Table, reading: Reading) -> Table:
     """A trace that lists its files on one line becomes a column. Other tables stay as they are."""
-    *above, last = [row for row in table.head if table.comment(row) is None] or [Row(0, [])]
+    *above, last = table.data or [Row(0, [])]
     cells = last.filled
     # As a list in Python, JSON or MATLAB.
     if listed := re.fullmatch(r"[^\[]*\[([^\[\]]*)\];?", ",".join(cells)):
         cells = re.findall(r"[^\s,;\"']+", listed[1])
-    is_alone = (
-        2 * sum(len(row.filled) for row in above) < len(cells) and len(table.first_rows(9)) < 9
-    )
-    is_record = len(cells) <= FEW_COLUMNS and (
-        above or any(map(is_stamp, cells)) or len(cells) <= (1 if reading.spread else 3)
-    )
-    if table.names or not is_alone or is_record or reading.user_column or reading.file_column:
+    is_alone = len(table.head) < 9 and 2 * sum(len(row.filled) for row in above) < len(cells)
+    is_short = above or any(map(is_stamp, cells)) or len(cells) <= (1 if reading.spread else 3)
+    is_header = len(set(cells)) == len(cells) and names.spellings(cells) & set(names.FILE)
+    is_named = table.names or reading.user_column or reading.file_column or is_header
+    if is_named or not is_alone or (is_short and len(cells) <= FEW_COLUMNS):
         return table
     if not reading.spread:
         raise InputError(
@@ -43,11 +41,9 @@ def as_sequence(table: Table, reading: Reading) -> Table:
 
 
 def table_layout(table: Table, reading: Reading) -> Layout:
-    named = table.names or next(
-        (row for row in table.head[:30] if _names_columns(row, reading)), None
-    )
-    rows = [row for row in table.head if named is None or row.line > named.line]
-    rows = [row for row in rows if table.comment(row) is None]
+    headers = (row for row in table.head[:30] if _names_columns(row, reading))
+    named = table.names or next(headers, None)
+    rows = [row for row in table.data if named is None or row.line > named.line]
     if not rows:
         raise InputError("there is a header, but no records." if named else "it has only comments.")
     width = Counter(len(row.filled) for row in reversed(rows)).most_common(1)[0][0]
@@ -64,12 +60,9 @@ def table_layout(table: Table, reading: Reading) -> Layout:
     # Without a header, lines above the first record count as malformed, so that they are shown.
     after = named.line if named else 0
     where = f", with a header on line {after}" if header and after else ""
-    return Layout(
-        table.description + (where if header else ", with no header"),
-        header,
-        [(row.filled + [""] * width)[:width] for row in rows],
-        partial(table.chunks, after, width),
-    )
+    description = table.description + (where if header else ", with no header")
+    sample = [row.padded(width) for row in rows]
+    return Layout(description, header, sample, partial(table.chunks, after, width))
 
 
 def _names_columns(row: Row, reading: Reading) -> bool:
@@ -95,10 +88,7 @@ def _unusual_header(table: Table, rows: list[Row], width: int) -> Row | None:
             return rows[0]
     for row in reversed([row for row in table.head if row.line < rows[0].line]):
         words = table.comment(row) or []
-        if (
-            len(words) == width
-            and 2 * sum(bool(names.spellings([w]) & known) for w in words) >= width
-        ):
+        if width == len(words) <= 2 * sum(bool(names.spellings([w]) & known) for w in words):
             return row
     return None
 

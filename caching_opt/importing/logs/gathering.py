@@ -12,12 +12,9 @@ from caching_opt.importing.logs.times import TimeParser
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import is_blank
 from caching_opt.importing.tables.numbers import parse_numbers, refuse_values
-from caching_opt.importing.tables.table import Wanted
+from caching_opt.importing.tables.table import Coded, Wanted
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import MAX_CACHE, MAX_VALUE
-
-# Codes, with -1 for an empty cell, and the text that each stands for.
-Coded = tuple[np.ndarray, np.ndarray]
 
 
 class Gathered:
@@ -42,7 +39,7 @@ class Gathered:
             raise InputError("there are no records in it.")
         self.columns = {role: coders.pop(role).finish() for role in roles}
         if parser and is_split:
-            parser.add_parts(*self.columns.pop("day"), *self.columns.pop("clock"))
+            parser.add_parts(self.columns.pop("day"), self.columns.pop("clock"))
 
     def line_of(self, record: int) -> int:
         for index in self._lines:
@@ -83,7 +80,10 @@ class _Coder:
     def add(self, column: pd.Series, shared: list[str] | None = None) -> None:
         """With `shared`, the cells are positions in it, as in a `Chunk`."""
         if shared is None:
-            codes, labels = _coded(column)
+            if isinstance(column.dtype, pd.CategoricalDtype):
+                codes, labels = column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
+            else:
+                codes, labels = pd.factorize(column.to_numpy(object))
             self._codes.append(self._look_up(labels)[codes])
             return
         if len(self._own) < len(shared):
@@ -97,16 +97,9 @@ class _Coder:
     def _look_up(self, labels: Any) -> np.ndarray:
         return np.fromiter(map(self._labels.__getitem__, labels), np.int32, len(labels))
 
-    def finish(self) -> tuple[np.ndarray, np.ndarray]:
+    def finish(self) -> Coded:
         """The codes, with -1 for an empty cell, and the labels without their padding."""
-        merged, labels = pd.factorize(
-            np.array([label.strip() or None for label in self._labels], object)
-        )
+        stripped = np.array([label.strip() or None for label in self._labels], object)
+        merged, labels = pd.factorize(stripped)
         codes = np.concatenate(self._codes)
         return codes if len(labels) == len(merged) else merged.astype(np.int32)[codes], labels
-
-
-def _coded(column: pd.Series) -> tuple[np.ndarray, np.ndarray]:
-    if isinstance(column.dtype, pd.CategoricalDtype):
-        return column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
-    return pd.factorize(column.to_numpy(object))

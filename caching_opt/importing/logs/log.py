@@ -9,20 +9,18 @@ import pandas as pd
 
 from caching_opt.importing.logs import names
 from caching_opt.importing.logs.columns import find_columns
-from caching_opt.importing.logs.common import common_layout
 from caching_opt.importing.logs.delimited import as_sequence, table_layout
 from caching_opt.importing.logs.evidence import mostly
-from caching_opt.importing.logs.gathering import Coded, Gathered
+from caching_opt.importing.logs.gathering import Gathered
 from caching_opt.importing.logs.layout import Layout
-from caching_opt.importing.logs.records import Records
-from caching_opt.importing.logs.sizes import with_sizes
-from caching_opt.importing.logs.squid import squid_layout
+from caching_opt.importing.logs.records import Records, with_sizes
+from caching_opt.importing.logs.servers import common_layout, squid_layout
 from caching_opt.importing.logs.times import TimeParser
 from caching_opt.importing.logs.w3c import w3c_layout
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import COMMENT, Table, Wanted, plain_name
+from caching_opt.importing.tables.table import COMMENT, Coded, Table, Wanted, plain_name
 from caching_opt.importing.tables.text import Text
 from caching_opt.problem.errors import InputError
 
@@ -39,9 +37,8 @@ def known_layout(table: Table, reading: Reading) -> Layout | None:
 def read_records(source: Source, reading: Reading, needs_times: bool) -> Records:
     """Every well-formed request. With `--spread`, all are of user 0."""
     table = open_table(source, reading := reading.about(source))
-    log = known_layout(table, reading) or table_layout(
-        table := as_sequence(table, reading), reading
-    )
+    if not (log := known_layout(table, reading)):
+        log = table_layout(table := as_sequence(table, reading), reading)
     find_columns(log, reading)
     if "size" not in log.roles:
         log.roles.pop("status", None)
@@ -83,9 +80,8 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
         return records
     status = columns.get("status")
     is_whole = _where(status, lambda code: code.endswith("200"))[good] if status else good[good]
-    return with_sizes(
-        records, found.amounts("size", good, reading, table.delimiter), is_whole, reading
-    )
+    sizes = found.amounts("size", good, reading, table.delimiter)
+    return with_sizes(records, sizes, is_whole, reading)
 
 
 def _requests(
@@ -96,10 +92,7 @@ def _requests(
         first = min(found.broken[:1] + ([] if good.all() else [found.line_of(int(good.argmin()))]))
         shown = f"the first is line {first}: {table.line_text(first)[:200]!r}"
         if not good.any():
-            raise InputError(
-                f"none of its {bad:,} lines has a user, a file and a time that can be "
-                f"read; {shown}."
-            )
+            raise InputError(f"none of its {bad:,} lines has a user, a file and a time; {shown}.")
         reading.warn(f"skipped {bad:,} malformed line(s); {shown}.")
     if not good.any():
         raise InputError("there are no requests in it.")
@@ -162,9 +155,7 @@ def _is_well_formed(columns: dict[str, Coded], log: Layout) -> np.ndarray:
 
 def _warn_of_cut_queries(log: Layout, records: Records, reading: Reading) -> None:
     """Squid drops the query after its question mark, and IIS moves it to another column."""
-    is_cut = np.array(
-        [name[-1] == "?" and "/" in name and " " not in name for name in records.files]
-    )
+    is_cut = np.array([name[-1] == "?" and "/" in name for name in records.files])
     if is_cut.any() and len(cut := records.file[is_cut[records.file]]):
         reading.warn(
             f'{len(cut):,} line(s) have a URL that ends in "?", such as '

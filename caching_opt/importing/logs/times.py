@@ -2,12 +2,12 @@
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.importing.reading import Reading
+from caching_opt.importing.tables.table import Coded
 from caching_opt.problem.errors import InputError
 
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -18,9 +18,11 @@ _DATE = re.compile(
     r" ?(?:z|utc|gmt)?([+-]\d\d(?::?\d\d)?)?\]?"
 )
 _NUMBER = re.compile(r"-?\d+([.,]\d*)?(e\+?\d+)?")
+_COMPACT = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?")
 _DAYS_TO_1970 = 25569
 # Seconds pass 1e11 in the year 5138, and milliseconds passed it in 1973.
 _UNITS = [(1e17, 1e9, "nanoseconds"), (1e14, 1e6, "microseconds"), (1e11, 1e3, "milliseconds")]
+_UNITS += [(0, 1, "seconds")]
 
 
 def looks_like_time(cell: str) -> bool:
@@ -31,90 +33,56 @@ def looks_like_date(cell: str) -> bool:
     return _as_iso(cell, day_first=True) != ""
 
 
-@dataclass
 class TimeParser:
     """Takes a column in chunks. What the times mean is settled only once all have been seen."""
 
-    reading: Reading
-    header: str
-    sample: list[str]
-    is_needed: bool = True
-    _parts: list[np.ndarray] = field(default_factory=list)
-    _month_first: list[np.ndarray] = field(default_factory=list)
-
-    def __post_init__(self) -> None:
-        self.is_number = 2 * sum(bool(_NUMBER.fullmatch(cell)) for cell in self.sample) > len(
-            self.sample
-        )
-        compact = r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d{6})?"
-        if not self.reading.time_unit and all(re.fullmatch(compact, cell) for cell in self.sample):
-            self.is_number = False
+    def __init__(self, reading: Reading, header: str, sample: list[str], is_needed: bool) -> None:
+        self.reading, self.header, self.is_needed = reading, header, is_needed
+        is_compact = not reading.time_unit and all(map(_COMPACT.fullmatch, sample))
+        numbers = sum(bool(_NUMBER.fullmatch(cell)) for cell in sample)
+        self.is_number = 2 * numbers > len(sample) and not is_compact
+        # Each chunk, read day first and month first.
+        self._parts: list[tuple[np.ndarray, np.ndarray]] = []
 
     def add(self, column: pd.Series) -> None:
-        if self.is_number:
-            if column.dtype.kind not in "iuf":
-                column = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
-            day_first = month_first = column.to_numpy(float)
-        else:
-            day_first, month_first = _dates(column.to_numpy(object))
-        self._parts.append(day_first)
-        self._month_first.append(month_first)
+        if not self.is_number:
+            self._parts.append(_dates(column.to_numpy(object)))
+            return
+        if column.dtype.kind not in "iuf":
+            column = pd.to_numeric(column.astype(str).str.replace(",", "."), errors="coerce")
+        self._parts.append((numbers := column.to_numpy(float), numbers))
 
-    def add_parts(
-        self, day: np.ndarray, days: np.ndarray, clock: np.ndarray, clocks: np.ndarray
-    ) -> None:
-        """A date and a clock, each as codes and texts. Few differ, so they are read apart."""
-        since = np.append(_dates("1970-01-01 " + clocks)[0], np.nan)[clock]
+    def add_parts(self, dates: Coded, clocks: Coded) -> None:
+        """Few dates and few clocks differ, so they are read apart."""
+        (day, days), (clock, hours) = dates, clocks
+        since = np.append(_dates("1970-01-01 " + hours)[0], np.nan)[clock]
         first, second = _dates(days)
         times = np.append(first, np.nan)[day] + since
         others = times if first is second else np.append(second, np.nan)[day] + since
         # Some parts mean nothing alone, such as "pm".
         if len(rest := np.flatnonzero(np.isnan(since) & (day >= 0) & (clock >= 0))):
-            first, second = _dates(days[day[rest]] + " " + clocks[clock[rest]])
+            first, second = _dates(days[day[rest]] + " " + hours[clock[rest]])
             others = others if first is second else others.copy()
             times[rest], others[rest] = first, second
-        self._parts, self._month_first = [times], [others]
+        self._parts = [(times, others)]
 
     def finish(self, line_of: Callable[[int], int]) -> tuple[np.ndarray, str]:
         """All times, NaN where there is none, and how they were read."""
+        first = np.concatenate([a for a, _ in self._parts])
+        how = "dates, in UTC where they name no zone"
         if self.is_number:
-            return self._in_seconds(np.concatenate(self._parts))
-        first = np.concatenate(self._parts)
-        if all(a is b for a, b in zip(self._parts, self._month_first, strict=True)):
-            return first, "dates, in UTC where they name no zone"
-        second, order = np.concatenate(self._month_first), self.reading.dates
-        if order is None:
-            only_day, only_month = (
-                np.isnan(second) & ~np.isnan(first),
-                np.isnan(first) & ~np.isnan(second),
-            )
-            way_out = "say which with --dates day-first or --dates month-first."
-            if only_day.any() and only_month.any():
-                lines = line_of(int(only_day.argmax())), line_of(int(only_month.argmax()))
-                raise InputError(
-                    "line {} has the day first, but line {} the month; ".format(*lines) + way_out
-                )
-            if not (only_day | only_month).any() and (differ := np.abs(first - second) > 0).any():
-                at = int(differ.argmax())
-                days = " or ".join(
-                    f"{pd.Timestamp(t[at], unit='s'):%d %B %Y}" for t in (first, second)
-                )
-                raise InputError(
-                    f"line {line_of(at)}: the date could be {days}, and no other line "
-                    f"settles it; {way_out}"
-                )
-            order = "month-first" if only_month.any() else "day-first"
-        return (
-            first if order == "day-first" else second,
-            f"{order} dates, in UTC where they name no zone",
-        )
+            return self._in_seconds(first)
+        if all(a is b for a, b in self._parts):
+            return first, how
+        second = np.concatenate([b for _, b in self._parts])
+        order = self.reading.dates or _order(first, second, line_of)
+        return first if order == "day-first" else second, f"{order} {how}"
 
     def _in_seconds(self, numbers: np.ndarray) -> tuple[np.ndarray, str]:
         some = numbers[:: max(len(numbers) // 1000, 1)]
         typical = np.median(some[np.isfinite(some)]) if np.isfinite(some).any() else 0
-        unit = self.reading.time_unit or (
-            "ms" if re.search(r"[\W_]ms\b|milli", self.header.lower()) else None
-        )
+        says_ms = re.search(r"[\W_]ms\b|milli", self.header.lower())
+        unit = self.reading.time_unit or ("ms" if says_ms else None)
         if unit == "days":
             seconds = np.round((numbers - _DAYS_TO_1970) * 86400, 3)
             return np.where(np.abs(seconds) < 1e11, seconds, np.nan), "a spreadsheet's day numbers"
@@ -124,16 +92,27 @@ class TimeParser:
                 f"times such as {typical:g} could be seconds, or a spreadsheet's day numbers; "
                 "say which with --time-unit s or --time-unit days."
             )
-        per_second, name = next(
-            ((s, name) for least, s, name in _UNITS if typical >= least), (1, "seconds")
-        )
-        if unit:
-            per_second, name = (1e3, "milliseconds") if unit == "ms" else (1, "seconds")
+        size = {"s": 0, "ms": 1e11}[unit] if unit else max(typical, 0)
+        per_second, name = next((s, name) for least, s, name in _UNITS if size >= least)
         numbers /= per_second
         # A time in another unit than the rest, or one cut short, is off by a factor.
         least = typical / per_second / 9 if typical / per_second > 1e8 else -1e11
         numbers[~((numbers >= least) & (numbers < 1e11))] = np.nan
         return numbers, f"Unix {name}"
+
+
+def _order(first: np.ndarray, second: np.ndarray, line_of: Callable[[int], int]) -> str:
+    """By the dates that can be read only day `first`, or only with the day `second`."""
+    only_day, only_month = np.isnan(second) & ~np.isnan(first), np.isnan(first) & ~np.isnan(second)
+    way_out = "say which with --dates day-first or --dates month-first."
+    if only_day.any() and only_month.any():
+        a, b = line_of(int(only_day.argmax())), line_of(int(only_month.argmax()))
+        raise InputError(f"line {a} has the day first, but line {b} the month; {way_out}")
+    if not (only_day | only_month).any() and (differ := np.abs(first - second) > 0).any():
+        at = int(differ.argmax())
+        days = " or ".join(f"{pd.Timestamp(t[at], unit='s'):%d %B %Y}" for t in (first, second))
+        raise InputError(f"line {line_of(at)}: the date could be {days}; {way_out}")
+    return "month-first" if only_month.any() else "day-first"
 
 
 def _dates(cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

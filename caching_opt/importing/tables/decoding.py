@@ -29,12 +29,7 @@ class TextFile:
         is_marked = self.encoding != "utf-8-sig" or start.startswith(codecs.BOM_UTF8)
         self._is_guess = not (reading.encoding or is_marked)
         self._fallback: str | None = None
-        # An array of small whole numbers starts like UTF-16 or UTF-32 with no mark.
-        wide = (
-            start.decode(self.encoding, "ignore") if self.encoding.endswith(("-le", "-be")) else "0"
-        )
-        is_binary = re.search(r"[\0-\x08]", wide) or not re.search(r"[0-9\r\n]", wide)
-        if (is_binary and not reading.encoding) or (self._is_guess and b"\0" in start[:1000]):
+        if not reading.encoding and _is_binary(start, self.encoding):
             raise InputError("this is not a text file; save it as CSV or .xlsx.")
 
     def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
@@ -59,9 +54,7 @@ class TextFile:
             while block := text.read(size):
                 rest = "" if block.endswith("\n") else text.readline(_LONGEST_LINE)
                 if len(rest) == _LONGEST_LINE:
-                    raise TooLargeError(
-                        f"a line is past the limit of {_LONGEST_LINE:,} characters."
-                    )
+                    raise TooLargeError(f"the limit for a line is {_LONGEST_LINE:,} characters.")
                 yield (block + rest).rstrip("\x1a")
 
     def _mended(self, block: str) -> str:
@@ -72,6 +65,14 @@ class TextFile:
             return block
         data = block.encode(errors="surrogateescape")
         return data.decode(self._fallback, _ERRORS.get(self._fallback, "strict"))
+
+
+def _is_binary(start: bytes, encoding: str) -> bool:
+    if not encoding.endswith(("-le", "-be")):
+        return encoding == "utf-8-sig" and b"\0" in start[:1000]
+    # An array of small whole numbers starts like UTF-16 or UTF-32 with no mark.
+    text = start.decode(encoding, "ignore")
+    return bool(re.search(r"[\0-\x08]", text) or not re.search(r"[0-9\r\n]", text))
 
 
 def _has_strays(block: str) -> bool:
@@ -91,9 +92,8 @@ def _code_page(block: bytes, reading: Reading) -> str:
         reading.warn("it is UTF-8 but for some stray bytes, which are kept in the form \\xff.")
         return "UTF-8"
     words = block[: 2**22].replace(b",", b" ").replace(b";", b" ").split() or [block]
-    sample = (
-        b" ".join(dict.fromkeys(word for word in words if not word.isascii()))[:20_000] or block
-    )
+    foreign = dict.fromkeys(word for word in words if not word.isascii())
+    sample = b" ".join(foreign)[:20_000] or block
     # Western words have few accents each. On a few labels, that beats any statistics.
     is_western = sum(byte > 127 for byte in sample) <= 0.5 * len(sample.replace(b" ", b""))
     best = None if is_western else from_bytes(sample, cp_isolation=_CODE_PAGES).best()

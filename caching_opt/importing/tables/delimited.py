@@ -31,6 +31,9 @@ class Row(NamedTuple):
             cells.pop()
         return cells
 
+    def padded(self, width: int) -> list[str]:
+        return [*(self.cells or []), *[""] * width][:width]
+
     def cell(self, column: int) -> str:
         """Empty past the end of the row."""
         return "".join((self.cells or [])[column : column + 1])
@@ -68,19 +71,12 @@ def parse_clean(
             )
     except (ValueError, Warning):
         return None
-    is_clean = len(frame) == text.count("\n") and not any(
-        map(str.strip, frame.pop(width).cat.categories)
-    )
-    if not is_clean:
+    if len(frame) != text.count("\n") or any(map(str.strip, frame.pop(width).cat.categories)):
         return None
-    coded = {
-        column: _as_categories(np.ascontiguousarray(frame[column].to_numpy(), kind))
-        for column, kind in fixed.items()
-    }
-    if failed := [column for column, categories in coded.items() if categories is None]:
-        return parse_clean(text, delimiter, width, {**lengths, **dict.fromkeys(failed)}, numbers)
-    for column, categories in coded.items():
-        frame[column] = categories
+    for n, kind in fixed.items():
+        if (coded := _as_categories(np.ascontiguousarray(frame[n].to_numpy(), kind))) is None:
+            return parse_clean(text, delimiter, width, {**lengths, n: None}, numbers)
+        frame[n] = coded
     return frame
 
 

@@ -7,7 +7,7 @@ from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.labels import is_corner, is_header, names_remarks
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.table import MAX_CELLS, Table, too_many_cells
+from caching_opt.importing.tables.table import Table, check_cell_count
 from caching_opt.problem.errors import InputError
 
 
@@ -22,8 +22,7 @@ def all_rows(table: Table, reading: Reading, is_heading: Callable[[list[str]], b
     for row in table.rows():
         if row.cells is None:
             raise InputError(f"row {row.line}: a quote is out of place or never closed.")
-        if (cells := cells + len(row.cells)) > MAX_CELLS:
-            raise too_many_cells()
+        check_cell_count(cells := cells + len(row.cells))
         words = table.comment(row)
         # Excel's hint at the delimiter, and the fences of a Markdown code block.
         if words is None and any(row.cells) and not re.fullmatch(r"sep=.?|```\w*", row.cells[0]):
@@ -46,15 +45,9 @@ def all_rows(table: Table, reading: Reading, is_heading: Callable[[list[str]], b
 def without_margin(rows: list[Row]) -> tuple[list[Row], int]:
     """Drop the empty columns on the left, and count them. A title there moves along."""
     starts = [next(n for n, cell in enumerate(row.filled) if cell) for row in rows]
-    is_lone = [
-        len(row.filled) == n + 1 and not is_value(row.filled[n])
-        for row, n in zip(rows, starts, strict=True)
-    ]
-    margin = min((n for n, lone in zip(starts, is_lone, strict=True) if not lone), default=0)
-    return [
-        Row(row.line, (row.cells or [])[min(n, margin) :])
-        for row, n in zip(rows, starts, strict=True)
-    ], margin
+    pairs = list(zip(rows, starts, strict=True))
+    margin = min((n for row, n in pairs if row.filled[n + 1 :] or is_value(row.cell(n))), default=0)
+    return [Row(row.line, (row.cells or [])[min(n, margin) :]) for row, n in pairs], margin
 
 
 def without_titles(role: str, rows: list[Row], reading: Reading, users: int | None) -> list[Row]:
@@ -74,8 +67,7 @@ def without_titles(role: str, rows: list[Row], reading: Reading, users: int | No
                 break
             raise InputError(
                 f'row {rows[0].line}, "{words[0][:60]}", could be a title or a user with '
-                "no demand; "
-                "delete it, or keep it with --demand-labels rows."
+                "no demand; delete it, or keep it with --demand-labels rows."
             )
         reading.say(f'skipped row {rows[0].line} as a title: "{" ".join(words)[:60]}".')
         rows = rows[1:]
@@ -104,6 +96,5 @@ def rectangle(rows: list[Row], is_text: bool) -> tuple[list[int], list[list[str]
         if is_text and len(cells) < needed:
             full = rows[widths.index(width)].line
             raise InputError(f"row {row.line} has {len(cells)} cells, but row {full} has {width}.")
-    if len(rows) * width > MAX_CELLS:  # A sheet does not store the empty ends of its rows.
-        raise too_many_cells()
+    check_cell_count(len(rows) * width)  # A sheet does not store the empty ends of its rows.
     return [row.line for row in rows], [(cells + [""] * width)[:width] for cells in grid]

@@ -1,4 +1,4 @@
-"""Telling a matrix's labels from its data."""
+"""Telling a matrix's labels and remarks from its data."""
 
 import re
 from collections.abc import Sequence
@@ -22,6 +22,12 @@ FIRST_END, SECOND_END = (re.compile(rf"(?=..){_NODE}[{end}]") for end in ("1a", 
 _SERVES, _ASKS = re.compile(r"(server|cache|helper)s?"), re.compile(r"(client|user|customer)s?")
 _DOWN, _ACROSS = re.compile(r"[↓⬇▼]|\brows?\b"), re.compile(r"[→➡►▶]|->|\bcol(umn)?s?\b")
 _REMARKS = re.compile(r"(remark|note|comment|description|annotation|memo)s?")
+_WHO = r"(user|client|node|host|device|receiver|customer|ue)"
+# Any other word may be the name of a file.
+_LABELS = re.compile(rf"{_WHO}s?(name|label)?|name|label|indexlevel0")
+_IDS = re.compile(rf"{_WHO}?id|{_WHO}(no|number)")
+# A spreadsheet's errors, and numbers with a unit or a typo, are faults and no remarks.
+_FAULTY = re.compile(r"#[A-Z/0]+[!?]?|(?!(\d+\.){3}\d)[-+~<>$€£]?\s?[\d.,]+\s?\S{0,6}")
 
 
 def is_corner(cell: str) -> bool:
@@ -32,17 +38,17 @@ def rows_send(corner: str) -> bool | None:
     """Whether a corner such as `from\\to` makes each row a sender. `None` if it does not say."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=from|.src)(?=to|dst))|_", " ", corner).casefold()
     words = re.findall(r"[^\W\d]+", text)
-    sides = [
-        bool(SENDER.fullmatch(w)) for w in words if SENDER.fullmatch(w) or RECEIVER.fullmatch(w)
-    ]
-    if not sides and any(map(_SERVES.fullmatch, words)) and any(map(_ASKS.fullmatch, words)):
-        sides = [
-            bool(_SERVES.fullmatch(w)) for w in words if _SERVES.fullmatch(w) or _ASKS.fullmatch(w)
-        ]
+    for sender, receiver in ((SENDER, RECEIVER), (_SERVES, _ASKS)):
+        ends = [word for word in words if sender.fullmatch(word) or receiver.fullmatch(word)]
+        sides = [bool(sender.fullmatch(word)) for word in ends]
+        if len(set(sides)) >= 1 + (sender is _SERVES):
+            break
+    else:
+        return None
     # The rows are named first, unless arrows or words say otherwise. "from → to" does not.
     down, across = _DOWN.search(text), _ACROSS.search(text)
     is_turned = bool(across and (across.start() < down.start() if down else len(set(sides)) == 1))
-    return sides[0] != is_turned if sides else None
+    return sides[0] != is_turned
 
 
 def names_files(cell: str) -> bool:
@@ -138,3 +144,77 @@ def _unclear(side: str, cells: Sequence[str], flag: str) -> InputError:
         f"the first {side} ({', '.join(cells[:4])}, ...) could be labels or data; "
         f"say which have labels with {flag} none, rows, columns or both."
     )
+
+
+def arrange(grid: Grid, is_delay: bool, may_have_labels: bool) -> tuple[list[int], list[int]]:
+    """The columns to keep, with that of the labels first, and the columns to skip."""
+    top, every = grid[0], range(len(grid[0]))
+    if len(grid) < 2:
+        return list(every), []
+    body = list(zip(*grid[1:], strict=True))
+    words = [n for n in every if _is_words(body[n])]
+    above_numbers = [top[n] for n in every if n not in words]
+    has_header = bool(above_numbers) and (
+        is_header(["x", *above_numbers]) or any(names_labels(top[n]) for n in every)
+    )
+    columns = body if has_header else list(zip(*grid, strict=True))
+    unique = [n for n in every if all(columns[n]) and len(set(columns[n])) == len(columns[n])]
+    names = [plain_name(cell) if has_header else "" for cell in top]
+
+    def is_named(n: int) -> bool:
+        if is_delay and n not in words:  # A node may be called "host".
+            return bool(names_labels(names[n])) and set(columns[n]) == set(top) - {top[n]}
+        return names_labels(names[n]) and (n in words or all(map(str.isdecimal, columns[n])))
+
+    remarks = [n for n in every if names_remarks(names[n]) and _may_be_remarks(columns[n])]
+    named = [n for n in unique if is_named(n)]
+    # pandas and R put row numbers under an empty corner.
+    is_numbered = not top[0] and all(map(str.isdecimal, body[0]))
+    is_left = 0 not in remarks and (
+        not all(map(is_value, columns[0])) or is_corner(top[0]) or not top[0]
+    )
+    is_group = 0 in words and 0 not in unique and not names_labels(top[0])
+    if is_left and not ((is_numbered or is_group) and named and not is_delay):
+        label = 0
+    else:
+        label = next(iter(named or [n for n in words if n in unique and n not in remarks]), 0)
+    if not may_have_labels:
+        label = 0
+    skipped = [
+        n
+        for n in every
+        if (n != label or n in remarks)
+        and (
+            n in remarks
+            or (n in words and (has_header or n == every[-1]) and not _has_number(columns[n]))
+            or (n in named and bool(_IDS.fullmatch(names[n])))
+            or (n == 0 and is_numbered and label > 0)
+        )
+    ]
+    kept = [n for n in dict.fromkeys([label, *every]) if n not in skipped]
+    return (kept, skipped) if set(kept) - set(words) else (list(every), [])
+
+
+def names_labels(cell: str) -> bool:
+    return bool(_LABELS.fullmatch(plain_name(cell)) or _IDS.fullmatch(plain_name(cell)))
+
+
+def _may_be_remarks(cells: tuple[str, ...]) -> bool:
+    """One remark in words is enough, as another may be a bare number."""
+    return not any(cells) or any(_is_words((cell,)) for cell in cells)
+
+
+def _is_words(cells: tuple[str, ...]) -> bool:
+    words = 0
+    for cell in cells:
+        if cell and not is_value(cell):
+            if _FAULTY.fullmatch(cell):
+                return False
+            words += 1
+        elif (words := words - _has_number((cell,))) < -3:  # Most columns end here.
+            return False
+    return words > 0
+
+
+def _has_number(cells: tuple[str, ...]) -> bool:
+    return any(is_value(cell) and any(map(str.isdigit, cell)) for cell in cells)

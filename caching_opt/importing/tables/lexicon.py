@@ -149,11 +149,8 @@ def _look_up(
             at = np.int64(slots[np.uint32(slot)])
             if at == 0:
                 at, slots[slot] = np.int64(used), used
-                records[at], records[at + 1], records[at + 2] = (
-                    known + added,
-                    end - first,
-                    cells[n, 2],
-                )
+                records[at], records[at + 1] = known + added, end - first
+                records[at + 2] = cells[n, 2]
                 new[added], added, used = n, added + 1, used + 3
                 for offset in range(first, end, 8):
                     records[used], used = _word(anywhere, offset, end), used + 1

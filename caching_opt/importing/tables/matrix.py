@@ -9,14 +9,13 @@ import pandas as pd
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.grid import all_rows, rectangle, without_margin, without_titles
 from caching_opt.importing.tables.labels import (
+    arrange,
     find_labels,
     is_corner,
     is_header,
     names_files,
-    rows_send,
 )
 from caching_opt.importing.tables.numbers import is_value, parse_numbers, refuse_values
-from caching_opt.importing.tables.side_columns import arrange
 from caching_opt.importing.tables.table import Numbers, Table
 from caching_opt.importing.tables.triangle import filled_out, with_diagonal
 from caching_opt.problem.errors import InputError
@@ -33,9 +32,9 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
     `users` is the number of rows expected, if that is known.
     """
     if isinstance(table, Numbers):
-        values, width = table.values.astype(float), table.values.shape[1]
-        check_values(values, role, lambda n: f"row {n // width + 1}, column {n % width + 1}", True)
-        reading.say(f"a {len(values):,} × {width:,} matrix with no labels.")
+        values, m = table.values.astype(float), table.values.shape[1]
+        check_values(values, role, lambda n: f"row {n // m + 1}, column {n % m + 1}", True)
+        reading.say(f"a {len(values):,} × {m:,} matrix with no labels.")
         return pd.DataFrame(values, copy=False)
     is_delay = role == "delay"
     stated = reading.delay_labels if is_delay else reading.demand_labels
@@ -71,12 +70,8 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
         header, column = stated in ("columns", "both"), stated in ("rows", "both")
     else:
         header, column = find_labels(grid, f"--{role}-labels", is_delay, users)
-    cells = np.array(grid, object)
-    body, names, index = (
-        cells[int(header) :, int(column) :],
-        cells[0, int(column) :],
-        cells[int(header) :, 0],
-    )
+    top, left, cells = int(header), int(column), np.array(grid, object)
+    body, names, index = cells[top:, left:], cells[0, left:], cells[top:, 0]
     if not body.size:
         raise InputError("there are labels, but no numbers.")
     if header and column and names_files(grid[0][0]) and not (is_delay or reading.demand_rows):
@@ -95,37 +90,17 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
     check_values(values, role, place, False)
     frame = pd.DataFrame(
         values,
-        _axis(index, "row", lines[int(header) :]) if column else None,
-        _axis(names, "column", numbers[int(column) :]) if header else None,
+        _axis(index, "row", lines[top:]) if column else None,
+        _axis(names, "column", numbers[left:]) if header else None,
     )
     labels = ("no", "row", "column", "row and column")[2 * header + column]
     reading.say(
         f"{table.description}{', with decimal commas' * (decimal == ',')}; a "
         f"{len(body):,} × {len(names):,} matrix with {labels} labels."
     )
-    return (
-        _by_receiver(with_diagonal(frame, reading), grid[0][0] * (header and column), reading)
-        if is_delay
-        else frame
-    )
-
-
-def _by_receiver(frame: pd.DataFrame, corner: str, reading: Reading) -> pd.DataFrame:
-    """Turned over if its corner makes each row a sender, and no flag says what the rows are."""
-    if reading.delay_rows:
-        return frame
-    if is_turned := rows_send(corner):
-        reading.say(f'its corner says "{corner[:40]}", so each row is read as a sender.')
-    elif (
-        is_turned is None
-        and re.search(r"\w\s*[\\/|→>]+\s*\w", corner)
-        and not frame.equals(frame.T)
-    ):
-        reading.warn(
-            f'each row is read as a receiver. If "{corner[:40]}" in its corner means the '
-            "opposite, use --delay-rows senders."
-        )
-    return frame.T if is_turned else frame
+    frame = with_diagonal(frame, reading) if is_delay else frame
+    frame.attrs = {"corner": grid[0][0]} if is_delay and header and column else {}
+    return frame
 
 
 def check_values(
@@ -142,12 +117,7 @@ def check_values(
 
 def _axis(labels: np.ndarray, side: str, numbers: list[int]) -> pd.Index:
     axis = pd.Index(labels, dtype=object)
-    for wrong, cause in (
-        (axis == "", "has no label"),
-        (axis.duplicated(), 'repeats the label "{}"'),
-    ):
-        if wrong.any():
-            raise InputError(
-                f"{side} {numbers[wrong.argmax()]} {cause.format(axis[wrong.argmax()])}."
-            )
+    for n in np.flatnonzero((axis == "") | axis.duplicated()):
+        cause = f'repeats the label "{axis[n]}"' if axis[n] else "has no label"
+        raise InputError(f"{side} {numbers[n]} {cause}.")
     return axis

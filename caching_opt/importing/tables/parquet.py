@@ -10,7 +10,7 @@ import pandas as pd
 from caching_opt.formats.binary import whole
 from caching_opt.importing.tables.containers import check_unpacked
 from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.table import MAX_CELLS, Chunk, Table, Wanted, too_many_cells
+from caching_opt.importing.tables.table import Chunk, Table, Wanted, check_cell_count
 from caching_opt.problem.errors import InputError
 
 
@@ -34,8 +34,7 @@ class Parquet(Table):
         check_unpacked(path, max(stored, 4 * self._cells))
 
     def check_cells(self, lines: float = math.inf) -> None:
-        if self._cells > MAX_CELLS:
-            raise too_many_cells()
+        check_cell_count(self._cells)
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
         yield Row(0, self._names)

@@ -19,6 +19,8 @@ FEW_COLUMNS = 12
 HEAD_LINES, HEAD_SIZE = 200, 2**18
 COMMENT = re.compile(r"([#%]+|#[A-Z][\w-]+:) ")
 _TYPE = re.compile(r"(?<=\w):\s*(token|float|double|u?int|integer|long|str|string|text)(\d*|_seq)$")
+# Codes, with -1 for an empty cell, and the text that each stands for.
+Coded = tuple[np.ndarray, np.ndarray]
 
 
 class Chunk(NamedTuple):
@@ -64,6 +66,11 @@ class Table:
         for row in (row for row in self.rows() if row.cells is None):
             raise InputError(f"line {row.line}: a quote is out of place or never closed.")
         raise InputError("all its cells are empty.")
+
+    @cached_property
+    def data(self) -> list[Row]:
+        """Those of the first rows that are no comments."""
+        return [row for row in self.head if self.comment(row) is None]
 
     def first_rows(self, count: int) -> list[Row]:
         return list(islice((row for row in self.rows(HEAD_SIZE) if row.filled), count))
@@ -111,14 +118,15 @@ class Numbers(Table):
             yield Row(line, ["" if x != x else repr(x).removesuffix(".0") for x in row.tolist()])
 
 
-def too_many_cells() -> TooLargeError:
-    return TooLargeError(f"the limit for a table is {MAX_CELLS:,} cells; use .npy or .mat.")
+def check_cell_count(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise TooLargeError(f"the limit for a table is {MAX_CELLS:,} cells; use .npy or .mat.")
 
 
 def chunk_of(rows: list[Row], width: int) -> Chunk:
     fits = [row.cells is not None and not any(row.cells[width:]) for row in rows]
     good = [row for row, fit in zip(rows, fits, strict=True) if fit]
-    cells = np.array([[*(row.cells or []), *[""] * width][:width] for row in good], object)
+    cells = np.array([row.padded(width) for row in good], object)
     frame = pd.DataFrame(cells.reshape(-1, width), [row.line for row in good], dtype=object)
     return Chunk(frame, [row.line for row, fit in zip(rows, fits, strict=True) if not fit])
 

@@ -16,8 +16,8 @@ from caching_opt.importing.tables.table import (
     Sheet,
     Table,
     Wanted,
+    check_cell_count,
     chunk_of,
-    too_many_cells,
 )
 from caching_opt.problem.errors import InputError, TooLargeError
 
@@ -47,8 +47,7 @@ class Text(Table):
     def check_cells(self, lines: float = math.inf) -> None:
         cells = 0
         for line, text in self.blocks(HEAD_SIZE):
-            if (cells := cells + count_cells(text, self.delimiter)) > MAX_CELLS:
-                raise too_many_cells()
+            check_cell_count(cells := cells + count_cells(text, self.delimiter))
             if line + text.count("\n") > lines:
                 break
 

@@ -12,10 +12,8 @@ from caching_opt.importing.tables.numbers import is_value
 def steps(rows: list[Row]) -> list[Row]:
     """The rows below any title or header, if each is one cell longer than the last, or shorter."""
     lengths = np.diff([len(row.filled) for row in rows])
-    start = max(
-        (n + 1 for n, row in enumerate(rows[:30]) if row.filled[1:] and is_header(row.filled)),
-        default=0,
-    )
+    headers = [n for n, row in enumerate(rows[:30]) if row.filled[1:] and is_header(row.filled)]
+    start = max(headers, default=-1) + 1
     # A header of numbers, a title of one word or the number of nodes may be left above them.
     for first in (start, start + 1):
         if set(lengths[first:]) in ({1}, {-1}) and (first == start or len(rows) > first + 2):
@@ -29,37 +27,21 @@ def filled_out(rows: list[Row], reading: Reading) -> list[Row]:
         return rows
     cells = [row.filled for row in body]
     is_lower, shortest = len(cells[0]) < len(cells[-1]), min(map(len, cells))
-    left, stated = [row[0] for row in cells], reading.delay_labels
-    has_labels = (
-        stated in ("rows", "both") if stated else not all(map(is_value, left)) or shortest == 2
-    )
-    # A lone label is the node at the tip, unless the rows below it end with the diagonal.
-    if (
-        has_labels
-        and is_lower
-        and shortest == 1
-        and not any(row[-1].strip("0.,") for row in cells[1:])
-    ):
-        return (
-            rows
-            if len(body) < 3
-            else filled_out([row for row in rows if row is not body[0]], reading)
-        )
-    # Two rows, or rows with empty ends, may be a whole matrix that lacks some links.
-    is_unsure = (len(body) < 3 and not reading.has_base) or len(
-        {len(row.cells or []) for row in body}
-    ) == 1
-    if shortest > 1 + has_labels or (
-        not is_lower and is_unsure and len({"".join(row[has_labels:][:1]) for row in cells}) > 1
-    ):
+    has_labels = shortest == 2 or not all(is_value(row[0]) for row in cells)
+    has_labels = reading.delay_labels in ("rows", "both") if reading.delay_labels else has_labels
+    edge = {"".join(row[-1:] if is_lower else row[has_labels:][:1]) for row in cells[is_lower:]}
+    # A lone word is the first node, or a title if the rows below it end with the diagonal.
+    if has_labels and len(cells[0]) == 1 and not "".join(edge).strip("0.,"):
+        return filled_out([row for row in rows if row is not body[0]], reading)
+    # Two rows, or rows with empty ends, may be a whole matrix that lacks some cells.
+    is_padded = len({len(row.cells or []) for row in body}) == 1
+    is_unsure = not is_lower and (is_padded or (len(body) < 3 and not reading.has_base))
+    if shortest > 1 + has_labels or (is_unsure and len(edge) > 1):
         return rows
     square = []
     for row, own in zip(body, cells, strict=True):
-        gap, at = (
-            ["nan"] * (len(body) + has_labels - len(own)),
-            len(own) if is_lower else has_labels,
-        )
-        square.append(Row(row.line, [*own[:at], *gap, *own[at:]]))
+        at, gap = len(own) if is_lower else has_labels, len(body) + has_labels - len(own)
+        square.append(Row(row.line, [*own[:at], *["nan"] * gap, *own[at:]]))
     return [row for row in rows[: -len(body)] if row.filled[1:]] + square
 
 
@@ -88,10 +70,8 @@ def mirrored(delay: np.ndarray, reading: Reading) -> np.ndarray:
     zeros = None if half or len(delay) < 3 else _only_half(delay != 0)
     if not (half := half or zeros):
         return delay
-    is_given = (
-        np.tri(len(delay), dtype=bool) if half == "lower" else np.tri(len(delay), dtype=bool).T
-    )
-    delay = np.where(is_given, delay, delay.T)
+    given = delay if half == "lower" else delay.T
+    delay = np.tril(given) + np.tril(given, -1).T
     text = f"only its {half} half is filled in, so each delay counts both ways."
     if zeros or np.isnan(delay).sum() > np.isnan(delay.diagonal()).sum():
         reading.warn(f"{text} If the links go one way only, write inf in the other half.")

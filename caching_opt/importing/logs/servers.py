@@ -1,6 +1,7 @@
-"""The Common and Combined Log Formats, with any fields before or after.
+"""Servers' logs with fixed fields and no header.
 
-The seven fields are: host ident authuser [time] "method URL protocol" status bytes.
+Common and Combined, with any fields before or after: host ident authuser [time] "method URL
+protocol" status bytes. Squid: time elapsed client code/status bytes method URL, and then more.
 """
 
 import re
@@ -25,6 +26,10 @@ _LINE = (
 _NAMES = ["host", "ident", "authuser", "time", "url", "status", "bytes"]
 # A list of proxies is one field, and starts with the client.
 _FIELD = re.compile(r'"((?:[^"\\]|\\.)*)"|([^\s,]+(?:,\s?[^\s,]+)*)')
+_SQUID_NAMES = ["time", "elapsed", "client", "status", "bytes", "method", "url", "ident"]
+_SQUID_ROLES = {"time": 0, "user": 2, "status": 3, "size": 4, "method": 5, "file": 6}
+_SQUID = r" *(\d+(?:\.\d+)?) +(-?\d+) +(\S+) +([A-Z_]+/\d+)\S* +(\d+|-) +(\S+) +(\S+) +(\S+)"
+_SQUID = _SQUID.replace(" ", r"[ \t]") + r"[^\n]*"
 
 
 def common_layout(table: Text, reading: Reading) -> Layout | None:
@@ -105,3 +110,13 @@ def _check_host(layout: Layout, host: int, reading: Reading) -> None:
                 f"the users are the hosts in column {host + 1}. If those are proxies, "
                 f"use --user-column {n + 1}."
             )
+
+
+def squid_layout(table: Text) -> Layout | None:
+    line = re.compile(_SQUID)
+    if not mostly(table.lines, line.match):
+        return None
+    sample = [list(found.groups()) for found in map(line.match, table.lines) if found]
+    return Layout(
+        "Squid's native log", _SQUID_NAMES, sample, lambda _: table.matches(_SQUID), _SQUID_ROLES
+    )
