@@ -83,9 +83,8 @@ def check_instance_size(path: Path, users: int, files: int) -> None:
 
 def _json_bytes(values: np.ndarray) -> float:
     """About how long the array is in JSON, from a sample."""
-    sample = values.flat[
-        np.random.default_rng(0).integers(values.size, size=min(values.size, 10**5))
-    ]
+    picks = np.random.default_rng(0).integers(values.size, size=min(values.size, 10**5))
+    sample = values.flat[picks]
     return len(json.dumps(sample.tolist()).replace("Infinity", "null")) / len(sample) * values.size
 
 
@@ -95,9 +94,7 @@ def _check_bytes(path: Path, size: float) -> None:
 
 
 def _npz_keys(path: Path) -> dict[str, Any]:
-    keys: dict[str, Any] = {
-        key: array.item() if array.ndim == 0 else array for key, array in read_npz(path).items()
-    }
+    keys: dict[str, Any] = {key: a if a.ndim else a.item() for key, a in read_npz(path).items()}
     if isinstance(keys.get("meta"), str):
         with located("meta"):
             keys["meta"] = parse_json(keys["meta"])

@@ -87,12 +87,8 @@ def check_depth(value: Any) -> None:
     """Refuse lists and mappings so deep that copying or pickling them would overflow the stack."""
     level = [value]
     for _ in range(MAX_DEPTH + 1):
-        level = [
-            item
-            for parent in level
-            if isinstance(parent, dict | list)
-            for item in (parent.values() if isinstance(parent, dict) else parent)
-        ]
+        parents = (parent for parent in level if isinstance(parent, dict | list))
+        level = [item for p in parents for item in (p.values() if isinstance(p, dict) else p)]
     if level:
         raise TooLargeError(_TOO_DEEP)
 

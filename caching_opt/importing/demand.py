@@ -76,17 +76,14 @@ def _long_form(table: Table, reading: Reading) -> Records:
         )
     log.roles["count"] = count
     if not log.header:
-        log.chunks = partial(
-            table.chunks, (records_of(table) or table.head)[0].line - 1, len(log.cells)
-        )
+        first = (records_of(table) or table.head)[0].line
+        log.chunks = partial(table.chunks, first - 1, len(log.cells))
     found = Gathered(log, Wanted(text=list(log.roles.values())))
     if found.broken:
         raise InputError(f"row {found.broken[0]} has too many cells, or a stray quote.")
-    (user, users), (file, files), (counts, _) = (
-        found.columns[r] for r in ("user", "file", "count")
-    )
+    (user, users), (file, files) = found.columns["user"], found.columns["file"]
     kept = (user >= 0) & (file >= 0)
-    for n in np.flatnonzero(~kept & ((user >= 0) | (file >= 0) | (counts >= 0))):
+    for n in np.flatnonzero(~kept & ((user >= 0) | (file >= 0) | (found.columns["count"][0] >= 0))):
         merged = " If cells are merged, unmerge and fill them." * isinstance(table, Sheet)
         raise InputError(f"row {found.line_of(int(n))} has no user or no file.{merged}")
 
@@ -101,6 +98,5 @@ def _long_form(table: Table, reading: Reading) -> Records:
     )
     if "size" not in log.roles:
         return records
-    return with_sizes(
-        records, found.amounts("size", kept, reading, table.delimiter), kept[kept], reading
-    )
+    sizes = found.amounts("size", kept, reading, table.delimiter)
+    return with_sizes(records, sizes, kept[kept], reading)

@@ -76,13 +76,7 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
                 "If they are missing measurements, use --zeros-missing."
             )
     delay[np.isnan(delay)] = np.inf
-    if found and not reading.has_base:
-        for node in nodes[np.isinf(delay.diagonal()) | (delay.diagonal() == 0)]:
-            raise InputError(
-                f'this list of links has no delay from the base station to "{node}". Give that as '
-                "--base-delay D, or name the node that has all files with --origin NODE."
-            )
-    return _with_base_station(pd.DataFrame(delay, nodes, nodes), reading)
+    return _with_base_station(pd.DataFrame(delay, nodes, nodes), bool(found), reading)
 
 
 def _by_receiver(delay: np.ndarray, corner: str, reading: Reading) -> np.ndarray:
@@ -99,7 +93,7 @@ def _by_receiver(delay: np.ndarray, corner: str, reading: Reading) -> np.ndarray
     return delay.T if is_turned else delay
 
 
-def _with_base_station(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
+def _with_base_station(frame: pd.DataFrame, is_list: bool, reading: Reading) -> pd.DataFrame:
     base = pd.Series(np.diagonal(frame), frame.index)
     if reading.base_delay is not None:
         base[:] = number(reading.base_delay, "--base-delay", positive=True)
@@ -108,11 +102,11 @@ def _with_base_station(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
         origin = _origin(frame.index, str(reading.origin))
         base, frame = frame[origin].drop(origin), frame.drop(index=origin, columns=origin)
         reading.say(f"node {origin} is the base station, which leaves {len(frame):,} nodes.")
-    elif 2 * ((base == 0) | np.isinf(base)).sum() > len(base):
+    elif (lacking := (base == 0) | np.isinf(base)).mean() > (0 if is_list else 0.5):
+        cause = "it has" if is_list else "its diagonal is mostly zero or empty, so it has"
         raise InputError(
-            "the diagonal is mostly zero or empty, but must hold each user's delay from the base "
-            "station. Give that as --base-delay D, or name the node that has all files "
-            "with --origin NODE."
+            f'{cause} no delay from the base station to "{lacking.idxmax()}". Give that as '
+            "--base-delay D, or name the node that has all files with --origin NODE."
         )
     if frame.empty:
         raise InputError("there is no node besides the origin.")
@@ -122,15 +116,11 @@ def _with_base_station(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
 
 
 def _origin(nodes: pd.Index, name: str) -> Any:
-    if has_labels(nodes):
-        if name not in nodes:
-            raise unknown("--origin", name, nodes[:20])
-        return name
-    if not name.isdecimal() or int(name) >= len(nodes):
-        raise InputError(
-            f"--origin {name}: the nodes have no labels, and are numbered 0 to {len(nodes) - 1}."
-        )
-    return int(name)
+    if has_labels(nodes) and name not in nodes:
+        raise unknown("--origin", name, nodes[:20])
+    if not has_labels(nodes) and not (name.isdecimal() and int(name) < len(nodes)):
+        raise InputError(f"--origin {name}: the nodes are numbered 0 to {len(nodes) - 1}.")
+    return name if has_labels(nodes) else int(name)
 
 
 def delays_of(source: Source, table: pd.DataFrame, nodes: pd.Index, reading: Reading) -> np.ndarray:
@@ -159,9 +149,7 @@ def cell_positions(table: pd.DataFrame, reading: Reading) -> np.ndarray:
     else:
         base = np.array([number(x, "--base-position") for x in reading.base_position])[order]
         if base.shape != (2,) or (on_globe and abs(base[0]) > 90):
-            raise InputError(
-                "--base-position takes x and y, or latitude and longitude, as the file does."
-            )
+            raise InputError("--base-position takes x and y, or latitude and longitude.")
         base /= table.attrs["per_unit"]
     # To the micrometre, which hides the last digits of sines and of sums in another order.
     positions = np.round(flatten(points, base) if on_globe else points - base, 9)

@@ -51,9 +51,8 @@ def position_table(source: Source, reading: Reading) -> pd.DataFrame:
     """
     table = open_table(source, reading := reading.about(source))
     rows = all_rows(table, reading, lambda words: bool(_by_header([Row(1, words)])))
-    rows, axes, label, unit, is_xy = _by_header(rows, table.delimiter == " ") or _by_place(
-        rows, reading
-    )
+    found = _by_header(rows, table.delimiter == " ") or _by_place(rows, reading)
+    rows, axes, label, unit, is_xy = found
     if not rows:
         raise InputError("there is a header, but no positions.")
     unit = reading.coordinates or unit
@@ -74,11 +73,8 @@ def position_table(source: Source, reading: Reading) -> pd.DataFrame:
     index = None
     if label is not None:
         index = pd.Index([row.cell(label) for row in rows], dtype=object)
-        if (wrong := index.duplicated() | (index == "")).any():
-            raise InputError(
-                f'row {rows[wrong.argmax()].line}: the label "{index[wrong.argmax()]}" is '
-                "empty or repeated."
-            )
+        for n in np.flatnonzero(index.duplicated() | (index == "")):
+            raise InputError(f'row {rows[n].line}: the label "{index[n]}" is empty or repeated.')
     names = ["latitude", "longitude"] if unit == "degrees" else ["x", "y"]
     per_unit = 1000 if unit == "m" else 1
     labelled = "no labels" if label is None else f"labels in column {label + 1}"
@@ -142,8 +138,6 @@ def _by_place(rows: list[Row], reading: Reading) -> _Columns:
             "no header says what the numbers are; use --coordinates km or m for x and y, "
             "or --coordinates degrees for latitude and longitude."
         )
-    if widths == {3} and not all(
-        row.filled[0].isdigit() or not is_value(row.filled[0]) for row in rows
-    ):
+    if widths == {3} and any(is_value(row.cell(0)) and not row.cell(0).isdigit() for row in rows):
         raise InputError("it has three columns of coordinates; add a header that names x and y.")
     return _Columns(rows, [0, 1], None) if widths == {2} else _Columns(rows, [1, 2], 0)

@@ -72,9 +72,7 @@ def _log(
         if not reading.spread:
             return busiest(records, users, files, reading, ())
         records = dealt(records, reading.spread, whole_number(seed, "seed"))
-        reading.say(
-            f"The requests are dealt to {reading.spread:,} user(s) at random, with seed {seed}."
-        )
+        reading.say(f"Requests are dealt to {reading.spread:,} user(s) at random, by seed {seed}.")
         return busiest(records, None, files, reading, ("user",))
 
 
@@ -106,10 +104,8 @@ def import_instance(
     # Before any file is read, as that may take minutes.
     room = cache_amount(cache_size, None if reading.size_column is None else np.ones(1, int))
     cache_size = room if reading.size_column is None else cache_size
-    if delay or positions:
-        nodes = (
-            read_delay(delay, **options) if delay else read_positions(positions or "", **options)
-        )
+    if place := delay or positions:
+        nodes = (read_delay if delay else read_positions)(place, **options)
 
     if log is not None:
         wanted = _log(log, users, files, seed, reading, needs_times=False).table()
@@ -123,16 +119,15 @@ def import_instance(
         cache_size = cache_amount(cache_size, sizes := np.array(sizes))
         reading.say(f"The sizes of these files add up to {sum(sizes.tolist()):,}.")
     meta: dict[str, Any] = {"family": "imported"}
-    with located(delay or positions or "--setting"):
+    with located(place or "--setting"):
         if nodes is None:
             places = channel.radius * layout(len(wanted), whole_number(seed, "seed"))
             reading.say(
-                f"Users are placed at random in a cell of setting {setting}, with seed {seed}."
+                f"Users are placed at random in a cell of setting {setting}, by seed {seed}."
             )
         else:
-            wanted, chosen = network.pair_up(
-                wanted, nodes.index, log is not None or users is not None, reading
-            )
+            is_sample = log is not None or users is not None
+            wanted, chosen = network.pair_up(wanted, nodes.index, is_sample, reading)
             places = None if delay else network.cell_positions(nodes.loc[chosen], reading)
         if places is None:
             delays = network.delays_of(source_of(delay or "", "delay"), nodes, chosen, reading)

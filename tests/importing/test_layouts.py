@@ -10,8 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import caching_opt as co
-from caching_opt.importing.logs import w3c
-from caching_opt.importing.tables import decoding
 
 SIZES = {"/a.mp4": 5200, "/b.mp4": 910, "/c": 77_000, "/d?x=1": 64}
 _rng = np.random.default_rng(0)
@@ -100,10 +98,8 @@ def counts(instance):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("block", [200, 2**24])
 @pytest.mark.parametrize("server", SERVERS)
-def test_only_gets_count_and_whole_replies_give_the_sizes(write, monkeypatch, server, block):
-    monkeypatch.setattr(decoding, "BLOCK", block)
+def test_only_gets_count_and_whole_replies_give_the_sizes(write, server):
     header, form = SERVERS[server]
     text = lines(form, EVENTS[:40]) + lines(form, EVENTS[:3], verb="POST", size=10**6)
     text += lines(form, EVENTS[40:50], status=304, size=0) + lines(
@@ -116,33 +112,27 @@ def test_only_gets_count_and_whole_replies_give_the_sizes(write, monkeypatch, se
     assert set(instance.cache_size) == {sum(SIZES.values()) // 10}
 
 
-@given(st.integers(0, 2**32), st.sampled_from([" ", "\t"]))
-def test_the_compiled_split_agrees_with_pandas(write, monkeypatch, seed, gap):
-    rng = np.random.default_rng(seed)
-    cells = ["a", "é", "abcdefgh", "abcdefghi", "abcdefgh" * 2, "b" * 30, 'a"b', "-", "x#", "a"]
-    cells += ["", "a b", '"a b"'][: rng.integers(4)]
-    rows = [
-        gap.join(["GET", *rng.choice(cells, rng.choice([1, 2, 2, 2, 2, 3]))]) for _ in range(60)
-    ]
-    rows = [f"GET{gap}u{gap}f"] * 200 + rows + ["", "#Remark: x", *rows[:9]]
-    write("a.log", "\n".join(["#Fields: cs-method c-ip cs-uri", *rows]))
-    monkeypatch.setattr(decoding, "BLOCK", 300)
-    found = []
-    for least in (0, 2**30):
-        monkeypatch.setattr(w3c, "COMPILED_FROM", least)
-        found.append((counts(load("a.log", warn=(said := []).append)), said))
-    assert found[0] == found[1]
+@pytest.mark.parametrize("server", ["iis", "cloudfront", "squid", "common", "table", "json"])
+def test_a_log_too_long_to_read_at_once(write, server):
+    """Megabytes, with labels at the end that are longer than any before."""
+    header, form = SERVERS[server]
+    events = [(user, f"{file}/{'é' * 50}", time) for user, file, time in EVENTS] * 1000
+    events += [("192.0.2.9", "/" + "x" * 200 + end, 1_777_630_000) for end in "ab"]
+    usual, last = lines(form, events[:60], size=1), lines(form, events[-2:], size=1)
+    text = f"{header}\n{usual * 1000}"
+    with pytest.warns(UserWarning, match=f"1 malformed line.*line {text.count(chr(10)) + 1}:"):
+        assert Counter(read(write("a.log", f"{text}cut sho\n{last}"))) == Counter(events)
 
 
-@pytest.mark.parametrize(("block", "compiled"), [(90, 0), (700, 0), (700, 999), (2**24, 2**24)])
-def test_w3c_fields_change_within_a_file(write, monkeypatch, block, compiled):
-    monkeypatch.setattr(w3c, "COMPILED_FROM", compiled)
-    monkeypatch.setattr(decoding, "BLOCK", block)
+@pytest.mark.parametrize("times", [1, 2000])
+def test_w3c_fields_change_within_a_file(write, times):
     other = "#Date: 2026-05-01\n#Fields: c-ip cs-uri-stem time date cs-method\n"
     text = f"{IIS}\n{lines(SERVERS['iis'][1], EVENTS[:20])}{other}"
-    text += lines("{user} {file} {clock} {day} GET", EVENTS[20:40])
-    text += f"#Remark: again\n{IIS}\n2026-05-01 08:00:00 10.0.0.1 GET /a.mp4 - A 200 1\n"
-    with pytest.warns(UserWarning, match="1 malformed line.*line 46"):
+    text += (
+        lines("{user} {file} {clock} {day} GET", EVENTS[20:40]) + f"#Remark: {'x' * 3000}\n" * times
+    )
+    text += f"{IIS}\n2026-05-01 08:00:00 10.0.0.1 GET /a.mp4 - A 200 1\n"
+    with pytest.warns(UserWarning, match=f"1 malformed line.*line {45 + times}"):
         assert read(write("a.log", text + lines(SERVERS["iis"][1], EVENTS[40:]))) == EVENTS
     with pytest.raises(co.InputError, match=r'line 2[23]: the #Fields line lacks "sc-'):
         load("a.log", size_column="sc-bytes")

@@ -95,7 +95,7 @@ def test_a_list_gives_its_matrix(write, seed, nodes, label):
 def test_what_is_unclear_names_its_flag(write, text, message, options, first_row):
     with pytest.raises(co.InputError, match=message):
         delays(write("t.txt", text))
-    assert delays("t.txt", **options)[0] == first_row
+    assert delays("t.txt", warn=[].append, **options)[0] == first_row
 
 
 @pytest.mark.parametrize(

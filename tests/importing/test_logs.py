@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import caching_opt as co
-from caching_opt.importing.tables import decoding
 from tests.importing.forms import FORMS, text
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not UTF-8")
@@ -62,10 +61,16 @@ def test_every_form(write, form, style):
 
 
 @pytest.mark.parametrize("style", TIMES)
-@pytest.mark.parametrize("block", [40, 2**24])
-def test_every_kind_of_time_in_blocks_of_any_size(write, monkeypatch, style, block):
-    monkeypatch.setattr(decoding, "BLOCK", block)
+def test_every_kind_of_time(write, style):
     assert read(write("log.csv.gz", text(rows_of(style)))) == EXPECTED
+
+
+@pytest.mark.parametrize("style", ["day first", "month first", "split"])
+def test_a_date_megabytes_later_settles_the_order(write, style):
+    header, unclear, *others = rows_of(style)
+    unclear[-2] = "x" * 1000
+    found = read(write("log.csv", text([header, *[unclear] * 9000, *others])))
+    assert found == EXPECTED[:1] * 9000 + EXPECTED[1:]
 
 
 def test_columns_without_a_header_or_with_odd_names(write):

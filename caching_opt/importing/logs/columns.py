@@ -3,7 +3,7 @@
 import re
 
 from caching_opt.importing.logs import evidence, names
-from caching_opt.importing.logs.evidence import Cells, mostly
+from caching_opt.importing.logs.evidence import Cells, is_numeric, mostly
 from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.logs.times import looks_like_time
 from caching_opt.importing.reading import Reading
@@ -44,13 +44,12 @@ def find_columns(log: Layout, reading: Reading) -> None:
 
 def _flagged(log: Layout, reading: Reading) -> dict[str, int]:
     roles, known = dict[str, int](), log.known or {}
+    own_names = names.spellings(log.header)
     for role in ("user", "file", "count", "size"):
         given = getattr(reading, f"{role}_column")
         if given is None or (role == "count" and str(given).lower() == "none"):
             continue
-        if role in known and plain_name(str(given)) in {role, "bytes"} - names.spellings(
-            log.header
-        ):
+        if role in known and plain_name(str(given)) in {role, "bytes"} - own_names:
             roles[role] = known[role]
         else:
             roles[role] = asked_column(given, log.header, len(log.cells), f"--{role}-column")
@@ -62,9 +61,8 @@ def _named(log: Layout, role: str) -> int | None:
         return log.known.get(role)
     usual, rare = (names.USER, names.RARE_USER) if role == "user" else (names.FILE, names.RARE_FILE)
     # Web servers write a dash for each user who is not logged in.
-    filled = _only(
-        log, [n for n, c in enumerate(log.cells) if not mostly(c, {"", "-"}.__contains__)]
-    )
+    is_filled = [not mostly(cells, {"", "-"}.__contains__) for cells in log.cells]
+    filled = [name * kept for name, kept in zip(log.header, is_filled, strict=True)]
     found = (find_column(some, known) for some in (filled, log.header) for known in (usual, rare))
     return next((column for column in found if column is not None), None)
 
@@ -94,7 +92,7 @@ def _add_named(log: Layout, reading: Reading) -> None:
     """The method, the status and the count."""
     for role, known in (("method", names.METHOD), ("status", names.STATUS)):
         n = (log.known or {}).get(role, find_column(_only(log, log.spare), known))
-        if n is not None and (role == "status" or mostly(log.cells[n], evidence.VERB.fullmatch)):
+        if n is not None and (role == "status" or evidence.is_verbs(log.cells[n])):
             log.roles[role] = n
     if reading.count_column is None and log.known is None:
         numeric = [n for n in log.spare if mostly(log.cells[n], is_value)]
@@ -110,10 +108,8 @@ def _check_guess(log: Layout, reading: Reading, guessed: list[str]) -> None:
     flags += _NO_USER * (not reading.spread)
     # User, file and time is the usual order, which has always been read with no flag.
     sides = [log.roles[role] for role in guessed]
-    is_usual = not reading.spread and all(
-        log.time and n < log.time[0] and not mostly(log.cells[n], evidence.VERB.fullmatch)
-        for n in sides
-    )
+    is_usual = not reading.spread and bool(log.time) and all(n < log.time[0] for n in sides)
+    is_usual &= not any(evidence.is_verbs(log.cells[n]) for n in sides)
     if cause := next(evidence.against_guess(log, guessed, is_usual), None):
         if not is_usual:
             raise log.refusal(f"it has no header, and {cause}. Number the columns with {flags}")
@@ -127,11 +123,9 @@ def _check_guess(log: Layout, reading: Reading, guessed: list[str]) -> None:
             f"number the columns with {flags}"
         )
     for n in log.spare:
-        if mostly(log.cells[n], evidence.VERB.fullmatch) and len(set(log.cells[n])) > 1:
+        if evidence.is_verbs(log.cells[n]) and len(set(log.cells[n])) > 1:
             reading.warn(f"column {n + 1} holds operations, but every line is a request.")
-    counts = [
-        n for n in log.spare if evidence.is_numeric(log.cells[n]) and set(log.cells[n]) != {"1"}
-    ]
+    counts = [n for n in log.spare if is_numeric(log.cells[n]) and set(log.cells[n]) != {"1"}]
     if counts and guessed and not log.time and reading.count_column is None:
         reading.warn(_NOT_COUNTED.format(counts[0] + 1))
 
@@ -178,4 +172,4 @@ def is_stamp(cell: str) -> bool:
 def _is_short(cells: Cells) -> bool:
     """Whether these are durations."""
     is_time = mostly(cells, is_stamp) or evidence.never_falls(cells)
-    return evidence.is_numeric(cells) and len(cells) > 7 and not is_time
+    return is_numeric(cells) and len(cells) > 7 and not is_time

@@ -8,12 +8,8 @@ from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.logs.times import looks_like_date
 
 Cells = Sequence[str]
-ADDRESS = re.compile(
-    r"\d{1,3}(\.\d{1,3}){3}(:\d+)?|(?=.*::|(.*:){7})[0-9a-f:.]{3,45}", re.IGNORECASE
-)
-VERB = re.compile(
-    r"get|post|head|put|delete|options|patch|connect|gets|set|add|read|write", re.IGNORECASE
-)
+ADDRESS = re.compile(r"(?i)\d{1,3}(\.\d{1,3}){3}(:\d+)?|(?=.*::|(.*:){7})[0-9a-f:.]{3,45}")
+_VERB = re.compile(r"(?i)get|post|head|put|delete|options|patch|connect|gets|set|add|read|write")
 _PATH = re.compile(r"(/|https?://).*|\S+\.(mp[34]|m4s|ts|webm|jpe?g|png|gif|html?|css|js|pdf|zip)")
 _NUMBER, _FRACTION = re.compile(r"[0-9]+(\.[0-9]+)?"), re.compile(r"[0-9]+\.[0-9]*[1-9][0-9]*")
 # With fewer rows, or fewer that repeat a label, a pattern may be chance.
@@ -26,6 +22,10 @@ def mostly(cells: Cells, test: Callable[[str], object]) -> bool:
 
 def is_numeric(cells: Cells) -> bool:
     return mostly(cells, _NUMBER.fullmatch)
+
+
+def is_verbs(cells: Cells) -> bool:
+    return mostly(cells, _VERB.fullmatch)
 
 
 def is_dates(cells: Cells) -> bool:
@@ -90,12 +90,11 @@ def against_guess(log: Layout, guessed: list[str], is_usual: bool) -> Iterator[s
     for role, against in (("file", _against_file), ("user", _against_user)):
         if role in guessed:
             cells, name = log.cells[n := log.roles[role]], f"column {n + 1}"
-            if mostly(cells, VERB.fullmatch):
+            if is_verbs(cells):
                 yield f"{name} holds operations, and no {role}s"
             # Labels such as 4.1 come again, and measurements seldom do.
-            if mostly(cells, _FRACTION.fullmatch) and not (
-                is_usual and 2 * len(set(cells)) < len(cells)
-            ):
+            is_labels = is_usual and 2 * len(set(cells)) < len(cells)
+            if mostly(cells, _FRACTION.fullmatch) and not is_labels:
                 yield f"{name} holds fractions, and no {role}s"
             yield from against(log, cells, name)
 

@@ -2,7 +2,6 @@
 
 import itertools
 from collections import defaultdict
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,6 +15,8 @@ from caching_opt.importing.tables.table import Coded, Wanted
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import MAX_CACHE, MAX_VALUE
 
+_MOST_WAITING = 2**25
+
 
 class Gathered:
     """The `columns` by role, and the lines that are too `broken` to split. Times go to `parser`."""
@@ -25,14 +26,14 @@ class Gathered:
         is_split = parser and len(log.time) == 2
         roles = log.roles | ({"day": log.time[0], "clock": log.time[1]} if is_split else {})
         coders = {role: _Coder() for role in roles}
-        for frame, broken, labels in log.chunks(wanted):
+        for frame, broken in log.chunks(wanted):
             self.broken += broken
             if (blank := is_blank(frame[roles["file"]]).copy()).any():
                 blank[blank] = np.all([is_blank(frame[n][blank]) for n in frame], axis=0)
                 frame = frame[~blank]
             self._lines.append(frame.index)
             for role, coder in coders.items():
-                coder.add(frame[roles[role]], labels)
+                coder.add(frame[roles[role]])
             if parser and not is_split:
                 parser.add(frame[log.time[0]])
         if not self._lines:
@@ -70,36 +71,55 @@ class Gathered:
 
 
 class _Coder:
-    """Turns a column of text, given in chunks, into codes."""
+    """Turns a column of text, given in chunks, into codes.
+
+    Most of the time would go into a Python string for each label of each chunk. So chunks of
+    bytes wait until several can share theirs.
+    """
 
     def __init__(self) -> None:
         self._codes: list[np.ndarray] = []
+        self._waiting: list[np.ndarray] = []
         self._labels: defaultdict[str, int] = defaultdict(itertools.count().__next__)
-        self._own = np.zeros(0, np.int32)
 
-    def add(self, column: pd.Series, shared: list[str] | None = None) -> None:
-        """With `shared`, the cells are positions in it, as in a `Chunk`."""
-        if shared is None:
-            if isinstance(column.dtype, pd.CategoricalDtype):
-                codes, labels = column.cat.codes.to_numpy(), column.cat.categories.to_numpy(object)
-            else:
-                codes, labels = pd.factorize(column.to_numpy(object))
-            self._codes.append(self._look_up(labels)[codes])
+    def add(self, column: pd.Series) -> None:
+        if len(column) and isinstance(column.iloc[0], bytes):
+            self._waiting.append(np.asarray(column, "S"))
+            if sum(cells.nbytes for cells in self._waiting) > _MOST_WAITING:
+                self._flush()
             return
-        if len(self._own) < len(shared):
-            self._own = np.append(self._own, np.full(len(shared), -1, np.int32))
-        cells = column.to_numpy()
-        if len(new := pd.unique(cells[(codes := self._own.take(cells)) < 0])):
-            self._own[new] = self._look_up([shared[n] for n in new.tolist()])
-            codes = self._own.take(cells)
-        self._codes.append(codes)
+        self._flush()
+        codes, labels = column.factorize()
+        self._codes.append(self._look_up(labels.tolist())[codes])
 
-    def _look_up(self, labels: Any) -> np.ndarray:
+    def _flush(self) -> None:
+        if self._waiting:
+            codes, labels = _distinct(np.concatenate(self._waiting))
+            self._codes.append(self._look_up([label.decode() for label in labels.tolist()])[codes])
+            self._waiting = []
+
+    def _look_up(self, labels: list[str]) -> np.ndarray:
         return np.fromiter(map(self._labels.__getitem__, labels), np.int32, len(labels))
 
     def finish(self) -> Coded:
-        """The codes, with -1 for an empty cell, and the labels without their padding."""
+        """The labels lose their padding."""
+        self._flush()
         stripped = np.array([label.strip() or None for label in self._labels], object)
         merged, labels = pd.factorize(stripped)
         codes = np.concatenate(self._codes)
         return codes if len(labels) == len(merged) else merged.astype(np.int32)[codes], labels
+
+
+def _distinct(cells: np.ndarray) -> Coded:
+    """Factorize bytes of one width by a hash of each, and check that no two collide."""
+    cells = np.ascontiguousarray(cells, f"S{-(-cells.itemsize // 8) * 8}")
+    words, hashes = cells.view(np.uint64).reshape(len(cells), -1), np.zeros(len(cells), np.uint64)
+    for word in words.T:
+        hashes = (hashes ^ word) * np.uint64(0x9E3779B97F4A7C15)
+        hashes ^= hashes >> np.uint64(29)
+    codes, distinct = pd.factorize(hashes)
+    example = np.empty(len(distinct), np.int64)
+    example[codes] = np.arange(len(cells))
+    if np.array_equal(words.take(example[codes], axis=0), words):
+        return codes, cells.take(example)
+    return pd.factorize(cells.astype(object))

@@ -33,10 +33,8 @@ class Records(NamedTuple):
         """By a mask, or by positions."""
         if kept.dtype == bool and kept.all():
             return self
-        parts = {name: getattr(self, name) for name in ("user", "file", "count", "time")}
-        return self._replace(
-            **{name: part[kept] for name, part in parts.items() if part is not None}
-        )
+        count, time = (None if part is None else part[kept] for part in (self.count, self.time))
+        return self._replace(user=self.user[kept], file=self.file[kept], count=count, time=time)
 
     def one_by_one(self, purpose: str) -> "Records":
         """A record for each request."""
@@ -78,16 +76,13 @@ def busiest(
     kept, sizes = records, []
     for side, limit in (("user", users), ("file", files)):
         codes, labels = getattr(kept, side), getattr(kept, side + "s")
-        sizes.append(
-            len(labels) if side in whole else np.count_nonzero(np.bincount(getattr(records, side)))
-        )
+        asked = np.count_nonzero(np.bincount(getattr(records, side)))
+        sizes.append(len(labels) if side in whole else asked)
         if limit is None and side in whole:
             continue
         totals = np.bincount(codes, kept.count, len(labels))
-        count = min(
-            len(labels) if limit is None else whole_number(limit, side + "s", 1),
-            int(np.count_nonzero(totals)),
-        )
+        most = len(labels) if limit is None else whole_number(limit, side + "s", 1)
+        count = min(most, int(np.count_nonzero(totals)))
         candidates = np.flatnonzero(totals >= np.sort(totals)[-max(count, 1)])
         candidates = candidates[np.argsort(labels[candidates], kind="stable")]
         chosen = candidates[np.argsort(-totals[candidates], kind="stable")[:count]]

@@ -26,8 +26,6 @@ _LINE = (
 _NAMES = ["host", "ident", "authuser", "time", "url", "status", "bytes"]
 # A list of proxies is one field, and starts with the client.
 _FIELD = re.compile(r'"((?:[^"\\]|\\.)*)"|([^\s,]+(?:,\s?[^\s,]+)*)')
-_SQUID_NAMES = ["time", "elapsed", "client", "status", "bytes", "method", "url", "ident"]
-_SQUID_ROLES = {"time": 0, "user": 2, "status": 3, "size": 4, "method": 5, "file": 6}
 _SQUID = r" *(\d+(?:\.\d+)?) +(-?\d+) +(\S+) +([A-Z_]+/\d+)\S* +(\d+|-) +(\S+) +(\S+) +(\S+)"
 _SQUID = _SQUID.replace(" ", r"[ \t]") + r"[^\n]*"
 
@@ -48,28 +46,23 @@ def common_layout(table: Text, reading: Reading) -> Layout | None:
 
     def lead(text: str) -> list[str]:
         """From the right, as syslog's prefix varies. Some logs have no ident."""
-        return ([""] * (host + 3) + _leading_fields(text) + ["-"] * (3 - min(before, 3)))[
-            -host - 3 :
-        ]
+        fields = [""] * (host + 3) + _leading_fields(text) + ["-"] * (3 - min(before, 3))
+        return fields[-host - 3 :]
 
     def tail(text: str) -> list[str]:
         return (_fields(text) + [""] * after)[:after]
 
     def chunks(wanted: Wanted) -> Iterator[Chunk]:
         own = {host + 3: 1, host + 4: 3, host + 5: 4, host + 6: 5, len(header) - 1: 2}
-        for frame, broken, _ in table.matches(_LINE):
+        for frame, broken in table.matches(_LINE):
             columns = {n: frame[own[n]].to_numpy(object) for n in wanted.all if n in own}
             for n in set(wanted.all) - set(own):
-                codes, texts = pd.factorize(frame[0 if n < host + 3 else 6].to_numpy(object))
-                cells = [
-                    lead(text)[n] if n < host + 3 else tail(text)[n - host - 7] for text in texts
-                ]
-                columns[n] = np.array(cells, object)[codes]
+                group, split, at = (0, lead, n) if n < host + 3 else (6, tail, n - host - 7)
+                codes, texts = pd.factorize(frame[group].to_numpy(object))
+                columns[n] = np.array([split(text)[at] for text in texts], object)[codes]
             yield Chunk(pd.DataFrame(columns, frame.index, dtype=object), broken)
 
-    sample = [
-        [*lead(a), time, url, *rest, *tail(z), verb] for a, time, verb, url, *rest, z in found
-    ]
+    sample = [[*lead(a), time, *middle, *tail(z), verb] for a, time, verb, *middle, z in found]
     layout = Layout("the Common or Combined Log Format", header, sample, chunks, roles)
     if reading.user_column is None and not reading.spread:
         _check_host(layout, host, reading)
@@ -117,6 +110,6 @@ def squid_layout(table: Text) -> Layout | None:
     if not mostly(table.lines, line.match):
         return None
     sample = [list(found.groups()) for found in map(line.match, table.lines) if found]
-    return Layout(
-        "Squid's native log", _SQUID_NAMES, sample, lambda _: table.matches(_SQUID), _SQUID_ROLES
-    )
+    header = ["time", "elapsed", "client", "status", "bytes", "method", "url", "ident"]
+    roles = {"time": 0, "user": 2, "status": 3, "size": 4, "method": 5, "file": 6}
+    return Layout("Squid's native log", header, sample, lambda _: table.matches(_SQUID), roles)

@@ -5,11 +5,8 @@ server's, and a dash is an empty cell.
 """
 
 import re
-from collections import deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -17,15 +14,12 @@ from caching_opt.importing.logs import names
 from caching_opt.importing.logs.evidence import mostly
 from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.tables.delimited import is_blank, split_rows
-from caching_opt.importing.tables.lexicon import Lexicon, scan
 from caching_opt.importing.tables.table import Chunk, Wanted, plain_name
 from caching_opt.importing.tables.text import Text, split_block
 from caching_opt.problem.errors import InputError
 
 _FIELDS = re.compile(r"^#[ \t]*fields:(.*)", re.IGNORECASE | re.MULTILINE)
 _DIRECTIVE = re.compile(r"\n#.*")
-# In a shorter text, loading the kernels would take longer than they save.
-COMPILED_FROM = 2**21
 _ROLES = {
     "user": ["cip", "cdns", "csusername", *(name for name in names.USER if name not in names.HOST)],
     "file": ["csuristem", "csuri", "csurl", *names.FILE],
@@ -75,23 +69,13 @@ def _chunks(
     table: Text, delimiter: str, header: list[str], sample: list[list[str]], wanted: Wanted
 ) -> Iterator[Chunk]:
     """The columns are numbered as in `header`, whatever order later lines give them."""
-
-    def scanned(line: int, text: str, fields: list[str]) -> tuple[Any, ...]:
+    for line, text, fields in _sections(table, header):
         for name in (header[n] for n in wanted.all if header[n] not in fields):
             raise InputError(f'line {line}: the #Fields line lacks "{name}", which an earlier has.')
         at = {n: fields.index(header[n]) for n in wanted.all}
-        is_large = len(text) >= COMPILED_FROM and not (wanted.text or wanted.numbers)
-        found = scan(text, delimiter, len(fields), list(at.values())) if is_large else None
-        return line, text, fields, at, found
-
-    lexicon = Lexicon()
-    for line, text, fields, at, found in _ahead(scanned, _sections(table, header)):
-        if found:
-            yield lexicon.chunk(line, found, list(at))
-            continue
         own = Wanted(*([at[n] for n in columns] for columns in wanted))
         widths = [[row[header.index(f)] if f in header else "" for f in fields] for row in sample]
-        frame, broken, _ = split_block(line, text, delimiter, len(fields), own, widths)
+        frame, broken = split_block(line, text, delimiter, len(fields), own, widths)
         # In a line that is too short, any cell may be in the wrong column.
         is_short = is_blank(frame[len(fields) - 1])
         if is_short.any():
@@ -99,17 +83,6 @@ def _chunks(
             broken = sorted([*broken, *frame.index[is_short][~is_empty]])
             frame = frame[~is_short]
         yield Chunk(frame[list(at.values())].set_axis(list(at), axis=1), broken)
-
-
-def _ahead(prepare: Callable[..., Any], sections: Iterator[Any]) -> Iterator[Any]:
-    """The next two are prepared on other threads, while one is used."""
-    with ThreadPoolExecutor(2) as threads:
-        coming: deque[Future] = deque()
-        for section in sections:
-            coming.append(threads.submit(prepare, *section))
-            if len(coming) > 2:
-                yield coming.popleft().result()
-        yield from map(Future.result, coming)
 
 
 def _sections(table: Text, fields: list[str]) -> Iterator[tuple[int, str, list[str]]]:

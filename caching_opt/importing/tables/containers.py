@@ -10,7 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, BinaryIO
 
 from caching_opt.formats.binary import packed_kind
@@ -24,14 +24,15 @@ else:
 # Logs shrink by a factor of ten to fifty, so one that passes both of these is no log.
 MAX_UNPACKED, MAX_RATIO = 2**30, 200
 _PIECE = 2**18
+# Files made with --long have windows of up to 2 GiB.
+_LONG_WINDOW: dict[int, int] = {zstd.DecompressionParameter.window_log_max: 31}
 _DECOMPRESSORS: dict[str, Callable[[], Any]] = {
     "bzip2": bz2.BZ2Decompressor,
     "xz": lambda: lzma.LZMADecompressor(lzma.FORMAT_XZ),
-    # Files made with --long have windows of up to 2 GiB.
-    "Zstandard": lambda: zstd.ZstdDecompressor(
-        None, {zstd.DecompressionParameter.window_log_max: 31}
-    ),
+    "Zstandard": lambda: zstd.ZstdDecompressor(options=_LONG_WINDOW),
 }
+# What macOS and Windows add to a zip.
+_LITTER = re.compile(r"(^|/)(\._|\.DS_Store|Thumbs\.db)[^/]*$")
 _DAMAGE = (EOFError, OSError, zlib.error, lzma.LZMAError, zstd.ZstdError, zipfile.BadZipFile)
 
 
@@ -111,13 +112,7 @@ def _streams(raw: BinaryIO, decompressor: Callable[[], Any]) -> Iterator[bytes]:
 
 def _member(path: Path, raw: Any) -> Any:
     archive = zipfile.ZipFile(raw)
-    # macOS and Windows add files of their own.
-    members = [
-        member
-        for member in archive.infolist()
-        if not member.is_dir()
-        and not re.match(r"\._|\.DS_Store|Thumbs\.db", PurePosixPath(member.filename).name)
-    ]
+    members = [m for m in archive.infolist() if not (m.is_dir() or _LITTER.search(m.filename))]
     if len(members) != 1:
         names = "".join(f"{member.filename[:60]!r}, " for member in members[:4])
         raise InputError(

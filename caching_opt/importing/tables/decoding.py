@@ -12,7 +12,7 @@ from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.containers import unpacked
 from caching_opt.problem.errors import InputError, TooLargeError
 
-BLOCK = 2**24
+_BLOCK, _SAMPLE = 2**22, 2**24
 _LONGEST_LINE = 2**27
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"]
 _CODE_PAGES += ["cp874", "cp932", "cp949", "cp950", "gb18030"]
@@ -36,7 +36,7 @@ class TextFile:
         """The number of a block's first line, and its text, in which every line ends with `\\n`."""
         line = 1
         try:
-            for block in self._read(size or BLOCK):
+            for block in self._read(size or _BLOCK):
                 # Files that were joined together have a byte-order mark at each seam.
                 # And macOS writes é as two characters.
                 if not block.isascii():
@@ -59,7 +59,7 @@ class TextFile:
 
     def _mended(self, block: str) -> str:
         if self._is_guess and not self._fallback and _has_strays(block):
-            sample = next(filter(_has_strays, self._read(BLOCK))).encode(errors="surrogateescape")
+            sample = next(filter(_has_strays, self._read(_SAMPLE))).encode(errors="surrogateescape")
             self.encoding = self._fallback = _code_page(sample, self._reading)
         if not self._fallback:
             return block

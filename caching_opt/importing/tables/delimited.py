@@ -13,8 +13,6 @@ import pandas as pd
 
 _LINES_IN_A_CELL = 20
 _SLICE = 2**20
-# Stands in for a delimiter of several characters, which the fast parsers do not take.
-_UNIT = "\x1f"
 
 
 class Row(NamedTuple):
@@ -44,21 +42,22 @@ def parse_clean(
 ) -> pd.DataFrame | None:
     """With pandas, if each line is one row of at most `width` cells.
 
-    The columns in `lengths` stay text. Those with a likely greatest length become categories.
+    The columns in `lengths` stay text. Those with a likely greatest length are left as bytes.
     Of those that are not `numbers` either, only the first byte is kept.
     """
     if "\0" in text:  # pandas would cut the cell there.
         return None
-    if len(delimiter.encode()) > 1:
-        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
+    text, delimiter = _by_one_byte(text, delimiter)
     fixed = {n: f"S{8 * (length // 8 + 1)}" for n, length in lengths.items() if length}
     types: Any = {n: "S1" for n in range(width) if n not in numbers}
     types |= dict.fromkeys(lengths, object) | fixed | {width: "category"}
+    # The first line makes room for trailing separators.
+    data = (delimiter.join(['""'] * (width + 1)) + "\n" + text).encode()
+    rows = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")) - 1
     try:
         with warnings.catch_warnings(action="error"):
             frame = pd.read_csv(
-                # The first line makes room for trailing separators.
-                io.BytesIO((delimiter.join(['""'] * (width + 1)) + "\n" + text).encode()),
+                io.BytesIO(data),
                 sep=r"\s+" if delimiter == " " else delimiter,
                 header=0,
                 names=range(width + 1),
@@ -71,13 +70,19 @@ def parse_clean(
             )
     except (ValueError, Warning):
         return None
-    if len(frame) != text.count("\n") or any(map(str.strip, frame.pop(width).cat.categories)):
+    if len(frame) != rows or any(map(str.strip, frame.pop(width).cat.categories)):
         return None
     for n, kind in fixed.items():
-        if (coded := _as_categories(np.ascontiguousarray(frame[n].to_numpy(), kind))) is None:
+        last_bytes = np.ascontiguousarray(frame[n], kind)[:, None].view(np.uint8)[:, -1]
+        if last_bytes.any():  # A label may have been cut short.
             return parse_clean(text, delimiter, width, {**lengths, n: None}, numbers)
-        frame[n] = coded
     return frame
+
+
+def _by_one_byte(text: str, delimiter: str) -> tuple[str, str]:
+    """The fast parsers take no longer delimiter."""
+    is_long = len(delimiter.encode()) > 1
+    return (text.replace(delimiter, "\x1f"), "\x1f") if is_long else (text, delimiter)
 
 
 def is_blank(column: pd.Series) -> np.ndarray:
@@ -89,36 +94,11 @@ def is_blank(column: pd.Series) -> np.ndarray:
     return column.isin(["", b""]).to_numpy()
 
 
-def _as_categories(cells: np.ndarray) -> pd.Categorical | None:
-    """From fixed-width bytes, by a hash of each. `None` if one was cut short or two collide.
-
-    That makes a Python string for each distinct label only, which triples the speed.
-    """
-    words = cells.view(np.uint64).reshape(len(cells), -1)
-    hashes = np.zeros(len(cells), np.uint64)
-    for word in words.T:
-        hashes = (hashes ^ word) * np.uint64(0x9E3779B97F4A7C15)
-        hashes ^= hashes >> np.uint64(29)
-    codes, distinct = pd.factorize(hashes)
-    example = np.empty(len(distinct), np.int64)
-    example[codes] = np.arange(len(cells))
-    labels = cells[example]
-    if labels.view(np.uint8)[cells.itemsize - 1 :: cells.itemsize].any():
-        return None
-    if not np.array_equal(words[example].take(codes, axis=0), words):
-        return None
-    texts = pd.Index([label.decode() for label in labels.tolist()], dtype=object)
-    return pd.Categorical.from_codes(codes, texts, validate=False)
-
-
 def split_rows(
     text: str, delimiter: str, first_line: int, width: int | None = None
 ) -> Iterator[Row]:
     """Line by line, so that a stray quote spoils its own line and no other."""
-    if delimiter == " ":
-        text = text.replace("\t", " ")
-    elif len(delimiter) > 1:
-        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
+    text, delimiter = _by_one_byte(text.replace("\t", " ") if delimiter == " " else text, delimiter)
     lines, at = text.split("\n"), 0
     while at < len(lines):
         line, used = lines[at], 1
@@ -148,8 +128,7 @@ def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[s
 
 def count_cells(text: str, delimiter: str, quoting: bool = True) -> int:
     """The cells in whole lines, without making them. Empty last cells are left out."""
-    if len(delimiter.encode()) > 1:
-        text, delimiter = text.replace(delimiter, _UNIT), _UNIT
+    text, delimiter = _by_one_byte(text, delimiter)
     cells, in_quotes, previous = 0, False, "\n"
     for start in range(0, len(text), _SLICE):
         part = previous + text[start : start + _SLICE]

@@ -180,17 +180,9 @@ def arrange(grid: Grid, is_delay: bool, may_have_labels: bool) -> tuple[list[int
         label = next(iter(named or [n for n in words if n in unique and n not in remarks]), 0)
     if not may_have_labels:
         label = 0
-    skipped = [
-        n
-        for n in every
-        if (n != label or n in remarks)
-        and (
-            n in remarks
-            or (n in words and (has_header or n == every[-1]) and not _has_number(columns[n]))
-            or (n in named and bool(_IDS.fullmatch(names[n])))
-            or (n == 0 and is_numbered and label > 0)
-        )
-    ]
+    prose = [n for n in words if (has_header or n == every[-1]) and not _has_number(columns[n])]
+    ids = [n for n in named if _IDS.fullmatch(names[n])] + [0] * is_numbered
+    skipped = sorted({*prose, *ids} - {label} | {*remarks})
     kept = [n for n in dict.fromkeys([label, *every]) if n not in skipped]
     return (kept, skipped) if set(kept) - set(words) else (list(every), [])
 

@@ -24,14 +24,10 @@ Coded = tuple[np.ndarray, np.ndarray]
 
 
 class Chunk(NamedTuple):
-    """Rows with their line numbers as the index, and the lines that cannot be split.
-
-    With `labels`, the cells are positions in that list, which grows from chunk to chunk.
-    """
+    """Rows with their line numbers as the index, and the lines that cannot be split."""
 
     frame: pd.DataFrame
     broken: list[int]
-    labels: list[str] | None = None
 
 
 class Wanted(NamedTuple):
@@ -172,12 +168,13 @@ def asked_column(given: str | int, header: Sequence[str] | None, width: int, fla
 
 def numbered(rows: Sequence[Sequence[str]]) -> str:
     """The first rows, under the numbers of their columns."""
-    cells = [
-        [cell if len(cell) < 32 else f"{cell[:28]}..." for cell in row[:16]]
-        for row in list(filter(None, rows))[:4]
-    ]
-    cells = [[cell if cell.isprintable() else repr(cell) for cell in row] for row in cells]
+    cells = [list(map(_shown, row[:16])) for row in list(filter(None, rows))[:4]]
     width = max(map(len, cells))
     cells = [list(map(str, range(1, width + 1))), *((row + [""] * width)[:width] for row in cells)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
+
+
+def _shown(cell: str) -> str:
+    cell = cell if len(cell) < 32 else f"{cell[:28]}..."
+    return cell if cell.isprintable() else repr(cell)

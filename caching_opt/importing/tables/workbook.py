@@ -25,9 +25,8 @@ def read_sheet(source: Source) -> Sheet:
         )
         for sheet in (*values.worksheets, *formulas.worksheets):
             sheet.reset_dimensions()  # Some writers state them wrongly.
-        name = source.pick(
-            "sheet", [s.title for s in formulas.worksheets if any(map(any, s.values))]
-        )
+        filled = [sheet.title for sheet in formulas.worksheets if any(map(any, sheet.values))]
+        name = source.pick("sheet", filled)
         _check_cells(_stored_cells(values[name]))
         rows, cells = list[Row](), 0
         for row, written in zip(values[name].iter_rows(), formulas[name].values, strict=True):

@@ -23,7 +23,7 @@ class Variable(NamedTuple):
 
     name: str
     shape: tuple[int, ...]
-    load: Callable[[], np.ndarray] | None
+    load: Callable[[], Any] | None
 
 
 def read_mat(source: Source, reading: Reading) -> np.ndarray:
@@ -56,7 +56,8 @@ def _chosen(source: Source, variables: list[Variable], reading: Reading) -> np.n
         )
     rows, columns = shape[0], math.prod(shape[1:])
     check_size(*sorted([rows, columns]) if columns <= FEW_COLUMNS else (rows, columns))
-    return load()
+    values = load()
+    return values.toarray() if hasattr(values, "toarray") else values
 
 
 def _matlab_variables(file: BinaryIO) -> Iterator[Variable]:
@@ -64,9 +65,6 @@ def _matlab_variables(file: BinaryIO) -> Iterator[Variable]:
 
     def load(part: BinaryIO, name: str) -> Any:
         return matlab.loadmat(part, variable_names=[name])[name]
-
-    def dense(part: BinaryIO, name: str) -> np.ndarray:
-        return _dense(load(part, name))
 
     if (version := matlab.matfile_version(file)[0]) == 2:
         raise InputError("this is a version 7.3 file; save it again with save(..., '-v7').")
@@ -79,7 +77,7 @@ def _matlab_variables(file: BinaryIO) -> Iterator[Variable]:
                 if kind in ("struct", "cell"):
                     yield from _inside(name, load(part, name))
                 elif kind not in ("char", "object", "opaque", "function"):
-                    yield Variable(name, shape, partial(dense, part, name))
+                    yield Variable(name, shape, partial(load, part, name))
 
 
 def _inside(name: str, value: Any) -> Iterator[Variable]:
@@ -93,17 +91,13 @@ def _inside(name: str, value: Any) -> Iterator[Variable]:
     elif value is None or isinstance(value, MatlabFunction):
         return
     elif value.dtype.kind in "biufc":
-        yield Variable(name, value.shape, partial(_dense, value))
+        yield Variable(name, value.shape, lambda: value)
     elif value.dtype.kind in "OV":
         for n, item in enumerate(value.ravel("F"), start=1):
             for field in value.dtype.names or ():
                 yield from _inside(f"{name}{f'({n})' * (value.size > 1)}.{field}", item[field])
             if not value.dtype.names:
                 yield from _inside(f"{name}{{{n}}}", item)
-
-
-def _dense(value: Any) -> np.ndarray:
-    return value.toarray() if hasattr(value, "toarray") else value
 
 
 def _octave_variables(text: str) -> Iterator[Variable]:
@@ -130,8 +124,6 @@ def _octave_values(words: list[str], shape: tuple[int, ...], facts: dict[str, in
     numbers = np.array(["nan" if word == "NA" else word for word in words], float)
     if "nnz" not in facts:
         return numbers.reshape(shape, order="F" if "ndims" in facts else "C")
-    (rows, columns, stored), values = numbers.reshape(facts["nnz"], 3).T, np.zeros(shape)
-    values.flat[np.ravel_multi_index((rows.astype(int) - 1, columns.astype(int) - 1), shape)] = (
-        stored
-    )
+    entries, values = numbers.reshape(facts["nnz"], 3).T, np.zeros(shape)
+    values.flat[np.ravel_multi_index(tuple(entries[:2].astype(int) - 1), shape)] = entries[2]
     return values
