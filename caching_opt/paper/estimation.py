@@ -10,10 +10,12 @@ from caching_opt.demand.intensity import Intensities, estimate_intensity
 from caching_opt.paper.lab import Lab, Outcome, averaged
 from caching_opt.paper.plots import curves
 from caching_opt.scenarios.cell import generate
+from caching_opt.solving.seeding import derived_seed
 
 # The paper gives β only for its broadcast table. It serves for all of setting a.
 ZIPF = 0.25
 CYCLES_IN_A_PERIOD = 20
+# On a layout's own seed, these would repeat the draws of its positions and rankings.
 _PHASES, _REQUESTS = range(2)
 _ERROR = "The error is the relative root-mean-square error of the expected requests of every pair"
 
@@ -21,17 +23,12 @@ _ERROR = "The error is the relative root-mean-square error of the expected reque
 def cell_arrivals(users: int, files: int, least: float, seed: int) -> Arrivals:
     """Zipf demand in which the least popular file gets `least` requests in a period of length 1."""
     demand = generate(users, files, 0, ZIPF, seed=seed).demand
-    phases = np.random.default_rng(_seed_of(_PHASES, seed)).random(users)
+    phases = np.random.default_rng(derived_seed(seed, _PHASES)).random(users)
     return Arrivals(least * demand / demand.min(), 1.0, phases)
 
 
 def learned_from(arrivals: Arrivals, periods: int, seed: int) -> Intensities:
-    return Intensities(arrivals.sample(periods, _seed_of(_REQUESTS, seed)), 1.0, periods)
-
-
-def _seed_of(purpose: int, layout: int) -> int:
-    """With the layout's own seed, the draws would repeat those of its positions and rankings."""
-    return int(np.random.SeedSequence(layout, spawn_key=[purpose]).generate_state(1)[0])
+    return Intensities(arrivals.sample(periods, derived_seed(seed, _REQUESTS)), 1.0, periods)
 
 
 def end_correction(lab: Lab) -> Outcome:
