@@ -1,10 +1,10 @@
 import pytest
 
 from caching_opt.harness.bench import Settings, plan_benchmark, run_benchmark
-from caching_opt.harness.results import folder_rows, results_table
+from caching_opt.harness.results import folder_rows
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry
-from caching_opt.report.benchmark import write_report
+from caching_opt.report.benchmark import publish
 from caching_opt.solving.limits import Limits
 
 MINE = "def place(instance):\n    return [[0, 1]] * instance.n_users\n"
@@ -33,7 +33,5 @@ def test_report_grows_linearly(tmp_path, sized, timed, figure):
     for instances in sized([250, 1250, 2500], [3]):
         folder = tmp_path / str(instances)
         runs = bench(folder, instances, ["greedy", "naive", "probabilistic", "exhaustive"])
-        seconds, _ = timed(
-            lambda at=folder: write_report(results_table(folder_rows(Store(at))), at), 2
-        )
+        seconds, _ = timed(lambda at=folder: publish(folder_rows(Store(at)), at), 2)
         figure(f"{runs} runs: {seconds:.1f} s")

@@ -19,7 +19,8 @@ from caching_opt.harness.suite import Entry, gather
 from caching_opt.problem import fields, quantities
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.instance import Instance
-from caching_opt.report.outcome import Outcome, publish
+from caching_opt.report.benchmark import publish
+from caching_opt.report.outcome import Outcome
 from caching_opt.solving.limits import Limits
 
 _METHODS = ["greedy", "naive", "probabilistic", "local-search"]

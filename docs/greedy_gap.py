@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from caching_opt.report.canvas import add_legend, looks, new_figure, save_figure, styled
+from caching_opt.report.canvas import add_legend, looks, new_figure, save_figure, shared_style
 
 runs = (
     pd.read_csv(sys.argv[1])
@@ -24,7 +24,7 @@ panels = {
     ),
 }
 styles = looks(["independent popularity", "identical popularity"])
-with styled():
+with shared_style():
     figure, all_axes = new_figure(2, 2, height=3, sharey=True, width_ratios=[3, 2])
     for axes, (name, shown) in zip(all_axes, panels.items(), strict=True):
         for popularity, own in shown.groupby("popularity"):

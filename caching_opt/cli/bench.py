@@ -83,7 +83,7 @@ def report(
     """Rebuild a report from stored runs, or merge several."""
     from caching_opt.harness.results import merged_rows
     from caching_opt.harness.store import Store
-    from caching_opt.report.outcome import publish
+    from caching_opt.report.benchmark import publish
 
     stores = [Store(folder) for folder in folders]
     rows = merged_rows(stores)

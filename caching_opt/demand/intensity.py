@@ -18,6 +18,8 @@ from caching_opt.runtime.threads import Team, thread_count
 
 # Evaluations of the criterion: for one intensity, and for each of many.
 EVALUATIONS, BULK_EVALUATIONS = 600, 60
+# (laps, a, b): from phase a to phase b, so many periods later.
+Span = tuple[float, float, float]
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,10 +43,9 @@ class Intensity:
         """The expected requests from `begin` to `end`, which may lie in any periods."""
         begins, ends = np.broadcast_arrays(begin, end)
         limits = [finite_times(v.ravel(), name) for v, name in ((begins, "begin"), (ends, "end"))]
-        width, values = self.bandwidth / self.period, []
-        for a, b in zip(*limits, strict=True):
-            laps, a, b = _laps_and_phases(a, b, self.period)
-            values.append(_mass(self._phases, width, self.end_correction, laps, a, b))
+        spans = [_span(a, b, self.period) for a, b in zip(*limits, strict=True)]
+        width = self.bandwidth / self.period
+        values = [_mass(self._phases, width, self.end_correction, span) for span in spans]
         return _like(begins, np.array(values) / self.periods)
 
 
@@ -75,10 +76,8 @@ def estimate_intensity(
     No samples give 0 everywhere. One sample, or samples that are all tied, say nothing about the
     width, and get the widest: just under the period.
     """
-    period, periods = (
-        number(period, "period", positive=True),
-        number(periods, "periods", positive=True),
-    )
+    period = number(period, "period", positive=True)
+    periods = number(periods, "periods", positive=True)
     times = finite_times(times, "times")
     tick = 0.0 if resolution is None else number(resolution, "resolution", positive=True)
     phases = np.sort(times % period / period)
@@ -115,8 +114,8 @@ class Intensities:
 
     def integral(self, begin: float, end: float) -> np.ndarray:
         """N × M expected requests."""
-        masses, interval = np.empty(len(self.pairs)), _laps_and_phases(begin, end, self.period)
-        _all_masses(self._phases, self._starts, self.widths, *interval, masses)
+        masses, span = np.empty(len(self.pairs)), _span(begin, end, self.period)
+        _all_masses(self._phases, self._starts, self.widths, span, masses)
         demand = np.zeros(self.shape)
         demand.flat[self.pairs] = np.maximum(masses, 0) / self.periods
         return demand
@@ -131,7 +130,7 @@ def _noise(times: np.ndarray, period: float) -> float:
     return 4 * float(np.spacing(np.abs(times).max(initial=0.0))) / period
 
 
-def _laps_and_phases(begin: float, end: float, period: float) -> tuple[float, float, float]:
+def _span(begin: float, end: float, period: float) -> Span:
     (first, a), (last, b) = divmod(float(begin), period), divmod(float(end), period)
     return last - first, a / period, b / period
 
@@ -171,13 +170,13 @@ def _rank(phases: np.ndarray, value: float) -> int:
 
 
 @kernel
-def _mass(phases: np.ndarray, width: float, wraps: bool, laps: float, a: float, b: float) -> float:
-    """The kernels' integral from phase a to phase b, `laps` periods later."""
+def _mass(phases: np.ndarray, width: float, wraps: bool, span: Span) -> float:
+    """The kernels' integral over the span."""
+    laps, a, b = span
     if laps == 0:
         return _within_period(phases, width, wraps, a, b)
-    ends = _within_period(phases, width, wraps, a, 1.0) + _within_period(
-        phases, width, wraps, 0.0, b
-    )
+    ends = _within_period(phases, width, wraps, a, 1.0)
+    ends += _within_period(phases, width, wraps, 0.0, b)
     return ends + (laps - 1) * _within_period(phases, width, wraps, 0.0, 1.0)
 
 
@@ -195,13 +194,7 @@ def _within_period(phases: np.ndarray, width: float, wraps: bool, a: float, b: f
 
 @kernel
 def _all_masses(
-    phases: np.ndarray,
-    starts: np.ndarray,
-    widths: np.ndarray,
-    laps: float,
-    a: float,
-    b: float,
-    masses: np.ndarray,
+    phases: np.ndarray, starts: np.ndarray, widths: np.ndarray, span: Span, masses: np.ndarray
 ) -> None:
     for n in range(len(widths)):
-        masses[n] = _mass(phases[starts[n] : starts[n + 1]], widths[n], np.bool_(True), laps, a, b)
+        masses[n] = _mass(phases[starts[n] : starts[n + 1]], widths[n], np.bool_(True), span)

@@ -37,17 +37,12 @@ def pooled_forecast(period: float, half_life: float, pooling: float) -> Forecast
         if pooling < math.inf:
             taste = (counts + pooling * taste) / (own + pooling)
 
-        memory = (
-            half_life
-            / math.log(2)
-            * -math.expm1(-math.log(2) * max(begin, end - begin) / half_life)
-        )
+        age = max(begin, end - begin)
+        memory = half_life / math.log(2) * -math.expm1(-math.log(2) * age / half_life)
         rate = ((1 - _IDLE_SHARE) * own + _IDLE_SHARE * own.mean()) / memory
         merged = Requests(past.time, past.user, np.zeros_like(past.file), (past.shape[0], 1))
-        share, prior = (
-            (end - begin) / period,
-            _FLAT_REQUESTS / min(max(begin // period, 1), _RHYTHM_PERIODS),
-        )
+        share = (end - begin) / period
+        prior = _FLAT_REQUESTS / min(max(begin // period, 1), _RHYTHM_PERIODS)
         whole_period = by_period(merged, begin, begin + period)
         shape = (by_period(merged, begin, end) / share + prior) / (whole_period + prior)
         return rate * (end - begin) * shape * taste

@@ -4,12 +4,12 @@ import math
 
 import numpy as np
 
+from caching_opt.demand.arrivals import MAX_REQUESTS
 from caching_opt.problem.errors import TooLargeError, unknown
 from caching_opt.radio.draws import Draws
 
 POPULARITIES = ("independent", "identical")
 _BLOCK = 2**16
-MAX_REQUESTS = 10**8
 # The Zipf exponent of how busy users are, about as in logs of ratings and of web servers.
 _ACTIVITY = 0.6
 # The powers of ten that a float holds exactly.

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 import caching_opt as co
-from caching_opt.paper.lab import Lab, Outcome
+from caching_opt.paper.lab import Findings, Lab
 from caching_opt.paper.plots import cache_history
 from caching_opt.radio.cell import SETTINGS
 
@@ -15,7 +15,7 @@ _POSITIONS_KM = np.array([[1.2, 0.2], [1.2, 0.0], [1.2, -0.3]])
 _CYCLES, _SHOWN = 100, [1, 25, 75]
 
 
-def cache_states(_: Lab) -> Outcome:
+def cache_states(_: Lab) -> Findings:
     mean = np.zeros((3, 21))
     for user, ranking in enumerate(_RANKINGS):
         mean[user, np.array(ranking) - 1] = 1000 / np.arange(1, 10)
@@ -35,4 +35,4 @@ def cache_states(_: Lab) -> Outcome:
         "They stand at (1.2, 0.2), (1.2, 0) and (1.2, -0.3) km."
     )
     table = pd.DataFrame(rows[1:], columns=["cycle", "user_1", "user_2", "user_3"])
-    return Outcome(table, setup, cache_history(np.array(run.placements), _SHOWN), rows)
+    return Findings(table, setup, cache_history(np.array(run.placements), _SHOWN), rows)

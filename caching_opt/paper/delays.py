@@ -11,7 +11,7 @@ import pandas as pd
 import caching_opt as co
 from caching_opt.demand.zipf import POPULARITIES
 from caching_opt.paper.estimation import CYCLES_IN_A_PERIOD, ZIPF, cell_arrivals, learned_from
-from caching_opt.paper.lab import BOUND, Lab, Outcome, averaged
+from caching_opt.paper.lab import BOUND, Findings, Lab, averaged
 from caching_opt.paper.plots import BOUND_CURVE, curves, intervals
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
@@ -22,36 +22,15 @@ from caching_opt.scenarios.cell import generate
 
 _DELAY = "mean delay η, in frames"
 _CELL: dict[str, Any] = {"users": 25, "files": 100}
-_USERS = [1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25]
 _LEAST_INTENSITY, _HISTORY, _FIRST_CYCLE = 40, 10, (0, 1 / CYCLES_IN_A_PERIOD)
 
 
-def delay_vs_zipf(lab: Lab) -> Outcome:
-    return _known(lab, "zipf", lab.scale([0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2], [0.1, 0.8, 2]))
-
-
-def delay_vs_cache(lab: Lab) -> Outcome:
-    return _known(lab, "cache_size", lab.scale([1, 2, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]))
-
-
-def delay_vs_users(lab: Lab) -> Outcome:
-    return _known(lab, "users", lab.scale(*_USERS))
-
-
-def learned_vs_cache(lab: Lab) -> Outcome:
-    return _learned(lab, "cache_size", lab.scale([1, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]))
-
-
-def learned_vs_users(lab: Lab) -> Outcome:
-    return _learned(lab, "users", lab.scale(*_USERS))
-
-
-def _known(lab: Lab, x: str, values: list[Any]) -> Outcome:
-    """Setting b, with the demand known."""
+def known(x: str, full: list[Any], quick: list[Any], lab: Lab) -> Findings:
+    """Setting b, with the demand known. `x` runs over `full`, or in a quick run over `quick`."""
     fixed = _CELL | {"cache_size": 30, "zipf": 0.1, "setting": "b"}
     cells = [
         fixed | {"popularity": popularity, x: value, "seed": seed}
-        for popularity, value, seed in product(POPULARITIES, values, lab.layouts())
+        for popularity, value, seed in product(POPULARITIES, lab.scale(full, quick), lab.layouts())
     ]
     methods = ["greedy", "naive", "probabilistic", *lab.methods]
     results, rows = lab.solve(cells, [*methods, BOUND]), []
@@ -61,15 +40,16 @@ def _known(lab: Lab, x: str, values: list[Any]) -> Outcome:
         rows += [cell | {"curve": curve, "mean_delay": delay} for curve, delay in delays.items()]
     table = averaged(rows, ["popularity", "curve", x], "mean_delay")
     figure = curves(table, x, "mean_delay", (AXES[x], _DELAY), panel="popularity")
-    return Outcome(table, _caption(fixed, x, results), figure)
+    return Findings(table, _caption(fixed, x, results), figure)
 
 
-def _learned(lab: Lab, x: str, values: list[int]) -> Outcome:
+def learned(x: str, full: list[int], quick: list[int], lab: Lab) -> Findings:
     """Setting a. Placements made for the estimated demand are scored on the true one."""
     fixed: dict[str, Any] = _CELL | {"cache_size": 25, "zipf": ZIPF, "setting": "a"}
+    values = lab.scale(full, quick)
     most, history = max(values) if x == "users" else 25, lab.scale(_HISTORY, 3)
     estimates = lab.each(_estimated_demand, [(most, history, seed) for seed in lab.layouts()])
-    points, true, learned = [], [], []
+    points, true, guessed = [], [], []
     for seed, estimate in zip(lab.layouts(), estimates, strict=True):
         delay = generate(most, 1, 0, seed=seed).delay
         demand = cell_arrivals(most, 100, _LEAST_INTENSITY, seed).expected(*_FIRST_CYCLE)
@@ -78,11 +58,11 @@ def _learned(lab: Lab, x: str, values: list[int]) -> Outcome:
             points.append(point)
             true.append(Instance(demand[:n], delay[:n, :n], cache_size))
             # A lone user may be silent in every observed period.
-            learned.append(replace(true[-1], demand=np.array(estimate)[:n] + 1e-12))
+            guessed.append(replace(true[-1], demand=np.array(estimate)[:n] + 1e-12))
     methods, rows = ["greedy", "naive", *lab.methods], []
     results = lab.solve(true, [*methods, BOUND])
     for point, instance, runs, guesses in zip(
-        points, true, results, lab.solve(learned, methods), strict=True
+        points, true, results, lab.solve(guessed, methods), strict=True
     ):
         delays = {}
         for method in guesses:
@@ -95,7 +75,7 @@ def _learned(lab: Lab, x: str, values: list[int]) -> Outcome:
         f" Demand is estimated from {history} periods, with {_LEAST_INTENSITY} requests for the "
         "least popular file in each."
     )
-    return Outcome(table, caption, curves(table, x, "mean_delay", (AXES[x], _DELAY)))
+    return Findings(table, caption, curves(table, x, "mean_delay", (AXES[x], _DELAY)))
 
 
 def _estimated_demand(users: int, periods: int, seed: int) -> list[list[float]]:
@@ -113,7 +93,7 @@ def _caption(fixed: dict[str, Any], x: str, results: list[dict[str, Any]]) -> st
     return f"Setting {fixed['setting']}, {values}. {bounds}"
 
 
-def broadcast(lab: Lab) -> Outcome:
+def broadcast(lab: Lab) -> Findings:
     cells = [generate(25, 100, 30, ZIPF, seed=seed) for seed in lab.layouts()]
     names, rows = {"greedy": "greedy", "naive": "naive", BOUND: "optimum of P1, to 0.01%"}, []
     for seed, cell, runs in zip(lab.layouts(), cells, lab.solve(cells, list(names)), strict=True):
@@ -130,7 +110,7 @@ def broadcast(lab: Lab) -> Outcome:
     table = averaged(rows, ["curve", "delivery"], "mean_delay")
     caption = "Setting a, N = 25, M = 100, μ = 30, β = 0.25, and 1000 requests from each user."
     figure = intervals(table, "delivery", "mean_delay", "mean delay, in frames")
-    return Outcome(table, caption, figure, _with_margins(table))
+    return Findings(table, caption, figure, _with_margins(table))
 
 
 def _with_margins(table: pd.DataFrame) -> list[list[str]]:

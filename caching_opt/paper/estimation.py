@@ -7,7 +7,7 @@ import pandas as pd
 
 from caching_opt.demand.arrivals import Arrivals
 from caching_opt.demand.intensity import Intensities, estimate_intensity
-from caching_opt.paper.lab import Lab, Outcome, averaged
+from caching_opt.paper.lab import Findings, Lab, averaged
 from caching_opt.paper.plots import curves
 from caching_opt.scenarios.cell import generate
 from caching_opt.solving.seeding import derived_seed
@@ -31,9 +31,9 @@ def learned_from(arrivals: Arrivals, periods: int, seed: int) -> Intensities:
     return Intensities(arrivals.sample(periods, derived_seed(seed, _REQUESTS)), 1.0, periods)
 
 
-def end_correction(lab: Lab) -> Outcome:
+def end_correction(lab: Lab) -> Findings:
     arrivals, periods = Arrivals(np.array([[100.0]]), 1.0, np.array([0.1]), depth=0.6), 10
-    times, rows = np.linspace(0, 1 - 1e-9, 101), []
+    times, layouts = np.linspace(0, 1 - 1e-9, 101), []
     for seed in lab.layouts():
         sample = arrivals.sample(periods, seed).time
         values = {
@@ -41,46 +41,40 @@ def end_correction(lab: Lab) -> Outcome:
             "corrected": estimate_intensity(sample, 1, periods)(times),
             "plain": estimate_intensity(sample, 1, periods, end_correction=False)(times),
         }
-        for curve, rates in values.items():
-            rows += [
-                {"curve": curve, "time": t, "intensity": v}
-                for t, v in zip(times.round(2), rates, strict=True)
-            ]
+        layouts.append(pd.DataFrame(values | {"time": times.round(2)}))
+    rows = pd.concat(layouts).melt("time", var_name="curve", value_name="intensity")
     table = averaged(rows, ["curve", "time"], "intensity")
     figure = curves(table, "time", "intensity", ("time, in periods", "requests in a period"))
     caption = "One intensity, estimated from 10 periods with and without the end correction."
-    return Outcome(table, caption, figure)
+    return Findings(table, caption, figure)
 
 
-def error_vs_intensity(lab: Lab) -> Outcome:
+def error_vs_intensity(lab: Lab) -> Findings:
     least = lab.scale([0.5, 1, 2, 4, 8, 16, 32], [0.25, 0.5, 1])
     table = _errors(lab, 25, 100, least, [1, 10, 100], lab.layouts(5))
     table.insert(0, "curve", "N_T = " + table.periods.astype(str))
     labels = "requests for the least popular file in a period", "estimation error"
     figure = curves(table, "least_intensity", "error", labels, log=True)
     caption = f"25 users and 100 files. {_ERROR} in each of 20 cycles."
-    return Outcome(table, caption, figure)
+    return Findings(table, caption, figure)
 
 
-def error_vs_periods(lab: Lab) -> Outcome:
+def error_vs_periods(lab: Lab) -> Findings:
     table = _errors(
         lab, 7, 15, [40, 100, 400], lab.scale([1, 2, 5, 10, 20, 50], [1, 2, 4]), lab.layouts(10)
     )
     table.insert(0, "curve", "least intensity " + table.least_intensity.astype(str))
     figure = curves(table, "periods", "error", ("periods observed, N_T", "estimation error"))
     caption = f"7 users and 15 files. {_ERROR} in each of 20 cycles."
-    return Outcome(table, caption, figure)
+    return Findings(table, caption, figure)
 
 
 def _errors(
     lab: Lab, users: int, files: int, least: list, periods: list[int], seeds: range
 ) -> pd.DataFrame:
     calls = list(product([users], [files], least, periods, seeds))
-    errors = lab.each(_estimation_error, calls)
-    rows = [
-        {"least_intensity": call[2], "periods": call[3], "error": error}
-        for call, error in zip(calls, errors, strict=True)
-    ]
+    rows = pd.DataFrame(calls, columns=["users", "files", "least_intensity", "periods", "seed"])
+    rows["error"] = lab.each(_estimation_error, calls)
     return averaged(rows, ["least_intensity", "periods"], "error")
 
 

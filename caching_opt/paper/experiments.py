@@ -5,14 +5,16 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from caching_opt.paper import cache_states, delays, estimation
-from caching_opt.paper.lab import Lab, Outcome
+from caching_opt.paper import cache_states, estimation
+from caching_opt.paper.delays import broadcast, known, learned
+from caching_opt.paper.lab import Findings, Lab
 from caching_opt.problem.errors import unknown
 from caching_opt.report.document import Block, Picture, Section, Table
 from caching_opt.report.render import write_document
 
+_USERS = "users", [1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25]
 # Each with what the paper reports.
-EXPERIMENTS: dict[str, tuple[Callable[[Lab], Outcome], str]] = {
+EXPERIMENTS: dict[str, tuple[Callable[[Lab], Findings], str]] = {
     "end-correction": (estimation.end_correction, "the plain estimate sags at both ends"),
     "error-vs-intensity": (
         estimation.error_vs_intensity,
@@ -24,22 +26,25 @@ EXPERIMENTS: dict[str, tuple[Callable[[Lab], Outcome], str]] = {
     ),
     "cache-states": (cache_states.cache_states, "idle users hold files for busy ones"),
     "learned-vs-cache": (
-        delays.learned_vs_cache,
+        partial(learned, "cache_size", [1, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]),
         "the greedy's lead grows and then shrinks, and estimated demand does almost as "
         "well as true",
     ),
-    "learned-vs-users": (delays.learned_vs_users, "the greedy's lead grows with the users"),
+    "learned-vs-users": (partial(learned, *_USERS), "the greedy's lead grows with the users"),
     "broadcast": (
-        delays.broadcast,
+        broadcast,
         "broadcasting lowers the greedy from 7.1004 to 6.9358, and naive from 7.5320 to 7.4618",
     ),
     "delay-vs-zipf": (
-        delays.delay_vs_zipf,
+        partial(known, "zipf", [0, 0.1, 0.25, 0.5, 0.8, 1.2, 1.6, 2], [0.1, 0.8, 2]),
         "all curves fall, and probabilistic lies between the two naive curves",
     ),
-    "delay-vs-cache": (delays.delay_vs_cache, "the greedy falls fastest at first"),
+    "delay-vs-cache": (
+        partial(known, "cache_size", [1, 2, 5, 10, 20, 30, 50, 70, 90], [2, 30, 70]),
+        "the greedy falls fastest at first",
+    ),
     "delay-vs-users": (
-        delays.delay_vs_users,
+        partial(known, *_USERS),
         "naive with identical popularity is flat, and the rest fall",
     ),
 }
@@ -58,9 +63,8 @@ def run_experiments(names: Sequence[str], lab: Lab, folder: Path) -> None:
         "over seeded layouts, and bands are 95% intervals. All curves of a figure share their "
         "layouts, so differences between them are much surer than the bands suggest."
     )
-    sections = [
-        Section("About", [opening + lab.scale("", " This is the quick run, on 3 layouts.")])
-    ]
+    opening += lab.scale("", " This is the quick run, on 3 layouts.")
+    sections = [Section("About", [opening])]
 
     def show(name: str, done: int, total: int, text: str) -> None:
         lab.show(done, total, f"{name}: {text}")

@@ -26,7 +26,7 @@ T = TypeVar("T")
 BOUND = "exact[gap=1e-4]"
 
 
-class Outcome(NamedTuple):
+class Findings(NamedTuple):
     """What goes into NAME.csv, and onto the page. With `rows`, those take the caption."""
 
     table: pd.DataFrame
@@ -97,7 +97,9 @@ def open_lab(
     return Lab(Store(folder), settings, quick, show, methods)
 
 
-def averaged(rows: Sequence[dict[str, Any]], by: Sequence[str], value: str) -> pd.DataFrame:
+def averaged(
+    rows: pd.DataFrame | list[dict[str, Any]], by: Sequence[str], value: str
+) -> pd.DataFrame:
     """The mean of `value` over the layouts, with its 95% interval."""
     groups = pd.DataFrame(rows).groupby(list(by), sort=False)[value]
     mean, margin = groups.mean(), groups.agg(lambda values: half_width(values.to_numpy()))

@@ -9,6 +9,7 @@ from matplotlib.ticker import MaxNLocator
 
 from caching_opt.report.canvas import (
     COLOURS,
+    YARDSTICK,
     add_legend,
     category_axis,
     looks,
@@ -20,7 +21,7 @@ from caching_opt.report.canvas import (
 BOUND_CURVE = "optimum (certified bound)"
 
 
-@styled()
+@styled
 def curves(
     table: pd.DataFrame, x: str, y: str, labels: tuple[str, str], panel: str = "", log: bool = False
 ) -> Figure:
@@ -29,7 +30,7 @@ def curves(
     figure, all_axes = new_figure(len(panels), 2, sharey=True)
     styles = looks(table.curve.unique())
     if BOUND_CURVE in styles:
-        styles[BOUND_CURVE] = {"color": "k", "marker": "", "linestyle": "-", "linewidth": 0.9}
+        styles[BOUND_CURVE] = dict(YARDSTICK)
     for axes, (title, shown) in zip(all_axes, panels, strict=True):
         for name, own in shown.groupby("curve", sort=False):
             style = styles[name]
@@ -52,7 +53,7 @@ def curves(
     return figure
 
 
-@styled()
+@styled
 def intervals(table: pd.DataFrame, category: str, value: str, unit: str) -> Figure:
     """A dot with its interval for each `curve` in each category."""
     figure, (axes,) = new_figure()
@@ -67,7 +68,7 @@ def intervals(table: pd.DataFrame, category: str, value: str, unit: str) -> Figu
     return figure
 
 
-@styled()
+@styled
 def cache_history(placements: np.ndarray, marked: list[int]) -> Figure:
     """Who holds which file when. `placements` is [cycle, user, file]; labels count from 1."""
     figure, (axes,) = new_figure(height=4.2)

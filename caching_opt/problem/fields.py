@@ -138,12 +138,9 @@ def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray
         for i, row in enumerate(value):
             if len(row) != columns:
                 raise InputError(f"{name}[{i}] has {len(row)} entries, but row 0 has {columns}.")
-            plain = set(map(type, row)) <= {float}
-            result[i] = (
-                list(row)
-                if plain
-                else [_entry(cell, missing, name, i, j) for j, cell in enumerate(row)]
-            )
+            if not set(map(type, row)) <= {float}:
+                row = [_entry(cell, missing, name, i, j) for j, cell in enumerate(row)]
+            result[i] = list(row)
     too_large = result > MAX_VALUE
     if missing is not None:
         too_large &= result != missing

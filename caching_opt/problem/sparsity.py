@@ -38,9 +38,7 @@ def nonzeros(instance: Instance) -> Nonzeros:
         user, file = np.divmod(np.flatnonzero(instance.demand > 0), instance.n_files)
         order = np.argsort(file, kind="stable")
         user, file = user[order], file[order]
-        demand, start = (
-            instance.demand[user, file],
-            np.searchsorted(file, np.arange(instance.n_files + 1)),
-        )
+        demand = instance.demand[user, file]
+        start = np.searchsorted(file, np.arange(instance.n_files + 1))
         _lists[instance] = Nonzeros(start, user, file, demand, demand / demand.sum())
     return _lists[instance]

@@ -3,20 +3,21 @@
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.harness import growth, statistics
-from caching_opt.harness.results import INNER
+from caching_opt.harness.results import INNER, results_table
+from caching_opt.harness.store import Record
 from caching_opt.harness.suite import SWEEPABLE
 from caching_opt.harness.sweeps import sweep_table
 from caching_opt.harness.traces import trace_table
 from caching_opt.report import figures, tables
 from caching_opt.report.canvas import looks
 from caching_opt.report.convergence import convergence
-from caching_opt.report.document import Alert, Block, Details, Picture, Section, count
+from caching_opt.report.document import Alert, Block, Details, Picture, Section, count, first_few
+from caching_opt.report.outcome import Outcome, summary
 from caching_opt.report.render import write_document
 from caching_opt.report.sweeps import sweep_pictures
 from caching_opt.report.verdict import alerts, verdict
@@ -46,23 +47,19 @@ _READING = [
 ]
 
 
-class Report(NamedTuple):
-    """The first two sections are the answer and the gaps."""
-
-    sections: list[Section]
-    page: str
-    traces: pd.DataFrame
-    sweeps: pd.DataFrame
-
-
-def write_report(runs: pd.DataFrame, folder: Path, warnings: Sequence[str] = ()) -> Report:
-    """Write every file of the report."""
-    traces, sweeps = trace_table(runs), sweep_table(runs)
-    sections = _sections(runs, sweeps, warnings)
-    data = {"results": runs.drop(columns=INNER), "traces": traces}
-    data |= {"sweeps": sweeps} if len(sweeps) else {}
+def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> Outcome:
+    """Write every file of the report on these runs."""
+    runs = results_table(rows)
+    pairs, sweeps = statistics.by_instance(runs), sweep_table(runs)
+    ranked = statistics.ranking(pairs)
+    sections = _sections(runs, pairs, ranked, sweeps, warnings)
+    results, traces = runs.drop(columns=INNER), trace_table(runs)
+    data = {"results": results, "traces": traces} | ({"sweeps": sweeps} if len(sweeps) else {})
     page = write_document("Optimality gaps", sections, folder, tables=data, stale=_ours(folder))
-    return Report(sections, page, traces, sweeps)
+    words = "\n\n".join(b.text if isinstance(b, Alert) else str(b) for b in sections[0].blocks)
+    outcome = Outcome(results, summary(pairs, ranked), words, traces, sweeps, folder)
+    vars(outcome).update(_sections=sections, _page=page)
+    return outcome
 
 
 def _ours(folder: Path) -> Iterator[Path]:
@@ -71,10 +68,15 @@ def _ours(folder: Path) -> Iterator[Path]:
             yield path
 
 
-def _sections(runs: pd.DataFrame, sweeps: pd.DataFrame, warnings: Sequence[str]) -> list[Section]:
-    pairs = statistics.by_instance(runs)
-    ranked, duels = statistics.ranking(pairs), statistics.duels(pairs)
-    styles, growths = looks(ranked), growth.growths(pairs)
+def _sections(
+    runs: pd.DataFrame,
+    pairs: pd.DataFrame,
+    ranked: list[str],
+    sweeps: pd.DataFrame,
+    warnings: Sequence[str],
+) -> list[Section]:
+    """The first two are the answer and the gaps."""
+    duels, styles, growths = statistics.duels(pairs), looks(ranked), growth.growths(pairs)
     by_family = statistics.by_instance(runs, ["family"])
     gaps: list[Block] = [*tables.gap_tables(pairs, ranked)]
     costs: list[Block] = [tables.cost_table(pairs, ranked)]
@@ -128,8 +130,8 @@ def _failures(runs: pd.DataFrame) -> list[Block]:
     cause = missing.message.map(lambda message: message.strip().splitlines()[-1][:200])
     groups = missing.groupby([missing.method, missing.fell_back, cause], sort=False)
     for (method, fell_back, line), group in groups:
-        first, names = group.iloc[0], list(group.instance.unique())
-        text = f"On {', '.join(names[:20])}{', …' * (len(names) > 20)}\n\n{first.message}"
+        first = group.iloc[0]
+        text = f"On {first_few(group.instance.unique(), 20)}\n\n{first.message}"
         text += f"\n\nIt printed:\n{first.output}" if first.output else ""
         what = "fell back" if fell_back else "failed"
         blocks.append(Details(f"{what}: {method}, {count(len(group), 'run')}: {line}", text))

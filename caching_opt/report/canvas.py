@@ -3,7 +3,7 @@
 import io
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from functools import partial, wraps
 from pathlib import Path
@@ -24,6 +24,8 @@ from caching_opt.report.escape import one_line
 
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]
+YARDSTICK = {"color": "k", "marker": "", "linestyle": "-", "linewidth": 0.8, "zorder": 3}
+CROSS = {"color": "k", "marker": "x", "linestyle": "", "markersize": 8}
 P = ParamSpec("P")
 _MARKERS = "osD^vPX<>"
 _DASHES = ["-", "--", "-.", ":", (0, (6, 1.5)), (0, (4, 1, 1, 1, 1, 1)), (0, (1, 2.5)), (0, (2, 1))]
@@ -59,28 +61,21 @@ _IN_A_COLUMN = {
 _narrow: ContextVar[bool] = ContextVar("narrow", default=False)
 
 
-class styled:
-    """A decorator for every function that draws, or a context to draw in.
+def shared_style() -> AbstractContextManager[None]:
+    return rc_context(_STYLE | _IN_A_COLUMN if is_narrow() else _STYLE)
 
-    The figure of a decorated function remembers how it was drawn, for `in_a_column`.
-    """
 
-    def __enter__(self) -> None:
-        self._context = rc_context(_STYLE | _IN_A_COLUMN if _narrow.get() else _STYLE)
-        self._context.__enter__()
+def styled(draw: Callable[P, Figure]) -> Callable[P, Figure]:
+    """For every function that draws. Its figure remembers how it was drawn, for `in_a_column`."""
 
-    def __exit__(self, *error: Any) -> None:
-        self._context.__exit__(*error)
+    @wraps(draw)
+    def drawn(*args: P.args, **options: P.kwargs) -> Figure:
+        with shared_style():
+            figure = draw(*args, **options)
+        figure.draw_again = partial(drawn, *args, **options)
+        return figure
 
-    def __call__(self, draw: Callable[P, Figure]) -> Callable[P, Figure]:
-        @wraps(draw)
-        def drawn(*args: P.args, **options: P.kwargs) -> Figure:
-            with styled():
-                figure = draw(*args, **options)
-            figure.draw_again = partial(drawn, *args, **options)
-            return figure
-
-        return drawn
+    return drawn
 
 
 @contextmanager
@@ -193,7 +188,7 @@ def check_figure_path(path: Path) -> None:
 def save_figure(figure: Figure, path: Path) -> bytes:
     stream = io.BytesIO()
     # The font lacks some scripts, and says so for every glyph.
-    with styled(), warnings.catch_warnings(action="ignore"):
+    with shared_style(), warnings.catch_warnings(action="ignore"):
         # Laying out costs more than drawing, and savefig would do it again for each format.
         if layout := figure.get_layout_engine():
             figure.set_dpi(_DPI)

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
-from caching_opt.problem.delay import BASE_STATION, delay_tables
+from caching_opt.problem.delay import delay_tables, shares
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.result import Result
@@ -20,27 +20,21 @@ _MOST_ARROWS, _MOST_LABELS = 300, 40
 _NEIGHBOUR, _BASE = COLOURS[0], COLOURS[4]
 
 
-@styled()
+@styled
 def placement_figure(instance: Instance, result: Result) -> Figure:
     assert result.placement is not None
     figure, (cell, caches) = new_figure(2, height=5, height_ratios=[3, 2])
     source, users = delay_tables(instance, result.placement).source, instance.n_users
     # [i, k]: the share of all requests that i gets from k. The last column is the base station.
-    flow = np.array(
-        [
-            np.bincount(k % (users + 1), w, users + 1)
-            for k, w in zip(source, instance.weights, strict=True)
-        ]
-    )
-    own, from_base = np.trace(flow), flow[:, BASE_STATION].sum()
+    flow = np.zeros((users, users + 1))
+    np.add.at(flow, (np.arange(users)[:, None], source), instance.weights)
     np.fill_diagonal(flow, 0)
     _draw_cell(cell, instance, flow)
+    served = shares(instance, result.placement).items()
     cell.set_title(
         f"{label(result.method)}{' (fell back to the greedy)' * result.fell_back} on "
-        f"{label(instance.name or 'the instance')}: η = "
-        f"{result.mean_delay:.5g}\n"
-        f"own cache {own:.0%}, neighbour {max(1 - own - from_base, 0):.0%}, base station "
-        f"{from_base:.0%}"
+        f"{label(instance.name or 'the instance')}: η = {result.mean_delay:.5g}\n"
+        + ", ".join(f"{source.replace('_', ' ')} {share:.0%}" for source, share in served)
     )
     _draw_caches(caches, instance, result.placement)
     keys = {"from a neighbour": _NEIGHBOUR, "from the base station": _BASE}
@@ -106,10 +100,8 @@ def _draw_cell(axes: Axes, instance: Instance, flow: np.ndarray) -> None:
 
 def _draw_caches(axes: Axes, instance: Instance, placement: np.ndarray) -> None:
     size, _, _, is_sized = limits_of(instance)
-    across, down = (
-        np.append(0, size.cumsum()) / size.mean() - 0.5,
-        np.arange(len(placement) + 1) - 0.5,
-    )
+    across = np.append(0, size.cumsum()) / size.mean() - 0.5
+    down = np.arange(len(placement) + 1) - 0.5
     if max(placement.shape) <= 400:
         shades = ListedColormap(["#f2f5f8", "#1c2430"])
         axes.pcolormesh(across, down, placement, cmap=shades, vmin=0, vmax=1, rasterized=True)

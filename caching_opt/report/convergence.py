@@ -37,7 +37,7 @@ def convergence(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> list
     ]
 
 
-@styled()
+@styled
 def _figure(panels: dict[str, dict[str, list]], styles: Styles, legend: Styles) -> Figure:
     figure, all_axes = new_figure(len(panels))
     for axes, (against, methods) in zip(all_axes, panels.items(), strict=True):

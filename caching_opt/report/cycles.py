@@ -10,7 +10,16 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
-from caching_opt.report.document import Alert, Block, Picture, Section, Table, count, percent
+from caching_opt.report.document import (
+    Alert,
+    Block,
+    Picture,
+    Section,
+    Table,
+    count,
+    percent,
+    unused_name,
+)
 from caching_opt.report.render import write_document
 from caching_opt.simulation.cycles import mean_over_requests
 from caching_opt.simulation.study import NO_FORECAST, Run
@@ -57,12 +66,7 @@ def write_simulations(
 def _file_name(words: Sequence[str], taken: set[str]) -> str:
     """Safe on any file system and in LaTeX, and not yet `taken`."""
     parts = ("-".join(re.findall("[a-z0-9]+", word.lower()))[:60] or "method" for word in words)
-    name = stem = "-".join(["cycles", *parts])
-    number = 1
-    while name in taken:
-        name = f"{stem}-{(number := number + 1)}"
-    taken.add(name)
-    return name
+    return unused_name("-".join(["cycles", *parts]), taken)
 
 
 def _fall_backs(runs: Sequence[Run]) -> list[str]:
@@ -123,7 +127,7 @@ def _by_forecast(runs: Sequence[Run]) -> dict[str, dict[str, pd.DataFrame]]:
     }
 
 
-@styled()
+@styled
 def _comparison(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
     height = 3.6 if len(panels) == 1 else 2.6
     figure, all_axes = new_figure(len(panels), height=height, sharex=True, sharey=True)
@@ -142,7 +146,7 @@ def _comparison(panels: Mapping[str, Mapping[str, pd.DataFrame]]) -> Figure:
     return figure
 
 
-@styled()
+@styled
 def _cycles(table: pd.DataFrame) -> Figure:
     has_gap = "gap" in table and bool(table.gap.notna().any())
     figure, (delay, shares, replaced, *gap) = new_figure(3 + has_gap, height=1.9, sharex=True)

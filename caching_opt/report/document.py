@@ -1,6 +1,7 @@
 """A report as plain text, tables and figures, before any format is chosen."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from matplotlib.figure import Figure
@@ -74,3 +75,16 @@ def seconds(value: float) -> str:
 
 def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    return ", ".join(names[:most]) + ", …" * (len(names) > most)
+
+
+def unused_name(stem: str, taken: set[str]) -> str:
+    """`stem`, or `stem-2` and so on, which it adds to `taken`. Some file systems ignore case."""
+    name, number = stem, 1
+    while name.casefold() in taken:
+        name = f"{stem}-{(number := number + 1)}"
+    taken.add(name.casefold())
+    return name

@@ -10,6 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from caching_opt.analysis.explanation import Explanation, Part
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 from caching_opt.report.canvas import COLOURS, category_axis, label, new_figure, styled
+from caching_opt.report.document import percent
 from caching_opt.report.escape import one_line
 
 _LOSS = {"facecolor": COLOURS[1], "edgecolor": "k", "linewidth": 0.4}
@@ -31,14 +32,14 @@ def verdict(found: Explanation, longest: int = 200) -> str:
     gap = relative_gap(found.delay, best.mean_delay)
     if found.delay <= bound * (1 + DEFAULT_GAP) or (best.proven and is_level(found)):
         ahead = not is_level(found)
-        return f"{name} is optimal" + f", and {_percent(-gap)} below the best known" * ahead + "."
-    size = _percent(abs(gap)) if best.mean_delay else f"{found.excess:.4g}"
+        return f"{name} is optimal" + f", and {percent(-gap)} below the best known" * ahead + "."
+    size = percent(abs(gap)) if best.mean_delay else f"{found.excess:.4g}"
     if best.proven:
         return f"{name} is {size} above the proven optimum."
     side = "level with" if is_level(found) else f"{size} {'above' if gap > 0 else 'below'}"
     text = f"{name} is {side} the best known placement, which is not proven optimal."
     if bound > 0:
-        text += f" It is at most {_percent(relative_gap(found.delay, bound))} above the optimum."
+        text += f" It is at most {percent(relative_gap(found.delay, bound))} above the optimum."
     return text
 
 
@@ -89,7 +90,7 @@ def tables(found: Explanation) -> list[list[list[str]]]:
     ]
 
 
-@styled()
+@styled
 def explanation_figure(found: Explanation) -> Figure:
     rows = max(len(found.by_user), len(found.by_file))
     figure, (users, files, copies) = new_figure(3, 3, height=2 + 0.22 * rows)
@@ -137,7 +138,3 @@ def _draw_copies(axes: Axes, found: Explanation) -> list[object]:
 
 def _signed(value: float, digits: int) -> str:
     return f"{value:+.{digits}g}" if value else "0"
-
-
-def _percent(share: float) -> str:
-    return f"{100 * share:.3g}%" if share < 9.99 else f"{share:,.0%}"

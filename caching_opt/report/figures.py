@@ -39,11 +39,8 @@ def marked(styles: Styles, pairs: pd.DataFrame) -> Styles:
 def _panels(pairs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Proven gaps and gaps to a bound never share a panel."""
     shown = pairs[np.isfinite(pairs.gap)]
-    return {
-        title: shown[shown.against == key]
-        for key, title in AGAINST.items()
-        if (shown.against == key).any()
-    }
+    panels = {title: shown[shown.against == key] for key, title in AGAINST.items()}
+    return {title: own for title, own in panels.items() if len(own)}
 
 
 def percent_scale(axes: Axes, which: str, values: Any) -> None:
@@ -64,7 +61,7 @@ def _strip(axes: Axes, gaps: pd.Series, centre: float, width: float, style: dict
         axes.plot([100 * gaps.mean()] * 2, [centre - 1.4 * width, centre + 1.4 * width], color="k")
 
 
-@styled()
+@styled
 def gap_strips(pairs: pd.DataFrame, styles: Styles) -> Figure:
     panels = _panels(pairs)
     figure, all_axes = new_figure(len(panels), height=0.9 + 0.45 * len(styles))
@@ -77,7 +74,7 @@ def gap_strips(pairs: pd.DataFrame, styles: Styles) -> Figure:
     return figure
 
 
-@styled()
+@styled
 def gaps_by_family(pairs: pd.DataFrame, styles: Styles) -> Figure:
     panels, step = _panels(pairs), 0.8 / len(styles)
     rows = [shown.family.nunique() for shown in panels.values()]
@@ -97,7 +94,7 @@ def gaps_by_family(pairs: pd.DataFrame, styles: Styles) -> Figure:
     return figure
 
 
-@styled()
+@styled
 def gap_against_time(pairs: pd.DataFrame, styles: Styles) -> Figure:
     panels = _panels(pairs)
     figure, all_axes = new_figure(len(panels))
@@ -105,14 +102,8 @@ def gap_against_time(pairs: pd.DataFrame, styles: Styles) -> Figure:
         for method, own in shown.groupby("method", sort=False):
             style = styles[method] | {"linestyle": ""}
             times = np.maximum(own.seconds, 1e-6)
-            axes.plot(
-                times,
-                100 * own.gap,
-                **style,
-                alpha=0.3,
-                markeredgewidth=0,
-                rasterized=len(own) > 500,
-            )
+            faint = {"alpha": 0.3, "markeredgewidth": 0, "rasterized": len(own) > 500}
+            axes.plot(times, 100 * own.gap, **style, **faint)
             gaps = gaps_of(own)
             centre = max(gaps.seconds, 1e-6), 100 * gaps.mean
             axes.plot(*centre, **style, markersize=10, markeredgecolor="k", zorder=3)
@@ -123,14 +114,14 @@ def gap_against_time(pairs: pd.DataFrame, styles: Styles) -> Figure:
     return figure
 
 
-@styled()
+@styled
 def performance_profile(pairs: pd.DataFrame, styles: Styles) -> Figure:
     table = delays(pairs)
     best = table.min(axis=1)
-    excess = (
-        (100 * (table.div(best, axis=0) - 1)).mask(table.eq(0), 0).mask(np.isinf(table), np.inf)
+    excess = 100 * (table.div(best, axis=0) - 1)
+    excess = excess.mask(table.eq(0) | (excess <= 100 * DEFAULT_GAP), 0).mask(
+        np.isinf(table), np.inf
     )
-    excess = excess.mask(excess <= 100 * DEFAULT_GAP, 0)
     finite = excess.to_numpy()[np.isfinite(excess.to_numpy())]
     figure, (axes,) = new_figure()
     percent_scale(axes, "x", finite)
@@ -145,7 +136,7 @@ def performance_profile(pairs: pd.DataFrame, styles: Styles) -> Figure:
     return figure
 
 
-@styled()
+@styled
 def time_against_size(growths: Sequence[Growth], styles: Styles) -> Figure:
     figure, all_axes = new_figure(len(growths), 2, height=2.7 if len(growths) > 1 else 3.6)
     for axes, growth in zip(all_axes, growths, strict=True):

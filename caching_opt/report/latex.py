@@ -29,13 +29,8 @@ def column_table(source: Table) -> str:
     if numbers <= _FEW and sum(widths) + _BETWEEN * len(columns) > _COLUMN:
         widths[source.left :] = [min(width, _WIDEST_HEADING) for width in widths[source.left :]]
     # The columns of text share their room, and a narrow one leaves more for the others.
-    room = (
-        _TEXT_ROOM
-        if numbers > _FEW
-        else _COLUMN
-        - sum(max(width, _WIDEST_HEADING) for width in widths[source.left :])
-        - _BETWEEN * len(columns)
-    )
+    taken = sum(max(width, _WIDEST_HEADING) for width in widths[source.left :])
+    room = _TEXT_ROOM if numbers > _FEW else _COLUMN - taken - _BETWEEN * len(columns)
     needs = sorted((max(map(_width, columns[n])), n) for n in range(source.left))
     for done, (need, n) in enumerate(needs):
         widths[n] = min(need, room / (source.left - done))
@@ -93,13 +88,9 @@ def _width(text: str) -> float:
                 return width
         if "U+" in escape.latex(character):
             return 6.0
-        return (
-            0.57
-            if character.isascii() and character.islower()
-            else 0.85
-            if character.isascii()
-            else 1.1
-        )
+        if not character.isascii():
+            return 1.1
+        return 0.57 if character.islower() else 0.85
 
     return _TYPE * sum(map(ems, escape.one_line(text)))
 

@@ -8,11 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from caching_opt.harness.results import INNER, results_table
-from caching_opt.harness.statistics import by_instance, gaps_of, ranking
-from caching_opt.harness.store import Record
-from caching_opt.report.benchmark import write_report
-from caching_opt.report.document import Alert, Section
+from caching_opt.harness.statistics import gaps_of
+from caching_opt.report.document import Section
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -49,29 +46,9 @@ class Outcome:
         return f'<iframe sandbox="allow-scripts" style="{style}" srcdoc="{page}"></iframe>'
 
 
-def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> Outcome:
-    """Write the report on these runs."""
-    runs = results_table(rows)
-    report = write_report(runs, folder, warnings)
-    words = [
-        block.text if isinstance(block, Alert) else str(block)
-        for block in report.sections[0].blocks
-    ]
-    outcome = Outcome(
-        runs.drop(columns=INNER),
-        _summary(runs),
-        "\n\n".join(words),
-        report.traces,
-        report.sweeps,
-        folder,
-    )
-    vars(outcome).update(_sections=report.sections, _page=report.page)
-    return outcome
-
-
-def _summary(runs: pd.DataFrame) -> pd.DataFrame:
-    pairs, rows = by_instance(runs), []
-    for method in ranking(pairs):
+def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
+    rows = []
+    for method in ranked:
         own = pairs[pairs.method == method]
         whole, proven = gaps_of(own), gaps_of(own[own.proven])
         rows.append(

@@ -4,7 +4,6 @@ import base64
 import re
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import AbstractContextManager
 from pathlib import Path
 
 import pandas as pd
@@ -31,20 +30,17 @@ def write_document(
     Each table and figure also comes as NAME-column, for one column of a paper. `tables` become
     NAME.csv, and the `stale` files go. If one file cannot change, none does. Returns the page.
     """
-    # Two commands on one folder must not leave a mix of their reports.
-    with _locked(folder), together():
+    with located(folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        # Two commands on one folder must not leave a mix of their reports.
+        lock = FileLock(folder / ".report.lock").acquire()
+    with lock, together():
         for name, table in (tables or {}).items():
             write_text(folder / f"{name}.csv", escape.csv(table))
         page = _write_page(title, sections, folder, figures)
         for path in stale:
             remove(path)
     return page
-
-
-def _locked(folder: Path) -> AbstractContextManager[object]:
-    with located(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        return FileLock(folder / ".report.lock").acquire()
 
 
 def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: str) -> str:

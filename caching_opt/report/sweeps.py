@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from caching_opt.harness.sweeps import COLUMNS
-from caching_opt.report.canvas import add_legend, label, new_figure, styled
-from caching_opt.report.document import Picture
+from caching_opt.report.canvas import CROSS, YARDSTICK, add_legend, label, new_figure, styled
+from caching_opt.report.document import Picture, unused_name
 from caching_opt.report.figures import Styles, percent_scale
 
 AXES = {
@@ -23,13 +23,12 @@ AXES = {
 }
 _MOST_PANELS = 4
 _BARS: dict[str, Any] = {"elinewidth": 0.5, "capsize": 2, "capthick": 0.5, "zorder": 1.5}
-_YARDSTICK = {"color": "k", "marker": "", "linestyle": "-", "linewidth": 0.8, "zorder": 3}
-# The end of the file's name, the column, the start of its interval's columns, and its scale.
-_MEASURES = [
-    ("", "mean_delay", "", 1),
-    ("-gap", "gap", "gap_", 100),
-    ("-hit-ratio", "hit_ratio", "hit_ratio_", 100),
-]
+# For each column: the end of its file's name, and its axis.
+_MEASURES = {
+    "mean_delay": ("", "mean delay η"),
+    "gap": ("-gap", "gap to the {}"),
+    "hit_ratio": ("-hit-ratio", "hit ratio (%)"),
+}
 
 
 def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
@@ -46,15 +45,11 @@ def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
         stem = "sweep-" + re.sub(r"[^\w-]+", "-", str(family))[:60] + f"-{parameter}"
         # More panels than fit one figure go on in the next.
         for first in range(0, len(panels), _MOST_PANELS):
-            name, copy = stem, 1
-            while name.casefold() in taken:
-                name = f"{stem}-{(copy := copy + 1)}"
-            taken.add(name.casefold())
-            shown = panels[first : first + _MOST_PANELS]
+            name, shown = unused_name(stem, taken), panels[first : first + _MOST_PANELS]
             points = pd.concat(own for _, own in shown)
-            for ending, column, prefix, scale in _MEASURES:
+            for column, (ending, _) in _MEASURES.items():
                 if np.isfinite(points[column].astype(float)).any():
-                    figure = _curves(shown, str(parameter), styles, column, prefix, scale)
+                    figure = _curves(shown, str(parameter), styles, column)
                     yield Picture(name + ending, _caption(str(family), points, column), figure)
 
 
@@ -81,15 +76,11 @@ def _caption(family: str, points: pd.DataFrame, column: str) -> str:
     return text
 
 
-@styled()
+@styled
 def _curves(
-    panels: list[tuple[str, pd.DataFrame]],
-    parameter: str,
-    styles: Styles,
-    column: str,
-    prefix: str,
-    scale: float,
+    panels: list[tuple[str, pd.DataFrame]], parameter: str, styles: Styles, column: str
 ) -> Figure:
+    prefix, scale = ("", 1) if column == "mean_delay" else (f"{column}_", 100)
     figure, all_axes = new_figure(len(panels), 2, height=3.6 if len(panels) == 1 else 2.9)
     drawn: Styles = {}
     for axes, (title, shown) in zip(all_axes, panels, strict=True):
@@ -99,7 +90,7 @@ def _curves(
         for method, own in shown.groupby("method", sort=False):
             if own[column].isna().all() or (method == against and column == "gap"):
                 continue
-            name, style = (yardstick, _YARDSTICK) if method == against else (method, styles[method])
+            name, style = (yardstick, YARDSTICK) if method == against else (method, styles[method])
             x = own.value.map(str).tolist() if has_words else own.value.tolist()
             y = scale * own[column].to_numpy(float)
             low, high = (scale * own[prefix + end].to_numpy(float) for end in ("low", "high"))
@@ -112,25 +103,14 @@ def _curves(
             bars = np.maximum([y - np.maximum(low, 0), high - y], 0)
             axes.errorbar(x, whole, bars, fmt="none", ecolor=style["color"], **_BARS)
             if is_partial.any():
-                drawn["some layouts unanswered"] = cross = {
-                    "color": "k",
-                    "marker": "x",
-                    "linestyle": "",
-                    "markersize": 8,
-                }
-                axes.plot(
-                    np.array(x)[is_partial], y[is_partial], **cross | {"color": style["color"]}
-                )
+                drawn["some layouts unanswered"] = CROSS
+                cross = CROSS | {"color": style["color"]}
+                axes.plot(np.array(x)[is_partial], y[is_partial], **cross)
             drawn[name] = style
-        names = {
-            "mean_delay": "mean delay η",
-            "gap": f"gap to the {yardstick}",
-            "hit_ratio": "hit ratio (%)",
-        }
         axes.set(
             title=label(title, 46),
             xlabel=AXES.get(parameter, parameter.replace("_", " ")),
-            ylabel=names[column],
+            ylabel=_MEASURES[column][1].format(yardstick),
         )
         if column == "gap":
             percent_scale(axes, "y", 100 * shown.gap_high.fillna(shown.gap)[np.isfinite(shown.gap)])

@@ -143,18 +143,8 @@ def run_table(runs: pd.DataFrame) -> Table:
     for run in runs.itertuples():
         against = "optimum" if run.proven else "–" if math.isnan(run.reference) else "bound"
         delay = "–" if math.isnan(run.mean_delay) else f"{run.mean_delay:.7g}"
-        rows.append(
-            [
-                run.instance,
-                run.method,
-                _status(run),
-                against,
-                str(run.seed),
-                delay,
-                percent(run.gap),
-                seconds(run.seconds),
-            ]
-        )
+        numbers = str(run.seed), delay, percent(run.gap), seconds(run.seconds)
+        rows.append([run.instance, run.method, _status(run), against, *numbers])
     keys = runs[["seed", "mean_delay", "gap", "seconds"]].to_numpy(float).tolist()
     return Table("runs", "Click a heading to sort.", rows, left=4, long=True, sort_keys=keys)
 

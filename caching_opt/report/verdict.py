@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
-from caching_opt.report.document import Alert, count, percent
+from caching_opt.report.document import Alert, count, first_few, percent
 from caching_opt.report.tables import p_value
 
 _MOST_RIVALS, _MOST_NAMES = 4, 3
@@ -108,10 +108,9 @@ def _mishaps(own: pd.DataFrame) -> str:
     sentences = []
     for column, words in _MISHAPS.items():
         if names := own.instance[own[column]].tolist():
-            listed = ", ".join(names[:_MOST_NAMES]) + ", …" * (len(names) > _MOST_NAMES)
             sentences.append(
                 f"{own.method.iloc[0]} {words} on {len(names):,} of "
-                f"{count(len(own), 'instance')} ({listed})."
+                f"{count(len(own), 'instance')} ({first_few(names, _MOST_NAMES)})."
             )
     return " ".join(sentences)
 

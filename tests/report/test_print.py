@@ -35,7 +35,7 @@ def test_every_table_and_figure_fits_a_column(tmp_path, monkeypatch):
                 text for text in figure.findobj(Text) if text.get_visible() and text.get_text()
             ]
             assert min(text.get_fontsize() for text in texts) >= 8
-            with canvas.styled():
+            with canvas.shared_style():
                 drawn = figure.get_tightbbox()
             assert drawn.x0 > -0.01 and drawn.x1 < canvas.COLUMN + 0.01, path.name
         return b""

@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 import caching_opt as co
-from caching_opt.harness.results import folder_rows, results_table
+from caching_opt.harness.results import folder_rows
 from caching_opt.harness.store import Store
 from caching_opt.report import canvas, escape
-from caching_opt.report.benchmark import write_report
+from caching_opt.report.benchmark import publish
 from tests.support import COMMAND, TWO_USERS
 
 NAMES = ["<b>", "=1+1", "a_b & 5%", "$x", "../x", "$\\frac$ | [y] ξ ≥ 2"]
@@ -73,13 +73,14 @@ def test_gaps_to_a_bound_are_kept_apart(folder, tmp_path):
     rows = [row for row in folder_rows(Store(folder)) if row["method"] == "greedy"]
     rows[0] |= {"best": rows[0]["mean_delay"], "bound": rows[0]["mean_delay"] / 3}
     rows[1] |= {"best": None, "bound": None}
-    runs = results_table(rows)
+    outcome = publish(rows, tmp_path)
+    runs = outcome.runs
     assert runs.proven.tolist() == [False, False] + [True] * 5
     assert runs.gap[0] == pytest.approx(2)
     assert runs.gap.iloc[-1] == 0  # An optimum of zero.
-    answer, gaps, *_ = write_report(runs, tmp_path).sections
-    assert "200% above a lower bound (1 instance" in answer.blocks[0]
-    assert [table.rows[1][1] for table in gaps.blocks[:4]] == ["4", "1", "1", "1"]
+    assert "200% above a lower bound (1 instance" in outcome.verdict
+    for against, instances in {"optimum": 4, "bound": 1, "zero": 1, "nothing": 1}.items():
+        assert f"greedy & {instances} &" in (tmp_path / f"tables/gaps-to-{against}.tex").read_text()
 
 
 def test_the_page_in_a_narrow_browser(folder):
@@ -122,7 +123,7 @@ def test_solve_draws_the_cell_with_its_labels(cli, tmp_path, instance):
 
 @pytest.mark.parametrize("ends", [(1e-6, 1e2), (2e-5, 9e-4), (10, 2e8), (3e5, 1e7)])
 def test_tick_labels_keep_apart(ends):
-    with canvas.styled():
+    with canvas.shared_style():
         figure, (axes, _) = canvas.new_figure(2, 2)
         axes.set(xscale="log", xlim=ends)
         canvas.plain_log_ticks(axes.xaxis)
