@@ -38,7 +38,8 @@ def test_examples(cli, page):
                 program, *arguments = shlex.split(line, comments=True)
                 assert program in ("caching-opt", "make")  # CI itself runs make.
                 if program == "caching-opt":
-                    assert "failed" not in cli(*arguments).err
+                    ran = cli(*arguments)
+                    assert "failed" not in ran.err and " failed on " not in ran.out
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
