@@ -42,7 +42,7 @@ def cli(capfd, tmp_path, monkeypatch, request):
     monkeypatch.chdir(tmp_path)
     # Saving a report's figures takes longer than most tests do, and has tests of its own.
     if not request.node.get_closest_marker("draws"):
-        monkeypatch.setattr("caching_opt.report.render.save_figure", lambda figure, path: b"")
+        monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
 
     def run(*arguments, status=0):
         capfd.readouterr()

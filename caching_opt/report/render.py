@@ -47,12 +47,8 @@ def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: 
     images = {}
     for block in (block for section in sections for block in section.blocks):
         if isinstance(block, Picture):
-            stem = folder / figures / block.name
-            save_figure(block.figure, stem.with_suffix(".pdf"))
-            png = save_figure(block.figure, stem.with_suffix(".png"))
+            png = save_picture(block, folder / figures)
             images[block.name] = base64.b64encode(png).decode()
-            with in_a_column():
-                save_figure(block.figure.draw_again(), stem.with_name(f"{block.name}-column.pdf"))
         elif isinstance(block, Table) and not block.long:
             write_text(folder / "tables" / f"{block.name}.tex", latex.table(block))
             write_text(folder / "tables" / f"{block.name}-column.tex", latex.column_table(block))
@@ -74,6 +70,14 @@ def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: 
     )
     write_text(folder / "report.html", page)
     return page
+
+
+def save_picture(picture: Picture, folder: Path) -> bytes:
+    """Returns the PNG."""
+    with in_a_column():
+        save_figure(picture.figure.draw_again(), folder / f"{picture.name}-column.pdf")
+    save_figure(picture.figure, folder / f"{picture.name}.pdf")
+    return save_figure(picture.figure, folder / f"{picture.name}.png")
 
 
 def _markdown(block: Block, figures: str) -> str:
