@@ -4,9 +4,11 @@ import csv
 import io
 import json
 import math
+import re
 import tracemalloc
 from contextlib import contextmanager
 from pathlib import Path
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import numpy as np
 import openpyxl
@@ -17,7 +19,7 @@ from hypothesis import strategies as st
 import caching_opt as co
 from caching_opt.demand.zipf import zipf_demand
 from caching_opt.formats import instance_file
-from caching_opt.importing.tables import delimited, workbook
+from caching_opt.importing.tables.delimited import count_cells
 from caching_opt.radio.draws import Draws
 from caching_opt.solving.options import sweep
 from tests.support import TWO_USERS
@@ -110,20 +112,27 @@ def test_too_many_cells_over_several_lines(tmp_path, rows):
 )
 def test_cells_are_counted_as_they_were_written(rows, delimiter):
     csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows(rows)
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(delimited, "_SLICE", 7)
-        assert delimited.count_cells(text.getvalue(), delimiter) == sum(map(len, rows))
+    # Megabytes are counted piece by piece, and a piece may end anywhere in a cell.
+    copies = 2_200_000 // len(text.getvalue())
+    assert count_cells(text.getvalue() * copies, delimiter) == copies * sum(map(len, rows))
 
 
-def test_a_sheet_is_counted_before_it_is_read(tmp_path, monkeypatch):
-    book = openpyxl.Workbook()
-    for _ in range(4):
-        book.active.append([1, 2, 3])
-    book.save(tmp_path / "t.xlsx")
-    monkeypatch.setattr(workbook, "MAX_CELLS", 11)
-    monkeypatch.setattr(workbook, "_text", None)
-    with pytest.raises(co.InputError, match="limit for a sheet"):
-        co.read_demand(tmp_path / "t.xlsx")
+def test_a_sheet_is_counted_before_it_is_read(tmp_path):
+    openpyxl.Workbook().save(empty := io.BytesIO())
+    row = b"<row><c><v>1</v></c>" + b"<c></c>" * 100 + b"</row>"
+    cells = b"<sheetData>" + row * 200_000 + b"</sheetData>"
+    with (
+        ZipFile(empty) as old,
+        ZipFile(tmp_path / "t.xlsx", "w", ZIP_DEFLATED, compresslevel=1) as new,
+    ):
+        for name in old.namelist():
+            new.writestr(
+                name,
+                re.sub(rb"<sheetData ?/>|<sheetData></sheetData>", lambda _: cells, old.read(name)),
+            )
+    read = co.read_demand
+    with refused_within(100):
+        read(tmp_path / "t.xlsx")
 
 
 def test_json_that_would_be_too_large_to_generate():
