@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 
 import caching_opt as co
-from caching_opt.methods.annealing.cooling import HOT, anneal
-from caching_opt.methods.lagrangian.relaxation import ITERATIONS, Relaxation
-from caching_opt.methods.local_search.moves import cheapest_moves
-from caching_opt.methods.pace import in_steps
-from caching_opt.methods.tables import lay_out
-from caching_opt.methods.tiles import cut_tiles
+from caching_opt.engine.pace import in_steps
+from caching_opt.engine.tables import lay_out
+from caching_opt.engine.tiles import cut_tiles
+from caching_opt.methods.bounds.relaxation import ITERATIONS, Relaxation
+from caching_opt.methods.search.annealing import HOT, anneal
+from caching_opt.methods.search.moves import cheapest_moves
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import LANES, greater, load, padded, splat, store
@@ -66,18 +66,19 @@ def test_kernels(size, sized, one_and_two, figure):
     for _ in range(10):
         relaxation.run_epoch(16)
     current, rng = relaxation.current, np.random.default_rng(0)
-    pairs = relaxation._pairs(*relaxation._wake(current))
-    tiles = cut_tiles(teams[0], pairs.file_start, pairs.user, 1.1 * current.v, Clock())
+    pairs = teams[0].by_file(relaxation.active)
+    tiles = cut_tiles(teams[0], pairs, 1.1 * current.v, Clock())
     in_tiles = LANES * int((tiles.span[:, 1] - tiles.span[:, 0]).sum())
-    rough, levels = teams[0].rough, teams[0].rows(current.v)
+    f32, levels = teams[0].f32, teams[0].rows(current.v)
     reach = LANES * sum(
-        int(np.searchsorted(near, levels[:, i]).sum()) for i, near in enumerate(rough.nearest)
+        int(np.searchsorted(near, levels[:, i]).sum()) for i, near in enumerate(f32.nearest)
     )
+    everyone = range(instance.n_users)
     kernels = {
         "scores": (lambda: relaxation._scored(current.v), reach),
         # A tile's part in the v step takes twice the operations of a score term.
         "epoch": (lambda: copy.copy(relaxation).run_epoch(ITERATIONS), 3 * ITERATIONS * in_tiles),
-        "moves": (lambda: cheapest_moves(relaxation.tables, held, Clock()), 0),
+        "moves": (lambda: cheapest_moves(relaxation.tables, held, everyone, Clock()), 0),
         "annealing": (lambda: anneal(relaxation, held, HOT, in_steps(20, Clock()), rng), 0),
     }
     for name, (run, terms) in kernels.items():

@@ -8,7 +8,7 @@ the unit of size.
 
 import numpy as np
 
-from caching_opt.runtime.kernel import allocating_kernel, inner_kernel, kernel
+from caching_opt.runtime.kernel import allocating_kernel, inner_kernel
 
 # Entries in all the tables of one attempt: a few milliseconds.
 STATES = 2**19
@@ -132,15 +132,3 @@ def _tabulate(
         best[opened[n]] ^= entries[at, 1] % 2 == 1
         at = entries[at, 1] // 2
     return gains[last - 1]
-
-
-@kernel
-def take_in_turn(
-    user: np.ndarray, size: np.ndarray, is_new: np.ndarray, left: np.ndarray, taken: np.ndarray
-) -> None:
-    """Take each pair that fits what is `left`, [room or budget, k], of its user's."""
-    for n in range(len(user)):
-        k = user[n]
-        taken[n] = size[n] <= left[0, k] and (size[n] <= left[1, k] or not is_new[n])
-        left[0, k] -= size[n] * taken[n]
-        left[1, k] -= size[n] * (taken[n] and is_new[n])

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.kit import ledger
-from caching_opt.kit.limits import NO_FILE
+from caching_opt.kit.ledger import NO_FILE
 from caching_opt.problem.errors import InfeasibleError, InputError
 from caching_opt.problem.fields import file_sets, show
 from caching_opt.problem.instance import Instance, check_instance
@@ -72,7 +72,7 @@ class Caches:
         if type(user) in _WHOLE and type(drop) in _WHOLE and type(add) in _WHOLE:
             k, out, into = int(user), int(drop), int(add)
             if 0 <= k < self._users and 0 <= out < self._files and 0 <= into < self._files:
-                return ledger.swap_change(*self._ledger, k, out, into)
+                return ledger.swap_change(k, out, into, *self._ledger)
         parts = (
             _indices(user, "user", self._users),
             _indices(drop, "drop", self._files),
@@ -85,7 +85,7 @@ class Caches:
             raise InputError(f"user, drop and add do not broadcast together: {shapes}.") from None
         moves, changes = np.empty((3, *shape), np.int64), np.empty(shape)
         moves[0], moves[1], moves[2] = parts
-        ledger.swap_changes(*self._ledger, moves.reshape(3, -1), changes.reshape(-1))
+        ledger.swap_changes(moves.reshape(3, -1), changes.reshape(-1), *self._ledger)
         return changes if shape else float(changes)
 
     def swap(self, user: int, drop: int, add: int) -> None:
@@ -116,7 +116,7 @@ class Caches:
 
     def _move(self, user: int, drop: int, add: int) -> None:
         k = _index(user, "user", self._users)
-        if refusal := ledger.move(*self._ledger, k, drop, add):
+        if refusal := ledger.move(k, drop, add, *self._ledger):
             space, budget = self._limits(k)
             full, spent = "and is full", "and is spent"
             if (size := self._instance.file_size) is not None:

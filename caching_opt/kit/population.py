@@ -4,11 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.kit.limits import is_feasible
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import file_sets, is_list, show
 from caching_opt.problem.instance import Instance, check_instance
-from caching_opt.problem.limits import Limits, limits_of
+from caching_opt.problem.limits import CacheLimits, limits_of
 from caching_opt.problem.placement import feasible_placement
 from caching_opt.runtime.kernel import summing_kernel
 from caching_opt.runtime.simd import lesser
@@ -16,7 +15,7 @@ from caching_opt.runtime.simd import lesser
 # Bounds the memory of converted placements, and lets Ctrl-C be heard.
 _ENTRIES_PER_CALL = 2**24
 # Rows are padded to a multiple of this, so that vector loops leave no slow remainder.
-_LANES = 8
+_WIDTH = 8
 
 
 def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
@@ -36,8 +35,8 @@ def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
             f"population has the shape {population.shape}, but needs three axes: placements, "
             "users and files. For one placement, see evaluate."
         )
-    weights, link = _in_lanes(instance.weights), _in_lanes(instance.service_delay)
-    base = _in_lanes(instance.base_delay[:, None])
+    weights, link = _turned(instance.weights), _turned(instance.service_delay)
+    base = _turned(instance.base_delay[:, None])
     tables = weights, link, base, instance.is_new, limits_of(instance)
     scratch = np.empty_like(weights), np.empty(instance.n_files + 1, np.uint32)
     delays = np.empty(len(population))
@@ -52,10 +51,10 @@ def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
     return delays
 
 
-def _in_lanes(table: np.ndarray) -> np.ndarray:
+def _turned(table: np.ndarray) -> np.ndarray:
     """[i, x] as [x, i], padded with zeros to whole vectors."""
     users, columns = table.shape
-    padded = np.zeros((columns, -(-users // _LANES) * _LANES))
+    padded = np.zeros((columns, -(-users // _WIDTH) * _WIDTH))
     padded[:, :users] = table.T
     return padded
 
@@ -101,7 +100,7 @@ def _evaluate(
     link: np.ndarray,
     base: np.ndarray,
     is_new: np.ndarray,
-    limits: Limits,
+    limits: CacheLimits,
     delay: np.ndarray,
     cache: np.ndarray,
     held: np.ndarray,
@@ -118,7 +117,12 @@ def _evaluate(
             for j in range(files):  # With no branch, for none could be predicted.
                 cache[np.uint64(count)] = j
                 count += held[p, k, j] != 0
-            if not is_feasible(limits, is_new, k, cache, count):
+            used = fetched = 0
+            for n in range(count if limits.is_sized or limits.budget[k] < count else 0):
+                used += limits.size[cache[n]]
+                fetched += limits.size[cache[n]] * is_new[k, cache[n]]
+            fits = used <= limits.room[k] if limits.is_sized else count == limits.room[k]
+            if not fits or fetched > limits.budget[k]:
                 return p
             for n in range(count):
                 j = cache[n]

@@ -1,1 +1,1 @@
-"""The algorithms, and the tables and moves that they share."""
+"""The algorithms. `docs/methods.md` has a map of this folder."""

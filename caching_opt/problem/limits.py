@@ -7,7 +7,7 @@ import numpy as np
 from caching_opt.problem.instance import Instance
 
 
-class Limits(NamedTuple):
+class CacheLimits(NamedTuple):
     """Whole numbers in one unit. Without sizes, every file has size 1 and a cache must be full."""
 
     size: np.ndarray  # [j]
@@ -29,12 +29,12 @@ class Limits(NamedTuple):
         return np.array([np.count_nonzero(row) for row in held])
 
 
-def limits_of(instance: Instance) -> Limits:
+def limits_of(instance: Instance) -> CacheLimits:
     if instance.file_size is None:
         size = np.ones(instance.n_files, np.int64)
-        return Limits(size, instance.slots.copy(), instance.max_new.copy(), False)
+        return CacheLimits(size, instance.slots.copy(), instance.max_new.copy(), False)
     room = np.minimum(instance.cache_size, instance.file_size.sum())
-    limits = Limits(instance.file_size.copy(), room, room.copy(), True)
+    limits = CacheLimits(instance.file_size.copy(), room, room.copy(), True)
     if instance.previous is None or instance.update_budget is None:
         return limits
     room = np.minimum(room, limits.used(instance.previous) + instance.update_budget)

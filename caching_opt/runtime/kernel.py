@@ -13,6 +13,8 @@ from caching_opt.runtime.clock import pauses
 from caching_opt.runtime.kernel_cache import KernelCache
 
 COMPILING = "Compiling kernels for this machine; later runs reuse them."
+# The liberties of a `summing_kernel`.
+REORDERED = {"reassoc", "contract", "nsz"}
 
 
 class _Kernel(CPUDispatcher):
@@ -49,9 +51,9 @@ def inner_kernel(function: Callable[..., Any], **extra: Any) -> Any:
     return kernel(function, no_cpython_wrapper=True, **extra)
 
 
-def inlined_kernel(function: Callable[..., Any]) -> Any:
+def inlined_kernel(function: Callable[..., Any], **extra: Any) -> Any:
     """An inner kernel that is copied into its callers, for a call passes each array's fields."""
-    return inner_kernel(function, forceinline=True)
+    return inner_kernel(function, forceinline=True, **extra)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
@@ -61,7 +63,7 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def summing_kernel(function: Callable[..., Any]) -> Any:
     """A kernel whose sums may be reordered, so that they use vector instructions."""
-    return kernel(function, fastmath={"reassoc", "contract", "nsz"})
+    return kernel(function, fastmath=REORDERED)
 
 
 class _PauseWhileCompiling(event.Listener):

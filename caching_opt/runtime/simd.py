@@ -212,7 +212,7 @@ def lesser(a: Any, b: Any) -> Any:
 
 
 def greater(a: Any, b: Any) -> Any:
-    """The maximum in each lane. Neither may be NaN."""
+    """The maximum in each lane, or of two float64s. Neither may be NaN."""
     return np.maximum(a, b)
 
 
@@ -225,3 +225,4 @@ _lanewise(operator.truediv, lambda builder, a, b: builder.fdiv(a, b))
 _lanewise(lesser, _minimum)
 _lanewise(lesser, _minimum, types.float64)
 _lanewise(greater, _maximum)
+_lanewise(greater, _maximum, types.float64)

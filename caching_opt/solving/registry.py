@@ -3,17 +3,17 @@
 _HOMES = {
     "greedy": "greedy:greedy",
     "greedy-reference": "greedy.reference:greedy_reference",
-    "naive": "baselines:naive",
-    "probabilistic": "baselines:probabilistic",
-    "best-response": "best_response:best_response",
-    "pipage": "pipage:pipage",
-    "exhaustive": "exhaustive:exhaustive",
+    "naive": "simple.baselines:naive",
+    "probabilistic": "simple.baselines:probabilistic",
+    "best-response": "simple.best_response:best_response",
+    "pipage": "simple.pipage:pipage",
+    "exhaustive": "simple.exhaustive:exhaustive",
     "ortools": "milp.direct:ortools",
     "pulp": "milp.direct:pulp",
-    "local-search": "local_search.method:local_search",
-    "annealing": "annealing.method:annealing",
-    "lagrangian": "lagrangian.method:lagrangian",
-    "exact": "exact.method:exact",
+    "local-search": "anytime.methods:local_search",
+    "annealing": "anytime.methods:annealing",
+    "lagrangian": "anytime.methods:lagrangian",
+    "exact": "anytime.methods:exact",
 }
 BUILT_IN = {name: f"caching_opt.methods.{home}" for name, home in _HOMES.items()}
 

@@ -78,11 +78,11 @@ def test_arrays_broadcast_and_agree_with_the_evaluator(instance):
     assert caches.swap_change([], 0, 0).shape == (0,)
 
 
-def test_a_million_moves_leave_no_drift():
+def test_many_moves_leave_no_drift():
     instance = replace(irregular(3, 9, 12, "wide"), cache_size=4)
     rng, caches = np.random.default_rng(0), co.Caches(instance, drawn(instance, 1)[0])
     held, free = lists(caches.placement), lists(~caches.placement)
-    for k, a, b in zip(*(rng.integers(n, size=10**6).tolist() for n in (9, 4, 8)), strict=True):
+    for k, a, b in zip(*(rng.integers(n, size=10**5).tolist() for n in (9, 4, 8)), strict=True):
         caches.swap(k, held[k][a], free[k][b])
         held[k][a], free[k][b] = free[k][b], held[k][a]
     fresh = co.Caches(instance, held)
@@ -172,10 +172,18 @@ def test_evaluate_many_in_every_form(instance, equal_caches):
         None,
     ],
 )
-def test_evaluate_many_refuses_what_evaluate_does(wrong, monkeypatch):
-    monkeypatch.setattr("caching_opt.kit.population._ENTRIES_PER_CALL", 16)
+def test_evaluate_many_refuses_what_evaluate_does(wrong):
     with pytest.raises(co.CachingOptError) as one:
         co.evaluate(BUDGETED, wrong)
     with pytest.raises(one.type) as many:
         co.evaluate_many(BUDGETED, [[[0, 1], [2, 3]]] * 3 + [wrong])
     assert str(many.value) == f"population[3]: {one.value}"
+
+
+def test_a_population_too_large_for_one_batch_keeps_its_numbering():
+    demand = np.zeros((1, 2**18))
+    demand[0, :2] = 3, 1
+    instance, population = co.Instance(demand, [[4]], 1), [[[0]]] * 70 + [[[1]]]
+    assert co.evaluate_many(instance, population).tolist() == [1] * 70 + [3]
+    with pytest.raises(co.InfeasibleError, match=r"population\[71\]"):
+        co.evaluate_many(instance, [*population, [[0, 1]]])

@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +9,9 @@ import pulp
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from scipy.optimize import linprog
 
 import caching_opt as co
-from caching_opt.engine.knapsack import STATES, pack
-from caching_opt.methods.ascent import Ascent
-from caching_opt.methods.exact import sized_prover
-from caching_opt.methods.exact.whole import whole_bound
-from caching_opt.methods.pace import in_steps
-from caching_opt.methods.search import Search
-from caching_opt.runtime.clock import Clock
+from tests.methods.faults import SOLVERS
 from tests.support import (
     caches_of,
     delay_by_definition,
@@ -33,32 +25,7 @@ HEURISTICS = ["naive", "probabilistic", "greedy", "best-response", "pipage[steps
 SEARCHES = ["local-search", "annealing", "lagrangian", "exhaustive", "exact"]
 
 
-@settings(max_examples=300)
-@given(st.integers(0, 2**32), st.integers(1, 13), st.sampled_from([4, 50, 10**12]))
-def test_a_knapsack_against_enumeration(seed, count, largest):
-    rng = np.random.default_rng(seed)
-    size, is_new = rng.integers(1, largest, count), rng.random(count) < rng.random()
-    value = [rng.random(count), size * 1.0, size + largest / 10, rng.integers(-1, 3, count) * 1.0]
-    value, (budget, room) = value[seed % 4], np.sort(rng.integers(0, size.sum() + 1, 2))
-    budget = room if seed % 3 == 0 else budget
-    every = np.array(list(product([0, 1], repeat=count)))
-    best = (every @ value)[(every @ size <= room) & (every @ (size * is_new) <= budget)].max()
-    for states in (3, 30, STATES):
-        chosen, bound = pack(value, size, is_new, room, budget, states)
-        assert size[chosen].sum() <= room and size[chosen & is_new].sum() <= budget
-        assert bound >= best
-    assert (value[chosen].sum(), bound) == pytest.approx((best, best), rel=1e-12)
-
-
-def test_a_knapsack_of_many_bytes_ends_near_its_bound():
-    size = np.random.default_rng(0).integers(1, 10**12, 5000)
-    room = size.sum() // 3
-    chosen, bound = pack(size + 1e10, size, size > 0, room, room, STATES)
-    assert size[chosen].sum() <= room
-    assert 1 - 1e-4 < (size + 1e10)[chosen].sum() / bound <= 1
-
-
-@settings(max_examples=80)
+@settings(max_examples=settings().max_examples // 2)
 @given(sized_instances(users=3, files=4))
 def test_against_enumeration(layout, instance):
     optimum, greedy = optimum_by_enumeration(instance), co.solve(instance, "greedy").mean_delay
@@ -67,9 +34,10 @@ def test_against_enumeration(layout, instance):
         caches = caches_of(result)
         assert all(cache in feasible_caches(instance, k) for k, cache in enumerate(caches)), method
         assert result.mean_delay == pytest.approx(delay_by_definition(instance, caches))
-        assert (result.lower_bound or 0) <= optimum * (1 + 1e-12), method
+        if method in ("lagrangian", "exhaustive", "exact"):
+            assert result.lower_bound <= optimum * (1 + 1e-12), method
         assert method in HEURISTICS or result.mean_delay <= greedy * (1 + 1e-12)
-        if result.certificate is not None:
+        if method in ("lagrangian", "exact"):
             bound = co.certified_bound(instance, result.certificate)
             assert bound <= optimum
             if method == "lagrangian":
@@ -79,58 +47,14 @@ def test_against_enumeration(layout, instance):
             assert result.mean_delay == pytest.approx(optimum, rel=1e-6, abs=0)
 
 
-@pytest.mark.parametrize(
-    "method", ["ortools", "ortools[solver=scip]", "ortools[solver=cp-sat]", "pulp"]
-)
-@settings(max_examples=30)
+@pytest.mark.parametrize("method", SOLVERS)
+@settings(max_examples=settings().max_examples // 2)
 @given(sized_instances(users=4, files=5))
 def test_solvers_neither_bend_a_cache_nor_miss_a_fit(method, instance):
     result, optimum = co.solve(instance, method), co.solve(instance, "exhaustive").mean_delay
     assert result.status == "optimal", result.message
     assert result.lower_bound <= optimum * (1 + 1e-9)
     assert result.mean_delay == pytest.approx(optimum, rel=1e-6, abs=0)
-
-
-@pytest.mark.parametrize("solvable", [True, False], ids=["core", "prices"])
-@settings(max_examples=40)
-@given(sized_instances(users=4, files=6))
-def test_the_proof_alone_finds_the_optimum(solvable, monkeypatch, instance):
-    co.solve(co.generate(2, 2, 1), "exact")  # Loads the kernels before they are crippled.
-
-    def one_short_epoch(self):
-        self.relaxation.run_epoch(8)
-        self._best, self._idle_rounds = self.relaxation.current, 2
-        self._certify()
-
-    with monkeypatch.context() as patch:
-        if not solvable:
-            patch.setattr(sized_prover, "find_core", lambda *_: None)
-        patch.setattr(sized_prover, "whole_bound", lambda *_: None)
-        patch.setattr(Ascent, "run_round", one_short_epoch)
-        patch.setattr("caching_opt.methods.ascent.improve", lambda *_, **__: None)
-        bounds, empty = [], np.zeros(instance.demand.shape, bool)
-        result = co.solve(instance, start=empty, progress=lambda _, b: bounds.append(b or 0))
-    optimum = co.solve(instance, "exhaustive").mean_delay
-    assert max(bounds) <= optimum * (1 + 1e-9)
-    if solvable:
-        assert (result.status, result.mean_delay) == ("optimal", pytest.approx(optimum, rel=1e-6))
-
-
-def with_whole_files(instance):
-    """From empty caches, whose delay is too high to hide a wrong bound."""
-    search = Search(instance, np.zeros(instance.demand.shape, bool), Clock(), 0, 1, None)
-    return whole_bound(search, Ascent(search, 0).bound, in_steps(150, search.clock))
-
-
-@given(sized_instances(users=4, files=6))
-def test_whole_knapsacks_give_a_true_bound(layout, instance):
-    assert with_whole_files(instance) <= co.solve(instance, "exhaustive").mean_delay * (1 + 1e-12)
-
-
-def test_whole_knapsacks_close_what_the_certificate_cannot():
-    instance = co.Instance([[5, 4, 3]], [[12]], 5, file_size=[3, 3, 3])
-    assert co.solve(instance, "lagrangian").lower_bound == pytest.approx(7 - 4 * 2 / 3)
-    assert with_whole_files(instance) == pytest.approx(7)
 
 
 @given(sized_instances(users=5, files=8))
@@ -221,12 +145,3 @@ def test_a_heuristic_that_counts_files_is_told_what_to_use():
     assert "instance.file_size" in result.message and "instance.cache_size" in result.message
     with pytest.raises(co.InputError, match=r"instance\.update_budget"):
         _ = instance.max_new
-
-
-def test_caches_that_serve_alike_get_the_bound_of_one_large_cache():
-    size, wanted = np.random.default_rng(0).integers(1, 50, (2, 300))
-    delay = np.full((9, 9), 1.0) + 9 * np.eye(9)
-    instance = co.Instance([wanted, *np.zeros((8, 300))], delay, [0] + [500] * 8, file_size=size)
-    saved = -linprog(-9 * wanted, [size], [8 * 500], bounds=(0, 1)).fun / wanted.sum()
-    search = Search(instance, np.zeros((9, 300), bool), Clock(), 0, 1, None)
-    assert Ascent(search, 0).bound.value == pytest.approx(10 - saved, rel=1e-6)

@@ -86,7 +86,7 @@ def test_the_key_follows_imports_and_nothing_else(tmp_path, monkeypatch):
         return kernel_cache.source_digest(package / "methods/greedy/method.py")
 
     first = key_after_editing("cli/app.py")
-    assert key_after_editing("methods/exact/method.py") == first
+    assert key_after_editing("methods/anytime/methods.py") == first
     used = ["runtime/simd.py", "methods/greedy/ties.py", "problem/fields.py"]
     assert len({first, *map(key_after_editing, used)}) == 4
 

@@ -2,13 +2,7 @@
 
 import numpy as np
 
-from caching_opt.methods.greedy.bounds import (
-    Bounds,
-    fetch,
-    highest,
-    lower_bounds,
-    tighten,
-)
+from caching_opt.methods.greedy.gain_bounds import Bounds, fetch, highest, lower_bounds, tighten
 from caching_opt.methods.greedy.sparse import place_sparse
 from caching_opt.methods.greedy.start import first_bounds
 from caching_opt.methods.greedy.ties import (

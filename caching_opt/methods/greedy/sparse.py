@@ -12,7 +12,7 @@ import numpy as np
 from caching_opt.methods.greedy.ties import USER_BITS, key_of, user_of
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, winner
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.limits import Limits
+from caching_opt.problem.limits import CacheLimits
 from caching_opt.problem.sparsity import Nonzeros, nonzeros
 from caching_opt.runtime.kernel import inner_kernel, kernel
 from caching_opt.runtime.simd import lesser
@@ -38,7 +38,7 @@ class _State(NamedTuple):
     budget: np.ndarray
 
 
-def place_sparse(instance: Instance, held: np.ndarray, limits: Limits) -> None:
+def place_sparse(instance: Instance, held: np.ndarray, limits: CacheLimits) -> None:
     """Place every pair with a positive gain that fits. That uses up `limits`."""
     wanted, (users, files) = nonzeros(instance), held.shape
     keeps = np.diff(wanted.start) >= _KEEPS_ITS_ROW
@@ -122,25 +122,17 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
             for k in range(len(gains)):
                 gains[k] = 0
             for r in requests:
-                if state.delay[r] > 0:
-                    _add(
-                        gains,
-                        state.link[wanted.user[r]],
-                        wanted.user[r],
-                        wanted.demand[r],
-                        0.0,
-                        state.delay[r],
-                    )
+                i, delay = wanted.user[r], state.delay[r]
+                if delay > 0:
+                    _add(gains, state.link[i], i, wanted.demand[r], 0.0, delay)
         top = highest = 0.0
         for k in range(len(gains)):
             highest = max(highest, gains[k])
             if gains[k] > top and _may_take(state, k, j):
                 top = gains[k]
         if is_fresh:
-            state.highest[row], state.error[row] = (
-                highest,
-                _ROUNDOFF * highest * (len(requests) + 1),
-            )
+            state.highest[row] = highest
+            state.error[row] = _ROUNDOFF * highest * (len(requests) + 1)
             # No term of a fresh sum is negative, so its error is relative.
             least = top * (1 - 2.0**-29)
             break
@@ -154,8 +146,7 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
             gain = 0.0
             for r in requests:
                 i = wanted.user[r]
-                gain += wanted.demand[r] * max(
-                    state.delay[r] - (state.link[i, k] if i != k else 0.0), 0.0
-                )
+                link = state.link[i, k] if i != k else 0.0
+                gain += wanted.demand[r] * max(state.delay[r] - link, 0.0)
             best = max(best, key_of(gain / state.size[j]) | USER_BITS - 1 - k)
     return best

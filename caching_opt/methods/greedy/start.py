@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from caching_opt.methods.greedy.bounds import FLOOR, ROUNDOFF, Bounds
+from caching_opt.methods.greedy.gain_bounds import FLOOR, ROUNDOFF, Bounds
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import LANES, load, padded, splat, store, transpose
@@ -33,25 +33,11 @@ def first_bounds(instance: Instance) -> Bounds:
     gain, demand, delay = (
         memory[n * width :][: 3 * rows * width].reshape(rows, -1) for n in range(3)
     )
-    changed = np.zeros(users + 4, np.uint32)
-    bounds = Bounds(
-        gain,
-        demand,
-        delay,
-        link_from,
-        link_to,
-        has_room,
-        demand_unit * delay_unit,
-        users,
-        changed,
-        left,
-    )
+    unit, changed = demand_unit * delay_unit, np.zeros(users + 4, np.uint32)
+    bounds = Bounds(gain, demand, delay, link_from, link_to, has_room, unit, users, changed, left)
 
-    savings = (
-        np.empty((users, users), np.float32),
-        np.empty((users, users), np.uint16),
-        np.zeros(users, np.int64),
-    )
+    square = users, users
+    savings = np.empty(square, np.float32), np.empty(square, np.uint16), np.zeros(users, np.int64)
     _find_savings(link, base, 1 / delay_unit, *savings)
     scratch = padded(width, _BLOCK), padded(width, _BLOCK)
     for first in range(0, files, _BLOCK):

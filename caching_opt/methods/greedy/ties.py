@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.greedy.bounds import FLOOR, ROUNDOFF, Bounds
+from caching_opt.engine.sums import float64_score
+from caching_opt.methods.greedy.gain_bounds import FLOOR, ROUNDOFF, Bounds
 from caching_opt.methods.greedy.reference import GAIN_BITS
-from caching_opt.methods.sums import exact_score
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.kernel import inner_kernel, kernel
 from caching_opt.runtime.simd import lesser
@@ -107,7 +107,7 @@ def _bring_up_to_date(ties: Ties, j: int) -> None:
 @inner_kernel
 def _gain_key(demand: np.ndarray, delay: np.ndarray, link: np.ndarray) -> np.int64:
     """The order of the sum matters only if the gain is next to a rounding boundary."""
-    gain, error = exact_score(demand, delay, link), (len(link) + 2) * 2.0**-51
+    gain, error = float64_score(demand, delay, link), (len(link) + 2) * 2.0**-51
     if key_of(gain * (1 - error)) != key_of(gain * (1 + error)):
         gain = 0.0
         for i in range(len(link)):

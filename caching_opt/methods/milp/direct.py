@@ -59,15 +59,15 @@ def _solve(
             # The solver's gap is absolute, so it needs a guess of the optimum from below.
             guess = 0.9 * delay
             allowed = shares[0] * gap * guess / (1 + gap)
-            outcome = solve_model(
+            output = solve_model(
                 model, clock, solver=solver, gap=allowed, threads=threads, seed=seed
             )
-            building += outcome.build_seconds
+            building += output.build_seconds
             found = None
-            if outcome.chosen is not None:
+            if output.chosen is not None:
                 found = best.copy()
-                found[free] = outcome.chosen
-            vetted = vet(instance, solver, outcome, found, delay)
+                found[free] = output.chosen
+            vetted = vet(instance, solver, output, found, delay)
             message = vetted.message
             if vetted.placement is not None and vetted.delay < delay:
                 best, delay = vetted.placement, vetted.delay

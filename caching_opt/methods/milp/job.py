@@ -8,7 +8,7 @@ from caching_opt.methods.milp.model import Model
 
 
 @dataclass(frozen=True)
-class Job:
+class SolverInput:
     """A scaled model, and when to stop. `gap` is absolute, and `folder` is for scratch files."""
 
     model: Model
@@ -22,7 +22,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class SolverOutput:
     """The best binaries found, a proven bound on the objective, and an LP's row multipliers.
 
     `message` says why the solver stopped short of its gap, unless that was the node limit.

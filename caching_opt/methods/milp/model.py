@@ -28,6 +28,7 @@ _BYTES_PER_VARIABLE = 3000
 # Costs are scaled to the start. If the solver ends below this share of it, the costs that matter
 # may have been too small to see, and its bound is not trusted.
 RESCALE_BELOW = 0.05
+START_COST = 1e5
 
 
 @dataclass(frozen=True)
@@ -55,8 +56,9 @@ class Model:
         Solvers treat costs under 1e-6 as zero, so the start is made to cost 1e5. Capping a cost
         at ten times that changes no solution that could beat the start.
         """
-        factor = 1e5 / self.start_value()
-        return replace(self, cost=np.minimum(self.cost * factor, 1e6), offset=0.0), factor
+        factor = START_COST / self.start_value()
+        cost = np.minimum(self.cost * factor, 10 * START_COST)
+        return replace(self, cost=cost, offset=0.0), factor
 
 
 def free_pairs(instance: Instance) -> np.ndarray:

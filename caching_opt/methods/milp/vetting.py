@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.methods.milp.job import Outcome
+from caching_opt.methods.milp.job import SolverOutput
 from caching_opt.methods.milp.model import RESCALE_BELOW
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import InfeasibleError
@@ -14,7 +14,7 @@ from caching_opt.problem.result import BOUND_TOLERANCE
 
 
 class Vetted(NamedTuple):
-    """What can be believed of an outcome. `message` says why the solver stopped short."""
+    """What can be believed of an output. `message` says why the solver stopped short."""
 
     placement: np.ndarray | None
     delay: float
@@ -23,19 +23,23 @@ class Vetted(NamedTuple):
 
 
 def vet(
-    instance: Instance, solver: str, outcome: Outcome, found: np.ndarray | None, start_delay: float
+    instance: Instance,
+    solver: str,
+    output: SolverOutput,
+    found: np.ndarray | None,
+    start_delay: float,
 ) -> Vetted:
-    """`found` is the N × M placement that the outcome's binaries stand for."""
+    """`found` is the N × M placement that the output's binaries stand for."""
 
     def fault(what: str) -> str:
-        return f"{outcome.message} and {what}" if outcome.message else f"{solver} {what}"
+        return f"{output.message} and {what}" if output.message else f"{solver} {what}"
 
     try:
         delay = np.inf if found is None else evaluate(instance, feasible_placement(instance, found))
     except InfeasibleError:
         return Vetted(None, np.inf, -np.inf, fault("gave infeasible values"))
     if delay < RESCALE_BELOW * start_delay:
-        return Vetted(found, delay, -np.inf, outcome.message)
-    if not outcome.bound <= min(delay, start_delay) * (1 + BOUND_TOLERANCE):
+        return Vetted(found, delay, -np.inf, output.message)
+    if not output.bound <= min(delay, start_delay) * (1 + BOUND_TOLERANCE):
         return Vetted(found, delay, -np.inf, fault("gave a bound above a known delay"))
-    return Vetted(found, delay, outcome.bound, outcome.message)
+    return Vetted(found, delay, output.bound, output.message)

@@ -16,7 +16,7 @@ from ortools.math_opt.callback_pb2 import CallbackRegistrationProto
 from ortools.math_opt.core.python import solver as math_opt
 from ortools.math_opt.solution_pb2 import SOLUTION_STATUS_FEASIBLE
 
-from caching_opt.methods.milp.job import Job, Outcome
+from caching_opt.methods.milp.job import SolverInput, SolverOutput
 from caching_opt.methods.milp.model import Model
 
 _SOLVERS = {
@@ -31,22 +31,22 @@ _TRUSTED = (
 )
 
 
-def solve(job: Job) -> Outcome:
+def solve(given: SolverInput) -> SolverOutput:
     started = time.perf_counter()
-    job, factor = _with_whole_costs(job) if job.solver == "cp-sat" else (job, 1.0)
-    model = job.model
+    given, factor = _with_whole_costs(given) if given.solver == "cp-sat" else (given, 1.0)
+    model = given.model
     # CP-SAT gives wrong answers on continuous variables.
-    proto = _proto(model, len(model.cost) if job.solver == "cp-sat" else model.binaries)
+    proto = _proto(model, len(model.cost) if given.solver == "cp-sat" else model.binaries)
     hints = model_parameters_pb2.ModelSolveParametersProto()
     if model.binaries:
         _fill(hints.solution_hints.add().variable_values, model.start)
     hints.variable_values_filter.skip_zero_values = True
     built = time.perf_counter() - started
 
-    parameters = _parameters(job, job.seconds - built)
+    parameters = _parameters(given, given.seconds - built)
     result = math_opt.solve(
         proto,
-        _SOLVERS[job.solver],
+        _SOLVERS[given.solver],
         parameters_pb2.SolverInitializerProto(),
         parameters,
         hints,
@@ -57,7 +57,7 @@ def solve(job: Job) -> Outcome:
     )
     if result.termination.reason not in _TRUSTED:
         reason = result_pb2.TerminationReasonProto.Name(result.termination.reason)
-        return Outcome(build_seconds=built, message=f"{job.solver} ended with {reason}")
+        return SolverOutput(build_seconds=built, message=f"{given.solver} ended with {reason}")
     chosen = duals = None
     for solution in result.solutions[:1]:
         if solution.primal_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
@@ -66,32 +66,32 @@ def solve(job: Job) -> Outcome:
         if solution.dual_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
             duals = _dense(solution.dual_solution.dual_values, len(model.lower))
     bound = result.termination.objective_bounds.dual_bound / factor
-    return Outcome(chosen, bound, built, _why_stopped(job, result.termination), duals)
+    return SolverOutput(chosen, bound, built, _why_stopped(given, result.termination), duals)
 
 
-def _with_whole_costs(job: Job) -> tuple[Job, float]:
-    """The job with its costs scaled up and rounded down, and the factor applied.
+def _with_whole_costs(given: SolverInput) -> tuple[SolverInput, float]:
+    """The input with its costs scaled up and rounded down, and the factor applied.
 
     Left to itself, CP-SAT rounds costs either way, by as much as the gap, and its bound holds only
     for the rounded ones. Rounded down, they give a true bound and use a hundredth of the gap.
     """
-    cost = job.model.cost
+    cost = given.model.cost
     # Sums of whole numbers are exact up to 2⁵³.
-    factor = min(100 * len(cost) / max(job.gap, 1e-30), 2.0**52 / max(float(cost.sum()), 1))
-    model = replace(job.model, cost=np.floor(cost * factor))
-    return replace(job, model=model, gap=0.99 * job.gap * factor), factor
+    factor = min(100 * len(cost) / max(given.gap, 1e-30), 2.0**52 / max(float(cost.sum()), 1))
+    model = replace(given.model, cost=np.floor(cost * factor))
+    return replace(given, model=model, gap=0.99 * given.gap * factor), factor
 
 
-def _why_stopped(job: Job, termination: result_pb2.TerminationProto) -> str | None:
+def _why_stopped(given: SolverInput, termination: result_pb2.TerminationProto) -> str | None:
     if termination.reason == result_pb2.TERMINATION_REASON_OPTIMAL:
         return None
-    if job.node_limit is not None and termination.limit != result_pb2.LIMIT_TIME:
+    if given.node_limit is not None and termination.limit != result_pb2.LIMIT_TIME:
         return None
     # CP-SAT does not say which limit it met.
     is_time = termination.limit in (result_pb2.LIMIT_TIME, result_pb2.LIMIT_UNDETERMINED)
-    if is_time and math.isfinite(job.seconds):
-        return f"{job.solver} reached the time limit"
-    return f"{job.solver} ended with {result_pb2.LimitProto.Name(termination.limit)}"
+    if is_time and math.isfinite(given.seconds):
+        return f"{given.solver} reached the time limit"
+    return f"{given.solver} ended with {result_pb2.LimitProto.Name(termination.limit)}"
 
 
 def _dense(vector: Any, size: int) -> np.ndarray:
@@ -123,24 +123,24 @@ def _fill(vector: Any, values: np.ndarray) -> None:
     vector.values.extend(values.tolist())
 
 
-def _parameters(job: Job, seconds: float) -> parameters_pb2.SolveParametersProto:
+def _parameters(given: SolverInput, seconds: float) -> parameters_pb2.SolveParametersProto:
     # Both gaps are set, because their defaults differ from solver to solver.
     parameters = parameters_pb2.SolveParametersProto(
         relative_gap_tolerance=0,
-        absolute_gap_tolerance=job.gap,
-        random_seed=job.seed % 2**31,
-        node_limit=job.node_limit,
+        absolute_gap_tolerance=given.gap,
+        random_seed=given.seed % 2**31,
+        node_limit=given.node_limit,
     )
     if math.isfinite(seconds):
         parameters.time_limit.FromTimedelta(timedelta(seconds=min(max(seconds, 0.01), 1e9)))
-    if job.solver == "highs":
-        parameters.highs.int_options["threads"] = job.threads
-    elif job.solver == "cp-sat":
-        parameters.threads = job.threads
+    if given.solver == "highs":
+        parameters.highs.int_options["threads"] = given.threads
+    elif given.solver == "cp-sat":
+        parameters.threads = given.threads
         # Without the whole LP relaxation, CP-SAT has no useful bound on this model.
         parameters.cp_sat.linearization_level = 2
         parameters.cp_sat.subsolvers.append("max_lp")
         parameters.cp_sat.add_lp_constraints_lazily = False
         parameters.cp_sat.root_lp_iterations = 10**9
-        parameters.cp_sat.interleave_search = job.threads > 1  # The same answer in every run.
+        parameters.cp_sat.interleave_search = given.threads > 1  # The same answer in every run.
     return parameters

@@ -3,15 +3,18 @@
 import math
 import os
 import re
+import shutil
+import subprocess
 import time
-import warnings
 from collections.abc import Sequence
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pulp
 
-from caching_opt.methods.milp.job import Job, Outcome
+from caching_opt.methods.milp.job import SolverInput, SolverOutput
 from caching_opt.methods.milp.model import Model
 
 # CBC prints its bound to three decimals.
@@ -44,42 +47,52 @@ def to_pulp(model: Model, names: Sequence[str] = ()) -> tuple[pulp.LpProblem, li
     return problem, variables
 
 
-def solve(job: Job) -> Outcome:
+@cache
+def find_cbc() -> str:
+    """PuLP's own copy if it starts, and otherwise the one on the PATH."""
+    for path in filter(None, [pulp.PULP_CBC_CMD.pulp_cbc_path, shutil.which("cbc")]):
+        with suppress(OSError, subprocess.SubprocessError):
+            subprocess.run([path, "-quit"], check=True, capture_output=True, timeout=60)
+            return str(Path(path).absolute())
+    raise OSError("neither PuLP's copy nor a cbc on the PATH runs")
+
+
+def solve(given: SolverInput) -> SolverOutput:
     started = time.perf_counter()
-    problem, variables = to_pulp(job.model)
-    for variable, value in zip(variables, job.model.start.tolist(), strict=True):
+    problem, variables = to_pulp(given.model)
+    for variable, value in zip(variables, given.model.start.tolist(), strict=True):
         variable.setInitialValue(value)
     built = time.perf_counter() - started
 
     # Writing and reading the model's files takes about as long again as building it.
-    seconds = max(job.seconds - 2.5 * built, 0.01)
+    seconds = max(given.seconds - 2.5 * built, 0.01)
     # CBC skips solutions that improve on its incumbent by less than this.
-    increment = job.gap / 10
-    with warnings.catch_warnings(action="ignore"):
-        cbc = pulp.PULP_CBC_CMD(
-            msg=False,
-            timeLimit=seconds if math.isfinite(seconds) else None,
-            gapRel=0,
-            gapAbs=job.gap,
-            warmStart=True,
-            logPath="cbc.log",
-            options=[f"increment {increment}", f"randomCbcSeed {job.seed % 2**30 + 1}"],
-        )
+    increment = given.gap / 10
+    cbc = pulp.COIN_CMD(
+        path=find_cbc(),
+        msg=False,
+        timeLimit=seconds if math.isfinite(seconds) else None,
+        gapRel=0,
+        gapAbs=given.gap,
+        warmStart=True,
+        logPath="cbc.log",
+        options=[f"increment {increment}", f"randomCbcSeed {given.seed % 2**30 + 1}"],
+    )
     # A space in the path of the scratch files breaks CBC, so it gets relative ones.
     cbc.tmpDir = "."
-    os.chdir(job.folder)
+    os.chdir(given.folder)
     try:
         problem.solve(cbc)
         log = Path("cbc.log").read_text(errors="replace")
     finally:
-        os.chdir(Path(job.folder).parent)
+        os.chdir(Path(given.folder).parent)
 
     # `status` says "Optimal" after a time limit too; `sol_status` tells the truth.
     found = problem.sol_status in (pulp.LpSolutionOptimal, pulp.LpSolutionIntegerFeasible)
     values = np.array([variable.varValue or 0.0 for variable in variables])
     bound, message = -math.inf, None
     if problem.sol_status == pulp.LpSolutionOptimal:
-        bound = float(job.model.cost @ values) - job.gap
+        bound = float(given.model.cost @ values) - given.gap
     # Cut short in its preprocessing, CBC calls the model infeasible.
     elif "Stopped on time" in log or time.perf_counter() - started - built >= seconds:
         message = "cbc reached the time limit"
@@ -87,4 +100,5 @@ def solve(job: Job) -> Outcome:
         message = f'cbc ended with the status "{pulp.LpStatus[problem.status]}"'
     if printed := re.search(r"^Lower bound:\s+(-?[0-9.]+)$", log, re.MULTILINE):
         bound = max(bound, float(printed[1]) - _PRINTED_PRECISION - increment)
-    return Outcome(values[: job.model.binaries] > 0.5 if found else None, bound, built, message)
+    chosen = values[: given.model.binaries] > 0.5 if found else None
+    return SolverOutput(chosen, bound, built, message)

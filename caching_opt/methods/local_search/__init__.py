@@ -1,1 +1,0 @@
-"""Improving a placement by cycles of exchanges between users."""

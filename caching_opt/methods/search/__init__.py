@@ -1,0 +1,1 @@
+"""Ways to find a better placement. None of them proves anything."""

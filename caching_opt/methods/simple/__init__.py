@@ -1,0 +1,1 @@
+"""Baselines from the paper and from the literature, and trying every placement."""

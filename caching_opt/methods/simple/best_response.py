@@ -1,0 +1,54 @@
+"""The `best-response` method."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from caching_opt.engine.best_cache import best_cache
+from caching_opt.kit.ledger import NO_FILE, Ledger, gains_of, move, open_ledger
+from caching_opt.methods.simple.baselines import naive
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import CacheLimits, limits_of
+from caching_opt.problem.result import Answer
+from caching_opt.runtime.clock import Clock
+
+# A smaller gain may be rounding, on which users could take turns for ever.
+_MARGIN = 1 + 1e-12
+
+
+def best_response(
+    instance: Instance, time_limit: float | None = None, submit: Callable[..., None] | None = None
+) -> Answer:
+    """Each user in turn takes its best cache given the others, until none changes."""
+    with Clock(time_limit) as clock:
+        ledger = open_ledger(instance, np.zeros(instance.demand.shape, bool))
+        limits = limits_of(instance)
+        is_first, changed, cut_short = True, True, False
+        while changed and not cut_short:
+            changed = False
+            for k in np.flatnonzero(limits.room).tolist():
+                if cut_short := clock.expired():
+                    if is_first:  # Those that never had a turn must hold something.
+                        ledger.held[k:] = naive(instance)[k:]
+                    break
+                changed |= _respond(limits, ledger, k, is_first)
+            if submit and (changed or is_first):
+                submit(ledger.held.copy())
+            is_first = False
+    cause = "interrupted" if clock.interrupted else "stopped at the time limit"
+    message = f"{cause}, before the caches had settled" if cut_short else None
+    return Answer(ledger.held, message=message, interrupted=clock.interrupted)
+
+
+def _respond(limits: CacheLimits, ledger: Ledger, k: int, is_empty: bool) -> bool:
+    """Give k its best cache. Files do not affect each other, so their gains add up exactly."""
+    (gains,) = gains_of(ledger, k, k + 1)
+    cache, held = best_cache(limits, k, ledger.is_new[k], gains), ledger.held[k]
+    drops, adds = np.flatnonzero(held & ~cache), np.flatnonzero(cache & ~held)
+    if not is_empty and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
+        return False
+    for j in drops.tolist():
+        move(k, j, NO_FILE, *ledger)
+    for j in adds.tolist():
+        move(k, NO_FILE, j, *ledger)
+    return True

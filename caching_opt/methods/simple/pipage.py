@@ -1,0 +1,142 @@
+"""Continuous greedy with pipage rounding.
+
+F(y) is the expected saving when each user k holds each file j with probability y[k, j],
+independently. Continuous greedy climbs F from 0 to within 1 − 1/e of the best saving, less an error
+that falls as 1/steps (Calinescu, Chekuri, Pál and Vondrák, 2011). Rounding loses nothing.
+"""
+
+import math
+
+import numpy as np
+
+from caching_opt.engine.best_cache import best_cache, best_caches
+from caching_opt.methods.simple.baselines import naive
+from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import whole_number
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
+from caching_opt.problem.result import Answer
+from caching_opt.runtime.clock import Clock
+from caching_opt.runtime.kernel import kernel
+
+MAX_STEPS = 10**6
+# The share of a time limit for climbing. The rest is for rounding.
+_CLIMBING = 0.7
+# Files in one call of the kernel: its tables stay in cache, and the clock is watched in between.
+_BLOCK = 128
+
+
+def pipage(instance: Instance, time_limit: float | None = None, steps: int = 100) -> Answer:
+    """Continuous greedy with pipage rounding: the 1 − 1/e method."""
+    steps = whole_number(steps, "steps", least=1)
+    if steps > MAX_STEPS:
+        raise InputError(f"steps: {steps:,} are too many; the limit is {MAX_STEPS:,}.")
+    with Clock(time_limit) as clock:
+        extension = Extension(instance, clock)
+        fractions, taken = climb(extension, steps)
+        held, rounded = round_fractions(extension, fractions)
+    message = None
+    cause = "interrupted" if clock.interrupted else "short of time"
+    if not taken:
+        message = f"{cause}: took no step, so each user holds its own most demanded files"
+    elif taken < steps or rounded < instance.n_users:
+        message = (
+            f"{cause}: took {taken} of {steps} "
+            f"steps and rounded {rounded} of {instance.n_users} users, so 1 − 1/e is not assured"
+        )
+    return Answer(held, message=message, interrupted=clock.interrupted)
+
+
+class Extension:
+    """The multilinear extension F, without sampling."""
+
+    def __init__(self, instance: Instance, clock: Clock) -> None:
+        self.instance, self.clock, self.limits = instance, clock, limits_of(instance)
+        link = instance.service_delay
+        self._order = np.argsort(link, axis=1, kind="stable")
+        self._reach = (link < instance.base_delay[:, None]).sum(axis=1)
+
+    def gradient(self, fractions: np.ndarray, files: np.ndarray) -> np.ndarray | None:
+        """∂F/∂y for all users and these files, or `None` if time runs out."""
+        instance, parts = self.instance, []
+        links = instance.service_delay, instance.base_delay, self._order, self._reach
+        for first in range(0, len(files), _BLOCK):
+            if self.clock.expired():
+                return None
+            block = files[first : first + _BLOCK]
+            y, weights = fractions.take(block, axis=1), instance.weights.take(block, axis=1)
+            parts.append(np.zeros(y.shape))
+            scratch = np.empty((len(y) + 1, len(block))), np.empty(len(block))
+            _add_gradient(*links, weights, y, *scratch, parts[-1])
+        return np.hstack(parts)
+
+
+def climb(extension: Extension, steps: int) -> tuple[np.ndarray, int]:
+    """A mean of `steps` feasible placements, and how many gradients there was time for."""
+    instance, clock = extension.instance, extension.clock
+    # Counting keeps 0 and 1 exact.
+    counts, left, taken = np.zeros(instance.demand.shape), steps, 0
+    while left:
+        gradient = extension.gradient(counts / steps, np.arange(instance.n_files))
+        if gradient is None:
+            if taken:
+                return counts / (steps - left), taken
+            return naive(instance).astype(float), 0
+        best, taken = best_caches(extension.limits, instance.is_new, gradient), taken + 1
+        # Short of time, the steps get longer, so that they still go the whole way.
+        spent = max(clock.elapsed(), 1e-9)
+        affordable = 1 + max(_CLIMBING * clock.limit - spent, 0) * taken / spent
+        stride = max(math.floor(left / affordable), 1)
+        counts += stride * best
+        left -= stride
+    return counts / steps, taken
+
+
+def round_fractions(extension: Extension, fractions: np.ndarray) -> tuple[np.ndarray, int]:
+    """A placement that saves at least F(fractions), and how many users there was time for.
+
+    A pipage step shifts weight between two fractional files of one user. Files do not affect each
+    other, so F is linear in a user's row, and the best series of steps ends at the feasible cache
+    of highest gradient that keeps the row's zeros and ones. Under a budget too, the row is a mean
+    of such caches, so that one is no worse than the row. With sizes, the ones compete as well.
+    """
+    y, rounded = fractions.copy(), len(fractions)
+    for k, row in enumerate(y):
+        files = np.flatnonzero((row > 0) & (row < 1))
+        if len(files):
+            files = np.flatnonzero(row) if extension.limits.is_sized else files
+            score, gradient = np.where(row > 0, np.inf, -np.inf), extension.gradient(y, files)
+            score[files] = row[files] if gradient is None else gradient[k]
+            rounded -= gradient is None
+            y[k] = best_cache(extension.limits, k, extension.instance.is_new[k], score)
+    return y > 0, rounded
+
+
+@kernel
+def _add_gradient(
+    link: np.ndarray,
+    base: np.ndarray,
+    order: np.ndarray,
+    reach: np.ndarray,
+    weights: np.ndarray,
+    y: np.ndarray,
+    missed: np.ndarray,
+    beyond: np.ndarray,
+    gradient: np.ndarray,
+) -> None:
+    """i's r-th nearest source k adds w · P(no nearer one holds j) · (E[delay beyond k] − link)."""
+    users, files = y.shape
+    for i in range(users):
+        for j in range(files):
+            missed[0, j], beyond[j] = weights[i, j], base[i]
+        for r in range(reach[i]):
+            nearer, through, chance = missed[r], missed[r + 1], y[order[i, r]]
+            for j in range(files):
+                through[j] = nearer[j] * (1 - chance[j])
+        for r in range(reach[i] - 1, -1, -1):
+            k = order[i, r]
+            delay, nearer, chance, slope = link[i, k], missed[r], y[k], gradient[k]
+            for j in range(files):
+                saved = beyond[j] - delay
+                slope[j] += nearer[j] * saved
+                beyond[j] = delay + (1 - chance[j]) * saved
