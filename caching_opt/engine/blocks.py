@@ -5,12 +5,11 @@ Users are renumbered so that neighbours are side by side. Each file's requests f
 the file. Spare lanes have no weight. A placement here is [j, k], in the new numbers.
 """
 
-from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.runtime.kernel import REORDERED, inlined_kernel, kernel, summing_kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_sum, kernel, summing_kernel
 from caching_opt.runtime.simd import LANES, greater, lesser, load, splat, store
 
 FAR = np.float32(1e30)
@@ -85,7 +84,7 @@ def file_cost(f64: Float64Tables, j: int, holders: np.ndarray, delay: np.ndarray
     return cost
 
 
-@partial(inlined_kernel, fastmath=REORDERED)
+@inner_sum
 def pair_score(f64: Float64Tables, v: np.ndarray, j: int, k: int) -> float:
     """Σ_i w·max(0, v − C[i, k]) over file j's lanes."""
     lanes, link, score = slice(f64.start[j], f64.start[j + 1]), f64.link_from[k], 0.0

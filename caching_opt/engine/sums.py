@@ -1,11 +1,11 @@
-"""Two sums in float64 that the greedy, the bound and the proof share."""
+"""Two sums in float64 that the kit, the greedy, the bound and the proof share."""
 
 import numpy as np
 
-from caching_opt.runtime.kernel import summing_kernel
+from caching_opt.runtime.kernel import inner_sum
 
 
-@summing_kernel
+@inner_sum
 def float64_score(weight: np.ndarray, v: np.ndarray, link: np.ndarray) -> float:
     """Σ_i w·max(0, v − C), in float64."""
     score = 0.0
@@ -15,7 +15,7 @@ def float64_score(weight: np.ndarray, v: np.ndarray, link: np.ndarray) -> float:
     return score
 
 
-@summing_kernel
+@inner_sum
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """In float64, whatever the arrays hold."""
     result = 0.0

@@ -4,15 +4,15 @@ A move works out its files' rows afresh from their holders. So the tables depend
 alone, not on the moves that led to it, and rounding errors cannot build up.
 """
 
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from caching_opt.engine.nearest import with_link
+from caching_opt.engine.sums import float64_score
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
-from caching_opt.runtime.kernel import REORDERED, inlined_kernel, kernel, summing_kernel
+from caching_opt.runtime.kernel import inlined_kernel, kernel, summing_kernel
 
 # In place of a file, for a move that only adds or only drops.
 NO_FILE = -1
@@ -66,6 +66,7 @@ def gains_of(ledger: Ledger, first: int, last: int) -> np.ndarray:
 
 @summing_kernel
 def _redo(start: int, stop: int, *tables: np.ndarray) -> None:
+    # The kit's tables are always dense, so unlike the searches it needs no lists of users.
     weights, link, _, _, held, _, nearest, cost = tables
     users = len(held)
     for j in range(start, stop):
@@ -82,17 +83,15 @@ def _redo(start: int, stop: int, *tables: np.ndarray) -> None:
         cost[j] = total
 
 
-@partial(inlined_kernel, fastmath=REORDERED)
+@inlined_kernel
 def _gain(ledger: Ledger, k: int, j: int) -> float:
     """Σ_i w·max(i's delay without k − its delay from k, 0).
 
     If k holds j, the next nearest source stands in for "without k": where k is not the nearest,
     the term is 0 either way.
     """
-    rank, total = np.int64(ledger.held[k, j]), 0.0
-    for i in range(len(ledger.held)):
-        total += ledger.weights[j, i] * max(ledger.nearest[j, rank, i] - ledger.link[k, i], 0.0)
-    return total
+    without = ledger.nearest[j, np.int64(ledger.held[k, j])]
+    return float64_score(ledger.weights[j], without, ledger.link[k])
 
 
 @kernel
@@ -131,7 +130,7 @@ def move(k: int, drop: int, add: int, *tables: np.ndarray) -> int:
     return refusal
 
 
-@partial(kernel, forceinline=True)
+@kernel
 def swap_change(k: int, drop: int, add: int, *tables: np.ndarray) -> float:
     ledger = Ledger(*tables)
     if _check(ledger, k, drop, add)[0] != ALLOWED:

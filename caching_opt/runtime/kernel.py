@@ -13,8 +13,6 @@ from caching_opt.runtime.clock import pauses
 from caching_opt.runtime.kernel_cache import KernelCache
 
 COMPILING = "Compiling kernels for this machine; later runs reuse them."
-# The liberties of a `summing_kernel`.
-REORDERED = {"reassoc", "contract", "nsz"}
 
 
 class _Kernel(CPUDispatcher):
@@ -51,9 +49,9 @@ def inner_kernel(function: Callable[..., Any], **extra: Any) -> Any:
     return kernel(function, no_cpython_wrapper=True, **extra)
 
 
-def inlined_kernel(function: Callable[..., Any], **extra: Any) -> Any:
+def inlined_kernel(function: Callable[..., Any]) -> Any:
     """An inner kernel that is copied into its callers, for a call passes each array's fields."""
-    return inner_kernel(function, forceinline=True, **extra)
+    return inner_kernel(function, forceinline=True)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
@@ -61,9 +59,14 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
     return kernel(function, _nrt=True)
 
 
-def summing_kernel(function: Callable[..., Any]) -> Any:
+def summing_kernel(function: Callable[..., Any], **extra: Any) -> Any:
     """A kernel whose sums may be reordered, so that they use vector instructions."""
-    return kernel(function, fastmath=REORDERED)
+    return kernel(function, fastmath={"reassoc", "contract", "nsz"}, **extra)
+
+
+def inner_sum(function: Callable[..., Any]) -> Any:
+    """A summing kernel that only kernels call, and that is copied into them."""
+    return summing_kernel(function, no_cpython_wrapper=True, forceinline=True)
 
 
 class _PauseWhileCompiling(event.Listener):

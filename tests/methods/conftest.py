@@ -15,5 +15,5 @@ class Ticks:
 
 @pytest.fixture
 def ticking(monkeypatch):
-    monkeypatch.setattr("time.perf_counter", ticks := Ticks())
+    monkeypatch.setattr("caching_opt.runtime.clock.now", ticks := Ticks())
     return ticks

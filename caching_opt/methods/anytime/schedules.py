@@ -54,12 +54,16 @@ LAGRANGIAN = replace(EXACT, proof=(), rest=tuple(s for s in EXACT.rest if s.run 
 ANNEALING = Schedule(
     opening=(
         Stage("relax", _always, do.start_relaxation),
-        Stage("rough prices", _always, partial(do.set_prices, epochs=8, iterations=16, share=0.5)),
-        Stage("short run", Run.is_early, partial(do.anneal_hot, steps=12)),
-        Stage("better prices", Run.is_early, partial(do.set_prices, epochs=6, iterations=32)),
-        Stage("longer run", Run.is_early, partial(do.anneal_hot, steps=60)),
-        Stage("good prices", Run.is_early, partial(do.set_prices, epochs=8, iterations=64)),
-        Stage("long run", Run.is_early, partial(do.anneal_hot, steps=300)),
+        Stage("first prices", _always, partial(do.set_prices, epochs=8, iterations=16, share=0.5)),
+        Stage("short run", Run.is_early, partial(do.anneal_at_prices, steps=12)),
+        Stage(
+            "more prices", lambda r: r.rounds == 1, partial(do.set_prices, epochs=6, iterations=32)
+        ),
+        Stage("longer run", Run.is_early, partial(do.anneal_at_prices, steps=60)),
+        Stage(
+            "last prices", lambda r: r.rounds == 2, partial(do.set_prices, epochs=8, iterations=64)
+        ),
+        Stage("long run", Run.is_early, partial(do.anneal_at_prices, steps=300)),
     ),
     ending=(Stage("last search", Run.may_gain, partial(do.anneal_by_clock, heats=HOT)),),
     rest=(Stage("anneal the best", Run.may_gain, partial(do.anneal_by_clock, heats=COLD)),),

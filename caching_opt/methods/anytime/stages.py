@@ -95,8 +95,8 @@ def anneal_cold(run: Run) -> None:
     _anneal(run, COLD, in_steps(4 * run.effort, run.clock))
 
 
-def anneal_hot(run: Run, steps: int | None = None) -> None:
-    steps = steps or max(run.round.iterations // 10, 8 * run.rounds)
+def anneal_hot(run: Run) -> None:
+    steps = max(run.round.iterations // 10, 8 * run.rounds)
     _anneal(run, HOT, in_steps(steps, run.clock), 6 * steps)
 
 
@@ -164,8 +164,16 @@ def anneal_half_the_rest(run: Run) -> None:
     _anneal(run, COLD, in_time(0.5, run.clock))
 
 
+# For annealing alone, which needs prices but no bound
+
+
 def set_prices(run: Run, epochs: int, iterations: int, share: float = 0.25) -> None:
-    """For annealing alone, which needs no bound. It stops once this share of the time is gone."""
+    """It stops once this share of the time is gone."""
     for _ in range(epochs):
         if run.may_gain() and run.clock.elapsed() < share * run.clock.limit:
             run.ascent.relaxation.run_epoch(iterations)
+
+
+def anneal_at_prices(run: Run, steps: int) -> None:
+    _anneal(run, HOT, in_steps(steps, run.clock), 6 * steps)
+    run.rounds += 1

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from caching_opt.engine.best_cache import best_cache
 from caching_opt.methods.greedy.gain_bounds import Bounds, fetch, highest, lower_bounds, tighten
 from caching_opt.methods.greedy.sparse import place_sparse
 from caching_opt.methods.greedy.start import first_bounds
@@ -32,8 +33,10 @@ def greedy(instance: Instance) -> np.ndarray:
         place_sparse(instance, held, limits)
     else:
         _place_dense(instance, held, limits.room, limits.budget)
-    if not limits.is_sized:
-        _fill(instance.is_new, held, limits.room, limits.budget)
+    if not limits.is_sized and len(unfilled := np.flatnonzero(limits.room)):
+        limits = limits_of(instance)
+        for k in unfilled:  # With every gain at zero, each takes the lowest files that it may.
+            held[k] = best_cache(limits, k, instance.is_new[k], held[k] * 1.0)
     return held
 
 
@@ -100,16 +103,3 @@ def _place(
         enter(tree, j, key)
         fetch(bounds.gain, soon_after(tree, j))
     return tree[ROOT] > USER_BITS
-
-
-@kernel
-def _fill(is_new: np.ndarray, held: np.ndarray, room: np.ndarray, budget: np.ndarray) -> None:
-    """With every gain at zero, each user takes the lowest files that it may."""
-    for k in range(len(room)):
-        for j in range(held.shape[1]):
-            if room[k] == 0:
-                break
-            if not held[k, j] and (budget[k] > 0 or not is_new[k, j]):
-                held[k, j] = True
-                room[k] -= 1
-                budget[k] -= is_new[k, j]
