@@ -16,4 +16,5 @@ class Ticks:
 @pytest.fixture
 def ticking(monkeypatch):
     monkeypatch.setattr("caching_opt.runtime.clock.now", ticks := Ticks())
+    monkeypatch.setattr("time.perf_counter", ticks)
     return ticks

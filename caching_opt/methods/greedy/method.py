@@ -35,7 +35,7 @@ def greedy(instance: Instance) -> np.ndarray:
         _place_dense(instance, held, limits.room, limits.budget)
     if not limits.is_sized and len(unfilled := np.flatnonzero(limits.room)):
         limits = limits_of(instance)
-        for k in unfilled:  # With every gain at zero, each takes the lowest files that it may.
+        for k in unfilled.tolist():  # With no gain left, each takes the lowest files that it may.
             held[k] = best_cache(limits, k, instance.is_new[k], held[k] * 1.0)
     return held
 
