@@ -405,3 +405,9 @@ def test_queries_in_another_column_draw_a_warning(write):
     text = "#Fields: c-ip cs-uri-stem cs-uri-query\n" + lines("{user} /watch v={id}")
     with pytest.warns(UserWarning, match="'/watch' has several queries in .cs-uri-query"):
         assert load(write("a.log", text)).n_files == 1
+
+
+@pytest.mark.parametrize("form", ["u{who},{id}.5", "{time},u{who},{id}.5"])
+def test_dotted_labels_away_from_the_usual_order_draw_a_warning(write, form):
+    with pytest.warns(UserWarning, match="holds fractions.*--file-column"):
+        assert load(write("a.csv", lines(form))).demand.shape == (5, 4)

@@ -216,7 +216,10 @@ def test_a_latency_matrix_needs_a_base_station(cli, write):
     assert "1 empty cell(s), read as no demand" in ran.out
     assert "1 empty or infinite cell(s), read as no link" in ran.out
     assert co.load("x.json").delay.tolist() == [[8, np.inf], [0, 7]]
-    assert '"users": ["c", "b"], "files": ["x", "y"]' in cli("solve", "x.json", "--json").out
+    assert (
+        '"users": ["c", "b"], "files": ["x", "y"]'
+        in cli("solve", "x.json", "-m", "naive", "--json").out
+    )
     assert not cli(*command, "--base-delay", 20, "--zeros-missing").err
     assert co.load("x.json").delay.tolist() == [[20, np.inf, 8], [np.inf, 20, 7], [6, 5, 20]]
 

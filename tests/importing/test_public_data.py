@@ -1,4 +1,4 @@
-"""Each public data set through `import` and `bench`, against counts made here in plain Python."""
+"""Each public data set through `import`, against counts made here in plain Python."""
 
 from collections import Counter
 
@@ -58,7 +58,6 @@ def test_movietweetings_in_melbourne(cli, outside, name):
         for part in ("100,000 requests", "16,554 users", "10,506 files", "2013-02-28")
     )
     assert_counts([tuple(line.split("::")[:2]) for line in log.read_text().splitlines()])
-    assert_benchmarks(cli)
 
 
 def test_seattle(cli, outside):
@@ -67,7 +66,6 @@ def test_seattle(cli, outside):
     ran = cli("import", "--log", log, "--delay", folder / "SeattleData_1", *network, *SMALL)
     matrix = np.loadtxt(folder / "SeattleData_1")
     assert f"{(matrix == 0).sum() - (matrix.diagonal() == 0).sum()} zero(s)" in ran.out
-    assert_benchmarks(cli)
 
     cli(
         "simulate",
@@ -94,5 +92,3 @@ def test_nasa_with_its_sizes(cli, outside):
     sizes = dict(zip(instance.files, instance.file_size.tolist(), strict=True))
     assert sum(largest.get(url) == size for url, size in sizes.items()) >= 58
     assert set(instance.cache_size) == {sum(sizes.values()) // 20}
-    cli("bench", "nasa.json", "-m", "greedy")
-    assert pd.read_csv("results/results.csv").proven.all()

@@ -110,13 +110,15 @@ def _check_guess(log: Layout, reading: Reading, guessed: list[str]) -> None:
     sides = [log.roles[role] for role in guessed]
     is_usual = not reading.spread and bool(log.time) and all(n < log.time[0] for n in sides)
     is_usual &= not any(evidence.is_verbs(log.cells[n]) for n in sides)
-    if cause := next(evidence.against_guess(log, guessed, is_usual), None):
+    if cause := next(evidence.against_guess(log, guessed), None):
         if not is_usual:
             raise log.refusal(f"it has no header, and {cause}. Number the columns with {flags}")
         reading.warn(
             f"it has no header, and is read as user, file and time, although {cause}. If that is "
             f"wrong, number the columns with {flags}"
         )
+    for n in (n for n in sides if not is_usual and evidence.is_fractions(log.cells[n])):
+        reading.warn(f"column {n + 1} holds fractions. If those are no labels, use {flags}")
     if "user" in guessed and not log.time and evidence.never_falls(log.cells[log.roles["user"]]):
         reading.warn(
             f"column {log.roles['user'] + 1} is taken for users in order. If it is the time, "

@@ -24,6 +24,10 @@ def is_numeric(cells: Cells) -> bool:
     return mostly(cells, _NUMBER.fullmatch)
 
 
+def is_fractions(cells: Cells) -> bool:
+    return mostly(cells, _FRACTION.fullmatch)
+
+
 def is_verbs(cells: Cells) -> bool:
     return mostly(cells, _VERB.fullmatch)
 
@@ -81,7 +85,7 @@ def _is_dense(cells: Cells) -> bool:
     return all(_NUMBER.fullmatch(cell) and float(cell) <= 4 * len(values) for cell in values)
 
 
-def against_guess(log: Layout, guessed: list[str], is_usual: bool) -> Iterator[str]:
+def against_guess(log: Layout, guessed: list[str]) -> Iterator[str]:
     """Why the columns that were taken for the `guessed` roles are unlikely to hold them."""
     if guessed and not log.time and len(log.spare) > 2:
         first = set(log.cells[0] + log.cells[1])
@@ -93,8 +97,7 @@ def against_guess(log: Layout, guessed: list[str], is_usual: bool) -> Iterator[s
             if is_verbs(cells):
                 yield f"{name} holds operations, and no {role}s"
             # Labels such as 4.1 come again, and measurements seldom do.
-            is_labels = is_usual and 2 * len(set(cells)) < len(cells)
-            if mostly(cells, _FRACTION.fullmatch) and not is_labels:
+            if is_fractions(cells) and 2 * len(set(cells)) >= len(cells):
                 yield f"{name} holds fractions, and no {role}s"
             yield from against(log, cells, name)
 
