@@ -122,9 +122,7 @@ def import_instance(
     with located(place or "--setting"):
         if nodes is None:
             places = channel.radius * layout(len(wanted), whole_number(seed, "seed"))
-            reading.say(
-                f"Users are placed at random in a cell of setting {setting}, by seed {seed}."
-            )
+            reading.say(f"Users stand at random in a cell of setting {setting}, by seed {seed}.")
         else:
             is_sample = log is not None or users is not None
             wanted, chosen = network.pair_up(wanted, nodes.index, is_sample, reading)
@@ -155,9 +153,7 @@ def check_network(
             "give one of --delay, --positions and --setting; --positions may have a --setting."
         )
     if delay and any(value is not None for value in changes.values()):
-        raise InputError(
-            "--delay gives the delays themselves, so the channel's flags do not apply."
-        )
+        raise InputError("--delay gives the delays, so the channel's flags do not apply.")
     if not delay and (reading.has_base or reading.zeros_missing):
         raise InputError("--base-delay, --origin and --zeros-missing go with --delay.")
     if not delay:

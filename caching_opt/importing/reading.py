@@ -104,11 +104,10 @@ class Reading:
 
 
 LOG_OPTIONS = ("spread", "size_column", "count_column")
-OPTIONS = [field.name for field in fields(Reading)]
 
 
 def reading_from(options: dict[str, Any]) -> Reading:
-    for name in options:
-        if name not in OPTIONS:
-            raise unknown("option", name, OPTIONS)
+    known = [field.name for field in fields(Reading)]
+    for name in (name for name in options if name not in known):
+        raise unknown("option", name, known)
     return Reading(**options)

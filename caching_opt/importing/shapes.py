@@ -72,7 +72,8 @@ def _names_the_long_form(table: Table, row: Row) -> bool:
 
 
 def _why_a_log(rows: list[list[str]]) -> str | None:
-    if any(map(names.names_a_log, rows[:30])):
+    roles = names.USER, names.FILE, names.TIME
+    if any(all(names.spellings(row) & set(role) for role in roles) for row in rows[:30]):
         return "its header names a user, a file and a time"
     width = len(rows[-1]) if rows else 0
     rows = [row for row in rows if len(row) == width]

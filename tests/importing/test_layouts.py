@@ -124,6 +124,17 @@ def test_a_log_too_long_to_read_at_once(write, server):
         assert Counter(read(write("a.log", f"{text}cut sho\n{last}"))) == Counter(events)
 
 
+@pytest.mark.parametrize("gap", [" ", "\t"])
+@pytest.mark.parametrize("odd", [["a"], ["a", "b", "c"], ["", "a"]])
+def test_w3c_lines_of_the_wrong_length_shift_no_cells(write, gap, odd):
+    """In a block with no directive in it, and even where two such lines make up for each other."""
+    usual = f"GET{gap}ann{gap}/{'x' * 200}\n" * 25_000
+    wrong = gap.join(["GET", *odd]) + "\n" + gap.join(["GET", *"abcd"[: 4 - len(odd)]]) + "\n"
+    with pytest.warns(UserWarning, match="malformed line.*line 25002"):
+        found = counts(load(write("a.log", f"#Fields: cs-method c-ip cs-uri\n{usual}{wrong}")))
+    assert found == {("ann", "/" + "x" * 200): 25_000} | ({} if odd[0] else {("a", "b"): 1})
+
+
 @pytest.mark.parametrize("times", [1, 2000])
 def test_w3c_fields_change_within_a_file(write, times):
     other = "#Date: 2026-05-01\n#Fields: c-ip cs-uri-stem time date cs-method\n"

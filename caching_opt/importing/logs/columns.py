@@ -5,7 +5,7 @@ import re
 from caching_opt.importing.logs import evidence, names
 from caching_opt.importing.logs.evidence import Cells, is_numeric, mostly
 from caching_opt.importing.logs.layout import Layout
-from caching_opt.importing.logs.times import looks_like_time
+from caching_opt.importing.logs.times import is_stamp
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.numbers import is_value
 from caching_opt.importing.tables.table import asked_column, find_column, plain_name
@@ -165,10 +165,6 @@ def _time(log: Layout, reading: Reading) -> tuple[int, ...]:
     # Simulators count from the start of the trace, in the first column.
     is_first = not stamps and reading.spread and 0 in spare and evidence.never_falls(cells[0])
     return (0,) if is_first else tuple(stamps)
-
-
-def is_stamp(cell: str) -> bool:
-    return looks_like_time(cell) and len(re.split("[.,]", cell)[0]) > 8
 
 
 def _is_short(cells: Cells) -> bool:

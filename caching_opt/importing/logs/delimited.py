@@ -5,9 +5,8 @@ from collections import Counter
 from functools import partial
 
 from caching_opt.importing.logs import names
-from caching_opt.importing.logs.columns import is_stamp
 from caching_opt.importing.logs.layout import Layout
-from caching_opt.importing.logs.times import looks_like_date
+from caching_opt.importing.logs.times import is_stamp, looks_like_date
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.numbers import is_value

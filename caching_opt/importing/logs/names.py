@@ -50,7 +50,3 @@ ELAPSED = "requesttime"
 
 def spellings(cells: list[str]) -> set[str]:
     return {spell(cell) for cell in cells for spell in (plain_name, bare_name)}
-
-
-def names_a_log(cells: list[str]) -> bool:
-    return all(spellings(cells) & set(names) for names in (USER, FILE, TIME))

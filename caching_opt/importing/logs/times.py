@@ -25,8 +25,9 @@ _UNITS = [(1e17, 1e9, "nanoseconds"), (1e14, 1e6, "microseconds"), (1e11, 1e3, "
 _UNITS += [(0, 1, "seconds")]
 
 
-def looks_like_time(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell)) or looks_like_date(cell)
+def is_stamp(cell: str) -> bool:
+    is_long = len(re.split("[.,]", cell)[0]) > 8
+    return is_long and bool(_NUMBER.fullmatch(cell) or looks_like_date(cell))
 
 
 def looks_like_date(cell: str) -> bool:

@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from caching_opt.importing.logs import names
 from caching_opt.importing.logs.evidence import mostly
 from caching_opt.importing.logs.layout import Layout
-from caching_opt.importing.tables.delimited import is_blank, split_rows
+from caching_opt.importing.tables.delimited import cut_plain, is_blank, split_rows
 from caching_opt.importing.tables.table import Chunk, Wanted, plain_name
 from caching_opt.importing.tables.text import Text, split_block
 from caching_opt.problem.errors import InputError
@@ -73,6 +74,11 @@ def _chunks(
         for name in (header[n] for n in wanted.all if header[n] not in fields):
             raise InputError(f'line {line}: the #Fields line lacks "{name}", which an earlier has.')
         at = {n: fields.index(header[n]) for n in wanted.all}
+        is_labels = not (wanted.text or wanted.numbers)
+        if is_labels and (plain := cut_plain(text, delimiter, len(fields), [*at.values()])):
+            index = pd.RangeIndex(line, line + len(plain[0]))
+            yield Chunk(pd.DataFrame(dict(zip(at, plain, strict=True)), index, copy=False), [])
+            continue
         own = Wanted(*([at[n] for n in columns] for columns in wanted))
         widths = [[row[header.index(f)] if f in header else "" for f in fields] for row in sample]
         frame, broken = split_block(line, text, delimiter, len(fields), own, widths)

@@ -10,6 +10,7 @@ from pathlib import Path
 from caching_opt.formats.text import unicode_encoding
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.containers import unpacked
+from caching_opt.importing.tables.delimited import count_lines
 from caching_opt.problem.errors import InputError, TooLargeError
 
 _BLOCK, _SAMPLE = 2**22, 2**24
@@ -42,7 +43,7 @@ class TextFile:
                 if not block.isascii():
                     block = unicodedata.normalize("NFC", self._mended(block).replace("\ufeff", ""))
                 yield line, block if block.endswith("\n") else block + "\n"
-                line += block.count("\n")
+                line += count_lines(block)
         except UnicodeError:
             raise InputError(
                 f"from line {line} on, this is not {self.encoding} text; use --encoding."

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 
-_LINES_IN_A_CELL = 20
+_LINES_IN_A_CELL, _WIDEST = 20, 256
 _SLICE = 2**20
 
 
@@ -53,7 +54,6 @@ def parse_clean(
     types |= dict.fromkeys(lengths, object) | fixed | {width: "category"}
     # The first line makes room for trailing separators.
     data = (delimiter.join(['""'] * (width + 1)) + "\n" + text).encode()
-    rows = np.count_nonzero(np.frombuffer(data, np.uint8) == ord("\n")) - 1
     try:
         with warnings.catch_warnings(action="error"):
             frame = pd.read_csv(
@@ -70,13 +70,35 @@ def parse_clean(
             )
     except (ValueError, Warning):
         return None
-    if len(frame) != rows or any(map(str.strip, frame.pop(width).cat.categories)):
+    if len(frame) != count_lines(text) or any(map(str.strip, frame.pop(width).cat.categories)):
         return None
     for n, kind in fixed.items():
         last_bytes = np.ascontiguousarray(frame[n], kind)[:, None].view(np.uint8)[:, -1]
         if last_bytes.any():  # A label may have been cut short.
             return parse_clean(text, delimiter, width, {**lengths, n: None}, numbers)
     return frame
+
+
+def cut_plain(text: str, delimiter: str, width: int, columns: list[int]) -> list[np.ndarray] | None:
+    """Some columns as bytes, if each line has `width` filled cells and no quotes.
+
+    That is three times as fast as pandas, which copies the unwanted cells too.
+    """
+    raw = np.frombuffer(b"\n" + text.encode() + b"x" * _WIDEST, np.uint8)
+    gaps = np.flatnonzero(raw <= ord(delimiter) if delimiter == " " else raw <= ord("\n"))
+    usual = np.frombuffer((delimiter * (width - 1) + "\n").encode(), np.uint8)
+    if '"' in text or (len(gaps) - 1) % width or (raw[gaps[1:]].reshape(-1, width) != usual).any():
+        return None
+    lengths = (np.diff(gaps) - 1).reshape(-1, width)
+    if not lengths.all() or lengths[:, columns].max() > _WIDEST:
+        return None
+    found = []
+    for n in columns:
+        size = int(lengths[:, n].max())
+        cells = sliding_window_view(raw, size)[gaps[n:-1:width] + 1]
+        cells *= np.tri(size + 1, size, -1, np.uint8).take(lengths[:, n], axis=0)
+        found.append(cells.view(f"S{size}").ravel())
+    return found
 
 
 def _by_one_byte(text: str, delimiter: str) -> tuple[str, str]:
@@ -124,6 +146,11 @@ def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[s
     if reader.line_num > 1 and width not in (None, len(cells)):
         return None, 1
     return cells, reader.line_num
+
+
+def count_lines(text: str) -> int:
+    """Several times as fast as `str.count`."""
+    return int(np.count_nonzero(np.frombuffer(text.encode(), np.uint8) == ord("\n")))
 
 
 def count_cells(text: str, delimiter: str, quoting: bool = True) -> int:

@@ -48,9 +48,7 @@ class JsonLines(Table):
             if record is None:
                 raise InputError(f"line {line} is not one whole JSON object.")
             for path in set(_paths(record)) - known:
-                raise InputError(
-                    f'line {line} has the key "{path[-1]}", which the first ones lack.'
-                )
+                raise InputError(f'line {line} has the key "{path[-1]}", which the first lack.')
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
         assert self.names

@@ -52,10 +52,8 @@ def parse_numbers(
         needs_point = np.flatnonzero(np.isnan(as_comma) & ~np.isnan(as_point))
         needs_comma = np.flatnonzero(np.isnan(as_point) & ~np.isnan(as_comma))
         if len(needs_point) and len(needs_comma):
-            other = texts[needs_point[0]]
-            raise refuse(
-                needs_comma[0], f'has a decimal comma, but "{other}" does not; use one mark.'
-            )
+            cause = f'has a decimal comma, but "{texts[needs_point[0]]}" does not; use one mark.'
+            raise refuse(needs_comma[0], cause)
         unclear = np.flatnonzero(np.abs(as_point[marked] - as_comma[marked]) > 0)
         if len(unclear) and not len(needs_point) + len(needs_comma):
             n = marked[unclear[0]]

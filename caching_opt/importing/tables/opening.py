@@ -51,9 +51,7 @@ def _numbers(source: Source, values: np.ndarray) -> Numbers:
     if source.role == "log" and (values.ndim == 1 or values.shape[:-1] == (1,)):
         values = values.reshape(-1, 1)  # A trace of files alone.
     if values.ndim != 2 or not values.size or values.dtype.kind not in "biuf":
-        raise InputError(
-            f"it holds {values.dtype} values of shape {values.shape}, not a real matrix."
-        )
+        raise InputError(f"it holds {values.dtype} of shape {values.shape}, not a real matrix.")
     # An array of a few long rows has a record in each column.
     return Numbers(values, source.role != "delay" and len(values) <= FEW_COLUMNS < values.shape[1])
 

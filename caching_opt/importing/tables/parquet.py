@@ -24,7 +24,7 @@ class Parquet(Table):
             import pyarrow.parquet
         except ImportError:
             raise InputError(
-                "reading Parquet needs PyArrow; run: pip install 'caching-opt[parquet]'"
+                "Parquet needs PyArrow; run: pip install 'caching-opt[parquet]'"
             ) from None
         self._arrow, self._path = pyarrow, path
         with whole("Parquet file"), pyarrow.parquet.ParquetFile(path) as file:

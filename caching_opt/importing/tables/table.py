@@ -45,8 +45,8 @@ class Wanted(NamedTuple):
 class Table:
     """`lines` are the first lines of delimited text. `names` is set if the format has a header."""
 
-    description, delimiter, is_text = "", "", False
-    has_comments = False
+    description = delimiter = ""
+    is_text = has_comments = False
     lines: Sequence[str] = ()
     names: Row | None = None
 
@@ -142,9 +142,8 @@ def find_column(header: Sequence[str], names: Sequence[str]) -> int | None:
     for spelled in ([plain_name(cell) for cell in header], [bare_name(cell) for cell in header]):
         for name in names:
             if spelled.count(name) > 1:
-                raise InputError(
-                    f'the header has "{header[spelled.index(name)]}" twice; rename one.'
-                )
+                twice = header[spelled.index(name)]
+                raise InputError(f'the header has "{twice}" twice; rename one.')
             if name in spelled:
                 return spelled.index(name)
     return None
