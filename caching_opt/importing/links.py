@@ -10,7 +10,13 @@ import pandas as pd
 from caching_opt.importing.logs.evidence import ADDRESS, is_stamps, mostly
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.grid import all_rows
-from caching_opt.importing.tables.labels import FIRST_END, RECEIVER, SECOND_END, SENDER
+from caching_opt.importing.tables.labels import (
+    FIRST_END,
+    RECEIVER,
+    SECOND_END,
+    SENDER,
+    names_labels,
+)
 from caching_opt.importing.tables.matrix import NO_LINK, check_values
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
 from caching_opt.importing.tables.table import FEW_COLUMNS, Table, asked_column, bare_name, numbered
@@ -103,7 +109,9 @@ def _cells(table: Table, after: int) -> list[list[str]]:
 
 
 def _labels_both_sides(header: list[str], sample: list[list[str]]) -> bool:
-    """A matrix may have nodes that are called "source" and "target"."""
+    """A matrix may have nodes called "source" and "target", or a corner that spaces split."""
+    if header[1] in ("\\", "/"):
+        return True
     return any({row[n] for row in sample if row[n:]} >= set(header) - {header[n]} for n in (0, -1))
 
 
@@ -118,6 +126,10 @@ def _is_list(found: Links, reading: Reading) -> bool:
     if not any(is_value(cell) and not ADDRESS.fullmatch(cell) for cell in receivers):
         return len(rows) < 3 or len(set(ends)) < len(ends) or width == 3
     if width > FEW_COLUMNS or not all(map(str.isdecimal, ends)):
+        return False
+    has_row_each = len({row[0] for row in rows}) == len(rows)
+    is_by_user = found.header and names_labels(found.header[0]) and has_row_each
+    if is_by_user and not any(_DELAY.search(bare_name(cell)) for cell in found.header or []):
         return False
     if abs(len(rows) - width) > 1 and len(rows) > 1:
         return width == 3 or 2 * len(set(ends)) <= len(ends)

@@ -107,6 +107,7 @@ def test_links_that_go_one_way_stay_so(write, mark):
     "text",
     [
         "user,h0,h1\n" + "".join(f"{n},{n + 2},{9 - n}\n" for n in range(8)),
+        "user,north,south\n" + "".join(f"{n},{n + 2},{9 - n}\n" for n in range(8)),
         "user,h0,h1\na,2,6\nb,3,4",
         "user,north,south,east\na,2,6,1\nb,3,4,2",
     ],
@@ -118,3 +119,8 @@ def test_users_by_helpers_are_refused(write, text):
 
 def test_the_nodes_keep_the_order_of_the_rows(write):
     assert delays(write("t.csv", "from/to,b,a\na,2,0\nb,0,3")) == [[30, 3], [2, 30]]
+
+
+def test_a_corner_that_spaces_split_makes_no_list_of_links(write):
+    with pytest.raises(co.InputError, match="row 2 has 3 cells, but row 1 has 5"):
+        delays(write("t.txt", "from \\ to a b\na 0 2\nb 3 0"))

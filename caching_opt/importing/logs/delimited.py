@@ -25,7 +25,8 @@ def as_sequence(table: Table, reading: Reading) -> Table:
     if listed := re.fullmatch(r"[^\[]*\[([^\[\]]*)\];?", ",".join(cells)):
         cells = re.findall(r"[^\s,;\"']+", listed[1])
     is_alone = len(table.head) < 9 and 2 * sum(len(row.filled) for row in above) < len(cells)
-    is_short = above or any(map(is_stamp, cells)) or len(cells) <= (1 if reading.spread else 3)
+    has_time = 0 < sum(map(is_stamp, cells[:20])) < len(cells)
+    is_short = above or has_time or len(cells) <= (1 if reading.spread else 3)
     is_header = len(set(cells)) == len(cells) and names.spellings(cells) & set(names.FILE)
     is_named = table.names or reading.user_column or reading.file_column or is_header
     if is_named or not is_alone or (is_short and len(cells) <= FEW_COLUMNS):
