@@ -28,8 +28,9 @@ def as_sequence(table: Table, reading: Reading) -> Table:
     has_time = 0 < sum(map(is_stamp, cells[:20])) < len(cells)
     is_short = above or has_time or len(cells) <= (1 if reading.spread else 3)
     is_header = len(set(cells)) == len(cells) and names.spellings(cells) & set(names.FILE)
-    is_named = table.names or reading.user_column or reading.file_column or is_header
-    if is_named or not is_alone or (is_short and len(cells) <= FEW_COLUMNS):
+    is_flagged = reading.user_column is not None or reading.file_column is not None
+    is_record = not is_alone or (is_short and len(cells) <= FEW_COLUMNS)
+    if table.names or is_header or is_flagged or is_record:
         return table
     if not reading.spread:
         raise InputError(
