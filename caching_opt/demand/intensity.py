@@ -104,13 +104,13 @@ class Intensities:
         self._starts = np.append(np.flatnonzero(np.diff(pair, prepend=-1)), len(pair))
         self.pairs = pair[self._starts[:-1]]
         self.widths = np.empty(len(self.pairs))
-        self._team, noise = Team(thread_count(threads)), _noise(requests.time, period)
+        noise = _noise(requests.time, period)
 
         def fit(_: int, start: int, stop: int) -> None:
             table = np.empty((BULK_EVALUATIONS, TABLE_COLUMNS))
             _fit_all(self._phases, self._starts[start:], noise, table, self.widths[start:stop])
 
-        self._team.share(len(self.pairs), 256, fit, Clock())
+        Team(thread_count(threads)).share(len(self.pairs), 256, fit, Clock())
 
     def integral(self, begin: float, end: float) -> np.ndarray:
         """N × M expected requests."""
