@@ -59,13 +59,15 @@ class Recipe:
         """The text that decides what the method does."""
         if self.kind == "built-in":
             return _package_hash()
-        if self.kind == "function":
-            return self.target[0]
         if self.kind == "program":
-            status = Path(shutil.which(self.target[0]) or sys.executable).stat()
-            return repr([status.st_size, *(_hash(data) for data in self.files.values())])
-        main, *others = self.files.values() or [b""]
-        return "\n".join([essence(main, self.target[1].partition(".")[0]), *map(repr, others)])
+            executable = Path(shutil.which(self.target[0]) or sys.executable).read_bytes()
+            return repr([_hash(data) for data in (executable, *self.files.values())])
+        code = self.target[0]
+        if self.kind != "function":
+            main, *others = self.files.values() or [b""]
+            code = "\n".join([essence(main, self.target[1].partition(".")[0]), *map(repr, others)])
+        # What it gets from this package, such as the greedy's placement, changes with the package.
+        return f"{code}\n{_package_hash()}" if "caching_opt" in code else code
 
     @property
     def source_hash(self) -> str:
