@@ -15,6 +15,13 @@ import caching_opt as co
 CASES = Path(__file__).parent / "cases"
 EXPECTED = list(csv.DictReader((CASES / "expected.csv").read_text().splitlines()))
 COMMAND = [sys.executable, "-m", "caching_opt"]
+# Saving a report's figures takes longer than most runs do, and has tests of its own.
+WITHOUT_FIGURES = [
+    sys.executable,
+    "-c",
+    "from caching_opt.cli.app import main; from caching_opt.report import render\n"
+    "render.save_picture = lambda *_: b''; main()",
+]
 TWO_USERS = {"demand": [[5, 3, 1], [1, 3, 5]], "delay": [[10, 2], [2, 12]], "cache_size": 1}
 
 

@@ -11,19 +11,19 @@ import psutil
 _PROCESS = Path("/proc/self")
 
 
-def available_cores() -> int:
+def available_cores(process: Path = _PROCESS) -> int:
     """Whole cores only: a thread that is paused for using up a quota spoils the timings."""
     has_affinity = hasattr(os, "sched_getaffinity")
     cores = len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1
-    return max(min([cores, *_core_quotas(_PROCESS), *_slurm("CPUS_ON_NODE")]), 1)
+    return max(min([cores, *_core_quotas(process), *_slurm("CPUS_ON_NODE")]), 1)
 
 
-def available_memory() -> int:
+def available_memory(process: Path = _PROCESS) -> int:
     """Bytes, whether or not they are in use now."""
     megabytes = _slurm("MEM_PER_NODE") or [
         each * cores for each in _slurm("MEM_PER_CPU") for cores in _slurm("CPUS_ON_NODE")
     ]
-    quotas = [*_memory_quotas(_PROCESS), *(size * 2**20 for size in megabytes)]
+    quotas = [*_memory_quotas(process), *(size * 2**20 for size in megabytes)]
     return min([psutil.virtual_memory().total, *quotas])
 
 

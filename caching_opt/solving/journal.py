@@ -27,8 +27,6 @@ OVERRAN = "counts with the best that it had submitted by then"
 LEFT_OUT = "submission(s) were left out"
 # The seconds, a bound or NaN, and the number of bytes that follow: a placement's bits, or none.
 _HEAD = struct.Struct("<ddq")
-# Past this, what improved on nothing is thrown away.
-_ROOM = 2**26
 _BATCH_ENTRIES, _FEW = 2**22, 100
 
 
@@ -46,11 +44,19 @@ class _Entry(NamedTuple):
 
 
 class Journal:
-    """Written to a file, it outlives a process that is killed."""
+    """Written to a file, it outlives a process that is killed.
+
+    Past `room` bytes, what improved on nothing is thrown away.
+    """
 
     def __init__(
-        self, instance: Instance, limit: float | None, stream: IO[bytes] | None = None
+        self,
+        instance: Instance,
+        limit: float | None,
+        stream: IO[bytes] | None = None,
+        room: int = 2**26,
     ) -> None:
+        self._least_room = room
         self.instance, self.limit, self._stream = instance, limit, stream or io.BytesIO()
         self._lock = threading.Lock()
         self._size = 0
@@ -124,7 +130,7 @@ class Journal:
         self._stream.seek(0)
         self._stream.truncate()
         self._size = self._stream.write(data)
-        self._room = max(_ROOM, 2 * self._size, self.instance.demand.size)
+        self._room = max(self._least_room, 2 * self._size, self.instance.demand.size)
 
     def _read(self) -> Iterator[_Entry]:
         self._stream.seek(0)

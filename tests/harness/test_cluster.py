@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tests.support import COMMAND
+from tests.support import WITHOUT_FIGURES
 
 pytest.importorskip("distributed", reason="the extra `cluster` is not installed")
 DASK = [sys.executable, "-m", "dask"]
@@ -35,7 +35,7 @@ def test_runs_survive_the_death_of_a_worker(lab, cluster):
     address, workers = cluster
     methods = ["-m", "mine.py:slow[pause=0.5|9]", "--time-limit", "1"]
     Path("many.toml").write_text("[[generate]]\nusers = 2\nfiles = 4\nseed = [1, 2, 3]\n")
-    command = [*COMMAND, "bench", "many.toml", *methods, "--scheduler", address]
+    command = [*WITHOUT_FIGURES, "bench", "many.toml", *methods, "--scheduler", address]
     with subprocess.Popen(command) as bench:
         lab.wait_for(lambda: list(Path().glob("results/plans/*.json")))
         Path("mine.py").unlink()  # From here on, only the copy that was sent along exists.

@@ -8,7 +8,7 @@ import pandas as pd
 import psutil
 import pytest
 
-from tests.support import COMMAND
+from tests.support import WITHOUT_FIGURES
 
 SLOW = ["bench", "many.toml", "-m", "mine.py:slow"]
 
@@ -17,7 +17,7 @@ SLOW = ["bench", "many.toml", "-m", "mine.py:slow"]
 @pytest.mark.parametrize(("name", "status"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_the_same_command_does_only_what_is_left(cli, lab, name, status):
     with subprocess.Popen(
-        [*COMMAND, *SLOW], preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+        [*WITHOUT_FIGURES, *SLOW], preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     ) as process:
         lab.wait_for(lambda: len(lab.traced("calls")) >= 4)
         family = [child.pid for child in psutil.Process(process.pid).children(recursive=True)]
@@ -61,7 +61,7 @@ def test_only_what_changed_is_run_again(cli, lab):
 
 
 def test_two_commands_share_a_folder(cli, lab):
-    commands = [[*COMMAND, *SLOW, "-m", other] for other in ("greedy", "naive")]
+    commands = [[*WITHOUT_FIGURES, *SLOW, "-m", other] for other in ("greedy", "naive")]
     assert [process.wait() for process in [subprocess.Popen(c) for c in commands]] == [0, 0]
     cut, hollow, *_ = lab.stored()
     cut.write_text('{"format": 1, "meth')  # As after a power cut.
@@ -83,3 +83,13 @@ def test_merging_keeps_apart_what_only_shares_a_name(cli, lab):
     counts = pd.read_csv("both/results.csv").method.value_counts().to_dict()
     assert counts == {"x.py:f (old)": 3, "x.py:f (new)": 3, "naive": 3}
     assert "no stored runs" in cli("report", "nowhere", status=2).err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses a shell script")
+def test_an_installed_program_that_changes_is_run_again(cli, lab):
+    program = lab.folder / "program"
+    for files in ("[0, 1]", "[4, 5]"):
+        program.write_text(f"#!/bin/sh\necho '{{\"placement\": [{files}, {files}]}}' > $2\n")
+        program.chmod(0o700)
+        cli("bench", "s.toml:s-2x6", "-m", f"program:{program}")
+    assert len(lab.stored()) == 1 + 2

@@ -4,12 +4,13 @@ import runpy
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 from numba.core import config
 from numba.core.caching import IndexDataCacheFile
 
-from caching_opt.runtime import kernel_cache
+import caching_opt as co
 
 SOURCE = """
 from caching_opt.runtime.kernel import kernel
@@ -23,7 +24,6 @@ def add(x):
 def start(tmp_path, monkeypatch):
     """Define a kernel as a new process would. Gives its answer, and whether it was cached."""
     monkeypatch.setattr(config, "CACHE_DIR", str(tmp_path / "cache"))
-    monkeypatch.setattr("caching_opt.runtime.kernel._AnnounceCompiling.said", True)
 
     def run(step=1):
         (tmp_path / "tiny.py").write_text(SOURCE.format(step))
@@ -73,17 +73,22 @@ def test_an_index_that_cannot_be_written(start, tmp_path):
     assert start() == (2, False)
 
 
-def test_the_key_follows_imports_and_nothing_else(tmp_path, monkeypatch):
-    package = tmp_path / "caching_opt"
+@pytest.fixture
+def package(tmp_path):
+    """A copy that may be edited."""
     ignore = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(kernel_cache._ROOT / "caching_opt", package, ignore=ignore)
-    monkeypatch.setattr(kernel_cache, "_ROOT", tmp_path)
+    return shutil.copytree(Path(co.__file__).parent, tmp_path / "caching_opt", ignore=ignore)
 
+
+def edit(path):
+    path.write_text(path.read_text(encoding="utf-8") + "# edited\n", encoding="utf-8")
+
+
+def test_the_key_follows_imports_and_nothing_else(package):
     def key_after_editing(name):
-        with (package / name).open("a") as file:
-            file.write("# edited\n")
-        kernel_cache._scanned.cache_clear()
-        return kernel_cache.source_digest(package / "methods/greedy/method.py")
+        edit(package / name)
+        source_digest = runpy.run_path(str(package / "runtime/kernel_cache.py"))["source_digest"]
+        return source_digest(package / "methods/greedy/method.py")
 
     first = key_after_editing("cli/app.py")
     assert key_after_editing("methods/anytime/methods.py") == first
@@ -91,15 +96,16 @@ def test_the_key_follows_imports_and_nothing_else(tmp_path, monkeypatch):
     assert len({first, *map(key_after_editing, used)}) == 4
 
 
-def test_an_edit_to_an_imported_module_compiles_again(start, monkeypatch):
-    assert [start(), start()] == [(2, False), (2, True)]
-    scanned = kernel_cache._scanned
-    monkeypatch.setattr(
-        kernel_cache,
-        "_scanned",
-        lambda file: (b"edited", set()) if file.name == "kernel.py" else scanned(file),
-    )
-    assert start() == (2, False)
+def test_an_edit_to_an_imported_module_compiles_again(package):
+    script = package.with_name("tiny.py")
+    script.write_text(SOURCE.format(1) + "add(1); print(bool(add.stats.cache_hits))")
+
+    def was_cached():
+        return subprocess.check_output([sys.executable, script], text=True).strip()
+
+    assert [was_cached(), was_cached()] == ["False", "True"]
+    edit(package / "runtime/kernel.py")
+    assert was_cached() == "False"
 
 
 def test_only_the_users_functions_obey_disable_jit(tmp_path):

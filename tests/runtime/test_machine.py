@@ -16,7 +16,6 @@ V1 = (
 @pytest.fixture
 def limits(tmp_path, monkeypatch):
     """The cores and gigabytes that are left of 64 and 256, under the given files."""
-    monkeypatch.setattr(machine, "_PROCESS", tmp_path)
     monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
     whole = psutil.virtual_memory()._replace(total=256 * GB)
     monkeypatch.setattr(psutil, "virtual_memory", lambda: whole)
@@ -27,7 +26,7 @@ def limits(tmp_path, monkeypatch):
         for name, text in files.items():
             (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
             (tmp_path / name).write_text(str(text).format(tmp_path, root))
-        return machine.available_cores(), machine.available_memory() / GB
+        return machine.available_cores(tmp_path), machine.available_memory(tmp_path) / GB
 
     return under
 

@@ -1,10 +1,12 @@
+import io
 import itertools
 import time
 
 import pytest
 
 import caching_opt as co
-from caching_opt.solving import journal
+from caching_opt.problem.result import Answer
+from caching_opt.solving.journal import Journal
 from caching_opt.solving.options import split_label, sweep
 from tests.support import TWO_USERS
 
@@ -53,12 +55,15 @@ def test_what_is_submitted_past_the_limit_does_not_count():
     assert "ran past the time limit" in result.message
 
 
-def test_a_flood_of_submissions_loses_nothing(monkeypatch):
-    monkeypatch.setattr(journal, "_ROOM", 5000)
-    instance = co.generate(4, 5, 1)
-    every = [[[j] for j in files] for files in itertools.product(range(5), repeat=4)]
-    result = co.solve(instance, submitting(*every))
-    assert result.mean_delay == pytest.approx(co.solve(instance, "exhaustive").mean_delay)
+def test_a_flood_of_submissions_loses_nothing():
+    instance, stream = co.generate(4, 5, 1), io.BytesIO()
+    journal = Journal(instance, None, stream, room=5000)
+    journal.begin()
+    for files in itertools.product(range(5), repeat=4):
+        journal.submit([[j] for j in files])
+    assert len(stream.getvalue()) <= 5000
+    best = co.evaluate(instance, journal.settle(Answer(None), 1)[0].placement)
+    assert best == pytest.approx(co.solve(instance, "exhaustive").mean_delay)
 
 
 def test_a_submit_with_a_default_is_still_an_option():
