@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.runtime.kernel import inlined_kernel, inner_sum, kernel, summing_kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_sum, kernel
 from caching_opt.runtime.simd import LANES, greater, lesser, load, splat, store
 
 FAR = np.float32(1e30)
@@ -63,7 +63,7 @@ def users_of(f64: Float64Tables, j: int) -> slice:
     return slice(first, first + f64.start[j + 1] - f64.start[j])
 
 
-@summing_kernel
+@inner_sum
 def file_cost(f64: Float64Tables, j: int, holders: np.ndarray, delay: np.ndarray) -> float:
     """Σ_i w·D for file j with these holders. Leaves each lane's D in `delay`."""
     users, weight = (f64.user[users_of(f64, j)], f64.weight[f64.start[j] : f64.start[j + 1]])

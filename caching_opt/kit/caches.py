@@ -37,6 +37,7 @@ class Caches:
         else:
             held = file_sets(getattr(placement, "placement", placement), "placement", *shape)
         self._ledger = ledger.open_ledger(instance, held)
+        self._tables = self._ledger[:]
         for k, limit in np.argwhere(self._ledger.room < 0):
             raise InfeasibleError(f"user {k} holds too much: {self._limits(k)[limit]}.")
 
@@ -72,7 +73,7 @@ class Caches:
         if type(user) in _WHOLE and type(drop) in _WHOLE and type(add) in _WHOLE:
             k, out, into = int(user), int(drop), int(add)
             if 0 <= k < self._users and 0 <= out < self._files and 0 <= into < self._files:
-                return ledger.swap_change(k, out, into, *self._ledger)
+                return ledger.swap_change(k, out, into, self._tables)
         parts = (
             _indices(user, "user", self._users),
             _indices(drop, "drop", self._files),
@@ -85,7 +86,7 @@ class Caches:
             raise InputError(f"user, drop and add do not broadcast together: {shapes}.") from None
         moves, changes = np.empty((3, *shape), np.int64), np.empty(shape)
         moves[0], moves[1], moves[2] = parts
-        ledger.swap_changes(moves.reshape(3, -1), changes.reshape(-1), *self._ledger)
+        ledger.swap_changes(moves.reshape(3, -1), changes.reshape(-1), self._tables)
         return changes if shape else float(changes)
 
     def swap(self, user: int, drop: int, add: int) -> None:
@@ -102,8 +103,8 @@ class Caches:
 
     def copy(self) -> "Caches":
         """Caches that move independently of these."""
-        twin = object.__new__(type(self))
-        twin.__dict__.update(self.__dict__, _ledger=self._ledger.copy())
+        twin, own = object.__new__(type(self)), self._ledger.copy()
+        twin.__dict__.update(self.__dict__, _ledger=own, _tables=own[:])
         return twin
 
     __copy__ = copy
@@ -116,7 +117,7 @@ class Caches:
 
     def _move(self, user: int, drop: int, add: int) -> None:
         k = _index(user, "user", self._users)
-        if refusal := ledger.move(k, drop, add, *self._ledger):
+        if refusal := ledger.move(k, drop, add, self._tables):
             space, budget = self._limits(k)
             full, spent = "and is full", "and is spent"
             if (size := self._instance.file_size) is not None:

@@ -23,7 +23,7 @@ ALLOWED, NOT_HELD, ALREADY_HELD, NO_SPACE, NO_BUDGET = range(5)
 class Ledger(NamedTuple):
     """For file j, receiver i and holder k.
 
-    Python passes it to a kernel as `*ledger`, since Numba is slow to unpack a named tuple.
+    Python passes it to a kernel as the plain tuple `ledger[:]`, which Numba takes in sooner.
     """
 
     weights: np.ndarray  # [j, i]
@@ -53,19 +53,19 @@ def open_ledger(instance: Instance, held: np.ndarray) -> Ledger:
         np.empty((files, 2, users)),
         np.empty(files),
     )
-    _redo(0, files, *ledger)
+    _redo(0, files, ledger[:])
     return ledger
 
 
 def gains_of(ledger: Ledger, first: int, last: int) -> np.ndarray:
     """What holding each file saves, for the users from `first` up to `last`."""
     gains = np.empty((last - first, len(ledger.cost)))
-    _fill_gains(first, gains, *ledger)
+    _fill_gains(first, gains, ledger[:])
     return gains
 
 
 @summing_kernel
-def _redo(start: int, stop: int, *tables: np.ndarray) -> None:
+def _redo(start: int, stop: int, tables: tuple) -> None:
     # The kit's tables are always dense, so unlike the searches it needs no lists of users.
     weights, link, _, _, held, _, nearest, cost = tables
     users = len(held)
@@ -95,7 +95,7 @@ def _gain(ledger: Ledger, k: int, j: int) -> float:
 
 
 @kernel
-def _fill_gains(first: int, gains: np.ndarray, *tables: np.ndarray) -> None:
+def _fill_gains(first: int, gains: np.ndarray, tables: tuple) -> None:
     for j in range(gains.shape[1]):
         for n in range(len(gains)):
             gains[n, j] = _gain(Ledger(*tables), first + n, j)
@@ -117,7 +117,7 @@ def _check(ledger: Ledger, k: int, drop: int, add: int) -> tuple[int, int, int]:
 
 
 @kernel
-def move(k: int, drop: int, add: int, *tables: np.ndarray) -> int:
+def move(k: int, drop: int, add: int, tables: tuple) -> int:
     """Make the move and return `ALLOWED`, or change nothing and say why."""
     ledger = Ledger(*tables)
     refusal, space, budget = _check(ledger, k, drop, add)
@@ -126,12 +126,12 @@ def move(k: int, drop: int, add: int, *tables: np.ndarray) -> int:
         for j in (drop, add):
             if j != NO_FILE:
                 ledger.held[k, j] = j == add
-                _redo(j, j + 1, *tables)
+                _redo(j, j + 1, tables)
     return refusal
 
 
 @kernel
-def swap_change(k: int, drop: int, add: int, *tables: np.ndarray) -> float:
+def swap_change(k: int, drop: int, add: int, tables: tuple) -> float:
     ledger = Ledger(*tables)
     if _check(ledger, k, drop, add)[0] != ALLOWED:
         return np.inf
@@ -139,7 +139,7 @@ def swap_change(k: int, drop: int, add: int, *tables: np.ndarray) -> float:
 
 
 @kernel
-def swap_changes(moves: np.ndarray, changes: np.ndarray, *tables: np.ndarray) -> None:
+def swap_changes(moves: np.ndarray, changes: np.ndarray, tables: tuple) -> None:
     """`moves` has three rows: the users, and the files that they drop and add."""
     for n in range(len(changes)):
-        changes[n] = swap_change(moves[0, n], moves[1, n], moves[2, n], *tables)
+        changes[n] = swap_change(moves[0, n], moves[1, n], moves[2, n], tables)

@@ -65,8 +65,8 @@ def summing_kernel(function: Callable[..., Any], **extra: Any) -> Any:
 
 
 def inner_sum(function: Callable[..., Any]) -> Any:
-    """A summing kernel that only kernels call, and that is copied into them."""
-    return summing_kernel(function, no_cpython_wrapper=True, forceinline=True)
+    """A summing kernel that only kernels can call."""
+    return summing_kernel(function, no_cpython_wrapper=True)
 
 
 class _PauseWhileCompiling(event.Listener):

@@ -101,8 +101,8 @@ class Run:
     def is_small(self) -> bool:
         return not (self.is_large or self.is_sized)
 
-    def is_nearly_packed(self) -> bool:
-        """What is left may then be a matter of packing alone."""
+    def is_nearly_full(self) -> bool:
+        """The gap that is left may then be only the free space in the caches."""
         return self.is_sized and self.incumbent.open_gap < _WIDE
 
     def needs_hardening(self) -> bool:

@@ -20,7 +20,7 @@ EXACT = Schedule(
     opening=(
         Stage("first moves", lambda r: not r.is_large, partial(do.search_locally, rounds=1)),
         Stage("first bound", _always, do.find_first_bound),
-        Stage("fill the gaps", Run.is_nearly_packed, do.search_locally),
+        Stage("fill the gaps", Run.is_nearly_full, do.search_locally),
     ),
     bound=(Stage("raise the bound", _always, do.raise_bound),),
     search=(

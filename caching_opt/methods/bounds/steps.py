@@ -10,7 +10,7 @@ import numpy as np
 from caching_opt.engine.blocks import FAR, Float32Tables, group_of
 from caching_opt.engine.sums import dot
 from caching_opt.engine.tiles import Tiles
-from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel, summing_kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, inner_sum, kernel
 from caching_opt.runtime.simd import greater, if_less, lesser, load, splat, store, total
 from caching_opt.runtime.threads import finish_step, may_step
 
@@ -229,7 +229,7 @@ def _fill(
     return price
 
 
-@summing_kernel
+@inner_sum
 def _clip_and_sum(
     target: np.ndarray, step: np.ndarray, size: np.ndarray, price: float, y: np.ndarray
 ) -> tuple[float, float]:

@@ -12,7 +12,7 @@ from caching_opt.engine.sums import float64_score
 from caching_opt.methods.greedy.gain_bounds import FLOOR, ROUNDOFF, Bounds
 from caching_opt.methods.greedy.reference import GAIN_BITS
 from caching_opt.problem.instance import Instance
-from caching_opt.runtime.kernel import inner_kernel, kernel
+from caching_opt.runtime.kernel import inner_kernel
 from caching_opt.runtime.simd import lesser
 
 USER_BITS = (1 << 53 - GAIN_BITS) - 1
@@ -45,7 +45,7 @@ def no_ties(instance: Instance) -> Ties:
     )
 
 
-@kernel
+@inner_kernel
 def key_of(gain: float) -> np.int64:
     """With no user bits set."""
     return (np.float64(gain).view(np.int64) + (USER_BITS + 1) // 2) & ~USER_BITS

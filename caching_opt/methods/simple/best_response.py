@@ -48,7 +48,7 @@ def _respond(limits: CacheLimits, ledger: Ledger, k: int, is_empty: bool) -> boo
     if not is_empty and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
         return False
     for j in drops.tolist():
-        move(k, j, NO_FILE, *ledger)
+        move(k, j, NO_FILE, ledger[:])
     for j in adds.tolist():
-        move(k, NO_FILE, j, *ledger)
+        move(k, NO_FILE, j, ledger[:])
     return True
