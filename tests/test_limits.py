@@ -4,7 +4,6 @@ import csv
 import io
 import json
 import math
-import re
 import tracemalloc
 from contextlib import contextmanager
 from pathlib import Path
@@ -117,22 +116,34 @@ def test_cells_are_counted_as_they_were_written(rows, delimiter):
     assert count_cells(text.getvalue() * copies, delimiter) == copies * sum(map(len, rows))
 
 
-def test_a_sheet_is_counted_before_it_is_read(tmp_path):
-    openpyxl.Workbook().save(empty := io.BytesIO())
-    row = b"<row><c><v>1</v></c>" + b"<c></c>" * 100 + b"</row>"
-    cells = b"<sheetData>" + row * 200_000 + b"</sheetData>"
-    with (
-        ZipFile(empty) as old,
-        ZipFile(tmp_path / "t.xlsx", "w", ZIP_DEFLATED, compresslevel=1) as new,
-    ):
+def save_with_large_sheet(book, path, rows, prefix=b""):
+    """The first sheet gets `rows` as its XML, and states no dimensions."""
+    book.save(small := io.BytesIO())
+    xmlns = b'xmlns%s="http://schemas.openxmlformats.org/spreadsheetml/2006/main"'
+    start = b"<%sworksheet %s><%ssheetData>" % (prefix, xmlns % (prefix and b":x"), prefix)
+    sheet = start + rows + b"</%ssheetData></%sworksheet>" % (prefix, prefix)
+    with ZipFile(small) as old, ZipFile(path, "w", ZIP_DEFLATED, compresslevel=1) as new:
         for name in old.namelist():
-            new.writestr(
-                name,
-                re.sub(rb"<sheetData ?/>|<sheetData></sheetData>", lambda _: cells, old.read(name)),
-            )
+            new.writestr(name, sheet if name.endswith("sheet1.xml") else old.read(name))
+
+
+@pytest.mark.parametrize(
+    ("prefix", "cell", "width", "height"),
+    [(b"", b"<c></c>", 101, 200_000), (b"", b"<c/>", 20_000_000, 1), (b"x:", b"<x:c/>", 2**20, 1)],
+)
+def test_a_sheet_is_counted_before_it_is_read(tmp_path, prefix, cell, width, height):
+    row = b"<%srow>%s</%srow>" % (prefix, cell * width, prefix)
+    save_with_large_sheet(openpyxl.Workbook(), tmp_path / "t.xlsx", row * height, prefix)
     read = co.read_demand
     with refused_within(100):
         read(tmp_path / "t.xlsx")
+
+
+def test_a_sheet_past_the_limit_does_not_spoil_the_others(tmp_path):
+    book = openpyxl.Workbook()
+    book.create_sheet("demand").append([0.5, 2])
+    save_with_large_sheet(book, tmp_path / "t.xlsx", b"<row>%s</row>" % (b"<c/>" * 2**20))
+    assert co.read_demand(tmp_path / "t.xlsx").to_numpy().tolist() == [[0.5, 2]]
 
 
 def test_json_that_would_be_too_large_to_generate():

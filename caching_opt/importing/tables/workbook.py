@@ -1,9 +1,11 @@
 """Spreadsheets, through openpyxl."""
 
 import io
+import re
 import unicodedata
 import warnings
 from typing import Any
+from zipfile import ZipFile
 
 import numpy as np
 
@@ -13,24 +15,24 @@ from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.table import MAX_CELLS, Sheet
 from caching_opt.problem.errors import InputError, TooLargeError
 
+# Excel's own limit is 16,384.
+_WIDEST_ROW = 10**6
+_TOO_LARGE = f"the limit for a sheet is {MAX_CELLS:,} cells, and {_WIDEST_ROW:,} in a row."
+
 
 def read_sheet(source: Source) -> Sheet:
-    import openpyxl
-
-    data = source.path.read_bytes()
-    with whole(".xlsx file"), warnings.catch_warnings(action="ignore"):
-        values, formulas = (
-            openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=stored)
-            for stored in (True, False)
-        )
-        for sheet in (*values.worksheets, *formulas.worksheets):
-            sheet.reset_dimensions()  # Some writers state them wrongly.
+    file = io.BytesIO(source.path.read_bytes())
+    with whole(".xlsx file"), warnings.catch_warnings(action="ignore"), ZipFile(file) as archive:
+        too_large = {part for part in archive.namelist() if _is_too_large(archive, part)}
+        values, unread = _workbook(file, too_large, data_only=True)
+        formulas, _ = _workbook(file, too_large, data_only=False)
         filled = [sheet.title for sheet in formulas.worksheets if any(map(any, sheet.values))]
-        name = source.pick("sheet", filled)
-        _check_cells(_stored_cells(values[name]))
+        if (name := source.pick("sheet", filled + unread)) in unread:
+            raise TooLargeError(_TOO_LARGE)
         rows, cells = list[Row](), 0
         for row, written in zip(values[name].iter_rows(), formulas[name].values, strict=True):
-            _check_cells(cells := cells + len(row))
+            if (cells := cells + len(row)) > MAX_CELLS:  # With the gaps, which are not stored.
+                raise TooLargeError(_TOO_LARGE)
             for cell, formula in zip(row, written, strict=True):
                 if cell.value is None and cell.data_type != "str" and str(formula)[:1] == "=":
                     raise InputError(
@@ -41,18 +43,33 @@ def read_sheet(source: Source) -> Sheet:
         return Sheet("a spreadsheet", rows, has_comments=True)
 
 
-def _stored_cells(sheet: Any) -> int:
-    """Counted in the sheet's XML, as far as the limit: openpyxl would take minutes to get there."""
-    cells = 0
-    with sheet._get_source() as xml:
-        while cells <= MAX_CELLS and (block := xml.read(2**20)):
-            cells += block.count(b"<c ") + block.count(b"<c>")
-    return cells
+def _workbook(file: io.BytesIO, left_out: set[str], data_only: bool) -> tuple[Any, list[str]]:
+    """Without the parts that are `left_out`, and the names of the sheets in those."""
+    from openpyxl.reader.excel import ExcelReader
+
+    reader = ExcelReader(file, read_only=True, data_only=data_only)
+    reader.valid_files = set(reader.valid_files) - left_out  # Merely opening a sheet may parse it.
+    reader.read()
+    for sheet in reader.wb.worksheets:
+        sheet.reset_dimensions()  # Some writers state them wrongly.
+    sheets = reader.parser.find_sheets()
+    return reader.wb, [sheet.name for sheet, part in sheets if part.target in left_out]
 
 
-def _check_cells(cells: int) -> None:
-    if cells > MAX_CELLS:
-        raise TooLargeError(f"the limit for a sheet is {MAX_CELLS:,} cells.")
+def _is_too_large(archive: ZipFile, part: str) -> bool:
+    """By the tags in a sheet's XML: openpyxl would take minutes to get to the limit."""
+    if archive.getinfo(part).file_size < len("<c/>") * _WIDEST_ROW:
+        return False
+    with archive.open(part) as xml:
+        if not (root := re.search(rb"(<(?:\w+:)?)worksheet\b", block := xml.read(2**20))):
+            return False
+        cell, row = root[1] + b"c", root[1] + b"row"
+        cells = rows = 0
+        while len(block) > len(cell) and cells <= MAX_CELLS:
+            cells += sum(block.count(cell + bytes([end])) for end in b" />\t\r\n")
+            rows += block.count(row)
+            block = block[-len(cell) :] + xml.read(2**20)  # A tag may span two blocks.
+    return cells > min(MAX_CELLS, _WIDEST_ROW * max(rows, 1))
 
 
 def _text(value: Any) -> str:
