@@ -172,7 +172,7 @@ def link_matrix(table: Table, found: Links, reading: Reading) -> pd.DataFrame:
     for row, (sender, receiver, _) in zip(rows, cells, strict=True):
         if not (sender and receiver):
             raise InputError(f"row {row.line} does not name both ends of a link.")
-        if len(row.filled) > width or (table.is_text and len(row.cells or []) <= column):
+        if len(row.filled) > width or (table.is_text and len(row.cells) <= column):
             raise InputError(f"row {row.line} has {len(row.filled)} cells, and not {width}.")
 
     def name(n: int) -> str:

@@ -10,12 +10,11 @@ import pandas as pd
 from caching_opt.importing.logs.names import QUOTE, USER
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
-from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.grid import all_rows
 from caching_opt.importing.tables.labels import is_header
 from caching_opt.importing.tables.numbers import is_value, parse_numbers, refuse_values
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import find_column, plain_name
+from caching_opt.importing.tables.table import Row, find_column, plain_name
 from caching_opt.importing.tables.totals import warn_of_totals
 from caching_opt.problem.errors import InputError
 

@@ -7,10 +7,16 @@ from caching_opt.importing.logs import names
 from caching_opt.importing.logs.evidence import ADDRESS, is_numeric, is_stamps, mostly, never_falls
 from caching_opt.importing.logs.log import known_layout
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.labels import is_header, names_labels, names_remarks
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.table import FEW_COLUMNS, Numbers, Table, numbered, plain_name
+from caching_opt.importing.tables.table import (
+    FEW_COLUMNS,
+    Numbers,
+    Row,
+    Table,
+    numbered,
+    plain_name,
+)
 from caching_opt.problem.errors import InputError
 
 # Names that no file of a matrix would have.

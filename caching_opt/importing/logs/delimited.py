@@ -8,9 +8,8 @@ from caching_opt.importing.logs import names
 from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.logs.times import is_stamp, looks_like_date
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.table import FEW_COLUMNS, Sheet, Table, plain_name
+from caching_opt.importing.tables.table import FEW_COLUMNS, Row, Sheet, Table, plain_name
 from caching_opt.problem.errors import InputError
 
 # Enough rows for the files of a large trace to come twice, which is what tests a guess.

@@ -14,9 +14,9 @@ import pandas as pd
 from caching_opt.importing.logs import names
 from caching_opt.importing.logs.evidence import mostly
 from caching_opt.importing.logs.layout import Layout
-from caching_opt.importing.tables.delimited import cut_plain, is_blank, split_rows
+from caching_opt.importing.tables.delimited import cut_plain, is_blank, split_block, split_rows
 from caching_opt.importing.tables.table import Chunk, Wanted, plain_name
-from caching_opt.importing.tables.text import Text, split_block
+from caching_opt.importing.tables.text import Text
 from caching_opt.problem.errors import InputError
 
 _FIELDS = re.compile(r"^#[ \t]*fields:(.*)", re.IGNORECASE | re.MULTILINE)

@@ -6,39 +6,34 @@ import re
 import warnings
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
+from caching_opt.importing.tables.table import Chunk, Row, Wanted, chunk_of
+
 _LINES_IN_A_CELL, _WIDEST = 20, 256
 _SLICE = 2**20
+_LONGEST_LABEL = 128
 
 
-class Row(NamedTuple):
-    """Its line in the file, and its cells without padding, or `None` after a stray quote."""
-
-    line: int
-    cells: list[str] | None
-
-    @property
-    def filled(self) -> list[str]:
-        """Without trailing separators."""
-        cells = list(self.cells or [])
-        while cells and not cells[-1]:
-            cells.pop()
-        return cells
-
-    def padded(self, width: int) -> list[str]:
-        return [*(self.cells or []), *[""] * width][:width]
-
-    def cell(self, column: int) -> str:
-        """Empty past the end of the row."""
-        return "".join((self.cells or [])[column : column + 1])
+def split_block(
+    line: int, text: str, delimiter: str, width: int, wanted: Wanted, sample: list[list[str]]
+) -> Chunk:
+    """`sample` shows how long the labels are likely to be."""
+    lengths: dict[int, int | None] = dict.fromkeys(wanted.text)
+    for n in wanted.labels:
+        longest = max(len("".join(row[n : n + 1]).encode()) for row in sample)
+        lengths[n] = longest + 4 if longest < _LONGEST_LABEL else None
+    frame = _parse_clean(text, delimiter, width, lengths, wanted.numbers)
+    if frame is None:
+        return chunk_of(list(split_rows(text, delimiter, line, width)), width)
+    return Chunk(frame.set_axis(pd.RangeIndex(line, line + len(frame))), [])
 
 
-def parse_clean(
+def _parse_clean(
     text: str, delimiter: str, width: int, lengths: Mapping[int, int | None], numbers: Sequence[int]
 ) -> pd.DataFrame | None:
     """With pandas, if each line is one row of at most `width` cells.
@@ -75,7 +70,7 @@ def parse_clean(
     for n, kind in fixed.items():
         last_bytes = np.ascontiguousarray(frame[n], kind)[:, None].view(np.uint8)[:, -1]
         if last_bytes.any():  # A label may have been cut short.
-            return parse_clean(text, delimiter, width, {**lengths, n: None}, numbers)
+            return _parse_clean(text, delimiter, width, {**lengths, n: None}, numbers)
     return frame
 
 
@@ -108,7 +103,7 @@ def _by_one_byte(text: str, delimiter: str) -> tuple[str, str]:
 
 
 def is_blank(column: pd.Series) -> np.ndarray:
-    """For any column of `parse_clean`."""
+    """For any column of `_parse_clean`."""
     if column.dtype.kind in "iufb":
         return np.zeros(len(column), bool)
     if column.dtype.kind == "S":
@@ -124,27 +119,26 @@ def split_rows(
     lines, at = text.split("\n"), 0
     while at < len(lines):
         line, used = lines[at], 1
-        cells: list[str] | None
         if '"' in line:
             cells, used = _quoted(lines[at : at + _LINES_IN_A_CELL], delimiter, width)
         else:
             cells = line.split(None if delimiter == " " else delimiter)
         if line.strip():
-            yield Row(first_line + at, cells and [cell.strip() for cell in cells])
-        at += used
+            yield Row(first_line + at, [cell.strip() for cell in cells], is_broken=used == 0)
+        at += max(used, 1)
 
 
-def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[str] | None, int]:
-    """The cells of the row that starts here, and the lines it takes."""
+def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[str], int]:
+    """The cells of the row that starts here, and the lines it takes: none if it is broken."""
     padding = re.compile(rf'" +(?={re.escape(delimiter)}|$)' if delimiter != " " else '" +$')
     tidy = (padding.sub('"', line) + "\n" for line in lines)
     reader = csv.reader(tidy, delimiter=delimiter, skipinitialspace=True, strict=True)
     try:
         cells = next(reader)
     except csv.Error:
-        return None, 1
+        return [], 0
     if reader.line_num > 1 and width not in (None, len(cells)):
-        return None, 1
+        return [], 0
     return cells, reader.line_num
 
 

@@ -4,10 +4,9 @@ import re
 from collections.abc import Callable
 
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.labels import is_corner, is_header, names_remarks
 from caching_opt.importing.tables.numbers import is_value
-from caching_opt.importing.tables.table import Table, check_cell_count
+from caching_opt.importing.tables.table import Row, Table, check_cell_count
 from caching_opt.problem.errors import InputError
 
 
@@ -20,7 +19,7 @@ def all_rows(table: Table, reading: Reading, is_heading: Callable[[list[str]], b
     table.check_cells()
     rows, cells, skipped, comment = list[Row](), 0, 0, None
     for row in table.rows():
-        if row.cells is None:
+        if row.is_broken:
             raise InputError(f"row {row.line}: a quote is out of place or never closed.")
         check_cell_count(cells := cells + len(row.cells))
         words = table.comment(row)
@@ -47,14 +46,14 @@ def without_margin(rows: list[Row]) -> tuple[list[Row], int]:
     starts = [next(n for n, cell in enumerate(row.filled) if cell) for row in rows]
     pairs = list(zip(rows, starts, strict=True))
     margin = min((n for row, n in pairs if row.filled[n + 1 :] or is_value(row.cell(n))), default=0)
-    return [Row(row.line, (row.cells or [])[min(n, margin) :]) for row, n in pairs], margin
+    return [Row(row.line, row.cells[min(n, margin) :]) for row, n in pairs], margin
 
 
 def without_titles(role: str, rows: list[Row], reading: Reading, users: int | None) -> list[Row]:
     """Drop the rows of words above the header, or above the data if there is no header."""
-    width = len(rows[-1].cells or [])
+    width = len(rows[-1].cells)
     while len(rows) > 1:
-        first, below = rows[0].cells or [], rows[1].filled
+        first, below = rows[0].cells, rows[1].filled
         words = [cell for cell in first if cell]
         is_lone = len(words) == 1 and width > 1 and (bool(first[0]) or len(below) > 2)
         is_above_header = is_header(below) and (is_lone or is_header(first)) and _heads(rows[1:30])
@@ -83,7 +82,7 @@ def _heads(rows: list[Row]) -> bool:
 
 def rectangle(rows: list[Row], is_text: bool) -> tuple[list[int], list[list[str]]]:
     """Line numbers, and cells of one width."""
-    grid = [list(row.cells or []) for row in rows]
+    grid = [list(row.cells) for row in rows]
     widths = [len(row.filled) for row in rows]
     # R and space-separated files leave the corner out of the header.
     labelled = len(rows) > 1 and (is_header(grid[0]) or not is_value(grid[1][0]))

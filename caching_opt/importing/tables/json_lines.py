@@ -1,7 +1,6 @@
 """JSON Lines: an object on each line, whose keys are the columns."""
 
 import json
-import math
 import re
 import unicodedata
 from collections.abc import Iterator
@@ -9,8 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.table import HEAD_SIZE, Chunk, Table, Wanted
+from caching_opt.importing.tables.table import HEAD_SIZE, Chunk, Row, Table, Wanted
 from caching_opt.importing.tables.text import Text
 from caching_opt.problem.errors import InputError
 
@@ -30,6 +28,7 @@ class JsonLines(Table):
     """The columns are the keys of the first records. A nested one is named as in `client.ip`."""
 
     description = "JSON Lines"
+    names: Row
 
     def __init__(self, text: Text) -> None:
         self._text = text
@@ -41,8 +40,8 @@ class JsonLines(Table):
         self._paths = list(dict.fromkeys(path for record in records for path in _paths(record)))
         self.names = Row(0, [".".join(path) for path in self._paths])
 
-    def check_cells(self, lines: float = math.inf) -> None:
-        self._text.check_cells(lines)
+    def check_cells(self) -> None:
+        self._text.check_cells()
         known = set(self._paths)
         for line, record in (pair for block in self._blocks() for pair in block):
             if record is None:
@@ -51,11 +50,11 @@ class JsonLines(Table):
                 raise InputError(f'line {line} has the key "{path[-1]}", which the first lack.')
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
-        assert self.names
         yield self.names
         for block in self._blocks(size):
             for line, record in block:
-                yield Row(line, None if record is None else [_cell(record, p) for p in self._paths])
+                cells = [] if record is None else [_cell(record, path) for path in self._paths]
+                yield Row(line, cells, is_broken=record is None)
 
     def chunks(self, after: int, width: int, wanted: Wanted) -> Iterator[Chunk]:
         for block in self._blocks():

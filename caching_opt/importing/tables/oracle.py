@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.importing.tables.containers import unpacked
-from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.table import Chunk, Table, Wanted
+from caching_opt.importing.tables.table import Chunk, Row, Table, Wanted
 from caching_opt.problem.errors import InputError
 
 _RECORD = np.dtype([("time", "<u4"), ("object", "<u8"), ("size", "<u4"), ("next", "<i8")])

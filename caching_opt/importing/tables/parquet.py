@@ -1,6 +1,5 @@
 """Parquet files, through PyArrow."""
 
-import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -9,8 +8,7 @@ import pandas as pd
 
 from caching_opt.formats.binary import whole
 from caching_opt.importing.tables.containers import check_unpacked
-from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.table import Chunk, Table, Wanted, check_cell_count
+from caching_opt.importing.tables.table import Chunk, Row, Table, Wanted, check_cell_count
 from caching_opt.problem.errors import InputError
 
 
@@ -33,7 +31,7 @@ class Parquet(Table):
         stored = sum(facts.row_group(n).total_byte_size for n in range(facts.num_row_groups))
         check_unpacked(path, max(stored, 4 * self._cells))
 
-    def check_cells(self, lines: float = math.inf) -> None:
+    def check_cells(self) -> None:
         check_cell_count(self._cells)
 
     def rows(self, size: int | None = None) -> Iterator[Row]:

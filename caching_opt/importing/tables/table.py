@@ -1,6 +1,5 @@
 """A user's table as cells of text, whatever kind of file holds it."""
 
-import math
 import re
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -10,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.tables.delimited import Row
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
 
 MAX_CELLS = 2 * 10**7
@@ -21,6 +19,29 @@ COMMENT = re.compile(r"([#%]+|#[A-Z][\w-]+:) ")
 _TYPE = re.compile(r"(?<=\w):\s*(token|float|double|u?int|integer|long|str|string|text)(\d*|_seq)$")
 # Codes, with -1 for an empty cell, and the text that each stands for.
 Coded = tuple[np.ndarray, np.ndarray]
+
+
+class Row(NamedTuple):
+    """Its line in the file, and its cells without padding. A stray quote leaves it with none."""
+
+    line: int
+    cells: list[str]
+    is_broken: bool = False
+
+    @property
+    def filled(self) -> list[str]:
+        """Without trailing separators."""
+        cells = list(self.cells)
+        while cells and not cells[-1]:
+            cells.pop()
+        return cells
+
+    def padded(self, width: int) -> list[str]:
+        return [*self.cells, *[""] * width][:width]
+
+    def cell(self, column: int) -> str:
+        """Empty past the end of the row."""
+        return self.cells[column] if column < len(self.cells) else ""
 
 
 class Chunk(NamedTuple):
@@ -43,11 +64,10 @@ class Wanted(NamedTuple):
 
 
 class Table:
-    """`lines` are the first lines of delimited text. `names` is set if the format has a header."""
+    """Only text has a `delimiter`. `names` is set if the format itself has a header."""
 
     description = delimiter = ""
     is_text = has_comments = False
-    lines: Sequence[str] = ()
     names: Row | None = None
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
@@ -59,7 +79,7 @@ class Table:
         """The first rows that are not empty."""
         if head := self.first_rows(HEAD_LINES):
             return head
-        for row in (row for row in self.rows() if row.cells is None):
+        for row in (row for row in self.rows() if row.is_broken):
             raise InputError(f"line {row.line}: a quote is out of place or never closed.")
         raise InputError("all its cells are empty.")
 
@@ -79,8 +99,8 @@ class Table:
             return None
         return others if self.delimiter == " " else [first[mark.end() :].strip(), *others]
 
-    def check_cells(self, lines: float = math.inf) -> None:
-        """Refuse too many cells in about the first `lines`, before any cell is made."""
+    def check_cells(self) -> None:
+        """Refuse too many cells, before any cell is made."""
 
     def chunks(self, after: int, width: int, wanted: Wanted) -> Iterator[Chunk]:
         """The rows below line `after`, with the `wanted` of their `width` columns at least."""
@@ -120,7 +140,7 @@ def check_cell_count(cells: int) -> None:
 
 
 def chunk_of(rows: list[Row], width: int) -> Chunk:
-    fits = [row.cells is not None and not any(row.cells[width:]) for row in rows]
+    fits = [not (row.is_broken or any(row.cells[width:])) for row in rows]
     good = [row for row, fit in zip(rows, fits, strict=True) if fit]
     cells = np.array([row.padded(width) for row in good], object)
     frame = pd.DataFrame(cells.reshape(-1, width), [row.line for row in good], dtype=object)

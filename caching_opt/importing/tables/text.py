@@ -8,20 +8,19 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.importing.tables.decoding import TextFile
-from caching_opt.importing.tables.delimited import Row, count_cells, parse_clean, split_rows
+from caching_opt.importing.tables.delimited import count_cells, split_block, split_rows
 from caching_opt.importing.tables.table import (
     HEAD_SIZE,
     MAX_CELLS,
     Chunk,
+    Row,
     Sheet,
     Table,
     Wanted,
     check_cell_count,
-    chunk_of,
 )
 from caching_opt.problem.errors import InputError, TooLargeError
 
-_LONGEST_LABEL = 128
 _RULE = re.compile(r"(?=.*\|)\|?\s*:?-+:?\s*([|+]\s*:?-+:?\s*)*\|?")
 _EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
 
@@ -45,6 +44,7 @@ class Text(Table):
             yield line, text
 
     def check_cells(self, lines: float = math.inf) -> None:
+        """In about the first `lines`."""
         cells = 0
         for line, text in self.blocks(HEAD_SIZE):
             check_cell_count(cells := cells + count_cells(text, self.delimiter))
@@ -79,20 +79,6 @@ class Text(Table):
             if number < line + text.count("\n"):
                 return text.split("\n", number - line + 1)[number - line]
         return ""
-
-
-def split_block(
-    line: int, text: str, delimiter: str, width: int, wanted: Wanted, sample: list[list[str]]
-) -> Chunk:
-    """`sample` shows how long the labels are likely to be."""
-    lengths: dict[int, int | None] = dict.fromkeys(wanted.text)
-    for n in wanted.labels:
-        longest = max(len("".join(row[n : n + 1]).encode()) for row in sample)
-        lengths[n] = longest + 4 if longest < _LONGEST_LABEL else None
-    frame = parse_clean(text, delimiter, width, lengths, wanted.numbers)
-    if frame is None:
-        return chunk_of(list(split_rows(text, delimiter, line, width)), width)
-    return Chunk(frame.set_axis(pd.RangeIndex(line, line + len(frame))), [])
 
 
 def is_rule(line: str) -> bool:

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.delimited import Row
 from caching_opt.importing.tables.labels import is_header
 from caching_opt.importing.tables.numbers import is_value
+from caching_opt.importing.tables.table import Row
 
 
 def steps(rows: list[Row]) -> list[Row]:
@@ -34,7 +34,7 @@ def filled_out(rows: list[Row], reading: Reading) -> list[Row]:
     if has_labels and len(cells[0]) == 1 and not "".join(edge).strip("0.,"):
         return filled_out([row for row in rows if row is not body[0]], reading)
     # Two rows, or rows with empty ends, may be a whole matrix that lacks some cells.
-    is_padded = len({len(row.cells or []) for row in body}) == 1
+    is_padded = len({len(row.cells) for row in body}) == 1
     is_unsure = not is_lower and (is_padded or (len(body) < 3 and not reading.has_base))
     if shortest > 1 + has_labels or (is_unsure and len(edge) > 1):
         return rows

@@ -11,8 +11,7 @@ import numpy as np
 
 from caching_opt.formats.binary import whole
 from caching_opt.importing.source import Source
-from caching_opt.importing.tables.delimited import Row
-from caching_opt.importing.tables.table import MAX_CELLS, Sheet
+from caching_opt.importing.tables.table import MAX_CELLS, Row, Sheet
 from caching_opt.problem.errors import InputError, TooLargeError
 
 # Excel's own limit is 16,384.
