@@ -16,7 +16,7 @@ from caching_opt.importing.shapes import is_long, records_of
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.matrix import table_matrix
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Numbers, Sheet, Table, Wanted, find_column
+from caching_opt.importing.tables.table import Numbers, Sheet, Table, find_column
 from caching_opt.importing.tables.totals import warn_of_totals, without_totals
 from caching_opt.problem.errors import InputError
 
@@ -78,7 +78,7 @@ def _long_form(table: Table, reading: Reading) -> Records:
     if not log.header:
         first = (records_of(table) or table.head)[0].line
         log.chunks = partial(table.chunks, first - 1, len(log.cells))
-    found = Gathered(log, Wanted(text=list(log.roles.values())))
+    found = Gathered(log)
     if found.broken:
         raise InputError(f"row {found.broken[0]} has too many cells, or a stray quote.")
     (user, users), (file, files) = found.columns["user"], found.columns["file"]

@@ -21,11 +21,13 @@ _MOST_WAITING = 2**25
 class Gathered:
     """The `columns` by role, and the lines that are too `broken` to split. Times go to `parser`."""
 
-    def __init__(self, log: Layout, wanted: Wanted, parser: TimeParser | None = None) -> None:
+    def __init__(self, log: Layout, parser: TimeParser | None = None) -> None:
         self._log, self._lines, self.broken = log, list[pd.Index](), list[int]()
         is_split = parser and len(log.time) == 2
         roles = log.roles | ({"day": log.time[0], "clock": log.time[1]} if is_split else {})
-        coders = {role: _Coder() for role in roles}
+        coders, wanted = {role: _Coder() for role in roles}, Wanted(list(roles.values()))
+        if parser and not is_split:
+            wanted = wanted._replace(**{"numbers" if parser.is_number else "text": log.time})
         for frame, broken in log.chunks(wanted):
             self.broken += broken
             if (blank := is_blank(frame[roles["file"]]).copy()).any():
@@ -104,10 +106,16 @@ class _Coder:
     def finish(self) -> Coded:
         """The labels lose their padding."""
         self._flush()
-        stripped = np.array([label.strip() or None for label in self._labels], object)
-        merged, labels = pd.factorize(stripped)
-        codes = np.concatenate(self._codes)
-        return codes if len(labels) == len(merged) else merged.astype(np.int32)[codes], labels
+        labels = [label.strip() or None for label in self._labels]
+        return relabelled(np.concatenate(self._codes), labels)
+
+
+def relabelled(codes: np.ndarray, labels: list[str | None]) -> Coded:
+    """With new labels, of which several may be the same. `None` empties a cell."""
+    merged, distinct = pd.factorize(np.array(labels, object))
+    if len(distinct) < len(labels):
+        codes = np.append(merged, -1).astype(np.int32)[codes]
+    return codes, distinct
 
 
 def _distinct(cells: np.ndarray) -> Coded:

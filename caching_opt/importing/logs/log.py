@@ -5,13 +5,12 @@ from collections import Counter
 from collections.abc import Callable
 
 import numpy as np
-import pandas as pd
 
 from caching_opt.importing.logs import names
 from caching_opt.importing.logs.columns import find_columns
 from caching_opt.importing.logs.delimited import as_sequence, table_layout
 from caching_opt.importing.logs.evidence import mostly
-from caching_opt.importing.logs.gathering import Gathered
+from caching_opt.importing.logs.gathering import Gathered, relabelled
 from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.logs.records import Records, with_sizes
 from caching_opt.importing.logs.servers import common_layout, squid_layout
@@ -20,7 +19,7 @@ from caching_opt.importing.logs.w3c import w3c_layout
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import COMMENT, Coded, Table, Wanted, plain_name
+from caching_opt.importing.tables.table import COMMENT, Coded, Table, plain_name
 from caching_opt.importing.tables.text import Text
 from caching_opt.problem.errors import InputError
 
@@ -46,15 +45,11 @@ def read_records(source: Source, reading: Reading, needs_times: bool) -> Records
     if needs_times and not log.time:
         raise log.refusal("no time column was found; name it with --time-column.")
 
-    parser, wanted = None, Wanted(list(log.roles.values()))
+    parser = None
     if log.time:
         sample = [" ".join(row[n] for n in log.time) for row in log.sample[:200]]
         parser = TimeParser(reading, log.name(log.time[0]), sample, needs_times)
-        if len(log.time) == 2:
-            wanted = Wanted([*wanted.labels, *log.time])
-        else:
-            wanted = wanted._replace(**{"numbers" if parser.is_number else "text": log.time})
-    found = Gathered(log, wanted, parser)
+    found = Gathered(log, parser)
     columns = found.columns
     _split_requests(columns)
     _drop_ports(columns, reading)
@@ -111,19 +106,13 @@ def _where(column: Coded, test: Callable[[str], object]) -> np.ndarray:
     return np.array([*(bool(test(label)) for label in labels), False])[codes]
 
 
-def _relabelled(codes: np.ndarray, labels: list[str | None]) -> Coded:
-    """With new labels, of which several may be the same."""
-    merged, distinct = pd.factorize(np.array(labels, object))
-    return np.append(merged, -1).astype(np.int32)[codes], distinct
-
-
 def _split_requests(columns: dict[str, Coded]) -> None:
     """A column may hold whole request lines, as in `GET /a HTTP/1.1`."""
     codes, labels = columns["file"]
     if mostly(labels.tolist(), lambda label: " HTTP/" in label and _REQUEST.fullmatch(label)):
         found = [_REQUEST.fullmatch(label) for label in labels]
         for role, group in (("method", 1), ("file", 2)):
-            columns[role] = _relabelled(codes, [match and match[group] for match in found])
+            columns[role] = relabelled(codes, [match and match[group] for match in found])
 
 
 def _drop_ports(columns: dict[str, Coded], reading: Reading) -> None:
@@ -134,7 +123,7 @@ def _drop_ports(columns: dict[str, Coded], reading: Reading) -> None:
     found = [match[1] if (match := _WITH_PORT.fullmatch(label)) else label for label in labels]
     # Nodes of a test bed share an address, and each keeps its port for many requests.
     if len(labels) > 2 * len(set(found)) and len(codes) < 10 * len(labels):
-        columns["user"] = _relabelled(codes, found)
+        columns["user"] = relabelled(codes, found)
         reading.warn("the users are addresses with ports; the ports are left out.")
 
 
