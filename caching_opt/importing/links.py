@@ -1,4 +1,4 @@
-"""Delays as a list of links: a sender, a receiver and a delay on each row."""
+"""Which end of a link sends, and delays as a list with a sender and a receiver on each row."""
 
 import re
 from itertools import product
@@ -10,13 +10,7 @@ import pandas as pd
 from caching_opt.importing.logs.evidence import ADDRESS, is_stamps, mostly
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.tables.grid import all_rows
-from caching_opt.importing.tables.labels import (
-    FIRST_END,
-    RECEIVER,
-    SECOND_END,
-    SENDER,
-    names_labels,
-)
+from caching_opt.importing.tables.labels import names_labels
 from caching_opt.importing.tables.matrix import NO_LINK, check_values
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
 from caching_opt.importing.tables.table import FEW_COLUMNS, Table, asked_column, bare_name, numbered
@@ -30,6 +24,13 @@ _DELAY = re.compile(
 _ARROW = re.compile(r"<?[-=]+>|--|→")
 _TYPICAL, _SPREAD = re.compile(r"avg|mean|average|median"), re.compile(r"std|dev|jitter|var")
 _NO_DELAY = re.compile(r"dist|km|bandwidth|bw|bps|capacity|rate|loss|hop|rssi|snr|count|port")
+# The two ends of a link. Only beside the other does a server or a client say which it is.
+_NODE = r"(?:node|host|user|device|site)?s?(?:id|ip|name|addr|address)?"
+_SENDER = re.compile(rf"(?:source|src|from|sender|origin|tx|transmitter|start){_NODE}")
+_RECEIVER = re.compile(rf"(?:target|dst|dest|destination|to|receiver|rx|end){_NODE}")
+_FIRST_END, _SECOND_END = (re.compile(rf"(?=..){_NODE}[{end}]") for end in ("1a", "2b"))
+_SERVES, _ASKS = re.compile(r"(server|cache|helper)s?"), re.compile(r"(client|user|customer)s?")
+_DOWN, _ACROSS = re.compile(r"[↓⬇▼]|\brows?\b"), re.compile(r"[→➡►▶]|->|\bcol(umn)?s?\b")
 
 
 class Links(NamedTuple):
@@ -71,15 +72,32 @@ def find_links(table: Table, reading: Reading) -> Links | None:
 
 def _named_ends(header: list[str]) -> tuple[int, int] | None:
     names = [bare_name(cell) for cell in header]
-    roles = [(SENDER, RECEIVER)]
+    roles = [(_SENDER, _RECEIVER)]
     if any(map(_DELAY.search, names)):  # Or else node1 and node2 are a matrix's labels.
-        roles.append((FIRST_END, SECOND_END))
+        roles.append((_FIRST_END, _SECOND_END))
     for pair in roles:
         a, b = ([n for n, name in enumerate(names) if role.fullmatch(name)] for role in pair)
         if ends := list(product(a, b)):
             # An id goes with an id, and a name with a name.
             return min(ends, key=lambda e: names[e[0]][-2:] != names[e[1]][-2:])
     return None
+
+
+def rows_send(corner: str) -> bool | None:
+    """Whether a corner such as `from\\to` makes each row a sender. `None` if it does not say."""
+    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=from|.src)(?=to|dst))|_", " ", corner).casefold()
+    words = re.findall(r"[^\W\d]+", text)
+    for sender, receiver in ((_SENDER, _RECEIVER), (_SERVES, _ASKS)):
+        ends = [word for word in words if sender.fullmatch(word) or receiver.fullmatch(word)]
+        sides = [bool(sender.fullmatch(word)) for word in ends]
+        if len(set(sides)) >= 1 + (sender is _SERVES):
+            break
+    else:
+        return None
+    # The rows are named first, unless arrows or words say otherwise. "from → to" does not.
+    down, across = _DOWN.search(text), _ACROSS.search(text)
+    is_turned = bool(across and (across.start() < down.start() if down else len(set(sides)) == 1))
+    return sides[0] != is_turned
 
 
 def _likely_ends(rows: list[list[str]]) -> tuple[int, int]:

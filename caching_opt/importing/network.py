@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.links import find_links, link_matrix
+from caching_opt.importing.links import find_links, link_matrix, rows_send
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
-from caching_opt.importing.tables.labels import rows_send
 from caching_opt.importing.tables.matrix import NO_LINK, table_matrix
 from caching_opt.importing.tables.opening import open_table
 from caching_opt.importing.tables.table import Numbers

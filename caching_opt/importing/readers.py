@@ -158,8 +158,8 @@ def check_network(
         raise InputError("--base-delay, --origin and --zeros-missing go with --delay.")
     if not delay:
         reading.refuse(("delay_column", "delay_rows"), "--delay")
-    if not positions and reading.base_position is not None:
-        raise InputError("--base-position goes with --positions.")
+    if not positions:
+        reading.refuse(("base_position",), "--positions")
 
 
 def _labels(axis: pd.Index) -> tuple[str, ...] | None:

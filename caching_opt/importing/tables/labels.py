@@ -14,13 +14,6 @@ _CORNER = re.compile(
     r"(id|name|no|number|labels?|files?|items?|contents?|senders?|users?|to|from)?|id|name|label|index|unnamed0|indexlevel0"
 )
 _FILES = re.compile(r"(file|item|content|object|movie|video|url|page)s?(id|name|no|number|users?)?")
-# The two ends of a link. Only beside the other does a server or a client say which it is.
-_NODE = r"(?:node|host|user|device|site)?s?(?:id|ip|name|addr|address)?"
-SENDER = re.compile(rf"(?:source|src|from|sender|origin|tx|transmitter|start){_NODE}")
-RECEIVER = re.compile(rf"(?:target|dst|dest|destination|to|receiver|rx|end){_NODE}")
-FIRST_END, SECOND_END = (re.compile(rf"(?=..){_NODE}[{end}]") for end in ("1a", "2b"))
-_SERVES, _ASKS = re.compile(r"(server|cache|helper)s?"), re.compile(r"(client|user|customer)s?")
-_DOWN, _ACROSS = re.compile(r"[↓⬇▼]|\brows?\b"), re.compile(r"[→➡►▶]|->|\bcol(umn)?s?\b")
 _REMARKS = re.compile(r"(remark|note|comment|description|annotation|memo)s?")
 _WHO = r"(user|client|node|host|device|receiver|customer|ue)"
 # Any other word may be the name of a file.
@@ -32,23 +25,6 @@ _FAULTY = re.compile(r"#[A-Z/0]+[!?]?|(?!(\d+\.){3}\d)[-+~<>$€£]?\s?[\d.,]+\s
 
 def is_corner(cell: str) -> bool:
     return bool(_CORNER.fullmatch(plain_name(cell))) or names_files(cell)
-
-
-def rows_send(corner: str) -> bool | None:
-    """Whether a corner such as `from\\to` makes each row a sender. `None` if it does not say."""
-    text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=from|.src)(?=to|dst))|_", " ", corner).casefold()
-    words = re.findall(r"[^\W\d]+", text)
-    for sender, receiver in ((SENDER, RECEIVER), (_SERVES, _ASKS)):
-        ends = [word for word in words if sender.fullmatch(word) or receiver.fullmatch(word)]
-        sides = [bool(sender.fullmatch(word)) for word in ends]
-        if len(set(sides)) >= 1 + (sender is _SERVES):
-            break
-    else:
-        return None
-    # The rows are named first, unless arrows or words say otherwise. "from → to" does not.
-    down, across = _DOWN.search(text), _ACROSS.search(text)
-    is_turned = bool(across and (across.start() < down.start() if down else len(set(sides)) == 1))
-    return sides[0] != is_turned
 
 
 def names_files(cell: str) -> bool:
@@ -87,29 +63,27 @@ def find_labels(grid: Grid, flag: str, square: bool, users: int | None) -> tuple
         if square or not _could_be_labels(top) or users != len(left):
             raise _unclear("column", [corner, *left], flag)
         header = column = True
-    if header and not corner:
-        column = True
-    if header is None and column and not corner:
-        header = True
+    if not corner and (header or column):
+        header = column = True
     if header is None and not _could_be_labels(top):
         header = False
     if column is None and not _could_be_labels(left):
         column = False
 
     rows, columns = len(grid), len(grid[0])
-    if square and rows != columns and abs(rows - columns) == 1:
+    if square and abs(rows - columns) == 1:
         # With words on a side, the shape is simply wrong, and is reported as that.
-        if (header, column) in [(True, None), (True, False), (None, True), (False, True)]:
-            return (True if header else rows > columns), (True if column else rows < columns)
+        if bool(header) != bool(column):
+            return header or rows > columns, column or rows < columns
         if header is None and rows > columns and _counts(grid[0]):
             return True, False
         if column is None and rows < columns and _counts([corner, *left]):
             return False, True
     elif square and rows == columns:
-        if header is not None or column is not None:
-            both = bool(header or column) if None in (header, column) else None
-            header, column = (header, column) if both is None else (both, both)
-        elif not any(grid[n][n] for n in range(rows)) or (corner and not _counts(top)):
+        is_hollow = not any(grid[n][n] for n in range(rows))
+        if (header is None) != (column is None):
+            header = column = bool(header or column)
+        elif header is None and (is_hollow or (corner and not _counts(top))):
             header = column = False
     elif header is None and users in (rows, rows - 1):
         header = users == rows - 1 and (not corner or _counts(top))
@@ -174,12 +148,11 @@ def arrange(grid: Grid, is_delay: bool, may_have_labels: bool) -> tuple[list[int
         not all(map(is_value, columns[0])) or is_corner(top[0]) or not top[0]
     )
     is_group = 0 in words and 0 not in unique and not names_labels(top[0])
-    if is_left and not ((is_numbered or is_group) and named and not is_delay):
+    is_outranked = (is_numbered or is_group) and named and not is_delay
+    if not may_have_labels or (is_left and not is_outranked):
         label = 0
     else:
         label = next(iter(named or [n for n in words if n in unique and n not in remarks]), 0)
-    if not may_have_labels:
-        label = 0
     prose = [n for n in words if (has_header or n == every[-1]) and not _has_number(columns[n])]
     ids = [n for n in named if _IDS.fullmatch(names[n])] + [0] * is_numbered
     skipped = sorted({*prose, *ids} - {label} | {*remarks})
