@@ -1,5 +1,6 @@
-"""Demand from a user's file: a matrix, or the long form (user, file, count)."""
+"""Demand from a user's file: a matrix or the long form (user, file, count), but no log."""
 
+import re
 from dataclasses import replace
 from functools import partial
 
@@ -8,19 +9,33 @@ import pandas as pd
 
 from caching_opt.importing.logs import names
 from caching_opt.importing.logs.columns import find_columns
-from caching_opt.importing.logs.delimited import table_layout
+from caching_opt.importing.logs.evidence import ADDRESS, is_numeric, is_stamps, mostly, never_falls
 from caching_opt.importing.logs.gathering import Gathered
+from caching_opt.importing.logs.layout import table_layout
 from caching_opt.importing.logs.records import Records, busiest, with_sizes
+from caching_opt.importing.logs.servers import server_layout
 from caching_opt.importing.reading import LOG_OPTIONS, Reading
-from caching_opt.importing.shapes import is_long, records_of
 from caching_opt.importing.source import Source
+from caching_opt.importing.tables.labels import is_header, names_labels, names_remarks
 from caching_opt.importing.tables.matrix import table_matrix
+from caching_opt.importing.tables.numbers import is_value
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Numbers, Sheet, Table, find_column
+from caching_opt.importing.tables.table import (
+    FEW_COLUMNS,
+    Numbers,
+    Row,
+    Sheet,
+    Table,
+    find_column,
+    numbered,
+    plain_name,
+)
 from caching_opt.importing.tables.totals import warn_of_totals, without_totals
 from caching_opt.problem.errors import InputError
 
 _BOTH = ("user", "file")
+# Names that no file of a matrix would have.
+_ONLY_A_COLUMN, _A_TIME = re.compile(r"file|item|.*id$"), re.compile(r"time|date|^ts?$")
 
 
 def demand_table(
@@ -32,7 +47,7 @@ def demand_table(
     picked, `attrs` says how many `rows` it had and at which `positions` these stood.
     """
     table = open_table(source, own := reading.about(source))
-    if is_long(table, own, nodes):
+    if _is_long(table, own, nodes):
         frame = busiest(_long_form(table, own), users, files, reading, _BOTH).table()
     else:
         reading.refuse(LOG_OPTIONS, "--log, or with rows of user, file and count")
@@ -76,7 +91,7 @@ def _long_form(table: Table, reading: Reading) -> Records:
         )
     log.roles["count"] = count
     if not log.header:
-        first = (records_of(table) or table.head)[0].line
+        first = (_records_of(table) or table.head)[0].line
         log.chunks = partial(table.chunks, first - 1, len(log.cells))
     found = Gathered(log)
     if found.broken:
@@ -100,3 +115,96 @@ def _long_form(table: Table, reading: Reading) -> Records:
         return records
     sizes = found.amounts("size", kept, reading, table.delimiter)
     return with_sizes(records, sizes, kept[kept], reading)
+
+
+def _is_long(table: Table, reading: Reading, nodes: int | None) -> bool:
+    if reading.demand_labels:
+        return reading.demand_labels == "long"
+    if reading.demand_rows:
+        return False
+    if reading.user_column is not None or reading.file_column is not None:
+        return True
+    if server_layout(table):
+        raise InputError("this is a server's log of single requests; read it with --log.")
+    if any(_names_the_long_form(table, row) for row in table.head[:30]):
+        return True
+    rows = [row.filled for row in _records_of(table)]
+    if cause := _why_a_log(rows):
+        raise InputError(
+            f"{cause}, so this looks like a log of single requests. Read it with --log, or else "
+            f"give --demand-labels.\n{numbered(rows)}"
+        )
+    if isinstance(table, Numbers) or {len(row) for row in rows} != {3}:
+        return False
+    body = rows[is_header(rows[0]) and not is_value(rows[0][2]) :]
+    if body and all(is_value(row[0]) and ADDRESS.fullmatch(row[1]) for row in body):
+        return False  # Addresses are the labels of users, and no files.
+    if body and not any(is_value(row[1]) for row in body):
+        # Words in the middle are the files, unless the header calls them users or remarks.
+        is_labels = names_labels(rows[0][1]) and not names_labels(rows[0][0])
+        return len(body) == len(rows) or not (is_labels or names_remarks(rows[0][1]))
+    # Three columns of numbers, in which users come back but no pair does.
+    pairs, senders = {tuple(row[:2]) for row in body}, {row[0] for row in body}
+    could_be_long = all(row[1].isdigit() for row in body) and len(senders) < len(pairs) == len(body)
+    if could_be_long and nodes not in (len(body), len(body) - 1):
+        raise InputError(
+            "its three columns could be user, file and count, or the demand for three files; "
+            "say which with --demand-labels long or --demand-labels none."
+        )
+    return False
+
+
+def _names_the_long_form(table: Table, row: Row) -> bool:
+    cells = (table.comment(row) or row.filled)[: 4 * FEW_COLUMNS]
+    found = names.spellings(cells)
+    is_counted, is_file = found & {*names.COUNT, "value"}, found & set(names.FILE)
+    if not (found & set(names.USER) and found & {*names.FILE, *names.RARE_FILE}):
+        return False
+    if is_file and is_counted:
+        return True
+    if not is_counted and (len(cells) != 3 or not is_file or found & set(names.TIME)):
+        return False
+    # The files of a matrix may be called "video" or "song". Then each user has one row of numbers.
+    below = [other.filled for other in _records_of(table) if other.line > row.line]
+    is_numbers = all(is_value(cell) for other in below for cell in other[1:])
+    is_matrix = is_numbers and len({other[0] for other in below}) == len(below) > 1
+    return not is_matrix or any(map(_ONLY_A_COLUMN.match, found - set(names.USER)))
+
+
+def _why_a_log(rows: list[list[str]]) -> str | None:
+    roles = names.USER, names.FILE, names.TIME
+    if any(all(names.spellings(row) & set(role) for role in roles) for row in rows[:30]):
+        return "its header names a user, a file and a time"
+    width = len(rows[-1]) if rows else 0
+    rows = [row for row in rows if len(row) == width]
+    if not 2 < width <= 4 * FEW_COLUMNS:
+        return None
+    header = rows.pop(0) if len(rows) > 1 and not any(map(is_value, rows[0])) else [""] * width
+    columns = list(zip(*rows, strict=True))
+    stamps = [n for n, cells in enumerate(columns) if is_stamps(cells)]
+    if names_labels(header[0]) and len(set(columns[0])) == len(rows):
+        # With a row for each user, long numbers are ids or demand unless they are called times.
+        is_named = [_A_TIME.search(plain_name(name)) for name in header]
+        stamps = [n for n in stamps if is_named[n] or not is_numeric(columns[n])]
+    # Demand in bytes is as large in other columns, and days may label the rows of a matrix.
+    is_label = stamps == [0] and len(set(columns[0])) == len(rows) and not is_numeric(columns[0])
+    if is_label and all(map(is_numeric, columns[1:])) and ":" not in columns[0][0]:
+        return None
+    is_large = any(
+        is_numeric(cells) and mostly(cells, lambda cell: len(cell.partition(".")[0]) > 7)
+        for n, cells in enumerate(columns)
+        if n not in stamps and n > 1
+    )
+    if 0 < len(stamps) <= width - 2 and not is_large:
+        return f"column {stamps[0] + 1} holds timestamps"
+    is_whole = [all(map(str.isdecimal, cells)) for cells in columns]
+    if not header[0] and is_whole == [False, True, True] and never_falls(columns[0]):
+        return "column 1 rises like a time, before two columns of ids"
+    for n, name in enumerate(header):
+        if plain_name(name) in ("time", "timestamp", "ts") and never_falls(columns[n]):
+            return f'column "{name}" holds times'
+    return None
+
+
+def _records_of(table: Table) -> list[Row]:
+    return [row for row in table.data if len(row.filled) > 1]

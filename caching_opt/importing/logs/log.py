@@ -8,35 +8,28 @@ import numpy as np
 
 from caching_opt.importing.logs import names
 from caching_opt.importing.logs.columns import find_columns
-from caching_opt.importing.logs.delimited import as_sequence, table_layout
 from caching_opt.importing.logs.evidence import mostly
 from caching_opt.importing.logs.gathering import Gathered, relabelled
-from caching_opt.importing.logs.layout import Layout
+from caching_opt.importing.logs.layout import Layout, as_sequence, table_layout
 from caching_opt.importing.logs.records import Records, with_sizes
-from caching_opt.importing.logs.servers import common_layout, squid_layout
+from caching_opt.importing.logs.servers import check_host, server_layout
 from caching_opt.importing.logs.times import TimeParser
-from caching_opt.importing.logs.w3c import w3c_layout
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
 from caching_opt.importing.tables.table import COMMENT, Coded, Table, plain_name
-from caching_opt.importing.tables.text import Text
 from caching_opt.problem.errors import InputError
 
 _REQUEST = re.compile(r"([A-Z]{3,8}) (\S+)(?: HTTP/[0-9.]+)?")
 _WITH_PORT = re.compile(r"(\d{1,3}(?:\.\d{1,3}){3}|\[[0-9a-fA-F:.]+\]):\d{1,5}")
 
 
-def known_layout(table: Table, reading: Reading) -> Layout | None:
-    if not isinstance(table, Text):
-        return None
-    return w3c_layout(table) or squid_layout(table) or common_layout(table, reading)
-
-
 def read_records(source: Source, reading: Reading, needs_times: bool) -> Records:
     """Every well-formed request. With `--spread`, all are of user 0."""
     table = open_table(source, reading := reading.about(source))
-    if not (log := known_layout(table, reading)):
+    if log := server_layout(table):
+        check_host(log, reading)
+    else:
         log = table_layout(table := as_sequence(table, reading), reading)
     find_columns(log, reading)
     if "size" not in log.roles:

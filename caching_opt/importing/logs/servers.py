@@ -12,10 +12,12 @@ import pandas as pd
 
 from caching_opt.importing.logs.evidence import ADDRESS, mostly
 from caching_opt.importing.logs.layout import Layout
+from caching_opt.importing.logs.w3c import w3c_layout
 from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.table import Chunk, Wanted
+from caching_opt.importing.tables.table import Chunk, Table, Wanted
 from caching_opt.importing.tables.text import Text
 
+_COMMON = "the Common or Combined Log Format"
 _TIME = r"\[(\d[^\]\[\n]{8,40})\]"
 _START = re.compile(rf'\S\s+{_TIME}\s+"')
 _LINE = (
@@ -30,7 +32,13 @@ _SQUID = r" *(\d+(?:\.\d+)?) +(-?\d+) +(\S+) +([A-Z_]+/\d+)\S* +(\d+|-) +(\S+) +
 _SQUID = _SQUID.replace(" ", r"[ \t]") + r"[^\n]*"
 
 
-def common_layout(table: Text, reading: Reading) -> Layout | None:
+def server_layout(table: Table) -> Layout | None:
+    if not isinstance(table, Text):
+        return None
+    return w3c_layout(table) or _squid_layout(table) or _common_layout(table)
+
+
+def _common_layout(table: Text) -> Layout | None:
     if 2 * sum(bool(_START.search(line[:2000])) for line in table.lines) < len(table.lines):
         return None
     found = [match.groups() for match in map(re.compile(_LINE).match, table.lines) if match]
@@ -63,10 +71,7 @@ def common_layout(table: Text, reading: Reading) -> Layout | None:
             yield Chunk(pd.DataFrame(columns, frame.index, dtype=object), broken)
 
     sample = [[*lead(a), time, *middle, *tail(z), verb] for a, time, verb, *middle, z in found]
-    layout = Layout("the Common or Combined Log Format", header, sample, chunks, roles)
-    if reading.user_column is None and not reading.spread:
-        _check_host(layout, host, reading)
-    return layout
+    return Layout(_COMMON, header, sample, chunks, roles)
 
 
 def _fields(text: str) -> list[str]:
@@ -89,9 +94,11 @@ def _leading_fields(text: str) -> list[str]:
     return [*fields[:name], " ".join(fields[name:])]
 
 
-def _check_host(layout: Layout, host: int, reading: Reading) -> None:
+def check_host(layout: Layout, reading: Reading) -> None:
     """The host's place may hold a virtual host or a proxy, with the client in another field."""
-    hosts = len(set(layout.cells[host]))
+    if layout.description != _COMMON or reading.user_column is not None or reading.spread:
+        return
+    hosts = len(set(layout.cells[host := layout.header.index("host")]))
     for n, cells in enumerate(layout.cells):
         if n != host and mostly(cells, ADDRESS.fullmatch) and len(set(cells)) > hosts:
             if n < host or hosts == 1:
@@ -105,7 +112,7 @@ def _check_host(layout: Layout, host: int, reading: Reading) -> None:
             )
 
 
-def squid_layout(table: Text) -> Layout | None:
+def _squid_layout(table: Text) -> Layout | None:
     line = re.compile(_SQUID)
     if not mostly(table.lines, line.match):
         return None
