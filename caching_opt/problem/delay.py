@@ -9,6 +9,7 @@ from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.sparsity import is_sparse, nonzeros
 
 BASE_STATION = -1
+_FEW_LINKS = 20_000
 
 
 class DelayTables(NamedTuple):
@@ -28,7 +29,12 @@ def evaluate(instance: Instance, placement: Any) -> float:
     Raises `InfeasibleError` if the placement breaks a constraint, and `InputError` if it is
     not a placement at all.
     """
-    weights, delay, _, _ = _served(instance, feasible_placement(instance, placement))
+    return mean_delay(instance, feasible_placement(instance, placement))
+
+
+def mean_delay(instance: Instance, held: np.ndarray) -> float:
+    """η of N × M booleans, feasible or not."""
+    weights, delay, _, _ = _served(instance, held)
     return float(np.multiply(weights, delay, order="C").sum())
 
 
@@ -87,6 +93,13 @@ def shares(instance: Instance, held: np.ndarray) -> dict[str, float]:
 def delay_table(instance: Instance, held: np.ndarray) -> np.ndarray:
     """D for any booleans with a row for each user, feasible or not."""
     by_file = np.tile(instance.base_delay, (held.shape[1], 1))
+    if 0 < np.count_nonzero(held) * len(held) <= _FEW_LINKS:  # All at once spares Python's time.
+        files, holders = np.nonzero(held.T)
+        links = instance.delay.T[holders]
+        links[np.arange(len(holders)), holders] = 0
+        firsts = np.flatnonzero(np.append(True, files[1:] != files[:-1]))
+        by_file[files[firsts]] = np.minimum(np.minimum.reduceat(links, firsts), by_file[0])
+        return by_file.T
     for k, cache in enumerate(held):
         files = np.flatnonzero(cache)
         by_file[files] = np.minimum(by_file[files], instance.delay[:, k].copy())

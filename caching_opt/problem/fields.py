@@ -127,11 +127,12 @@ def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray
             "with infinity where there is no link."
         )
     value = dense(value)
-    if not is_list(value) or not len(value) or not all(map(is_list, value)):
+    is_plain = isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "iuf"
+    if not is_list(value) or not len(value) or not (is_plain or all(map(is_list, value))):
         raise InputError(f"{name} must be a list of rows, one for each user, not {show(value)}.")
     rows, columns = len(value), len(next(iter(value)))
     check_size(rows, columns)
-    if isinstance(value, np.ndarray) and value.ndim == 2 and value.dtype.kind in "iuf":
+    if is_plain:
         result = np.array(value, np.float64, order="C")
     else:
         result = np.empty((rows, columns))
@@ -141,13 +142,15 @@ def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray
             if not set(map(type, row)) <= {float}:
                 row = [_entry(cell, missing, name, i, j) for j, cell in enumerate(row)]
             result[i] = list(row)
+    result += 0.0  # -0.0 would change the instance's hash.
+    if result.min(initial=0) >= 0 and result.max(initial=0) <= MAX_VALUE:
+        return result
     too_large = result > MAX_VALUE
     if missing is not None:
         too_large &= result != missing
     refuse(np.isnan(result), result, name, "is not a number")
     refuse(result < 0, result, name, f"is negative; {name} must be 0 or more")
     refuse(too_large, result, name, f"is too large; the limit is {MAX_VALUE:g}")
-    result += 0.0  # -0.0 would change the instance's hash.
     return result
 
 
@@ -178,6 +181,8 @@ def file_sets(value: Any, name: str, users: int, files: int) -> np.ndarray:
         raise InputError(f"{name} has {len(value)} rows, but there are {users} users.")
     if isinstance(value, np.ndarray) and value.dtype == bool and value.shape == (users, files):
         return np.array(value, order="C")
+    if (held := _plain_lists(value, files)) is not None:
+        return held
     held = np.zeros((users, files), bool)
     for i, row in enumerate(value):
         if hasattr(row, "toarray"):
@@ -198,6 +203,25 @@ def file_sets(value: Any, name: str, users: int, files: int) -> np.ndarray:
                 raise InputError(f"{name}[{i}]: file {j} is repeated.{hint}")
             held[i, j] = True
     return held
+
+
+def _plain_lists(rows: Any, files: int) -> np.ndarray | None:
+    """The quick way, for rows of valid whole numbers. Any others are gone through one by one."""
+    cells, counts = [], []
+    for row in rows:
+        if type(row) not in (list, tuple, set, np.ndarray) or getattr(row, "ndim", 1) != 1:
+            return None
+        cells += row.tolist() if isinstance(row, np.ndarray) else row
+        counts.append(len(row))
+    if not set(map(type, cells)) <= {int, np.int64, np.int32}:
+        return None
+    held = np.zeros((len(counts), files), bool)
+    try:
+        chosen = np.array(cells, np.int64)
+        held[np.arange(len(counts)).repeat(counts), chosen] = True
+    except (IndexError, OverflowError):
+        return None
+    return held if np.count_nonzero(held) == len(cells) and chosen.min(initial=0) >= 0 else None
 
 
 def _marks(value: Any, name: str, shape: tuple[int, ...]) -> np.ndarray:

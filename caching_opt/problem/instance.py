@@ -84,6 +84,14 @@ class Instance:
         for name, value in state.items():
             self.__dict__[name] = _frozen(value) if isinstance(value, np.ndarray) else value
 
+    def __deepcopy__(self, _: Any) -> "Instance":
+        copy, state = object.__new__(Instance), self.__getstate__()
+        arrays = {
+            key: value.copy() for key, value in state.items() if isinstance(value, np.ndarray)
+        }
+        copy.__setstate__(state | arrays | {"meta": _meta(self.meta) if self.meta else {}})
+        return copy
+
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
         return f"Instance({name}{self.n_users} users × {self.n_files} files)"

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from caching_opt.problem.delay import evaluate
+from caching_opt.problem.delay import mean_delay
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement
@@ -85,7 +85,7 @@ def checked_result(
 ) -> Result:
     """Pass an answer through the evaluator. The status follows from the bound and nothing else."""
     placement = feasible_placement(instance, answer.placement)
-    delay = evaluate(instance, placement)
+    delay = mean_delay(instance, placement)
     bound, gap = answer.lower_bound, math.inf
     if bound is not None:
         if not bound <= delay * (1 + BOUND_TOLERANCE):

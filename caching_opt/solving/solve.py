@@ -2,6 +2,7 @@
 
 import traceback
 from collections.abc import Callable, Iterator
+from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 from numbers import Real
@@ -175,7 +176,7 @@ def _call_until_warm(
 def _call_own(
     instance: Instance, method: Method, arguments: dict[str, Any], journal: Journal
 ) -> tuple[Answer, float]:
-    copy = replace(instance)  # Read-only flags can be switched off.
+    copy = deepcopy(instance)  # Read-only flags can be switched off.
     journal.begin()
     stopwatch = Stopwatch()
     try:
