@@ -17,6 +17,11 @@ from .importing.readers import read_log as read_log
 from .importing.readers import read_positions as read_positions
 from .kit.caches import Caches as Caches
 from .kit.population import evaluate_many as evaluate_many
+from .online.environment import environment as environment
+from .online.policies.planner import planner as planner
+from .online.stream import Cycle as Cycle
+from .online.stream import Stream as Stream
+from .online.traffic import generate_stream as generate_stream
 from .problem.certificate import certified_bound as certified_bound
 from .problem.delay import delay_tables as delay_tables
 from .problem.delay import evaluate as evaluate
@@ -30,7 +35,6 @@ from .problem.result import Result as Result
 from .radio.link import expected_delay as expected_delay
 from .report.outcome import Outcome as Outcome
 from .scenarios.cell import generate as generate
-from .simulation.cycles import Cycle as Cycle
 from .simulation.cycles import simulate as simulate
 from .simulation.delivery import deliver as deliver
 from .solving.solve import solve as solve

@@ -16,6 +16,7 @@ from caching_opt.harness.references import read_references
 from caching_opt.harness.results import plan_rows
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry, gather
+from caching_opt.online.stream import Stream
 from caching_opt.problem import fields, quantities
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.instance import Instance
@@ -24,9 +25,10 @@ from caching_opt.report.outcome import Outcome
 from caching_opt.solving.limits import Limits
 
 _METHODS = ["greedy", "naive", "probabilistic", "local-search"]
+_POLICIES = ["adaptive", "oga", "ftl", "lru", "lfu"]
 _TIME_LIMIT, _MAX_SEEDS = 60.0, 10_000
 
-Target = str | PathLike[str] | Instance | Mapping[str, Instance]
+Target = str | PathLike[str] | Instance | Stream | Mapping[str, Instance | Stream]
 
 
 def bench(
@@ -51,9 +53,10 @@ def bench(
     Parameters
     ----------
     instances
-        Suites' names, TOML files, instance files, `SUITE:NAME`, instances, or mappings of them.
+        Suites' names, TOML files, instance files, `SUITE:NAME`, instances, streams, or mappings
+        of them.
     methods
-        Functions, or what `-m` takes: a list, or a mapping from their labels.
+        Functions, policies' classes, or what `-m` takes: a list, or a mapping from their labels.
     time_limit, reference_time, memory_limit
         Seconds and bytes, or text such as `10m` and `4G`.
     progress
@@ -86,7 +89,8 @@ def bench(
     )
     references = known_references() | read_references(suite.paths)
     entries = [_with_address(entry, folder) for entry in suite.entries]
-    benchmark = plan_benchmark(entries, methods or suite.methods or _METHODS, references, settings)
+    usual = _POLICIES if all(entry.is_stream for entry in entries) else _METHODS
+    benchmark = plan_benchmark(entries, methods or suite.methods or usual, references, settings)
     for entry in entries:
         if isinstance(entry.source, Instance) and not Path(str(entry.address)).exists():
             save(entry.source, str(entry.address))
@@ -106,17 +110,24 @@ def _targets(given: Any) -> list[str | Entry]:
         return [given.target]
     if isinstance(given, str | PathLike):
         return [str(Path(given)) if isinstance(given, PathLike) else given]
-    if isinstance(given, Instance):
+    if isinstance(given, Instance | Stream):
         given = {given.name or f"{given.n_users}x{given.n_files}": given}
-    if isinstance(given, Mapping) and all(isinstance(one, Instance) for one in given.values()):
-        return [Entry(str(name), None, instance) for name, instance in given.items()]
+    if isinstance(given, Mapping) and all(
+        isinstance(one, Instance | Stream) for one in given.values()
+    ):
+        return [
+            Entry(str(name), None, one, is_stream=isinstance(one, Stream))
+            for name, one in given.items()
+        ]
     if (
         isinstance(given, Iterable)
         and not isinstance(given, Mapping | bytes)
         and not hasattr(given, "shape")
     ):
         return [target for one in given for target in _targets(one)]
-    raise InputError(f"an instance, a file or a suite is needed, not {fields.show(given)}.")
+    raise InputError(
+        f"an instance, a stream, a file or a suite is needed, not {fields.show(given)}."
+    )
 
 
 def _with_address(entry: Entry, folder: Path) -> Entry:

@@ -4,6 +4,7 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Result
 from caching_opt.solving.isolated import solve_isolated
 from caching_opt.solving.limits import Limits
+from caching_opt.solving.lookup import needs_a_stream
 from caching_opt.solving.recipe import read_recipe
 from caching_opt.solving.runner import Runner
 
@@ -13,7 +14,9 @@ class Subject:
 
     def __init__(self, runner: Runner, method: str, run_time: float, memory: int | None) -> None:
         self._runner, self._recipe, self._memory = runner, read_recipe(method), memory
-        parameters, options = runner.load(self._recipe, Limits(None, memory, None))
+        parameters, options, is_policy = runner.load(self._recipe, Limits(None, memory, None))
+        if is_policy:
+            raise needs_a_stream(self._recipe.label)
         self.label = self._recipe.label
         self.run_time = options.get("time_limit", run_time if "time_limit" in parameters else None)
 

@@ -32,13 +32,20 @@ def bench(
     method: Annotated[
         list[str] | None,
         typer.Option(
-            "--method", "-m", help="A name from `list`, mine.py:place, or Label=either. Repeatable."
+            "--method",
+            "-m",
+            help="A name from `list`, mine.py:place, mine.py:Policy, or Label=any. Repeatable.",
         ),
     ] = None,
     output: arguments.Folder = Path("results"),
     time_limit: arguments.TimeLimit = None,
     memory_limit: arguments.MemoryLimit = None,
-    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="Runs of each random method.")] = 3,
+    seeds: Annotated[
+        int,
+        typer.Option(
+            min=1, max=10_000, help="Runs of each random method, and draws of each stream."
+        ),
+    ] = 3,
     workers: arguments.Workers,
     reference_time: Annotated[
         float,

@@ -44,6 +44,7 @@ def explain(
     from caching_opt.report.canvas import check_figure_path, save_figure
     from caching_opt.solving.isolated import solve_isolated
     from caching_opt.solving.limits import Limits
+    from caching_opt.solving.lookup import needs_a_stream
     from caching_opt.solving.recipe import read_recipe
     from caching_opt.solving.runner import Runner
 
@@ -68,7 +69,8 @@ def explain(
             seed or 0,
         )
         with Runner(echo=True) as runner:
-            runner.load(recipe, limits, seed)
+            if runner.load(recipe, limits, seed).is_policy:
+                raise needs_a_stream(recipe.label)
             result = solve_isolated(runner, recipe, instance, limits, seed, reload=False).result
         which, yardstick = f"seed {seed}", stored_yardstick(instance)
     if result.status == "failed":

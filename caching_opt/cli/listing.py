@@ -38,23 +38,29 @@ def _list_everything() -> None:
     from caching_opt.harness.suite import read_suite, shipped_suites
     from caching_opt.paper.experiments import EXPERIMENTS
     from caching_opt.solving.lookup import find_method
-    from caching_opt.solving.options import choices_of, parameters_of
+    from caching_opt.solving.options import NO_OPTIONS, choices_of
     from caching_opt.solving.recipe import plugged_in
-    from caching_opt.solving.registry import BUILT_IN
+    from caching_opt.solving.registry import BUILT_IN, POLICIES
 
-    rows = [["Method", "What it does", "Options"]]
-    for name in BUILT_IN:
-        function = find_method(name).function
-        options = [
-            f"{key}={'|'.join(choices_of(parameter))}" if choices_of(parameter) else key
-            for key, parameter in parameters_of(function)[0].items()
-            if key not in ("progress", "submit")
-        ]
-        rows.append([name, (inspect.getdoc(function) or "").partition("\n")[0], ", ".join(options)])
-    rows += [[name, f"From {target}", ""] for name, target in plugged_in().items()]
-    print_table(rows, left=3)
-    print("\nOptions go in brackets, and | sweeps them: -m 'ortools[solver=highs|scip]'.")
-    print("Your own: -m mine.py:place, -m module:place, or -m 'program:./mine'.\n")
+    for kind, names in (("Method", BUILT_IN), ("Policy", POLICIES)):
+        rows = [[kind, "What it does" + ", on a stream" * (names is POLICIES), "Options"]]
+        for name in names:
+            method = find_method(name)
+            options = [
+                f"{key}={'|'.join(choices_of(parameter))}" if choices_of(parameter) else key
+                for key, parameter in method.parameters.items()
+                if key not in NO_OPTIONS
+            ]
+            summary = (inspect.getdoc(method.function) or "").partition("\n")[0]
+            rows.append([name, summary, ", ".join(options)])
+        if names is BUILT_IN:
+            rows += [[name, f"From {target}", ""] for name, target in plugged_in().items()]
+        print_table(rows, left=3)
+        print()
+    print("Options go in brackets, and | sweeps them: -m 'ortools[solver=highs|scip]'.")
+    print(
+        "Your own: -m mine.py:place, -m mine.py:Policy, -m module:place, or -m 'program:./mine'.\n"
+    )
 
     rows = [["Suite", "What it holds", "Instances"]]
     for name, path in shipped_suites().items():

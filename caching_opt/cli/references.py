@@ -18,6 +18,7 @@ def references(
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="DIR", help="Keeps the runs, for resuming.")
     ] = Path("results/references"),
+    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="Draws of each stream.")] = 3,
     workers: arguments.Workers,
 ) -> None:
     """Solve a suite with `exact`, and store its references beside it."""
@@ -31,7 +32,7 @@ def references(
     threads, jobs, scheduler = workers.values()
     if not scheduler:
         jobs, threads = jobs_that_fit(jobs, threads)
-    settings = Settings(Limits(time_limit, None, threads), 1, time_limit, jobs, scheduler)
+    settings = Settings(Limits(time_limit, None, threads), seeds, time_limit, jobs, scheduler)
     for suite in [gather([name]) for name in suites]:
         with progress_bar() as show:
             path, found = regenerate(suite, settings, Store(output), show)

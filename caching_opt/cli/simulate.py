@@ -26,7 +26,7 @@ def simulate(
         typer.Option(
             "--method",
             "-m",
-            help="A name from `list`, lru, lfu, or mine.py:place. Repeatable.",
+            help="A name from `list`, mine.py:place or mine.py:Policy. Repeatable.",
         ),
     ] = ("greedy",),  # type: ignore[assignment]
     demand: Annotated[
@@ -65,6 +65,12 @@ def simulate(
     time_limit: arguments.TimeLimit = None,
     memory_limit: arguments.MemoryLimit = None,
     seed: arguments.Seed = 0,
+    seeds: Annotated[
+        int, typer.Option(min=1, max=10_000, help="Repeat with so many draws of the traffic.")
+    ] = 1,
+    cold_start: Annotated[
+        bool, typer.Option("--cold-start", help="Begin with no past to learn from.")
+    ] = False,
     log: flags.Log = None,
     learn: Annotated[
         float | None,
@@ -90,12 +96,11 @@ def simulate(
     from caching_opt.harness.bench import recipes_of
     from caching_opt.report.cycles import write_simulations
     from caching_opt.simulation.scenario import Study
-    from caching_opt.simulation.study import run_study
+    from caching_opt.simulation.study import Contest, run_study
+    from caching_opt.solving.limits import Limits
 
     check_writable(output / "cycles.csv")
     given |= {
-        "methods": recipes_of(method),
-        "demand": [str(name) for name in demand or []],
         "cycle_length": arguments.listed(cycle_length, arguments.duration, "--cycle-length"),
         "update_budget": arguments.listed(update_budget, int, "--update-budget"),
         "base_power": arguments.listed(base_power, float, "--base-power"),
@@ -103,8 +108,10 @@ def simulate(
         "reading": reading.options(say=note),
     }
     study = Study(**{name: given[name] for name in Study.__dataclass_fields__})
+    limits = Limits(time_limit, memory_limit, None)
+    contest = Contest(recipes_of(method), list(map(str, demand or [])), optimum, seeds, limits)
     with progress_bar() as show:
-        runs, notes = run_study(study, show)
+        runs, notes = run_study(study, contest, show)
     summary, caveats = write_simulations(runs, notes, output)
     print(*notes, *caveats, summary.caption, sep="\n")
     print_table(summary.rows, summary.left)

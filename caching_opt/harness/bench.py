@@ -5,29 +5,28 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from caching_opt.harness.facts import facts_of, known_facts
 from caching_opt.harness.pool import cluster_pool, local_pool
 from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry
 from caching_opt.harness.task import Task, key_of
-from caching_opt.problem.delay import shares
-from caching_opt.problem.errors import InputError, located
-from caching_opt.problem.fields import file_sets
+from caching_opt.online.stream import Stream
+from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import show as shown
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.limits import limits_of
+from caching_opt.simulation.scenario import Show
 from caching_opt.solving.limits import Limits
-from caching_opt.solving.lookup import find_method
+from caching_opt.solving.lookup import find_method, needs_a_stream, not_a_method
 from caching_opt.solving.options import labelled_sweep, split_label
 from caching_opt.solving.recipe import Recipe, function_recipe, labelled_recipe, read_recipe
 from caching_opt.solving.registry import RANDOM
 from caching_opt.solving.runner import Runner
 
 REFERENCE_METHOD = "exact"
-YARDSTICKS = ("optimum", "bound", "lower bound")
+YARDSTICKS = ("optimum", "bound", "lower bound", "best static", "static bound")
 # Instances are kept in memory up to this many entries in all; the rest are loaded again.
 _KEPT_ENTRIES = 3 * 10**7
 
-Show = Callable[[int, int, str], None]
 Methods = Mapping[str, str | Callable[..., Any]] | Sequence[str | Callable[..., Any]]
 
 
@@ -51,16 +50,18 @@ class Benchmark:
     settings: Settings
     plan: Record = field(default_factory=lambda: {"instances": [], "methods": [], "runs": []})
     tasks: dict[str, tuple[int, Task]] = field(default_factory=dict)
-    _kept: dict[int, Instance] = field(default_factory=dict)
+    _kept: dict[int, Instance | Stream] = field(default_factory=dict)
 
-    def instance(self, index: int) -> Instance:
+    def instance(self, index: int) -> Instance | Stream:
         instance = self._kept.get(index) or self.entries[index].load()
         if instance.digest != self.plan["instances"][index]["digest"]:
             raise InputError(f"{self.entries[index].source} changed during the benchmark.")
         return instance
 
-    def add(self, index: int, recipe: Recipe, seed: int, limits: Limits) -> str:
-        task = Task(recipe, self.plan["instances"][index]["digest"], seed, limits)
+    def add(
+        self, index: int, recipe: Recipe, seed: int, limits: Limits, is_hindsight: bool = False
+    ) -> str:
+        task = Task(recipe, self.plan["instances"][index]["digest"], seed, limits, is_hindsight)
         self.tasks.setdefault(key := task.key, (index, task))
         return key
 
@@ -78,7 +79,7 @@ def recipes_of(methods: Methods) -> list[Recipe]:
         elif callable(method):
             found = [function_recipe(label, method)]
         else:
-            raise InputError(f"a method is a name or a function, not {shown(method)}.")
+            raise not_a_method(method)
         for recipe in found:
             if recipes.setdefault(recipe.label, recipe).identity != recipe.identity:
                 raise InputError(
@@ -97,27 +98,31 @@ def plan_benchmark(
     recipes = recipes_of(methods)
     for label in (recipe.label for recipe in recipes if recipe.label in YARDSTICKS):
         raise InputError(f'"{label}" is the name of the reference; choose another label.')
+    on_instances = not all(entry.is_stream for entry in entries)
     with Runner() as runner:
-        random = [_is_random(recipe, runner, settings.limits) for recipe in recipes]
+        random = [_is_random(recipe, runner, settings.limits, on_instances) for recipe in recipes]
 
+    entries = [
+        replace(entry, draw=draw)
+        for entry in entries
+        for draw in ([None] if entry.draw is None else range(settings.seeds))
+    ]
     benchmark, room = Benchmark(entries, settings), _KEPT_ENTRIES
     reference_recipe = read_recipe(REFERENCE_METHOD)
     for index, entry in enumerate(entries):
-        instance = entry.load()
-        if (size := instance.demand.size + instance.delay.size) <= room:
-            benchmark._kept[index], room = instance, room - size
-        facts = _facts(entry, instance)
+        problem = entry.load()
+        if (size := _entries_in(problem)) <= room:
+            benchmark._kept[index], room = problem, room - size
+        facts = facts_of(entry, problem)
         benchmark.plan["instances"].append(facts)
-        if known := references.get(instance.digest):
-            facts |= {"best": known["best"], "bound": known["bound"]}
-            if entry.paired and known.get("placement") is not None:
-                with located(f"the reference of {entry.name}"):
-                    held = file_sets(known["placement"], "placement", *instance.demand.shape)
-                facts["best_hit_ratio"] = 1 - shares(instance, held)["base_station"]
+        if known := references.get(problem.digest):
+            facts |= known_facts(entry, problem, known)
         elif settings.reference_time:
             # A memory limit is meant for the methods under test.
             limits = replace(settings.limits, time=settings.reference_time, memory=None)
-            facts["reference_run"] = benchmark.add(index, reference_recipe, 0, limits)
+            facts["reference_run"] = benchmark.add(
+                index, reference_recipe, 0, limits, entry.is_stream
+            )
 
     for number, (recipe, is_random) in enumerate(zip(recipes, random, strict=True)):
         benchmark.plan["methods"].append(
@@ -129,8 +134,10 @@ def plan_benchmark(
         )
         benchmark.plan["runs"] += [
             [index, number, benchmark.add(index, recipe, seed, settings.limits)]
-            for index in range(len(entries))
-            for seed in range(settings.seeds if is_random else 1)
+            for index, entry in enumerate(entries)
+            for seed in (
+                range(settings.seeds if is_random else 1) if entry.draw is None else [entry.draw]
+            )
         ]
     return benchmark
 
@@ -176,38 +183,18 @@ def run_benchmark(benchmark: Benchmark, store: Store, show: Show) -> int:
     return made
 
 
-def _is_random(recipe: Recipe, runner: Runner, limits: Limits) -> bool:
-    if recipe.kind == "built-in":
-        find_method(recipe).for_instances()
-        is_random = recipe.name in RANDOM
-    else:
-        is_random = "seed" in runner.load(recipe, limits).parameters or recipe.mentions("random")
-    return is_random and "seed" not in recipe.options
+def _is_random(recipe: Recipe, runner: Runner, limits: Limits, on_instances: bool) -> bool:
+    is_ours = recipe.kind == "built-in"
+    traits = find_method(recipe).traits if is_ours else runner.load(recipe, limits)
+    if traits.is_policy and on_instances:
+        raise needs_a_stream(recipe.label)
+    may_be = "seed" in traits.parameters or recipe.mentions("random")
+    return (recipe.name in RANDOM if is_ours else may_be) and "seed" not in recipe.options
 
 
-def _facts(entry: Entry, instance: Instance) -> Record:
-    meta = instance.meta or {}
-    budget, limits = instance.update_budget, limits_of(instance)
-    return {
-        "instance": entry.name,
-        "family": entry.family or str(meta.get("family", "files")),
-        "digest": instance.digest,
-        "users": instance.n_users,
-        "files": instance.n_files,
-        "cache_size": float(limits.room.mean()),
-        "update_budget": None if budget is None else float(limits.budget.mean()),
-        **{key: _scalar(meta.get(key)) for key in ("setting", "popularity", "zipf")},
-        "layout_seed": _scalar(meta.get("seed")),
-        "address": entry.address,
-        "swept": list(entry.swept),
-        "paired": entry.paired,
-        "arguments": {
-            key: str(value) if isinstance(value, list) else value
-            for key, value in (entry.source if isinstance(entry.source, dict) else {}).items()
-            if key != "seed"
-        },
-    }
-
-
-def _scalar(value: object) -> object:
-    return value if isinstance(value, str | int | float) else None
+def _entries_in(problem: Instance | Stream) -> int:
+    if isinstance(problem, Instance):
+        return problem.demand.size + problem.delay.size
+    return 2 * len(problem.requests) + sum(
+        {id(c.delay): c.delay.size for c in problem.cycles}.values()
+    )

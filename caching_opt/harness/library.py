@@ -3,14 +3,16 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
 from caching_opt.formats import instance_file
 from caching_opt.harness.references import read_references
 from caching_opt.harness.suite import Entry, gather, named_entry, shipped_suites
-from caching_opt.problem.errors import UnknownKeyError, unknown
-from caching_opt.problem.fields import file_path
+from caching_opt.online.stream import Stream
+from caching_opt.problem.errors import InputError, UnknownKeyError, unknown
+from caching_opt.problem.fields import file_path, file_sets
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
@@ -24,11 +26,15 @@ def load(path: str | PathLike[str]) -> Instance:
     found = named_entry(str(file_path(path)))
     if found is None:
         return instance_file.load(path)
+    if found.entries[0].is_stream:
+        raise InputError(
+            f"{path} is a stream, not an instance; give it to bench, or open it with suite."
+        )
     _opened.update(dict.fromkeys(found.paths))
     return _built(found.entries[0])
 
 
-class Cells(Mapping[str, Instance]):
+class Cells(Mapping[str, Any]):
     """A suite's instances by name. Each is built when it is asked for."""
 
     def __init__(self, target: str) -> None:
@@ -36,7 +42,7 @@ class Cells(Mapping[str, Instance]):
         self._entries = {entry.name: entry for entry in found.entries}
         _opened.update(dict.fromkeys(found.paths))
 
-    def __getitem__(self, name: str) -> Instance:
+    def __getitem__(self, name: str) -> Any:
         if name not in self._entries:
             raise UnknownKeyError(str(unknown("instance", name, self._entries)))
         return _built(self._entries[name])
@@ -54,12 +60,15 @@ class Cells(Mapping[str, Instance]):
         return f"<suite {self.target!r} of {len(self)} instances>"
 
 
-def suite(name: str | PathLike[str]) -> Mapping[str, Instance]:
-    """A shipped suite or a TOML file, as a mapping from names to instances built on demand."""
+def suite(name: str | PathLike[str]) -> Mapping[str, Any]:
+    """A shipped suite or a TOML file, as a mapping from names to instances built on demand.
+
+    For a stream, that is the one that a benchmark runs with seed 0.
+    """
     return Cells(str(file_path(name)))
 
 
-def _built(entry: Entry) -> Instance:
+def _built(entry: Entry) -> Any:
     instance = entry.load()
     return instance if instance.name == entry.name else replace(instance, name=entry.name)
 
@@ -85,17 +94,22 @@ def known_references() -> dict[str, dict]:
     return read_references([*shipped_suites().values(), *map(file_path, _opened)])
 
 
-def reference(instance: Instance) -> Reference | None:
+def reference(instance: Instance | Stream) -> Reference | None:
     """What is stored for these very numbers, with a shipped suite or one that has been opened."""
-    check_instance(instance)
+    if not isinstance(instance, Stream):
+        check_instance(instance)
     return reference_of(instance, known_references())
 
 
-def reference_of(instance: Instance, references: dict[str, dict]) -> Reference | None:
+def reference_of(instance: Instance | Stream, references: dict[str, dict]) -> Reference | None:
     known = references.get(instance.digest)
     if known is None:
         return None
     caches, best, bound = known.get("placement"), known["best"], known["bound"]
-    placement = None if caches is None else feasible_placement(instance, caches)
+    placement = None
+    if caches is not None:
+        placement = file_sets(caches, "placement", instance.n_users, instance.n_files)
+        if isinstance(instance, Instance):
+            feasible_placement(instance, placement)
     is_proven = bound * (1 - BOUND_TOLERANCE) <= best <= bound * (1 + DEFAULT_GAP)
     return Reference(placement, best, bound, is_proven)

@@ -14,6 +14,7 @@ from typing import Any
 
 from caching_opt.harness.record import record_of
 from caching_opt.harness.task import Task
+from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.machine import available_cores
@@ -28,7 +29,7 @@ _WORKER_WAIT_SECONDS = 60
 class Pool:
     """`width()` is how many runs can be made at once."""
 
-    submit: Callable[[Task, Instance], Future]
+    submit: Callable[[Task, Instance | Stream], Future]
     width: Callable[[], int]
 
 
@@ -83,7 +84,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
     benchmark, executor = uuid.uuid4().hex, client.get_executor(pure=False)
     logging.getLogger("distributed").setLevel(logging.ERROR)
 
-    def submit(task: Task, instance: Instance) -> Future:
+    def submit(task: Task, instance: Instance | Stream) -> Future:
         # The instance travels with the task. Scattered data would die with its worker.
         with warnings.catch_warnings(action="ignore"):
             return executor.submit(partial(_perform_on_dask, benchmark, task, instance))
@@ -104,7 +105,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
                 client.run(release, benchmark, on_error="ignore")
 
 
-def _perform_on_dask(benchmark: str, task: Task, instance: Instance) -> dict[str, Any]:
+def _perform_on_dask(benchmark: str, task: Task, instance: Instance | Stream) -> dict[str, Any]:
     from distributed import get_worker
 
     if task.recipe.kind == "built-in" and read_recipe(task.recipe.name).code != task.recipe.code:
@@ -114,7 +115,9 @@ def _perform_on_dask(benchmark: str, task: Task, instance: Instance) -> dict[str
     return perform(benchmark, get_worker().state.nthreads, task, instance)
 
 
-def perform(benchmark: str, neighbours: int, task: Task, instance: Instance) -> dict[str, Any]:
+def perform(
+    benchmark: str, neighbours: int, task: Task, instance: Instance | Stream
+) -> dict[str, Any]:
     with _lock:
         runners = _runners.setdefault(benchmark, _Runners())
         if runners.cancel.is_set():

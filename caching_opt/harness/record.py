@@ -1,24 +1,49 @@
 """Making one run, and saying all about it that is stored."""
 
 import time
+from dataclasses import replace
+
+import numpy as np
 
 from caching_opt.harness.provenance import provenance
 from caching_opt.harness.store import Record
 from caching_opt.harness.task import Task
+from caching_opt.online.hindsight import hindsight, static_totals
+from caching_opt.online.play import play
+from caching_opt.online.playback import TOTALS
+from caching_opt.online.policies.planner import Planner, planning
+from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import shares
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import file_lists
+from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
+from caching_opt.runtime.clock import Stopwatch
+from caching_opt.runtime.lease import report_progress
 from caching_opt.solving.isolated import solve_isolated
-from caching_opt.solving.runner import Runner
+from caching_opt.solving.limits import hard_time, time_limited, too_slow
+from caching_opt.solving.lookup import Method
+from caching_opt.solving.runner import Finished, Job, Runner, printable
+
+# Of a run's time limit, what the calls of a method that plans each cycle are told to use in all.
+_PLANNING_SHARE = 0.5
 
 
-def record_of(runner: Runner, task: Task, instance: Instance) -> Record:
-    result, trace, finished = solve_isolated(runner, task.recipe, instance, task.limits, task.seed)
+def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
+    if isinstance(problem, Instance):
+        result, trace, finished = solve_isolated(
+            runner, task.recipe, problem, task.limits, task.seed
+        )
+        more: Record = {"trace": trace}
+        more |= {} if result.placement is None else shares(problem, result.placement)
+    else:
+        result, more, finished = (_best_static if task.is_hindsight else _played)(
+            runner, task, problem
+        )
     fields = {k: v for k, v in vars(result).items() if k not in ("certificate", "interrupted")}
     return fields | {
         "placement": None if result.placement is None else file_lists(result.placement),
-        **({} if result.placement is None else shares(instance, result.placement)),
-        "trace": trace,
+        "trace": [],
+        **more,
         "digest": task.digest,
         "seed": task.seed,
         "source_hash": task.recipe.source_hash,
@@ -30,3 +55,61 @@ def record_of(runner: Runner, task: Task, instance: Instance) -> Record:
         "finished": time.time(),
         **provenance(),
     }
+
+
+def stream_fields(stream: Stream, totals: np.ndarray) -> Record:
+    """From the playback's totals. `by_cycle` is what the curves against time are drawn from."""
+    requests, columns = np.diff(stream.firsts), dict(zip(TOTALS, totals.T, strict=True))
+    hits = requests - columns["base_station"].astype(int)
+    return {
+        "mean_delay": float(columns["delay"].sum() / requests.sum()),
+        "total_delay": float(columns["delay"].sum()),
+        **{key: float(columns[key].sum() / requests.sum()) for key in TOTALS[1:4]},
+        "fetches": int(columns["replaced"].sum()),
+        "by_cycle": {
+            "requests": requests.tolist(),
+            "delay": columns["delay"].tolist(),
+            "hits": hits.tolist(),
+        },
+    }
+
+
+def _best_static(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Record, Finished]:
+    """The delay is that of the stream's own requests, whatever instance stood in for them."""
+    result, _, finished = solve_isolated(
+        runner, task.recipe, hindsight(stream), task.limits, task.seed
+    )
+    if result.placement is None:
+        return result, {}, finished
+    result = replace(result, placement=result.placement[: stream.n_users])
+    fields = stream_fields(stream, static_totals(stream, result.placement))
+    bound = min(result.lower_bound or 0.0, fields["mean_delay"])
+    is_proven = relative_gap(fields["mean_delay"], bound) <= DEFAULT_GAP
+    fields |= {"lower_bound": bound, "gap": None, "status": "optimal" if is_proven else "feasible"}
+    return result, fields, finished
+
+
+def _played(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Record, Finished]:
+    limit, label = task.limits.time, task.recipe.label
+    finished = runner.run(
+        Job(task.recipe, task.limits, task.seed, _play, (stream, task.seed, limit))
+    )
+    totals, seconds, fell_back = finished.value or (None, finished.seconds, 0)
+    if totals is None or seconds > hard_time(limit):
+        when = f"cycle {min(finished.progress + 1, len(stream.cycles))}: " * finished.was_stopped
+        message = when + printable(str(finished.error or too_slow(limit)))
+        return Result(label, "failed", seconds=seconds, message=message), {}, finished
+    note = f"the solver gave no answer in {fell_back:,} cycle(s)" if fell_back else None
+    result = Result(label, "feasible", seconds=seconds, message=note, fell_back=fell_back > 0)
+    return result, stream_fields(stream, totals), finished
+
+
+def _play(method: Method, stream: Stream, seed: int, limit: float) -> tuple[np.ndarray, float, int]:
+    """In the worker: the totals, the seconds, and the cycles in which a solver fell back."""
+    if not method.is_policy:
+        method = planning(method, time_limit=_PLANNING_SHARE * limit / len(stream.cycles))
+    stopwatch = Stopwatch()
+    with time_limited(limit):
+        played = play(stream, method, seed, None, lambda at: report_progress(at.cycle))
+    plans = played.policy.plans if isinstance(played.policy, Planner) else []
+    return played.totals, stopwatch.seconds(), sum(plan["fell_back"] for plan in plans)

@@ -42,7 +42,7 @@ def regenerate(
                 f"{name}: the delay {best['best']} contradicts the bound {bound}."
             )
         references[facts["digest"]] = {
-            "name": name,
+            "name": name if facts.get("draw") is None else f"{name}, seed {facts['draw']}",
             "status": "optimal" if best["best"] <= bound * (1 + DEFAULT_GAP) else "best known",
             "best": best["best"],
             "bound": min(bound, best["best"]),

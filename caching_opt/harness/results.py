@@ -19,24 +19,19 @@ COLUMNS = [
     *("update_budget", "setting", "popularity", "zipf", "digest", "source_hash", "time_limit"),
     *("memory_limit", "threads", "machine", "versions", "message", "fell_back"),
     *("own_cache", "neighbour", "base_station", "hit_ratio", "layout_seed"),
+    *("regret", "fetches", "stream_requests"),
 ]
 # What reports need as well.
 INNER = [
-    "output",
-    "trace",
-    "address",
-    "folder",
-    "stored_as",
-    "swept",
-    "paired",
-    "arguments",
-    "best_hit_ratio",
+    *("output", "trace", "address", "folder", "stored_as", "swept", "paired", "arguments"),
+    *("best_hit_ratio", "by_cycle", "best_by_cycle", "draw"),
 ]
 # Runs of format 1 may lack `fell_back`, which then shows only in these words.
 _FELL_BACK = re.compile(r"(highs|scip|cp-sat|cbc) (gave no answer|ended with)|no time was left")
 _NUMBERS = [
     *("mean_delay", "reference", "gap", "seconds", "build_seconds", "total_delay", "lower_bound"),
     *("best_known", "best_bound", "own_cache", "neighbour", "base_station", "best_hit_ratio"),
+    *("regret", "draw"),
 ]
 
 
@@ -52,6 +47,7 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
         if run:
             facts = facts | {"best": run["mean_delay"], "bound": run["lower_bound"]}
             facts["best_hit_ratio"] = 1 - run.get("base_station", math.nan)
+            facts["best_by_cycle"] = run.get("by_cycle")
         instances.append({"swept": [], "paired": False, "arguments": {}} | facts)
     rows = []
     for index, method, key in plan["runs"]:
@@ -76,7 +72,7 @@ def folder_rows(store: Store) -> list[Record]:
                     m["label"] for m in plan["methods"] if m.get("key") == method.get("key")
                 ]
         source = {m["label"]: m["source_hash"] for plan in plans for m in plan["methods"]}
-        digest = {i["instance"]: i["digest"] for plan in plans for i in plan["instances"]}
+        digest = {_which(i): i["digest"] for plan in plans for i in plan["instances"]}
         latest: dict[tuple[str, str], list[Record]] = {}
         for plan in plans:
             found = defaultdict(list)
@@ -88,7 +84,7 @@ def folder_rows(store: Store) -> list[Record]:
             for row in plan_rows(store, plan):
                 if (row["source_hash"], row["digest"]) == (
                     source[row["method"]],
-                    digest[row["instance"]],
+                    digest[_which(row)],
                 ):
                     row["method"] = renamed.get(row["method"], row["method"])
                     found[row["instance"], row["method"]].append(row)
@@ -98,12 +94,17 @@ def folder_rows(store: Store) -> list[Record]:
     return [row for rows in latest.values() for row in rows]
 
 
+def _which(facts: Record) -> tuple[str, int | None]:
+    """The draws of a stream's traffic share its name."""
+    return facts["instance"], facts.get("draw")
+
+
 def merged_rows(stores: Sequence[Store]) -> list[Record]:
     """Several folders' runs. Where one name means two things, the folder is added to it."""
     by_folder = {store.folder: folder_rows(store) for store in stores}
     meanings: dict[tuple, set] = defaultdict(set)
     for row in (row for rows in by_folder.values() for row in rows):
-        meanings["instance", row["instance"]].add(row["digest"])
+        meanings["instance", _which(row)].add(row["digest"])
         meanings["method", row["method"]].add(row["source_hash"])
         meanings["limits", row["method"], row["digest"]].add((row["time_limit"], row["threads"]))
     unclear = {
@@ -112,7 +113,7 @@ def merged_rows(stores: Sequence[Store]) -> list[Record]:
     merged = {}
     for folder, rows in by_folder.items():
         for row in rows:
-            if len(meanings["instance", row["instance"]]) > 1:
+            if len(meanings["instance", _which(row)]) > 1:
                 row["instance"] += f" ({row['digest'][:6]})"
             if row["method"] in unclear and len(by_folder) > 1:
                 row["method"] += f" ({folder})"
@@ -130,6 +131,7 @@ def results_table(rows: list[Record]) -> pd.DataFrame:
     for runs in by_instance.values():
         _add_gaps(runs)
     table = pd.DataFrame(rows, columns=COLUMNS + INNER).astype(dict.fromkeys(_NUMBERS, float))
+    table = table.astype(dict.fromkeys(["fetches", "stream_requests"], "Int64"))
     table["hit_ratio"] = table.own_cache + table.neighbour
     table["layout_seed"] = pd.Series(
         [row.get("layout_seed") for row in rows], dtype=object
@@ -143,8 +145,12 @@ def results_table(rows: list[Record]) -> pd.DataFrame:
 
 
 def _add_gaps(runs: list[Record]) -> None:
-    """Only the built-in methods give bounds, and every delay has passed the evaluator."""
-    best = min(_known(runs, "best", "mean_delay"), default=None)
+    """Only the built-in methods give bounds, and every delay has passed the evaluator.
+
+    A stream's reference is a static placement, which a policy may well beat.
+    """
+    requests = runs[0].get("stream_requests")
+    best = min(_known(runs, "best", *["mean_delay"] * (not requests)), default=None)
     bound = max(_known(runs, "bound", "lower_bound"), default=0.0 if best == 0 else None)
     floor = (bound or 0) * (1 - BOUND_TOLERANCE)
     proven = best is not None and bound is not None
@@ -155,7 +161,10 @@ def _add_gaps(runs: list[Record]) -> None:
         run["best_known"], run["best_bound"] = best, bound
         run["reference"], run["proven"] = reference, proven
         run["gap"] = None if delay is None or reference is None else relative_gap(delay, reference)
-        below = delay is not None and delay < floor
+        if requests and run["gap"] is not None:
+            run["regret"] = run["total_delay"] - reference * requests
+        placed = best if requests else delay
+        below = placed is not None and placed < floor
         run["contradiction"] = below or (best or 0) * (1 + BOUND_TOLERANCE) < (
             run["lower_bound"] or 0
         )

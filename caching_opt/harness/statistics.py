@@ -8,25 +8,18 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from caching_opt.problem.intervals import LEVEL, half_width
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.solving.journal import LEFT_OUT, OVERRAN
 
-LEVEL = 0.05
 _SHIFT_SECONDS = 0.01
 
 
-def half_width(values: np.ndarray, cells: np.ndarray | None = None) -> float:
-    """Of the 95% Student-t interval of the mean; NaN for fewer than two values.
-
-    Values of one of the `cells` are not independent, so their deviations are summed first.
-    """
-    codes = np.arange(len(values)) if cells is None else pd.factorize(cells)[0]
-    count = codes.max(initial=-1) + 1
-    if count < 2 or not np.isfinite(values).all():
-        return np.nan
-    sums = np.bincount(codes, values - values.mean())
-    error = np.sqrt(sums @ sums * count / (count - 1)) / len(values)
-    return float(stats.t.ppf(1 - LEVEL / 2, count - 1) * error)
+def reference_kinds(runs: pd.DataFrame) -> np.ndarray:
+    """What each run's gap is against."""
+    kinds = np.array([["bound", "optimum"], ["static bound", "best static"]])
+    found = kinds[runs.stream_requests.notna().to_numpy(int), runs.proven.to_numpy(int)]
+    return np.where(runs.reference.notna(), found, "nothing")
 
 
 def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
@@ -36,22 +29,35 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     The points of a sweep on one layout share their `cell`, which is the unit of all tests.
     """
     keys = [*within, "method", "digest"]
-    layout = ("layout " + runs.layout_seed.astype(str)).where(runs.paired)
+    draw = " draw " + runs.draw.fillna(-1).astype(str)
+    layout = ("layout " + runs.layout_seed.astype(str) + draw).where(runs.paired)
     runs = runs.assign(cell=layout.groupby(runs.digest).transform("first").fillna(runs.digest))
     runs = runs.drop_duplicates([*keys, "seed"])
-    kinds = [runs.reference == 0, runs.proven, runs.reference.notna()]
     message = runs.message.fillna("").astype(str)
     runs = runs.assign(
         longest=runs.seconds,
+        is_stream=runs.stream_requests.notna(),
+        fetch_rate=(runs.fetches / runs.stream_requests).astype(float),
         overran=message.str.contains(OVERRAN, regex=False),
         refused=message.str.contains(LEFT_OUT, regex=False),
         failed=runs.status == "failed",
         unbounded=np.isinf(runs.gap),
         cut_off=(runs.seconds >= 0.9 * runs.time_limit) | message.str.contains("time limit"),
-        against=np.select(kinds, ["zero", "optimum", "bound"], "nothing"),
+        against=np.where(runs.reference == 0, "zero", reference_kinds(runs)),
     )
     means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds", "hit_ratio"]
-    firsts = ["cell", "instance", "against", "proven", "family", "users", "files", "cache_size"]
+    means += ["regret", "fetch_rate"]
+    firsts = [
+        "is_stream",
+        "cell",
+        "instance",
+        "against",
+        "proven",
+        "family",
+        "users",
+        "files",
+        "cache_size",
+    ]
     how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first")
     how |= dict.fromkeys(["peak_memory", "longest"], "max")
     how |= dict.fromkeys(
@@ -61,7 +67,7 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     table.loc[table.pop("unbounded"), "gap"] = np.inf  # A grouped mean turns infinity into NaN.
     table["fell_back"] &= ~table.failed
     table["answered"] = ~(table.failed | table.fell_back)
-    table.loc[~table.answered, ["gap", "mean_delay", "hit_ratio"]] = np.nan
+    table.loc[~table.answered, ["gap", "mean_delay", "hit_ratio", "regret", "fetch_rate"]] = np.nan
     return table.reset_index()
 
 

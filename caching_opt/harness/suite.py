@@ -10,11 +10,13 @@ from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from caching_opt.formats.instance_file import load
 from caching_opt.formats.text import read_toml
 from caching_opt.formats.version import FORMAT, check_format
+from caching_opt.harness.streams import LOG_KEYS, TRAFFIC_KEYS, built_stream, with_paths_from
+from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import number, show, whole_number
 from caching_opt.problem.instance import Instance
@@ -33,40 +35,50 @@ _DEFAULTS = {
     for name, parameter in inspect.signature(generate).parameters.items()
     if name not in ("name", "channel")
 }
+_SHOWN_DEFAULTS = ("users", "files", "cache_size", "zipf", "popularity", "setting")
 _OWN = ("family", "first_seed", "name", "layouts")
-SWEEPABLE = (*_DEFAULTS, *CHANNEL_PARAMETERS)
+_CELL_KEYS = (*_DEFAULTS, *CHANNEL_PARAMETERS)
+SWEEPABLE = (*_CELL_KEYS, *TRAFFIC_KEYS, *LOG_KEYS, "instance")
 _TOP_LEVEL = ("format", "description", "methods", "time_limit")
 _SHORT = {
     "cache_size": "cache",
     "update_budget": "budget",
     "popularity": "",
     "setting": "",
+    "traffic": "",
+    "log": "",
+    "instance": "",
     "file_sizes": "sizes",
 }
 
 
 @dataclass(frozen=True)
 class Entry:
-    """An instance, which need not be loaded yet: a file, or the arguments of `generate`.
+    """An instance or a stream, which need not be loaded yet: a file, or the arguments that make it.
 
     `address` opens it on the command line. `swept` names the arguments that its block lists, and
-    `paired` says that all points of that sweep share their layouts.
+    `paired` says that all points of that sweep share their layouts. A stream whose traffic each
+    seed draws anew has a `draw`.
     """
 
     name: str
     family: str | None
-    source: Path | dict[str, Any] | Instance
+    source: Path | dict[str, Any] | Instance | Stream
     place: str = ""
     address: str | None = None
     swept: tuple[str, ...] = ()
     paired: bool = False
+    is_stream: bool = False
+    draw: int | None = None
 
-    def load(self) -> Instance:
-        if isinstance(self.source, Instance):
+    def load(self) -> Any:
+        if isinstance(self.source, Instance | Stream):
             return self.source
         if isinstance(self.source, Path):
             return load(self.source)
         with located(self.place):
+            if self.is_stream:
+                return built_stream(self.source, self.name, self.draw or 0)
             return generate(name=self.name, **self.source)
 
 
@@ -148,7 +160,7 @@ def read_suite(path: Path) -> Suite:
     with located(path):
         keys = read_toml(path)
         check_format(keys.pop("format", FORMAT))
-        _check_keys(keys, [*_TOP_LEVEL, "generate", "file"])
+        _check_keys(keys, [*_TOP_LEVEL, "generate", "stream", "file"])
         entries: list[Entry] = []
         for n, block in enumerate(_list_of(dict, keys, "file"), start=1):
             with located(f"[[file]] {n}"):
@@ -157,11 +169,14 @@ def read_suite(path: Path) -> Suite:
                     path.parent, _text(block, "path"), _text(block, "family", path.stem)
                 )
                 _check_count(len(entries))
-        for n, block in enumerate(_list_of(dict, keys, "generate"), start=1):
-            with located(f"[[generate]] {n}"):
-                entries += _generated(block, path.stem, f"{path}: [[generate]] {n}", len(entries))
+        for kind, make in (("generate", _generated), ("stream", _streams)):
+            for n, block in enumerate(_list_of(dict, keys, kind), start=1):
+                with located(place := f"[[{kind}]] {n}"):
+                    entries += make(block, path, f"{path}: {place}", len(entries))
         if not entries:
-            raise InputError("the suite has no instances; add a [[generate]] or [[file]] block.")
+            raise InputError(
+                "the suite has no instances; add a [[generate]], [[stream]] or [[file]] block."
+            )
         limit = keys.get("time_limit")
         return Suite(
             entries,
@@ -183,10 +198,36 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
     ]
 
 
-def _generated(block: dict[str, Any], default_family: str, place: str, earlier: int) -> list[Entry]:
+def _generated(block: dict[str, Any], suite: Path, place: str, earlier: int) -> list[Entry]:
+    _check_keys(block, [*_OWN, *_CELL_KEYS])
+    return _swept(block, _DEFAULTS, suite, place, earlier)
+
+
+def _streams(block: dict[str, Any], suite: Path, place: str, earlier: int) -> list[Entry]:
+    """All points of a sweep share their layouts, for the seeds' traffic tells them apart."""
+    is_log, is_cell = "log" in block, not {"log", "instance"} & set(block)
+    network = _CELL_KEYS if is_cell else ["instance"]
+    _check_keys(block, [*_OWN, *(LOG_KEYS if is_log else dict.fromkeys([*network, *TRAFFIC_KEYS]))])
+    if not {"seed", "layouts"} & set(block):
+        block = block | {"seed": whole_number(block.get("first_seed", 0), "first_seed")}
+    defaults = {key: _DEFAULTS[key] for key in _SHOWN_DEFAULTS if is_cell}
+    return [
+        replace(
+            entry,
+            source=with_paths_from(suite.parent, cast(dict, entry.source)),
+            paired=entry.paired or bool(entry.swept) or not is_log,
+            is_stream=True,
+            draw=None if is_log else 0,
+        )
+        for entry in _swept(block, defaults, suite, place, earlier)
+    ]
+
+
+def _swept(
+    block: dict[str, Any], defaults: dict[str, Any], suite: Path, place: str, earlier: int
+) -> list[Entry]:
     """One entry for each combination of the values that are given as lists."""
-    _check_keys(block, [*_OWN, *SWEEPABLE])
-    family = _text(block, "family", default_family)
+    family = _text(block, "family", suite.stem)
     values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k not in _OWN}
     # One pair of sizes is one value, and a list of pairs is a sweep.
     if not all(isinstance(pair, list) for pair in values.get("file_sizes", [])):
@@ -206,12 +247,13 @@ def _generated(block: dict[str, Any], default_family: str, place: str, earlier: 
     stem = _text(block, "name", family.replace(" ", "-"))
     if "name" in block and not stem.strip():
         raise InputError("name is empty.")
-    named = [key for key in values if len(values[key]) > 1 and key not in ("users", "files")]
+    in_the_size = ("users", "files") if defaults else ()
+    named = [key for key in values if len(values[key]) > 1 and key not in in_the_size]
     entries = []
     # Unless `seed` says otherwise, each gets a cell of its own, so that they are independent.
     for seed, row in enumerate(product(*values.values()), start=first_seed):
-        recipe = _DEFAULTS | {"seed": seed} | dict(zip(values, row, strict=True))
-        parts = [stem, f"{recipe['users']}x{recipe['files']}"]
+        recipe = defaults | {"seed": seed} | dict(zip(values, row, strict=True))
+        parts = [stem, f"{recipe['users']}x{recipe['files']}"] if defaults else [stem]
         parts += [f"{_SHORT.get(key, key)}{_in_a_name(key, recipe[key])}" for key in named]
         name = stem if "name" in block and count == 1 else "-".join(parts)
         entries.append(Entry(name, family, recipe, place, None, swept, paired))

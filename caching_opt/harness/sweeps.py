@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.harness.statistics import by_instance, half_width
+from caching_opt.harness.statistics import by_instance, reference_kinds
+from caching_opt.problem.intervals import half_width
 
 COLUMNS = [
     *("family", "parameter", "value", "method", "mean_delay", "low", "high", "gap", "hit_ratio"),
@@ -18,7 +19,8 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each point of each curve. After `COLUMNS` come the other arguments that vary.
 
     `instances` counts those of the point's `layouts` that the method answered. A curve is
-    `against` the optimum only if every one of its instances is proven.
+    `against` the optimum only if every one of its instances is proven. For streams, that is the
+    best static placement, and each draw of the traffic counts as a layout.
     """
     rows: list[dict[str, Any]] = []
     for family, own in runs[runs.paired].groupby("family", sort=False):
@@ -40,7 +42,8 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
 
 
 def _points(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
-    against = "optimum" if runs.proven.all() else "bound"
+    is_proven = bool(runs.proven.all())
+    against = str(reference_kinds(runs.assign(proven=is_proven, reference=0))[0])
     for value, point in runs.groupby("value", sort=True):
         known = point.drop_duplicates("digest")
         shared = {"value": value, "layouts": len(known), "against": against}
@@ -48,7 +51,7 @@ def _points(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
             own = own[own.answered]
             yield shared | {"method": method} | _means(own.mean_delay, own.gap, own.hit_ratio)
         if known.reference.notna().all():
-            hits = known.best_hit_ratio if against == "optimum" else known.reference * np.nan
+            hits = known.best_hit_ratio if is_proven else known.reference * np.nan
             yield shared | {"method": against} | _means(known.reference, 0 * known.reference, hits)
 
 

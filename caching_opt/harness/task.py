@@ -14,11 +14,14 @@ class Task:
     digest: str
     seed: int
     limits: Limits
+    # On a stream, the method is to find the best static placement, and not to act as a policy.
+    is_hindsight: bool = False
 
     @property
     def key(self) -> str:
         """Changes with anything that could change the result."""
-        return key_of(self.recipe.identity, self.digest, self.seed, asdict(self.limits))
+        parts = self.recipe.identity, self.digest, self.seed, asdict(self.limits)
+        return key_of(*parts, *["hindsight"] * self.is_hindsight)
 
 
 def key_of(*parts: object) -> str:

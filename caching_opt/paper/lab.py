@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 
 from caching_opt.harness.bench import Settings, Show, plan_benchmark, recipes_of, run_benchmark
 from caching_opt.harness.pool import jobs_that_fit
-from caching_opt.harness.statistics import half_width
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry
 from caching_opt.harness.task import key_of
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.intervals import half_width
 from caching_opt.runtime.kernel_cache import source_digest
 from caching_opt.runtime.machine import available_cores
 from caching_opt.solving.limits import Limits

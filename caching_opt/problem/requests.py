@@ -1,7 +1,7 @@
 """Requests in time: who asked for which file, and when."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,7 @@ class Requests:
     """Three arrays with an entry for each request, kept in order of time and read-only.
 
     `shape` is (N, M), and `users` and `files` are optional labels. `file_size` is as in `Instance`.
+    Those that a policy observes have been served, and also have a `delay` and a `source` each.
     """
 
     time: np.ndarray
@@ -24,13 +25,16 @@ class Requests:
     files: tuple[str, ...] | None = None
     file_size: np.ndarray | None = None
 
+    delay: ClassVar[Any] = None
+    source: ClassVar[Any] = None
+
     def __post_init__(self) -> None:
         time = finite_times(self.time, "time")
         if not fields.is_list(self.shape) or len(self.shape) != 2:
             raise InputError("shape must be (users, files).")
         n, m = (fields.whole_number(size, "shape", least=1) for size in self.shape)
         fields.check_size(n, m)
-        columns = {"time": time}
+        columns = {"time": time.copy()}
         for name, count in (("user", n), ("file", m)):
             try:
                 values = np.asarray(getattr(self, name))
@@ -42,9 +46,9 @@ class Requests:
                 (values < 0) | (values >= count), values, name, f"is not 0 to {count - 1}"
             )
             columns[name] = values.astype(np.int32)
-        order = np.argsort(time, kind="stable")
+        order = np.argsort(time, kind="stable") if (time[1:] < time[:-1]).any() else None
         for name, values in columns.items():
-            self.__dict__[name] = values[order]
+            self.__dict__[name] = values if order is None else values[order]
             self.__dict__[name].flags.writeable = False
         self.__dict__.update(
             shape=(n, m),
@@ -61,11 +65,16 @@ class Requests:
     def between(self, begin: float, end: float) -> "Requests":
         """Those with begin ≤ time < end."""
         part = slice(*np.searchsorted(self.time, [begin, end]))
-        window = object.__new__(Requests)  # Already checked and sorted.
-        window.__dict__.update(
-            vars(self), time=self.time[part], user=self.user[part], file=self.file[part]
-        )
-        return window
+        columns = (key for key in ("time", "user", "file", "delay", "source") if key in vars(self))
+        return self._with(**{key: getattr(self, key)[part] for key in columns})
+
+    def _with(self, **columns: np.ndarray) -> "Requests":
+        """Other requests for the same files, from arrays that are already checked and sorted."""
+        other = object.__new__(Requests)
+        other.__dict__.update(vars(self), **columns)
+        for column in columns.values():
+            column.flags.writeable = False
+        return other
 
     @property
     def pair(self) -> np.ndarray:

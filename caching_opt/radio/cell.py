@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.problem.errors import unknown
+from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.fields import number
+from caching_opt.problem.instance import Instance
 from caching_opt.radio.link import expected_delay
 
 # The path-loss law gives an infinite SNR at no distance, so users count as a metre apart.
@@ -71,3 +72,16 @@ def channel_for(setting: str, **changes: Any) -> Channel:
         if name not in CHANNEL_PARAMETERS:
             raise unknown("channel parameter", name, CHANNEL_PARAMETERS)
     return replace(SETTINGS[setting], **{k: v for k, v in changes.items() if v is not None})
+
+
+def cell_of(instance: Instance, purpose: str) -> tuple[Channel, np.ndarray]:
+    """The channel and the positions that the instance was made from."""
+    try:
+        meta: Any = instance.meta
+        channel = Channel(**meta["channel"])
+        positions = np.array(meta["positions"], float).reshape(instance.n_users, 2)
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"{purpose} needs a cell made from positions, as by generate.") from None
+    if not np.allclose(channel.delays(positions), instance.delay, rtol=1e-4):
+        raise InputError("the delays of this instance are not those of its positions and channel.")
+    return channel, positions

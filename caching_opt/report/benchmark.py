@@ -2,21 +2,33 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.harness import growth, statistics
+from caching_opt.harness.regret import regret_table
 from caching_opt.harness.results import INNER, results_table
 from caching_opt.harness.store import Record
 from caching_opt.harness.suite import SWEEPABLE
 from caching_opt.harness.sweeps import sweep_table
 from caching_opt.harness.traces import trace_table
-from caching_opt.report import figures, tables
+from caching_opt.report import figures, online, tables
 from caching_opt.report.canvas import looks
 from caching_opt.report.convergence import convergence
-from caching_opt.report.document import Alert, Block, Details, Picture, Section, count, first_few
+from caching_opt.report.document import (
+    Alert,
+    Block,
+    Details,
+    Picture,
+    Section,
+    Table,
+    count,
+    first_few,
+    unused_name,
+)
 from caching_opt.report.outcome import Outcome, summary
 from caching_opt.report.render import write_document
 from caching_opt.report.sweeps import sweep_pictures
@@ -27,9 +39,17 @@ from caching_opt.report.worst import worst_instances
 _PICTURES = "gaps|gap-against-time|gaps-by-family|profile|time-against-size|convergence"
 _SWEEPS = rf"sweep-.+-({'|'.join(SWEEPABLE)})(-\d+)?(-gap|-hit-ratio)?"
 _TABLES = f"gaps-to-({'|'.join(tables.CAPTIONS)})|exponents|comparisons|time-to-gap|worst"
+_ON_STREAMS = r"(regret|hit-ratio|delay-against-fetches)(-\d+)?"
+_TABLES += "|policies-(best-static|static-bound|zero|nothing)|(comparisons|families|costs)-2"
 _OURS = re.compile(
-    rf"({_PICTURES}|{_SWEEPS})(-column)?\.(pdf|png)|({_TABLES})(-column)?\.tex|sweeps\.csv"
+    rf"({_PICTURES}|{_SWEEPS}|{_ON_STREAMS})(-column)?\.(pdf|png)|({_TABLES})(-column)?\.tex"
+    r"|(sweeps|regret)\.csv"
 )
+_TITLES = [
+    *("The answer", "Gaps", "Paired comparisons", "Regret, hits and fetches", "Sweeps"),
+    *("Within runs", "Gaps by family", "Worst instances", "Time and memory", "Failures", "Runs"),
+    "How to read this",
+]
 _READING = [
     "The delay of a placement is the mean over all requests, η. Every placement was checked for "
     "feasibility, and its delay recomputed, outside the method that made it.",
@@ -49,39 +69,85 @@ _READING = [
 
 def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> Outcome:
     """Write every file of the report on these runs."""
-    runs = results_table(rows)
-    pairs, sweeps = statistics.by_instance(runs), sweep_table(runs)
-    ranked = statistics.ranking(pairs)
-    sections = _sections(runs, pairs, ranked, sweeps, warnings)
-    results, traces = runs.drop(columns=INNER), trace_table(runs)
-    data = {"results": results, "traces": traces} | ({"sweeps": sweeps} if len(sweeps) else {})
-    page = write_document("Optimality gaps", sections, folder, tables=data, stale=_ours(folder))
+    runs, taken = results_table(rows), set[str]()
+    titled: dict[str, list[Block]] = {title: [] for title in _TITLES}
+    titled["The answer"] += [*alerts(runs), *map(Alert, warnings)]
+    summaries, curves = [], []
+    # A folder may hold runs on instances and on streams, which are never compared.
+    for is_stream, own in runs.groupby(runs.stream_requests.notna()):
+        pairs = statistics.by_instance(own)
+        ranked = statistics.ranking(pairs)
+        summaries.append(summary(pairs, ranked))
+        curves.append(sweep_table(own))
+        for part in (_in_common, _on_streams if is_stream else _on_instances):
+            for title, blocks in part(own, pairs, ranked).items():
+                titled[title] += blocks
+        titled["Sweeps"] += sweep_pictures(curves[-1], looks(ranked))
+    titled["Failures"], titled["Runs"] = _failures(runs), [tables.run_table(runs)]
+    titled["How to read this"] += _conditions(runs)
+    sections = [
+        Section(title, [_named_apart(block, taken) for block in blocks])
+        for title, blocks in titled.items()
+        if blocks
+    ]
+
+    results, traces, regret = runs.drop(columns=INNER), trace_table(runs), regret_table(runs)
+    sweeps = pd.concat([table for table in curves if len(table)] or curves[:1], ignore_index=True)
+    data = {"results": results, "traces": traces}
+    data |= {name: table for name, table in (("sweeps", sweeps), ("regret", regret)) if len(table)}
+    title = "Policies and their regret" if runs.stream_requests.notna().all() else "Optimality gaps"
+    page = write_document(title, sections, folder, tables=data, stale=_ours(folder))
     words = "\n\n".join(b.text if isinstance(b, Alert) else str(b) for b in sections[0].blocks)
-    outcome = Outcome(results, summary(pairs, ranked), words, traces, sweeps, folder)
+    outcome = Outcome(
+        results, pd.concat(summaries, ignore_index=True), words, traces, sweeps, folder, regret
+    )
     vars(outcome).update(_sections=sections, _page=page)
     return outcome
 
 
 def _ours(folder: Path) -> Iterator[Path]:
-    for path in [*folder.glob("figures/*"), *folder.glob("tables/*"), folder / "sweeps.csv"]:
+    for path in [*folder.glob("figures/*"), *folder.glob("tables/*"), *folder.glob("*.csv")]:
         if _OURS.fullmatch(path.name):
             yield path
 
 
-def _sections(
-    runs: pd.DataFrame,
-    pairs: pd.DataFrame,
-    ranked: list[str],
-    sweeps: pd.DataFrame,
-    warnings: Sequence[str],
-) -> list[Section]:
-    """The first two are the answer and the gaps."""
-    duels, styles, growths = statistics.duels(pairs), looks(ranked), growth.growths(pairs)
+def _named_apart(block: Block, taken: set[str]) -> Block:
+    if not isinstance(block, Table | Picture):
+        return block
+    kind = type(block).__name__
+    return replace(block, name=unused_name(f"{kind}/{block.name}", taken).removeprefix(f"{kind}/"))
+
+
+def _in_common(
+    runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str]
+) -> dict[str, list[Block]]:
+    duels = statistics.duels(pairs)
+    return {
+        "The answer": [*verdict(runs, pairs, ranked, duels)],
+        "Paired comparisons": [tables.duel_table(duels, tables.unit_of(pairs))] if duels else [],
+        "Gaps by family": [tables.family_table(statistics.by_instance(runs, ["family"]), ranked)],
+        "Time and memory": [tables.cost_table(pairs, ranked)],
+    }
+
+
+def _on_streams(
+    runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str]
+) -> dict[str, list[Block]]:
+    return {
+        "The answer": [online.coverage(runs)],
+        "Gaps": [*online.policy_tables(pairs, ranked)],
+        "Regret, hits and fetches": [*online.stream_pictures(runs, pairs, looks(ranked))],
+        "How to read this": [*online.READING],
+    }
+
+
+def _on_instances(
+    runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str]
+) -> dict[str, list[Block]]:
+    styles, growths = looks(ranked), growth.growths(pairs)
     by_family = statistics.by_instance(runs, ["family"])
     gaps: list[Block] = [*tables.gap_tables(pairs, ranked)]
-    costs: list[Block] = [tables.cost_table(pairs, ranked)]
-    families: list[Block] = [tables.family_table(by_family, ranked)]
-    comparisons: list[Block] = [tables.duel_table(duels)] if duels else []
+    costs, families, comparisons = list[Block](), list[Block](), list[Block]()
 
     if (np.isfinite(pairs.gap) & pairs.against.isin(figures.AGAINST)).any():
         caption = "One dot for each instance answered, and a bar at the mean."
@@ -103,23 +169,15 @@ def _sections(
         )
         costs.append(tables.growth_table(growths, ranked))
 
-    sections = [
-        Section(
-            "The answer",
-            [*alerts(runs), *map(Alert, warnings), *verdict(runs, pairs, ranked, duels)],
-        ),
-        Section("Gaps", gaps),
-        Section("Paired comparisons", comparisons),
-        Section("Sweeps", [*sweep_pictures(sweeps, styles)]),
-        Section("Within runs", convergence(runs, pairs, styles)),
-        Section("Gaps by family", families),
-        Section("Worst instances", worst_instances(runs, pairs, ranked)),
-        Section("Time and memory", costs),
-        Section("Failures", _failures(runs)),
-        Section("Runs", [tables.run_table(runs)]),
-        Section("How to read this", [*_READING, *_conditions(runs)]),
-    ]
-    return [section for section in sections if section.blocks]
+    return {
+        "Gaps": gaps,
+        "Paired comparisons": comparisons,
+        "Within runs": convergence(runs, pairs, styles),
+        "Gaps by family": families,
+        "Worst instances": worst_instances(runs, pairs, ranked),
+        "Time and memory": costs,
+        "How to read this": [*_READING],
+    }
 
 
 def _failures(runs: pd.DataFrame) -> list[Block]:
@@ -142,8 +200,9 @@ def _conditions(runs: pd.DataFrame) -> list[str]:
     def listed(column: str, form: str = "{}") -> str:
         return " or ".join(form.format(value) for value in runs[column].unique())
 
+    unit = "distinct stream" if runs.stream_requests.notna().all() else "distinct instance"
     return [
-        f"{count(len(runs), 'run')} on {count(runs.digest.nunique(), 'distinct instance')}. "
+        f"{count(len(runs), 'run')} on {count(runs.digest.nunique(), unit)}. "
         f"Time limit: {listed('time_limit', '{:g} s')}. Threads: {listed('threads')}. "
         f"Machine: {listed('machine')}. Software: {listed('versions')}."
     ]

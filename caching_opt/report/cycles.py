@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from caching_opt.problem.intervals import half_width
 from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
 from caching_opt.report.document import (
     Alert,
@@ -35,10 +36,14 @@ def write_simulations(
 ) -> tuple[Table, list[str]]:
     """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
     table = pd.concat([run.cycles.assign(method=run.method, forecast=run.forecast) for run in runs])
-    data = {"cycles": table[["forecast", *table.columns[:-1]]]}
+    order = ["forecast", *table.columns.drop(["forecast", "seed"], errors="ignore")]
+    data = {"cycles": table[order + ["seed"] * ("seed" in table)]}
     several = len({run.method for run in runs}) > 1
     summary, alerts, skips = _summary(runs, several), _fall_backs(runs), _skips(runs)
     overview: list[Block] = [*notes, *map(Alert, alerts), *skips, summary]
+    if "seed" in table:
+        overview.append("The figures show the first seed.")
+        runs = [run._replace(cycles=run.cycles[run.cycles.seed == 0]) for run in runs]
     if several:
         caption = "The mean delay of all requests so far, by method."
         overview.append(Picture("methods", caption, _comparison(_by_forecast(runs))))
@@ -96,6 +101,8 @@ def _summary(runs: Sequence[Run], several: bool) -> Table:
     for name in ("predicted", "realised"):
         delays = [mean_over_requests(table, f"{name}_delay") for table in tables]
         columns[name.capitalize()] = ["–" if np.isnan(d) else f"{d:.4g}" for d in delays]
+    if "seed" in tables[0]:
+        columns["95% interval"] = [_interval(table) for table in tables]
     for source, name in _SOURCES.items():
         columns[name.capitalize()] = [
             percent(mean_over_requests(table, source)) for table in tables
@@ -114,6 +121,14 @@ def _summary(runs: Sequence[Run], several: bool) -> Table:
         columns["Fell back"] = [f"{table.fell_back.sum()} of {len(table)}" for table in tables]
     rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
     return Table("summary", caption, rows, left=1 + several)
+
+
+def _interval(table: pd.DataFrame) -> str:
+    """Of the realised delay. Seeds with more requests weigh more, as they do in the mean."""
+    mean = mean_over_requests(table, "realised_delay")
+    excess = ((table.realised_delay - mean) * table.requests).groupby(table.seed).sum()
+    margin = half_width(excess.to_numpy()) * len(excess) / max(table.requests.sum(), 1)
+    return "–" if np.isnan(mean) else f"{mean - margin:.4g} to {mean + margin:.4g}"
 
 
 def _by_forecast(runs: Sequence[Run]) -> dict[str, dict[str, pd.DataFrame]]:

@@ -18,11 +18,12 @@ class Outcome:
 
     Attributes
     ----------
-    runs, traces, sweeps
-        `results.csv`, `traces.csv` and `sweeps.csv`.
+    runs, traces, sweeps, regret
+        `results.csv`, `traces.csv`, `sweeps.csv` and `regret.csv`.
     summary
         A row for each method, best first. `mean_gap` to `optimal` are over the instances that it
         answered and whose optimum is `proven`; `gap_to_bound` is over the other answered ones.
+        On streams, `regret` and `fetches` (for each request) stand in the place of `optimal`.
     verdict
         The report's opening words.
     """
@@ -33,6 +34,7 @@ class Outcome:
     traces: pd.DataFrame
     sweeps: pd.DataFrame
     folder: Path
+    regret: pd.DataFrame = field(default_factory=pd.DataFrame)
     _sections: Sequence[Section] = field(default=(), init=False)
     _page: str = field(default="", init=False)
 
@@ -51,6 +53,10 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
     for method in ranked:
         own = pairs[pairs.method == method]
         whole, proven = gaps_of(own), gaps_of(own[own.proven])
+        low, more = np.maximum(proven.mean - proven.margin, 0), {"optimal": proven.optimal}
+        if pairs.is_stream.all():
+            low = proven.mean - proven.margin
+            more = {"regret": own.regret.mean(), "fetches": own.fetch_rate.mean()}
         rows.append(
             {
                 "method": method,
@@ -59,11 +65,11 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
                 "fell_back": whole.fell_back,
                 "proven": proven.answered,
                 "mean_gap": proven.mean,
-                "low": np.maximum(proven.mean - proven.margin, 0),
+                "low": low,
                 "high": proven.mean + proven.margin,
                 "median_gap": proven.median,
                 "worst_gap": proven.worst,
-                "optimal": proven.optimal,
+                **more,
                 "gap_to_bound": own.gap[~own.proven].mean(),
                 "hit_ratio": own.hit_ratio.mean(),
                 "seconds": whole.seconds,

@@ -56,22 +56,23 @@ def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
 def _caption(family: str, points: pd.DataFrame, column: str) -> str:
     fewest, most = points.layouts.min(), points.layouts.max()
     text = f"{column.replace('_', ' ').capitalize()} in family {family}: "
+    sample = "draw" if points.against.str.contains("static").any() else "layout"
     if most == 1:
-        text += "one layout at each point, so there are no intervals."
+        text += f"one {sample} at each point, so there are no intervals."
     else:
         layouts = most if fewest == most else f"{fewest} to {most}"
         text += (
-            f"means over {layouts} layouts, with 95% intervals. Methods share the layouts, so two "
-            "can differ significantly though their intervals overlap."
+            f"means over {layouts} {sample}s, with 95% intervals. Methods share the {sample}s, so "
+            "two can differ significantly though their intervals overlap."
         )
-    if column == "gap" and (points.against == "bound").any():
+    if column == "gap" and points.against.str.contains("bound").any():
         text += " Where the reference is a lower bound, the true gaps may be smaller."
     if column == "hit_ratio" and (points.against == "optimum").any():
         text += " The optimum has the least delay, and others may have more hits."
     if points.instances.between(1, points.layouts - 1).any():
         text += (
-            " A cross marks a mean that lacks layouts which the method did not answer; it cannot "
-            "be compared with the other curves."
+            f" A cross marks a mean that lacks {sample}s which the method did not answer; it "
+            "cannot be compared with the other curves."
         )
     return text
 
@@ -85,7 +86,7 @@ def _curves(
     drawn: Styles = {}
     for axes, (title, shown) in zip(all_axes, panels, strict=True):
         against = shown.against.iloc[0]
-        yardstick = "optimum" if against == "optimum" else "lower bound"
+        yardstick, is_stream = "lower bound" if against == "bound" else against, "static" in against
         has_words = any(isinstance(value, str) for value in shown.value)
         for method, own in shown.groupby("method", sort=False):
             if own[column].isna().all() or (method == against and column == "gap"):
@@ -100,7 +101,8 @@ def _curves(
             axes.plot(x, whole, **style)
             high = np.minimum(high, 100) if column == "hit_ratio" else high
             # Bands would pile up where curves are close, and hide them in grey.
-            bars = np.maximum([y - np.maximum(low, 0), high - y], 0)
+            low = low if is_stream and column == "gap" else np.maximum(low, 0)
+            bars = np.maximum([y - low, high - y], 0)
             axes.errorbar(x, whole, bars, fmt="none", ecolor=style["color"], **_BARS)
             if is_partial.any():
                 drawn["some layouts unanswered"] = CROSS
@@ -112,7 +114,10 @@ def _curves(
             xlabel=AXES.get(parameter, parameter.replace("_", " ")),
             ylabel=_MEASURES[column][1].format(yardstick),
         )
-        if column == "gap":
+        if column == "gap" and is_stream:  # A policy may well be below it.
+            axes.axhline(0, **YARDSTICK)
+            axes.set_ylabel(f"gap to {yardstick} (%)")
+        elif column == "gap":
             percent_scale(axes, "y", 100 * shown.gap_high.fillna(shown.gap)[np.isfinite(shown.gap)])
         if all(isinstance(value, int) for value in shown.value.tolist()):
             axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 5, 10]))

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from caching_opt.harness import growth
-from caching_opt.harness.statistics import Duel, Gaps, gaps_of
+from caching_opt.harness.statistics import Duel, Gaps, gaps_of, reference_kinds
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.report.document import Table, percent, seconds
 
@@ -18,6 +18,10 @@ CAPTIONS = {
     "nothing": "Instances with no reference, and so no gaps.",
 }
 _LEFT_OUT = " † Only over the instances that the method answered."
+
+
+def unit_of(pairs: pd.DataFrame) -> str:
+    return "stream" if pairs.is_stream.all() else "instance"
 
 
 def mean_gap(gaps: Gaps, instances: int) -> str:
@@ -42,7 +46,7 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
             del row["Fell back"]
         if rows:
             cells = [list(rows[0]), *(list(row.values()) for row in rows)]
-            tables.append(Table(f"gaps-to-{against}", _with_note(caption, cells), cells))
+            tables.append(Table(f"gaps-to-{against}", with_note(caption, cells), cells))
     return tables
 
 
@@ -63,12 +67,12 @@ def _gap_row(method: str, gaps: Gaps, is_proven: bool, instances: int) -> dict[s
 
 
 def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
-    rows = [["Family", "Against", "Instances", *methods]]
+    rows = [["Family", "Against", f"{unit_of(pairs).capitalize()}s", *methods]]
     for (family, against), group in pairs.groupby(["family", "against"], sort=False):
         size = group.digest.nunique()
         means = {method: mean_gap(gaps_of(own), size) for method, own in group.groupby("method")}
         rows.append([family, against, str(size), *(means.get(method, "–") for method in methods)])
-    return Table("families", _with_note("The mean gap in each family.", rows), rows, left=2)
+    return Table("families", with_note("The mean gap in each family.", rows), rows, left=2)
 
 
 def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
@@ -105,7 +109,7 @@ def growth_table(growths: Sequence[growth.Growth], methods: Sequence[str]) -> Ta
     return Table("exponents", caption, rows, left=3)
 
 
-def duel_table(duels: Sequence[Duel]) -> Table:
+def duel_table(duels: Sequence[Duel], unit: str) -> Table:
     rows = [["Method", "Against", "Wins", "Ties", "Losses", "Delay saved", "p", "Significant"]]
     for duel in duels:
         verdict = "yes" if duel.leader == duel.first else "yes, the other way"
@@ -117,16 +121,14 @@ def duel_table(duels: Sequence[Duel]) -> Table:
             ]
         )
     caption = (
-        "Paired on the instances that both answered. Delays within 1e-6 are a tie. p is from a "
+        f"Paired on the {unit}s that both answered. Delays within 1e-6 are a tie. p is from a "
         "two-sided Wilcoxon signed-rank test on the relative differences, with Holm's correction "
         "over all rows that have one."
     )
     if any(any(duel.alone) for duel in duels):
         cells = ["Alone", *("{} : {}".format(*duel.alone) for duel in duels)]
         rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
-        caption += (
-            " “Alone” counts the instances that only the first, or only the second, answered."
-        )
+        caption += f" “Alone” counts the {unit}s that only the first, or only the second, answered."
     return Table("comparisons", caption, rows, left=2)
 
 
@@ -140,8 +142,8 @@ def _status(run: Any) -> str:
 
 def run_table(runs: pd.DataFrame) -> Table:
     rows = [["Instance", "Method", "Status", "Against", "Seed", "Mean delay", "Gap", "Time"]]
-    for run in runs.itertuples():
-        against = "optimum" if run.proven else "–" if math.isnan(run.reference) else "bound"
+    for run, kind in zip(runs.itertuples(), reference_kinds(runs).tolist(), strict=True):
+        against = "–" if kind == "nothing" else kind
         delay = "–" if math.isnan(run.mean_delay) else f"{run.mean_delay:.7g}"
         numbers = str(run.seed), delay, percent(run.gap), seconds(run.seconds)
         rows.append([run.instance, run.method, _status(run), against, *numbers])
@@ -149,5 +151,5 @@ def run_table(runs: pd.DataFrame) -> Table:
     return Table("runs", "Click a heading to sort.", rows, left=4, long=True, sort_keys=keys)
 
 
-def _with_note(caption: str, rows: list[list[str]]) -> str:
+def with_note(caption: str, rows: list[list[str]]) -> str:
     return caption + _LEFT_OUT * any(cell.endswith("†") for row in rows for cell in row)

@@ -7,9 +7,23 @@ import pandas as pd
 
 from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
 from caching_opt.report.document import Alert, count, first_few, percent
-from caching_opt.report.tables import p_value
+from caching_opt.report.tables import p_value, unit_of
 
 _MOST_RIVALS, _MOST_NAMES = 4, 3
+_REFERENCES = {
+    "optimum": "the proven optimum",
+    "bound": "a lower bound",
+    "best static": "the best static placement",
+    "static bound": "a lower bound for static placements",
+}
+_SHARED = {
+    "instance": "The points of a sweep share their layouts",
+    "stream": "Some streams share their layout and the seed of their traffic",
+}
+_MORE = {
+    "instance": "instances or layouts",
+    "stream": "streams, or seeds if the traffic is generated",
+}
 _MISHAPS = {
     "failed": "failed",
     "fell_back": "gave no answer of its own, and fell back to the greedy's placement,",
@@ -34,31 +48,34 @@ def alerts(runs: pd.DataFrame) -> list[Alert]:
 def verdict(
     runs: pd.DataFrame, pairs: pd.DataFrame, ranked: Sequence[str], duels: Sequence[Duel]
 ) -> list[str]:
+    unit = unit_of(pairs)
     answering = [method for method in ranked if pairs.answered[pairs.method == method].any()]
     if answering:
         best = answering[0]
         rivals = [duel for duel in duels if duel.first == best and duel.second in answering]
         lines = [f"{_opening(pairs, best, rivals)} {_standing(pairs, best)}"]
-        lines += [f"{_against(d)} {_standing(pairs, d.second)}" for d in rivals[:_MOST_RIVALS]]
+        lines += [
+            f"{_against(d, unit)} {_standing(pairs, d.second)}" for d in rivals[:_MOST_RIVALS]
+        ]
         if len(rivals) > _MOST_RIVALS:
             lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
     else:
-        lines = ["No method answered any instance. The causes are under Failures."]
+        lines = [f"No method answered any {unit}. The causes are under Failures."]
     lines += [text for method in ranked if (text := _mishaps(pairs[pairs.method == method]))]
     if len(pairs) < len(ranked) * pairs.digest.nunique():
         lines.append(
-            "Not every method ran on every instance, so their means cover different instances. "
+            f"Not every method ran on every {unit}, so their means cover different {unit}s. "
             "The paired comparisons use only those that both ran."
         )
     if (names := runs.instance.nunique()) > (distinct := runs.digest.nunique()):
         lines.append(
-            f"Some instances are copies of each other, with the same digest: the {names:,} names "
-            f"count as {count(distinct, 'distinct instance')}."
+            f"Some {unit}s are copies of each other, with the same digest: the {names:,} names "
+            f"count as {count(distinct, f'distinct {unit}')}."
         )
     if (cells := pairs.cell.nunique()) < distinct:
         lines.append(
-            f"The points of a sweep share their layouts, so tests and intervals treat the "
-            f"{distinct:,} instances as {count(cells, 'independent sample')}."
+            f"{_SHARED[unit]}, so tests and intervals treat the "
+            f"{distinct:,} {unit}s as {count(cells, 'independent sample')}."
         )
     is_undecided = any(d.wins + d.losses for d in duels) and not any(d.significant for d in duels)
     tests = sum(duel.shared > 0 for duel in duels)
@@ -66,7 +83,7 @@ def verdict(
         lines.append(
             f"No lead could be significant on {count(cells, 'independent sample')}, however large: "
             f"with {count(tests, 'comparison')} that takes at least {needed}. "
-            "Add instances or layouts."
+            f"Add {_MORE[unit]}."
         )
     return [line.strip() for line in lines]
 
@@ -79,7 +96,9 @@ def _opening(pairs: pd.DataFrame, best: str, rivals: Sequence[Duel]) -> str:
     is_whole = leaders.answered.sum() == (1 + len(level)) * pairs.digest.nunique()
     where = "" if is_whole else f" where {'they' if level else 'it'} answered"
     if not any(duel.shared for duel in rivals):
-        return f"{best} answered no instance that another method did, so there is no ranking."
+        return (
+            f"{best} answered no {unit_of(pairs)} that another method did, so there is no ranking."
+        )
     if level:
         return f"{' and '.join([best, *level])} tie for best{where}."
     if all(duel.significant and duel.leader == best for duel in rivals):
@@ -88,37 +107,44 @@ def _opening(pairs: pd.DataFrame, best: str, rivals: Sequence[Duel]) -> str:
 
 
 def _standing(pairs: pd.DataFrame, method: str) -> str:
-    own, parts = pairs[pairs.method == method], []
-    for against, words in (("optimum", "the proven optimum"), ("bound", "a lower bound")):
+    own, unit, parts = pairs[pairs.method == method], unit_of(pairs), []
+    for against, words in _REFERENCES.items():
         gaps = gaps_of(own[own.against == against])
         if gaps.answered:
-            where = count(gaps.answered, "instance")
+            where = count(gaps.answered, unit)
             where += f" of {gaps.instances:,}" * (gaps.answered < gaps.instances)
-            parts.append(
-                f"{percent(gaps.mean)} above {words} ({where}, worst {percent(gaps.worst)})"
-            )
+            mean, worst = f"{percent(gaps.mean)} above", f"worst {percent(gaps.worst)}"
+            if unit == "stream":
+                mean, worst = _above_or_below(gaps.mean), f"at worst {_above_or_below(gaps.worst)}"
+            parts.append(f"{mean} {words} ({where}, {worst})")
     sentences = [f"On average {method} is {' and '.join(parts)}."] * bool(parts)
+    if own.fetch_rate.notna().any():
+        sentences.append(f"It fetches {own.fetch_rate.mean():.3g} files for each request.")
     if unbounded := int(np.isinf(own.gap).sum()):
-        where = count(unbounded, "instance")
+        where = count(unbounded, unit)
         sentences.append(f"The gap of {method} is infinite on {where} whose reference is 0.")
     return " ".join(sentences)
 
 
+def _above_or_below(gap: float) -> str:
+    return f"{percent(abs(gap))} {'below' if gap < 0 else 'above'}"
+
+
 def _mishaps(own: pd.DataFrame) -> str:
-    sentences = []
+    sentences, unit = [], unit_of(own)
     for column, words in _MISHAPS.items():
         if names := own.instance[own[column]].tolist():
             sentences.append(
                 f"{own.method.iloc[0]} {words} on {len(names):,} of "
-                f"{count(len(own), 'instance')} ({first_few(names, _MOST_NAMES)})."
+                f"{count(len(own), unit)} ({first_few(list(dict.fromkeys(names)), _MOST_NAMES)})."
             )
     return " ".join(sentences)
 
 
-def _against(duel: Duel) -> str:
+def _against(duel: Duel, unit: str) -> str:
     if not duel.shared:
-        return f"{duel.first} and {duel.second} answered no instance in common."
-    where = f" on the {count(duel.shared, 'instance')} that both answered" * any(duel.alone)
+        return f"{duel.first} and {duel.second} answered no {unit} in common."
+    where = f" on the {count(duel.shared, unit)} that both answered" * any(duel.alone)
     score = f"wins {duel.wins}, ties {duel.ties} and loses {duel.losses}"
     text = f"Against {duel.second}{where}, {duel.first} {score}"
     if duel.saving:

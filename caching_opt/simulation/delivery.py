@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.harness.statistics import half_width
-from caching_opt.problem.errors import InputError, TooLargeError
+from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.fields import whole_number
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.intervals import half_width
 from caching_opt.problem.placement import feasible_placement
-from caching_opt.radio.cell import Channel
+from caching_opt.radio.cell import cell_of
 from caching_opt.radio.fading import seed_fading, send
 from caching_opt.runtime.kernel import kernel
 
@@ -65,14 +65,8 @@ def deliver(
     """
     held = feasible_placement(instance, placement)
     slots, rng = whole_number(slots, "slots", 2), np.random.default_rng(whole_number(seed, "seed"))
-    try:
-        meta: Any = instance.meta
-        channel, positions = Channel(**meta["channel"]), np.array(meta["positions"], float)
-        snr = 10 ** (channel.snr_db(positions.reshape(instance.n_users, 2)) / 10)
-    except (KeyError, TypeError, ValueError):
-        raise InputError("deliver needs a cell made from positions, as by generate.") from None
-    if not np.allclose(channel.delays(positions), instance.delay, rtol=1e-4):
-        raise InputError("the delays of this instance are not those of its positions and channel.")
+    channel, positions = cell_of(instance, "deliver")
+    snr = 10 ** (channel.snr_db(positions) / 10)
     if slots * instance.base_delay.sum() > _MAX_FRAMES:
         raise TooLargeError(f"that could take over {_MAX_FRAMES:.0e} frames; use fewer slots.")
 

@@ -12,12 +12,12 @@ from caching_opt.importing import network, readers
 from caching_opt.importing.links import natural_order
 from caching_opt.importing.reading import reading_from
 from caching_opt.importing.source import source_of
+from caching_opt.online.schedules import moving_delays
 from caching_opt.problem.errors import located
 from caching_opt.problem.fields import check_size
 from caching_opt.radio.cell import channel_for
 from caching_opt.scenarios.cell import layout
 from caching_opt.simulation.scenario import Study
-from caching_opt.simulation.schedules import moving_delays
 
 
 def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Iterator[np.ndarray]]:

@@ -1,66 +1,67 @@
 """Replaying a log: learn from its past, place, and meet the requests that really came next."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast
-from caching_opt.harness.bench import Show
 from caching_opt.importing import readers
+from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
-from caching_opt.problem.quantities import cache_amount
 from caching_opt.problem.requests import Requests
+from caching_opt.radio.draws import Draws
 from caching_opt.simulation.network import network_of
-from caching_opt.simulation.scenario import (
-    Scenario,
-    Study,
-    cycles_of,
-    forecast_names,
-    with_drawn_sizes,
-)
+from caching_opt.simulation.scenario import Scenario, Show, Study, stream_of
 from caching_opt.simulation.tuning import tuned_forecasts
 
+FORECASTS = ("estimated", "pooled", "oracle")
+_SHUFFLE = 102
 
-def replayed(study: Study, show: Show) -> Scenario:
-    names = forecast_names(study, ["estimated", "pooled", "oracle"])
+
+def replayed(study: Study, names: Sequence[str], show: Show) -> Scenario:
+    stream = logged_stream(study)
+    forecasts = {"oracle": oracle(stream.requests)}
+    notes = [f"The first {stream.start / 3600:,.5g} h are only learned from."] * (stream.start > 0)
+    if set(names) - {"oracle"}:
+        tuned = tuned_forecasts(stream, study.period, study.history, show)
+        forecasts |= {name: choice.forecast for name, choice in tuned.items()}
+        how = "Chosen on those hours" if stream.start else "With no past to choose on"
+        notes += [f"{how}, {name} uses {tuned[name].settings}." for name in names if name in tuned]
+    return Scenario(stream, {name: forecasts[name] for name in names}, notes)
+
+
+def logged_stream(study: Study) -> Stream:
     if (study.requests, study.zipf, study.popularity) != (None,) * 3:
         raise InputError("--requests, --zipf and --popularity do not apply to a --log.")
+    if study.cold_start and study.learn:
+        raise InputError("give --learn or --cold-start, not both.")
     logged = readers.read_log(
         study.log or "", users=study.users, files=study.files, seed=study.seed, **study.reading
     )
-    requests = with_drawn_sizes(study, from_the_start(logged))
+    requests = from_the_start(logged, study.cold_start)
     span, period = float(requests.time[-1]), study.period
-    start = study.learn or period * (span / 2 // period)
-    if not period <= start <= span:
+    start = 0 if study.cold_start else study.learn or period * (span / 2 // period)
+    if not (study.cold_start or period <= start <= span):
         raise InputError(
             f"{study.log}: it spans {span / 3600:,.3g} h, and must hold at least one --period "
             f"({period / 3600:,.3g} h) to learn from, and then more to score on. Shorten "
-            "--period and --cycle-length, or set --learn."
+            "--period and --cycle-length, set --learn, or give --cold-start."
         )
-    _, delays = network_of(study, requests.users)
-    cycles = cycles_of(study, delays, span - start + 1e-3, *requests.shape)
-    forecasts, notes = (
-        {"oracle": oracle(requests)},
-        [f"The first {start / 3600:,.5g} h are only learned from."],
+    return stream_of(
+        study, requests, start, network_of(study, requests.users)[1], span - start + 1e-3
     )
-    if set(names) - {"oracle"}:
-        past = requests.between(-np.inf, start)
-        room = cache_amount(study.cache_size, requests.file_size)
-        tuned = tuned_forecasts(past, start, cycles, room, period, study.history, show)
-        forecasts |= {name: choice.forecast for name, choice in tuned.items()}
-        notes += [
-            f"Chosen on those hours, {name} uses {tuned[name].settings}."
-            for name in names
-            if name in tuned
-        ]
-    return Scenario(requests, start, cycles, {name: forecasts[name] for name in names}, notes)
 
 
-def from_the_start(requests: Requests) -> Requests:
-    """Times from the first request, and files in the order in which they first appear.
+def from_the_start(requests: Requests, is_cold: bool = False) -> Requests:
+    """Times from the first request, and files in an order that does not tell what is popular later.
 
-    Spare places go to the lowest files, so any other order would leak what is popular later.
+    Spare places go to the lowest files. After a warm-up, those are the first that appeared in it.
+    From a cold start they would be the next to be wanted, so the order is then shuffled.
     """
     _, first = np.unique(requests.file, return_index=True)
     order = requests.file[np.sort(first)]
+    if is_cold:
+        order = order[Draws(0, _SHUFFLE).permutation(len(order))]
     rank = np.zeros(requests.shape[1], int)
     rank[order] = np.arange(len(order))
     files = requests.files and tuple(requests.files[j] for j in order)

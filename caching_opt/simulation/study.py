@@ -1,118 +1,144 @@
-"""What `caching-opt simulate` runs: one scenario, for each method under each kind of forecast."""
+"""What `caching-opt simulate` runs: each method under each forecast, on the same requests."""
 
 import math
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import pandas as pd
 
-from caching_opt.harness.bench import Show
-from caching_opt.problem.errors import MethodError
-from caching_opt.problem.fields import whole_number
-from caching_opt.problem.quantities import cache_amount
+from caching_opt.demand.forecasts import Forecast
+from caching_opt.online.stream import Stream
+from caching_opt.problem.errors import InputError, MethodError
 from caching_opt.runtime.lease import report_progress
-from caching_opt.simulation.cycles import simulate
-from caching_opt.simulation.replay import replayed
-from caching_opt.simulation.scenario import Scenario, Study
-from caching_opt.simulation.synthetic import synthetic
+from caching_opt.simulation import replay, synthetic
+from caching_opt.simulation.cycles import cycle_table
+from caching_opt.simulation.scenario import Scenario, Show, Study
 from caching_opt.solving.limits import Limits
 from caching_opt.solving.lookup import Method, find_method
-from caching_opt.solving.registry import POLICIES
+from caching_opt.solving.recipe import Recipe
 from caching_opt.solving.runner import Job, Runner
+from caching_opt.solving.seeding import derived_seed
 
 NO_FORECAST = "none"
 
 
+@dataclass(frozen=True)
+class Contest:
+    """The flags of `simulate` that say what is run on a study's stream."""
+
+    methods: Sequence[Recipe]
+    demand: Sequence[str]
+    optimum: bool
+    seeds: int
+    limits: Limits
+
+
 class Run(NamedTuple):
+    """With several seeds, `cycles` has the rows of each in turn, and a column `seed`."""
+
     method: str
     forecast: str
     cycles: pd.DataFrame
 
 
-def run_study(study: Study, show: Show) -> tuple[list[Run], list[str]]:
-    """The simulations, all on the same requests, and sentences that say what was simulated."""
-    for budget in study.update_budget:
-        whole_number(budget, "--update-budget")
-    limits, runs = Limits(study.time_limit, study.memory_limit, None), list[Run]()
+def run_study(study: Study, contest: Contest, show: Show) -> tuple[list[Run], list[str]]:
+    """The simulations, and sentences that say what was simulated."""
     with Runner(echo=True) as runner:
-        for recipe in study.methods:
-            find_method(recipe) if recipe.kind == "built-in" else runner.load(recipe, limits)
-        scenario = replayed(study, show) if study.log else synthetic(study)
-        sizes, count = scenario.requests.file_size, len(scenario.cycles)
-        room = cache_amount(study.cache_size, sizes)
+        policies = [
+            recipe.label
+            for recipe in contest.methods
+            if (
+                find_method(recipe)
+                if recipe.kind == "built-in"
+                else runner.load(recipe, contest.limits)
+            ).is_policy
+        ]
+        names = _forecast_names(study, contest, len(policies) < len(contest.methods))
+        first = (
+            replay.replayed(study, names, show) if study.log else synthetic.synthetic(study, names)
+        )
         pairs = [
             (recipe, name)
-            for recipe in study.methods
-            for name in ([NO_FORECAST] if recipe.name in POLICIES else scenario.forecasts)
+            for recipe in contest.methods
+            for name in ([NO_FORECAST] if recipe.label in policies else names)
         ]
-        for recipe, name in pairs:
-            text = f"cycles of {recipe.label}" + f" on {name} demand" * (name != NO_FORECAST)
+        tables: list[pd.DataFrame] = []
+        count = len(first.stream.cycles)
+        for draw in range(contest.seeds):
+            scenario = synthetic.synthetic(study, names, draw) if draw and not study.log else first
+            seed = derived_seed(study.seed, draw, 2) if draw else study.seed
+            for recipe, name in pairs:
+                text = f"cycles of {recipe.label}" + f" on {name} demand" * (name != NO_FORECAST)
 
-            def progress(done: int, text: str = text) -> None:
-                show(len(runs) * count + done, len(pairs) * count, text)
+                def progress(done: int, text: str = text) -> None:
+                    show(len(tables) * count + done, contest.seeds * len(pairs) * count, text)
 
-            if recipe.kind != "built-in":  # Its modules may remember another run.
-                runner.retire_worker()
-            arguments = scenario, room, name, study.optimum, study.time_limit, study.seed
-            job = Job(recipe, limits, study.seed, _simulate, arguments, slack=math.inf)
-            finished = runner.run(job, progress)
-            if finished.error and finished.was_stopped:
-                cycle = min(finished.progress + 1, count)
-                raise MethodError(f"cycle {cycle}: {recipe.label} failed: {finished.error}")
-            if finished.error:
-                raise finished.error
-            progress(count)
-            runs.append(Run(recipe.label, name, finished.value))
-    methods = study.methods
-    users, files = scenario.requests.shape
-    subject = methods[0].label if len(methods) == 1 else f"each of {len(methods)} methods"
-    library = "" if sizes is None else f" whose sizes add up to {sizes.sum():,},"
-    opening = (
-        f"{count} cycles of {subject} for {users} users, {files} files{library} and caches of "
-        f"{room:,}, with {'the same ' * (len(methods) > 1)}"
-        f"{runs[0].cycles.requests.sum():,} requests."
-    )
-    lengths = ", ".join(map(_span, study.cycle_length))
-    timing = f"Cycles last {lengths}, and habits repeat every {_span(study.period)}."
-    return runs, [opening, timing, *scenario.notes, *_terms_of_reacting(study)]
+                if recipe.kind != "built-in":  # Its modules may remember another run.
+                    runner.retire_worker()
+                arguments = scenario.stream, scenario.forecasts.get(name), contest, seed
+                job = Job(recipe, contest.limits, seed, _simulate, arguments, slack=math.inf)
+                finished = runner.run(job, progress)
+                if finished.error and finished.was_stopped:
+                    cycle = min(finished.progress + 1, count)
+                    raise MethodError(f"cycle {cycle}: {recipe.label} failed: {finished.error}")
+                if finished.error:
+                    raise finished.error
+                progress(count)
+                tables.append(
+                    finished.value.assign(seed=draw) if contest.seeds > 1 else finished.value
+                )
+    runs = [
+        Run(recipe.label, name, pd.concat(tables[n :: len(pairs)], ignore_index=True))
+        for n, (recipe, name) in enumerate(pairs)
+    ]
+    return runs, _notes(study, contest, first, policies)
 
 
 def _simulate(
-    method: Method,
-    scenario: Scenario,
-    room: int,
-    forecast: str,
-    optimum: bool,
-    time_limit: float | None,
-    seed: int,
+    method: Method, stream: Stream, forecast: Forecast | None, contest: Contest, seed: int
 ) -> pd.DataFrame:
     """In the worker."""
-    return simulate(
-        scenario.requests,
-        scenario.cycles,
-        room,
-        scenario.forecasts.get(forecast),
-        method,
-        start=scenario.start,
-        optimum=optimum,
-        time_limit=time_limit,
-        seed=seed,
-        progress=report_progress,
-    ).cycles
+    settings = contest.optimum, contest.limits.time, seed
+    return cycle_table(stream, forecast, method, *settings, lambda at: report_progress(at.cycle))
 
 
-def _terms_of_reacting(study: Study) -> list[str]:
-    labels = [method.label for method in study.methods if method.name in POLICIES]
-    if not labels:
-        return []
-    terms = (
-        f"The caches of {' and '.join(labels)} use no forecast: they learn from the earlier "
-        "requests, and then react to each one. "
-    )
-    if study.update_budget:
-        terms += "Once a user's update budget is spent, its misses are served but not kept."
-    else:
-        terms += "Each miss is kept, and counts as a file replaced."
-    return [terms]
+def _forecast_names(study: Study, contest: Contest, any_plans: bool) -> list[str]:
+    available = replay.FORECASTS if study.log else synthetic.FORECASTS
+    for name in (name for name in contest.demand if name not in available):
+        raise InputError(
+            f"--demand {name} does not apply here; choose from {', '.join(available)}."
+        )
+    return list(dict.fromkeys(contest.demand or available)) * any_plans
+
+
+def _notes(study: Study, contest: Contest, scenario: Scenario, policies: list[str]) -> list[str]:
+    stream, methods = scenario.stream, contest.methods
+    subject = methods[0].label if len(methods) == 1 else f"each of {len(methods)} methods"
+    sizes = stream.file_size
+    library = "" if sizes is None else f" whose sizes add up to {sizes.sum():,},"
+    lengths = ", ".join(map(_span, study.cycle_length))
+    notes = [
+        f"{len(stream.cycles)} cycles of {subject} for {stream.n_users} users, {stream.n_files} "
+        f"files{library} and caches of {stream.cache_size[0]:,}, with "
+        f"{'the same ' * (len(methods) > 1)}{stream.firsts[-1] - stream.firsts[0]:,} requests.",
+        f"Cycles last {lengths}, and habits repeat every {_span(study.period)}.",
+        *scenario.notes,
+    ]
+    if study.cold_start:
+        notes.append("The start is cold: no request comes before the first cycle.")
+    if contest.seeds > 1:
+        varies = "The log stays as it is" if study.log else "Each draws about as many requests anew"
+        covered = "the methods' random choices" if study.log else "the traffic and those choices"
+        notes.append(
+            f"There are {contest.seeds} seeds. {varies}, and each gives the methods other random "
+            f"choices. So the 95% intervals cover {covered}, on this one network."
+        )
+    if policies:
+        terms = f"The caches of {' and '.join(policies)} use no forecast: they learn from the "
+        terms += "requests that have been served. Each file that enters a cache counts as replaced"
+        notes.append(terms + ", and against the update budget" * bool(study.update_budget) + ".")
+    return notes
 
 
 def _span(seconds: float) -> str:

@@ -1,6 +1,8 @@
 """A scenario of Poisson requests with a daily rhythm."""
 
 import math
+from collections.abc import Sequence
+from itertools import cycle, islice
 
 from caching_opt.demand.arrivals import Arrivals
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
@@ -10,19 +12,15 @@ from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.draws import Draws
 from caching_opt.simulation.network import network_of
-from caching_opt.simulation.scenario import (
-    Scenario,
-    Study,
-    cycles_of,
-    forecast_names,
-    with_drawn_sizes,
-)
+from caching_opt.simulation.scenario import Scenario, Study, cycle_count, stream_of
+from caching_opt.solving.seeding import derived_seed
 
+FORECASTS = ("true", "estimated")
 _RANKINGS, _PHASES = 1, 101
 
 
-def synthetic(study: Study) -> Scenario:
-    names = forecast_names(study, ["true", "estimated"])
+def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
+    """Each `draw` has requests of its own, from the same users with the same habits."""
     if study.learn:
         raise InputError(
             "--learn goes with --log; synthetic demand is learned over --history periods."
@@ -31,19 +29,21 @@ def synthetic(study: Study) -> Scenario:
     files, history = study.files or 100, study.history or 7
     users, delays = network_of(study, None)
     check_size(users, files)
-    cycles = cycles_of(study, delays, study.period, users, files)
+    duration = sum(islice(cycle(study.cycle_length), cycle_count(study, study.period, users)))
     zipf = number(0.8 if study.zipf is None else study.zipf, "--zipf", least=0)
     volume = number(1000 if study.requests is None else study.requests, "--requests", positive=True)
     shares = zipf_demand(
         users, files, zipf, study.popularity or "independent", Draws(study.seed, _RANKINGS)
     )
     arrivals = Arrivals(volume * shares, study.period, Draws(study.seed, _PHASES).uniform(users))
-    periods = history + math.ceil(sum(cycle.length for cycle in cycles) / study.period)
     forecasts: dict[str, Forecast] = {
         "true": lambda _, begin, end: arrivals.expected(begin, end),
         "estimated": kernel_forecast(study.period, history),
     }
+    before = 0 if study.cold_start else history
+    # A generator made from the seed itself, as a policy's would be, draws the first period.
+    seed = derived_seed(study.seed, draw, 3) if draw or study.cold_start else study.seed
+    requests = arrivals.sample(before + math.ceil(duration / study.period), seed)
+    stream = stream_of(study, requests, before * study.period, delays, study.period)
     notes = [f"Estimates rest on the last {history} period(s)."] * ("estimated" in names)
-    chosen = {name: forecasts[name] for name in names}
-    requests = with_drawn_sizes(study, arrivals.sample(periods, study.seed))
-    return Scenario(requests, history * study.period, cycles, chosen, notes)
+    return Scenario(stream, {name: forecasts[name] for name in names}, notes)

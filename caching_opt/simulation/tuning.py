@@ -1,16 +1,17 @@
 """Choosing each estimator's settings on the past of a log."""
 
 import math
-from collections.abc import Callable, Sequence
+from dataclasses import replace
 from itertools import accumulate, product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
-from caching_opt.problem.requests import Requests
-from caching_opt.simulation.cycles import Cycle, mean_over_requests, simulate
+from caching_opt.online.stream import Stream
+from caching_opt.simulation.cycles import cycle_table, mean_over_requests
+from caching_opt.simulation.scenario import Show
 
 _HISTORIES = (1, 3, 7, 14, 28)
 # In cycles.
@@ -25,22 +26,16 @@ class Tuned(NamedTuple):
 
 
 def tuned_forecasts(
-    past: Requests,
-    now: float,
-    cycles: Sequence[Cycle],
-    cache_size: Any,
-    period: float,
-    history: int | None,
-    show: Callable[[int, int, str], None],
+    stream: Stream, period: float, history: int | None, show: Show
 ) -> dict[str, Tuned]:
-    """The paper's forecast and the pooled one, each with the settings that did best before `now`.
+    """The paper's forecast and the pooled one, each with the settings that did best on the past.
 
-    The trial replays the end of the `past`, at most half of it, with the greedy in the first
-    cycle's network.
+    The trial replays the end of that past, at most half of it, with the greedy in the first
+    cycle's network. From a cold start, the middle settings are taken.
     """
-    lengths = [cycle.length for cycle in cycles[:_MOST_TRIAL_CYCLES]]
+    now, first = stream.start, stream.cycles[0]
+    lengths = [cycle.length for cycle in stream.cycles[:_MOST_TRIAL_CYCLES]]
     lengths = lengths[: max(sum(total <= now / 2 for total in accumulate(lengths)), 1)]
-    trial = [Cycle(length, cycles[0].delay, cycles[0].update_budget) for length in lengths]
     unit = float(np.mean(lengths))
     candidates = {
         "estimated": [
@@ -55,12 +50,18 @@ def tuned_forecasts(
             for life, pooling in product(_HALF_LIVES, _POOLINGS)
         ],
     }
+    if not now:
+        return {name: options[len(options) // 2] for name, options in candidates.items()}
+    cycles = [replace(first, length=length) for length in lengths]
+    trial = Stream(
+        stream.requests.between(-np.inf, now), cycles, stream.cache_size, start=now - sum(lengths)
+    )
     best, done, total = {}, 0, sum(map(len, candidates.values()))
     for name, options in candidates.items():
         delays = []
         for option in options:
-            run = simulate(past, trial, cache_size, option.forecast, start=now - sum(lengths))
-            delays.append(np.nan_to_num(mean_over_requests(run.cycles, "realised_delay")))
+            table = cycle_table(trial, option.forecast, "greedy", False, None, 0, None)
+            delays.append(np.nan_to_num(mean_over_requests(table, "realised_delay")))
             show(done := done + 1, total, "choosing settings on the past")
         best[name] = options[int(np.argmin(delays))]
     return best

@@ -6,9 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple, Self
 
 from caching_opt.problem.errors import InputError, located
-from caching_opt.solving.options import Parameters, checked_options, parameters_of
-from caching_opt.solving.recipe import Recipe, read_recipe
-from caching_opt.solving.registry import POLICIES
+from caching_opt.problem.fields import show
+from caching_opt.solving.options import Parameters, checked_options, is_policy, parameters_of
+from caching_opt.solving.recipe import Recipe, name_of, read_recipe
 
 
 class Traits(NamedTuple):
@@ -16,6 +16,7 @@ class Traits(NamedTuple):
 
     parameters: frozenset[str]
     options: dict[str, Any]
+    is_policy: bool
 
 
 @dataclass(frozen=True)
@@ -28,13 +29,13 @@ class Method:
     options: dict[str, Any]
     built_in: bool
 
-    @property
+    @cached_property
     def is_policy(self) -> bool:
-        return self.built_in and self.name in POLICIES
+        return is_policy(self.function)
 
     def for_instances(self) -> Self:
         if self.is_policy:
-            raise InputError(f"{self.name} reacts to requests, so it is for simulate only.")
+            raise needs_a_stream(self.label)
         return self
 
     @cached_property
@@ -43,7 +44,7 @@ class Method:
 
     @property
     def traits(self) -> Traits:
-        return Traits(frozenset(self.parameters), self.options)
+        return Traits(frozenset(self.parameters), self.options, self.is_policy)
 
 
 def find_method(method: Any, **options: Any) -> Method:
@@ -56,11 +57,26 @@ def find_method(method: Any, **options: Any) -> Method:
         label, name, function = method.label, method.name, method.load()
         options = method.options | options
     elif callable(method):
-        label = name = getattr(method, "__name__", type(method).__name__)
+        label = name = name_of(method)
         function = method
     else:
-        raise InputError(f"a method is a name or a function, not a {type(method).__name__}.")
+        raise not_a_method(method)
     with located(label if name == "function" else name):
         options = checked_options(function, options)
     built_in = isinstance(method, Recipe) and method.kind == "built-in"
     return Method(label, name, function, options, built_in)
+
+
+def needs_a_stream(label: str) -> InputError:
+    return InputError(
+        f"{label} is a policy, which reacts to requests, so it cannot solve an instance. Give it "
+        "to simulate, or to bench with streams, such as the suite online."
+    )
+
+
+def not_a_method(value: object) -> InputError:
+    if is_policy(kind := type(value)):
+        return InputError(
+            f"give the class {kind.__name__} itself, so that each run makes its own object."
+        )
+    return InputError(f"a method is a name or a function, not {show(value)}.")

@@ -8,6 +8,7 @@ import types
 import typing
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from itertools import product
 from typing import Any, Literal
 
@@ -21,6 +22,8 @@ _WORDS = {"true": True, "false": False, "none": None}
 _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: "text"}
 # What every method is offered. It gets those that its signature names.
 OFFERED = ("seed", "time_limit", "gap", "threads", "progress")
+NO_OPTIONS = ("progress", "submit", "network")
+_ACTIONS = ("place", "request", "react")
 MAX_SWEEP = 1000
 
 
@@ -86,16 +89,25 @@ def labelled_sweep(label: str | None, spec: str) -> list[tuple[str, str]]:
     return found
 
 
+def is_policy(function: Callable[..., Any]) -> bool:
+    """A class whose objects act before each cycle, or after each request."""
+    kind = function.func if isinstance(function, partial) else function
+    return isinstance(kind, type) and any(hasattr(kind, name) for name in _ACTIONS)
+
+
 def parameters_of(function: Callable[..., Any]) -> tuple[Parameters, bool]:
-    """The named parameters after the instance, and whether any other name is accepted."""
+    """The named parameters, after a method's instance, and whether any other name is accepted."""
+    skipped = 0 if is_policy(function) else 1
     try:
         signature = inspect.signature(function)
-        signature.bind_partial(None)
+        signature.bind_partial(*[None] * skipped)
     except (TypeError, ValueError):
+        if isinstance(function, type):
+            raise InputError("a policy's class needs a method named place or request.") from None
         raise InputError("a method must take the instance as its first argument.") from None
     with suppress(Exception):  # Annotations may name what exists only for a type checker.
         signature = inspect.signature(function, eval_str=True)
-    rest = list(signature.parameters.values())[1:]
+    rest = list(signature.parameters.values())[skipped:]
     named = {parameter.name: parameter for parameter in rest if parameter.kind in _NAMED}
     return named, any(parameter.kind is parameter.VAR_KEYWORD for parameter in rest)
 
@@ -103,17 +115,18 @@ def parameters_of(function: Callable[..., Any]) -> tuple[Parameters, bool]:
 def checked_options(function: Callable[..., Any], options: dict[str, Any]) -> dict[str, Any]:
     """The options as values of the types that `function` asks for."""
     parameters, open_ended = parameters_of(function)
+    filled = ("network", "seed") if is_policy(function) else (*OFFERED, "submit")
     values = {}
     for key, value in options.items():
         if key not in parameters and not open_ended:
-            raise unknown(
-                "option", key, (name for name in parameters if name not in ("progress", "submit"))
-            )
+            raise unknown("option", key, (name for name in parameters if name not in NO_OPTIONS))
         values[key] = _convert(value, key, parameters.get(key)) if isinstance(value, str) else value
     for key, parameter in parameters.items():
-        if parameter.default is parameter.empty and key not in (*values, *OFFERED, "submit"):
+        if parameter.default is parameter.empty and key not in (*values, *filled):
             raise InputError(f"the option {key} has no default; give it as [{key}=...].")
-    return values | checked_limits({key: values[key] for key in OFFERED if key in values})
+    return values | checked_limits(
+        {key: values[key] for key in OFFERED if key in values and key in filled}
+    )
 
 
 def checked_limits(limits: dict[str, Any]) -> dict[str, Any]:

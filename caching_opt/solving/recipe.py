@@ -231,7 +231,7 @@ def _package_hash() -> str:
     package = Path(__file__).parents[1]
     paths = [
         path
-        for part in ("runtime", "problem", "engine", "kit", "methods", "solving")
+        for part in ("runtime", "problem", "engine", "kit", "methods", "solving", "online")
         for path in (package / part).rglob("*.py")
     ]
     return _hash(

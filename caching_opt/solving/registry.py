@@ -18,8 +18,30 @@ _HOMES = {
 BUILT_IN = {name: f"caching_opt.methods.{home}" for name, home in _HOMES.items()}
 
 # These act on a stream of requests, not on an instance.
-POLICIES = {name: f"caching_opt.simulation.reactive:{name}" for name in ("lru", "lfu")}
+_POLICY_HOMES = {
+    "fifo": "reactive:Fifo",
+    "random": "reactive:Random",
+    "lru": "reactive:Lru",
+    "lfu": "reactive:Lfu",
+    "multi-lru": "reactive:MultiLru",
+    "lazy-lru": "reactive:LazyLru",
+    "qlru-delta": "reactive:QlruDelta",
+    "ftl": "leaders:Ftl",
+    "ftpl": "leaders:Ftpl",
+    "oga": "gradient:Oga",
+    "adaptive": "adaptive:Adaptive",
+}
+POLICIES = {name: f"caching_opt.online.policies.{home}" for name, home in _POLICY_HOMES.items()}
 
 CERTIFYING = ("lagrangian", "exact")
 # The others use their seed only to break ties, so a benchmark runs them once.
-RANDOM = {"probabilistic", "annealing"}
+RANDOM = {
+    "probabilistic",
+    "annealing",
+    "random",
+    "multi-lru",
+    "lazy-lru",
+    "qlru-delta",
+    "ftpl",
+    "oga",
+}

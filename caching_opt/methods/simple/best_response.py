@@ -1,6 +1,7 @@
 """The `best-response` method."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -31,7 +32,7 @@ def best_response(
                     if is_first:  # Those that never had a turn must hold something.
                         ledger.held[k:] = naive(instance)[k:]
                     break
-                changed |= _respond(limits, ledger, k, is_first)
+                changed |= respond(limits, ledger, k)
             if submit and (changed or is_first):
                 submit(ledger.held.copy())
             is_first = False
@@ -40,12 +41,16 @@ def best_response(
     return Answer(ledger.held, message=message, interrupted=clock.interrupted)
 
 
-def _respond(limits: CacheLimits, ledger: Ledger, k: int, is_empty: bool) -> bool:
-    """Give k its best cache. Files do not affect each other, so their gains add up exactly."""
-    (gains,) = gains_of(ledger, k, k + 1)
+def respond(limits: CacheLimits, ledger: Ledger, k: int, favour: Any = 1.0) -> bool:
+    """Give k its best cache, with each file's gain times `favour`. Returns whether it changed.
+
+    Files do not affect each other, so their gains add up exactly.
+    """
+    gains = gains_of(ledger, k, k + 1)[0] * favour
     cache, held = best_cache(limits, k, ledger.is_new[k], gains), ledger.held[k]
     drops, adds = np.flatnonzero(held & ~cache), np.flatnonzero(cache & ~held)
-    if not is_empty and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
+    must_fill = len(adds) > len(drops) and not limits.is_sized
+    if not must_fill and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
         return False
     for j in drops.tolist():
         move(k, j, NO_FILE, ledger[:])

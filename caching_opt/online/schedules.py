@@ -6,12 +6,20 @@ from itertools import cycle
 
 import numpy as np
 
+from caching_opt.online.stream import Cycle
+from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.fields import number
 from caching_opt.radio.cell import Channel
 from caching_opt.radio.draws import Draws
-from caching_opt.simulation.cycles import Cycle
 
 _STEPS = 100
+# Where users move, each cycle's delays are kept.
+_MAX_BYTES = 4 * 10**9
+
+
+def check_cycles(count: int, moving_users: int, most: int) -> None:
+    if count > (limit := min(most, _MAX_BYTES // max(16 * moving_users**2, 1))):
+        raise TooLargeError(f"the limit here is {limit:,} cycles; use longer cycles, or fewer.")
 
 
 def moving_delays(

@@ -1,0 +1,68 @@
+"""What a plan stores about each instance or stream, so that a report needs neither."""
+
+import numpy as np
+
+from caching_opt.harness.record import stream_fields
+from caching_opt.harness.store import Record
+from caching_opt.harness.suite import Entry
+from caching_opt.online.hindsight import static_totals
+from caching_opt.online.stream import Stream
+from caching_opt.problem.delay import shares
+from caching_opt.problem.errors import InputError, located
+from caching_opt.problem.fields import file_sets
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of
+
+
+def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
+    arguments = entry.source if isinstance(entry.source, dict) else {}
+    if isinstance(problem, Instance):
+        meta, limits, more = problem.meta or {}, limits_of(problem), {}
+        room, budget = limits.room, None if problem.update_budget is None else limits.budget
+    else:
+        if not (requests := problem.firsts[-1] - problem.firsts[0]):
+            raise InputError(f"{entry.name}: no request falls within its cycles; check its start.")
+        meta, more = (
+            {"family": entry.name} | arguments,
+            {"stream_requests": requests, "draw": entry.draw},
+        )
+        room, budget = problem.cache_size, problem.cycles[0].update_budget
+    return more | {
+        "instance": entry.name,
+        "family": entry.family or str(meta.get("family", "files")),
+        "digest": problem.digest,
+        "users": problem.n_users,
+        "files": problem.n_files,
+        "cache_size": float(np.mean(room)),
+        "update_budget": None if budget is None else float(budget.mean()),
+        **{key: _scalar(meta.get(key)) for key in ("setting", "popularity", "zipf")},
+        "layout_seed": _scalar(meta.get("seed")),
+        "address": entry.address,
+        "swept": list(entry.swept),
+        "paired": entry.paired,
+        "arguments": {
+            key: str(value) if isinstance(value, list) else value
+            for key, value in arguments.items()
+            if key != "seed"
+        },
+    }
+
+
+def known_facts(entry: Entry, problem: Instance | Stream, known: Record) -> Record:
+    """From a stored reference."""
+    facts = {"best": known["best"], "bound": known["bound"]}
+    if known.get("placement") is None or not (entry.paired or entry.is_stream):
+        return facts
+    with located(f"the reference of {entry.name}"):
+        held = file_sets(known["placement"], "placement", problem.n_users, problem.n_files)
+        if isinstance(problem, Instance):
+            return facts | {"best_hit_ratio": 1 - shares(problem, held)["base_station"]}
+        static = stream_fields(problem, static_totals(problem, held))
+    return facts | {
+        "best_hit_ratio": 1 - static["base_station"],
+        "best_by_cycle": static["by_cycle"],
+    }
+
+
+def _scalar(value: object) -> object:
+    return value if isinstance(value, str | int | float) else None

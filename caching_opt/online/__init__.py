@@ -1,0 +1,1 @@
+"""Streams of requests, the policies that meet them, and regret."""

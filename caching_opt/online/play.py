@@ -1,0 +1,155 @@
+"""The one engine: a policy of any kind, from the first cycle of a stream to the last."""
+
+import math
+import traceback
+from collections.abc import Callable
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from caching_opt.online.playback import NO_MOVES, Playback
+from caching_opt.online.policies.planner import Planner
+from caching_opt.online.reacting import OwnReactor, Reactor
+from caching_opt.online.stream import Stream
+from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
+from caching_opt.problem.requests import Requests
+from caching_opt.runtime.clock import Stopwatch
+from caching_opt.solving.journal import NO_ANSWER
+from caching_opt.solving.limits import time_limited
+from caching_opt.solving.lookup import Method
+
+# Requests are met in batches, so that memory stays flat and Ctrl-C is heard.
+_LEAST_BATCH, _MOST_BATCH = 1000, 2**16
+_PACKAGE = str(Path(__file__).parents[1])
+
+
+class Played(NamedTuple):
+    """For each cycle: the playback's totals, and the seconds in `place`, if the policy has one."""
+
+    totals: np.ndarray
+    seconds: np.ndarray
+    policy: Any
+
+
+def play(
+    stream: Stream,
+    method: Method,
+    seed: int,
+    time_limit: float | None = None,
+    after_cycle: Callable[[Playback], None] | None = None,
+) -> Played:
+    """Under the runner, `time_limit` holds for each call, and for each batch of requests."""
+    playback, seconds = Playback(stream), np.full(len(stream.cycles), math.nan)
+    run, when = _Run(playback, method, time_limit), "before cycle 1"
+    try:
+        run.start(seed)
+        for n in range(len(stream.cycles)):
+            when = f"cycle {n + 1}"
+            seconds[n] = run.place()
+            run.meet(stream.firsts[n], stream.firsts[n + 1])
+            playback.end()
+            if after_cycle:
+                after_cycle(playback)
+    except CachingOptError as error:
+        raise type(error)(f"{when}: {error}") from error.__cause__
+    return Played(playback.totals, seconds, run.policy)
+
+
+class _Run:
+    def __init__(self, playback: Playback, method: Method, time_limit: float | None) -> None:
+        self._playback, self._method, self._limit = playback, method, time_limit
+        self._requests, self._watch = playback.stream.requests, Stopwatch()
+        self._batch = int(np.clip(np.diff(playback.stream.firsts).max(), _LEAST_BATCH, _MOST_BATCH))
+        self._scratch = np.empty(self._batch), np.empty(self._batch, np.int32)
+        self.policy: Any = None
+
+    def start(self, seed: int) -> None:
+        """Make the policy, and let it learn from the requests before the first cycle."""
+        playback, method = self._playback, self._method
+        network = playback.network()
+        offered = {"network": network, "seed": seed}
+        arguments = {key: offered[key] for key in offered if key in method.parameters}
+        self.policy = policy = self._call(lambda: method.function(**arguments | method.options))
+        self._place, self._observe = (
+            getattr(policy, "place", None),
+            getattr(policy, "observe", None),
+        )
+        self._reactor = policy if isinstance(policy, Reactor) else None
+        if hasattr(policy, "request"):
+            self._reactor = OwnReactor(policy.request, network)
+        if past := playback.stream.firsts[0]:
+            playback.begin(within_budget=False)
+            self.meet(0, past)
+            # What the past left in the caches is fetched in the first cycle, as a planner's is.
+            playback.place(network.previous)
+            playback.begin()
+            if self._reactor:
+                playback.place(self._reactor.trimmed(playback.budget_left))
+
+    def place(self) -> float:
+        if not self._place:
+            return math.nan
+        network, started = self._playback.network(), self._watch.seconds()
+        placement = self._call(self._place, network)
+        seconds = self._watch.seconds() - started
+        if getattr(placement, "placement", placement) is None:
+            cause = getattr(placement, "message", None) or NO_ANSWER.replace("the method", "place")
+            raise MethodError(f"{self._method.label} failed: {cause}")
+        try:
+            self._playback.place(placement)
+        except CachingOptError as error:
+            raise self._refused(error) from None
+        return seconds
+
+    def meet(self, first: int, stop: int) -> None:
+        requests, at = self._requests, first
+        delay, source = self._scratch
+        if self._observe:
+            delay, source = np.empty(stop - first), np.empty(stop - first, np.int32)
+        while at < stop:
+            count, moves = min(self._batch, stop - at), NO_MOVES
+            if self._reactor:
+                batch = requests.user[at : at + count], requests.file[at : at + count]
+                count, moves = self._call(self._reactor.react, self._playback, *batch)
+            into = slice(at - first, at - first + count) if self._observe else slice(count)
+            try:
+                self._playback.serve(at, delay[into], source[into], moves)
+            except InfeasibleError as error:
+                raise self._refused(error) from None
+            at += count
+        if self._observe:
+            self._call(self._observe, served(requests, first, delay, source))
+
+    def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
+        if isinstance(self.policy, Planner):  # It holds its method to the limit, and reports on it.
+            return function(*arguments)
+        try:
+            with nullcontext() if self._limit is None else time_limited(self._limit):
+                return function(*arguments)
+        except (Exception, SystemExit) as error:
+            if self._method.built_in and isinstance(error, InputError):
+                raise
+            kind = InfeasibleError if isinstance(error, InfeasibleError) else MethodError
+            raise kind(f"{self._method.label} failed: {_traceback(error)}") from error
+
+    def _refused(self, error: CachingOptError) -> CachingOptError:
+        if isinstance(error, InfeasibleError):
+            return InfeasibleError(f"{self._method.label} made an infeasible move: {error}")
+        return MethodError(f"{self._method.label} gave a malformed answer: {error}")
+
+
+def served(requests: Requests, first: int, delay: np.ndarray, source: np.ndarray) -> Requests:
+    """Copies, for through a view a policy could reach the requests to come."""
+    part = slice(first, first + len(delay))
+    time, user, file = (each[part].copy() for each in (requests.time, requests.user, requests.file))
+    return requests._with(time=time, user=user, file=file, delay=delay, source=source)
+
+
+def _traceback(error: BaseException) -> str:
+    """From the user's first frame on."""
+    frames = error.__traceback__
+    while frames and frames.tb_frame.f_code.co_filename.startswith(_PACKAGE):
+        frames = frames.tb_next
+    return "".join(traceback.format_exception(type(error), error, frames)).strip()

@@ -1,0 +1,1 @@
+"""The built-in policies. To add one, write its class and list it in `solving/registry.py`."""

@@ -1,0 +1,138 @@
+"""Requests in time, cut into cycles. A stream is to a policy what an instance is to a method."""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass, replace
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from caching_opt.problem import fields
+from caching_opt.problem.errors import InputError, located
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.requests import Requests
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle:
+    """Its length, its N × N delays, and how much each user may newly fetch, if limited."""
+
+    length: float
+    delay: Any
+    update_budget: Any = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Stream:
+    """What a policy is run on. Validated and read-only.
+
+    Parameters
+    ----------
+    requests
+        Those before `start` are only learned from, and those after the last cycle are left out.
+    cycles
+        They follow each other from time `start`, when the caches are empty.
+    cache_size, file_size
+        As in `Instance`. Without `file_size`, the sizes of the `requests` count, if they have any.
+    """
+
+    requests: Requests
+    cycles: Sequence[Cycle]
+    cache_size: np.ndarray
+    _: KW_ONLY
+    start: float = 0.0
+    file_size: np.ndarray | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        requests, cycles = self.requests, self.cycles
+        if not isinstance(requests, Requests):
+            raise InputError(f"requests must be Requests, not a {type(requests).__name__}.")
+        is_list = isinstance(cycles, Sequence) and len(cycles) > 0
+        if not (is_list and all(isinstance(cycle, Cycle) for cycle in cycles)):
+            raise InputError("cycles must be a list of one Cycle or more.")
+        if not isinstance(self.name, str | None):
+            raise InputError(f"name: {fields.show(self.name)} is not text.")
+        if self.file_size is not None:
+            requests = replace(requests, file_size=self.file_size)
+        room = fields.per_user(self.cache_size, "cache_size", requests.shape[0])
+        if requests.file_size is not None:
+            fields.file_sizes(requests.file_size, requests.shape[1], room)
+        room.flags.writeable = False
+        self.__dict__.update(
+            requests=requests,
+            cycles=_checked(cycles, len(room)),
+            cache_size=room,
+            start=fields.number(self.start, "start"),
+            file_size=requests.file_size,
+        )
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return (
+            f"Stream({name}{self.n_users} users × {self.n_files} files, "
+            f"{self.firsts[-1] - self.firsts[0]:,} requests in {len(self.cycles):,} cycles)"
+        )
+
+    @property
+    def n_users(self) -> int:
+        return self.requests.shape[0]
+
+    @property
+    def n_files(self) -> int:
+        return self.requests.shape[1]
+
+    @cached_property
+    def edges(self) -> list[float]:
+        """When each cycle begins, and when the last one ends."""
+        return list(accumulate((cycle.length for cycle in self.cycles), initial=self.start))
+
+    @cached_property
+    def firsts(self) -> list[int]:
+        """For each of the `edges`, the number of requests before it."""
+        return np.searchsorted(self.requests.time, self.edges).tolist()
+
+    @cached_property
+    def digest(self) -> str:
+        """A hash of the numbers alone, the same on every machine."""
+        digest, numbers = hashlib.sha256(f"stream {self.requests.shape}".encode()), dict[int, int]()
+
+        def add(array: np.ndarray | None) -> None:
+            digest.update(str(None if array is None else array.shape).encode())
+            if array is not None:
+                digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
+
+        for column in (self.requests.time, self.requests.user, self.requests.file):
+            add(column[: self.firsts[-1]])
+        for array in (np.array(self.edges), self.cache_size, self.file_size):
+            add(array)
+        for cycle in self.cycles:
+            if id(cycle.delay) not in numbers:
+                add(cycle.delay)
+            digest.update(b"%d" % numbers.setdefault(id(cycle.delay), len(numbers)))
+            add(cycle.update_budget)
+        return digest.hexdigest()[:20]
+
+
+def _checked(cycles: Sequence[Cycle], users: int) -> tuple[Cycle, ...]:
+    """With read-only arrays. Cycles whose delays are equal share one array."""
+    given, by_id = list(cycles), dict[int, Cycle]()
+    tables, by_content = dict[int, np.ndarray](), dict[bytes, np.ndarray]()
+    budgets: dict[int, np.ndarray | None] = {id(None): None}
+    for number, cycle in enumerate(given, start=1):
+        if id(cycle) in by_id:
+            continue
+        with located(f"cycle {number}"):
+            length = fields.number(cycle.length, "length", positive=True)
+            if id(cycle.delay) not in tables:
+                table = Instance(np.ones((users, 1)), cycle.delay, np.zeros(users, int)).delay
+                tables[id(cycle.delay)] = by_content.setdefault(
+                    hashlib.sha256(table.data).digest(), table
+                )
+            if id(cycle.update_budget) not in budgets:
+                budget = fields.per_user(cycle.update_budget, "update_budget", users)
+                budgets[id(cycle.update_budget)], budget.flags.writeable = budget, False
+        by_id[id(cycle)] = Cycle(length, tables[id(cycle.delay)], budgets[id(cycle.update_budget)])
+    return tuple(by_id[id(cycle)] for cycle in given)

@@ -1,0 +1,230 @@
+"""The parts of a report that only streams have: regret, hits and fetches."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from caching_opt.harness.regret import hit_ratios, regret_curve
+from caching_opt.harness.statistics import gaps_of
+from caching_opt.problem.intervals import half_width
+from caching_opt.report.canvas import (
+    YARDSTICK,
+    add_legend,
+    label,
+    new_figure,
+    plain_log_ticks,
+    styled,
+)
+from caching_opt.report.document import Picture, Table, count, percent, seconds, unused_name
+from caching_opt.report.figures import Styles, marked
+from caching_opt.report.tables import mean_gap, with_note
+
+CAPTIONS = {
+    "best static": "Policies against the best static placement in hindsight, which is proven.",
+    "static bound": "Policies against a lower bound for static placements. The best one is not "
+    "proven here, so the true gaps and regrets may be smaller.",
+    "zero": "Streams whose reference is 0, where a gap is 0 or infinite.",
+    "nothing": "Streams with no reference, and so no gaps.",
+}
+READING = [
+    "A policy learns only from requests that have been served. Its every move was checked, and "
+    "every request served, outside its own code. A method for instances plans each cycle on the "
+    "counts so far.",
+    "The reference is the one placement that would have been best for all of a stream's requests: "
+    "the optimum where that is proven to 1e-6, and otherwise a lower bound. It starts with full "
+    "caches, and no budget binds it. gap = (mean delay − reference) / reference, and regret is the "
+    "total delay less the reference's. A policy that follows changes can beat it, so both may be "
+    "below 0.",
+    "A fetch is a file that enters a cache. It costs no delay here, so read the two together.",
+    "Each draw of a generated stream's traffic counts as a stream. On any other stream, a policy's "
+    "seeds are averaged first. Intervals are Student-t intervals. Times are those of whole runs, "
+    "with the serving of requests, but without start-up, loading and compilation.",
+]
+_MOST_PANELS, _POINTS, _SPANS = 4, 200, 25
+
+
+def coverage(runs: pd.DataFrame) -> str:
+    """What the intervals and tests of this report say, and what they do not."""
+    drawn, fixed = (runs[runs.draw.notna() == is_drawn] for is_drawn in (True, False))
+    sentences = []
+    if len(drawn):
+        sentences.append(
+            f"{count(drawn.instance.nunique(), 'stream')} had the traffic drawn anew for each of "
+            f"{count(drawn.draw.nunique(), 'seed')}, alike for all policies, and each draw counts "
+            "as a stream. So intervals and tests cover the traffic and the policies' random "
+            "choices, on these networks alone."
+        )
+    if len(fixed):
+        sentences.append(
+            f"{count(fixed.instance.nunique(), 'stream')} had the same requests for every seed, so "
+            "each counts once, and a band there covers only a policy's random choices."
+        )
+    if runs.instance.nunique() > 1:
+        sentences.append(
+            "An interval over several streams also holds the differences between them."
+        )
+    return " ".join(sentences)
+
+
+def policy_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> Iterator[Table]:
+    """One for each kind of reference."""
+    for against, caption in CAPTIONS.items():
+        shown = pairs[pairs.against == against]
+        rows = [
+            [
+                "Policy",
+                "Streams",
+                "Failed",
+                "Mean gap",
+                "95% interval",
+                "Regret",
+                "Hit ratio",
+                "Fetches",
+                "Time",
+            ]
+        ]
+        for method in filter(set(shown.method).__contains__, methods):
+            gaps = gaps_of(own := shown[shown.method == method])
+            ends = percent(gaps.mean - gaps.margin), percent(gaps.mean + gaps.margin)
+            rows.append(
+                [
+                    *(method, str(gaps.instances), str(gaps.failed + gaps.fell_back)),
+                    mean_gap(gaps, shown.digest.nunique()),
+                    "–" if math.isnan(gaps.margin) else " to ".join(ends),
+                    *(_number(own.regret.mean()), percent(own.hit_ratio.mean())),
+                    *(_number(own.fetch_rate.mean()), seconds(gaps.seconds)),
+                ]
+            )
+        if len(rows) > 1:
+            caption += " Regret is a mean over streams, and fetches are for each request."
+            yield Table(f"policies-{against.replace(' ', '-')}", with_note(caption, rows), rows)
+
+
+def _number(value: float) -> str:
+    return (
+        "–" if math.isnan(value) else f"{value:z,.0f}" if abs(value) >= 999.5 else f"{value:z.3g}"
+    )
+
+
+class _Panel(NamedTuple):
+    """Streams of one family with as many cycles, and the runs of the policies that answered all."""
+
+    title: str
+    runs: pd.DataFrame
+    cycles: int
+    yardstick: str
+
+
+def stream_pictures(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
+    runs = runs.merge(pairs[["method", "digest", "cell", "answered"]])
+    runs = runs[runs.best_by_cycle.notna()]
+    panels = []
+    for (family, cycles), own in runs.groupby(
+        [runs.family, runs.best_by_cycle.map(lambda by: len(by["delay"]))], sort=False
+    ):
+        is_whole = own.groupby("method").answered.transform("all")
+        is_whole &= own.groupby("method").digest.transform("nunique") == own.digest.nunique()
+        is_part = (runs.family == family).sum() > len(own)
+        title = f"{family}, {count(cycles, 'cycle')}" if is_part else str(family)
+        if is_whole.any():
+            yardstick = "best static" if own.proven.all() else "static bound"
+            panels.append(_Panel(title, own[is_whole], cycles, yardstick))
+    taken: set[str] = set()
+    bands = " A curve is a mean over the family's streams, and its band a 95% interval."
+    bands += " A policy that failed on one of them is left out." * (not pairs.answered.all())
+    for name, caption, draw in (
+        ("regret", "Regret so far: the total delay less the reference's." + bands, _regret),
+        ("hit-ratio", f"The hit ratio in up to {_SPANS} spans of time." + bands, _hits),
+        (
+            "delay-against-fetches",
+            "Lower is faster, and further left is cheaper. Bars are 95% intervals.",
+            _fetches,
+        ),
+    ):
+        for first in range(0, len(panels), _MOST_PANELS):
+            figure = _figure(
+                panels[first : first + _MOST_PANELS], draw, styles, marked(styles, pairs)
+            )
+            yield Picture(unused_name(name, taken), caption, figure)
+
+
+@styled
+def _figure(
+    panels: list[_Panel], draw: Callable[..., Styles], styles: Styles, legend: Styles
+) -> Figure:
+    figure, all_axes = new_figure(len(panels), 2, height=3.6 if len(panels) == 1 else 2.7)
+    for axes, panel in zip(all_axes, panels, strict=True):
+        legend = legend | draw(axes, panel, styles)
+        axes.set_title(label(panel.title, 46))
+    add_legend(figure, legend)
+    return figure
+
+
+def _regret(axes: Any, panel: _Panel, styles: Styles) -> Styles:
+    at = np.unique(np.linspace(0, panel.cycles, _POINTS).round().astype(int))
+    _bands(axes, panel, styles, at, lambda run: np.r_[0, regret_curve(run)][at])
+    axes.axhline(0, **YARDSTICK)
+    axes.set_ylabel("regret")
+    return {panel.yardstick: YARDSTICK}
+
+
+def _hits(axes: Any, panel: _Panel, styles: Styles) -> Styles:
+    edges = np.unique(np.linspace(0, panel.cycles, _SPANS + 1).round().astype(int))
+    firsts, middles = edges[:-1], (edges[:-1] + edges[1:] + 1) / 2
+    _bands(axes, panel, styles, middles, lambda run: 100 * hit_ratios(run.by_cycle, firsts))
+    best = [hit_ratios(by, firsts) for by in panel.runs.drop_duplicates("digest").best_by_cycle]
+    axes.plot(middles, 100 * np.mean(best, axis=0), **YARDSTICK)
+    axes.set(ylabel="hit ratio (%)", ylim=np.clip(axes.get_ylim(), -1, 101))
+    return {"best static" if panel.yardstick == "best static" else "best known static": YARDSTICK}
+
+
+def _bands(
+    axes: Any, panel: _Panel, styles: Styles, x: np.ndarray, curve: Callable[[Any], np.ndarray]
+) -> None:
+    for number, (method, own) in enumerate(panel.runs.groupby("method", sort=False)):
+        mean, margin = _mean_and_margin(own, np.array([curve(run) for run in own.itertuples()]))
+        step, style = max(len(x) // 5, 1), styles[method]
+        axes.plot(x, mean, **style, markevery=((number + 1) * max(step // 6, 1) % step, step))
+        axes.fill_between(x, mean - margin, mean + margin, color=style["color"], alpha=0.15, lw=0)
+    axes.set_xlabel("cycle")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+
+
+def _fetches(axes: Any, panel: _Panel, styles: Styles) -> Styles:
+    rates = []
+    for method, own in panel.runs.groupby("method", sort=False):
+        points = np.array([own.fetches / own.stream_requests, own.mean_delay], float).T
+        (x, y), (across, up) = _mean_and_margin(own, points)
+        style = styles[method] | {"linestyle": "", "markersize": 6}
+        axes.errorbar(
+            x,
+            y,
+            np.nan_to_num(up),
+            np.nan_to_num([[min(x, across)], [across]]),
+            **style,
+            elinewidth=0.6,
+        )
+        rates.append(x)
+    axes.axhline(panel.runs.drop_duplicates("digest").reference.mean(), **YARDSTICK)
+    if min(rates) > 0 and max(rates) > 10 * min(rates):
+        axes.set(xscale="log", xlim=(min(rates) / 2, 2 * max(rates)))
+        plain_log_ticks(axes.xaxis)
+    else:
+        axes.set_xlim(left=0)
+    axes.set(xlabel="fetches for each request", ylabel="mean delay")
+    return {panel.yardstick: YARDSTICK}
+
+
+def _mean_and_margin(runs: pd.DataFrame, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of each column, with every stream counted once. For one stream alone, over its seeds."""
+    cells = None
+    if runs.digest.nunique() > 1:
+        numbers = pd.factorize(runs.digest)[0]
+        values = np.array([values[numbers == n].mean(axis=0) for n in range(numbers.max() + 1)])
+        cells = pd.factorize(runs.drop_duplicates("digest").cell)[0]
+    return values.mean(axis=0), np.array([half_width(column, cells) for column in values.T])
