@@ -20,7 +20,7 @@ TOTALS = ("delay", "own_cache", "neighbour", "base_station", "replaced", "most_r
 class _Caches(NamedTuple):
     holds: np.ndarray  # [j, k]
     copies: np.ndarray  # [j]
-    size: np.ndarray  # [j]
+    size: np.ndarray  # See `size_of`.
     capacity: np.ndarray
     used: np.ndarray
     budget_left: np.ndarray
@@ -36,8 +36,8 @@ class Playback:
         self.totals = np.zeros((len(stream.cycles), len(TOTALS)))
         self._caches = _Caches(
             np.zeros((files, users), bool),
-            np.zeros(files, np.int64),
-            np.ones(files, np.int64) if stream.file_size is None else stream.file_size.copy(),
+            np.zeros(files, np.int32),
+            sizes_for_kernels(stream.file_size),
             stream.cache_size.copy(),
             *np.zeros((3, users), np.int64),
         )
@@ -114,6 +114,16 @@ class Playback:
         return f"{who} fetches {fetched}, but its update budget is {self._budget[k]:,}."
 
 
+def sizes_for_kernels(file_size: np.ndarray | None) -> np.ndarray:
+    return np.ones(1, np.int64) if file_size is None else file_size.copy()
+
+
+@inlined_kernel
+def size_of(sizes: np.ndarray, j: int) -> int:
+    """One entry stands for equal sizes, which keeps a large library in the processor's cache."""
+    return sizes[j if len(sizes) > 1 else 0]
+
+
 def _copy(array: Any) -> Any:
     if array is not None:
         array = array.copy()
@@ -179,10 +189,10 @@ def _move(caches: _Caches, k: int, file: int) -> None:
     j, sign = (file, 1) if enters else (~file, -1)
     caches.holds[j, k] = enters
     caches.copies[j] += sign
-    caches.used[k] += sign * caches.size[j]
+    caches.used[k] += sign * size_of(caches.size, j)
     caches.fetched[k] += enters
     if enters and caches.budget_left[k] < UNLIMITED:
-        caches.budget_left[k] -= caches.size[j]
+        caches.budget_left[k] -= size_of(caches.size, j)
 
 
 @inlined_kernel

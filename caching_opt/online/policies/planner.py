@@ -98,7 +98,7 @@ class Planner:
         )
         method, seed = (
             self._naive if is_blank else self._method,
-            derived_seed(self._seed, network.cycle - 1),
+            derived_seed(self._seed, network.cycle - 1) if "seed" in self._method.parameters else 0,
         )
         result = answered(solve_once(instance, method, self._limit, seed))
         row = {"predicted_delay": math.nan if is_blank else result.mean_delay}

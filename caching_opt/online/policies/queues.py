@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.online.network import Network
-from caching_opt.online.playback import UNLIMITED
+from caching_opt.online.playback import UNLIMITED, size_of, sizes_for_kernels
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.seeds import next_seed
 
@@ -27,7 +27,7 @@ class Queues(NamedTuple):
     slot_of: np.ndarray  # [j, k]: 0 if k does not hold j.
     spare: np.ndarray
     most: np.ndarray  # [k]: how many files could fit.
-    size: np.ndarray  # [j]
+    size: np.ndarray
     capacity: np.ndarray
     free: np.ndarray
     budget_left: np.ndarray
@@ -40,8 +40,8 @@ class Queues(NamedTuple):
 
 def empty_queues(network: Network, seed: int, counts: bool, evicts_any: bool) -> Queues:
     users, files, room = network.n_users, network.n_files, network.cache_size
-    size = np.ones(files, np.int64) if network.file_size is None else network.file_size.copy()
-    most = np.searchsorted(np.sort(size).cumsum(), room, "right")
+    size = sizes_for_kernels(network.file_size)
+    most = np.searchsorted(np.sort(np.broadcast_to(size, files)).cumsum(), room, "right")
     chain = np.arange(most.max() + 1) + 1
     slots, runs = (
         np.zeros((users, len(chain), 4), np.int32),
@@ -76,7 +76,7 @@ def chance(queues: Queues) -> float:
 
 @inlined_kernel
 def may_admit(queues: Queues, k: int, j: int) -> bool:
-    return queues.size[j] <= min(queues.capacity[k], queues.budget_left[k])
+    return size_of(queues.size, j) <= min(queues.capacity[k], queues.budget_left[k])
 
 
 @inlined_kernel
@@ -89,12 +89,12 @@ def refresh(queues: Queues, k: int, j: int) -> None:
 @inlined_kernel
 def admit(queues: Queues, k: int, j: int, request: int) -> None:
     """Make room for file j, and take it in. It must be one that the cache `may_admit`."""
-    while queues.free[k] < queues.size[j]:
+    while queues.free[k] < size_of(queues.size, j):
         _note(queues, request, k, ~_evict(queues, k))
     _note(queues, request, k, j)
-    queues.free[k] -= queues.size[j]
+    queues.free[k] -= size_of(queues.size, j)
     if queues.budget_left[k] < UNLIMITED:
-        queues.budget_left[k] -= queues.size[j]
+        queues.budget_left[k] -= size_of(queues.size, j)
     slot = queues.slot_of[j, k] = queues.spare[k]
     queues.spare[k], queues.slots[k, slot, _FILE] = queues.slots[k, slot, _AFTER], j
     _join(queues, k, slot, 0, 1)
@@ -124,7 +124,7 @@ def _evict(queues: Queues, k: int) -> int:
     _leave(queues, k, slot)
     slots[slot, _FILE], slots[slot, _AFTER], queues.spare[k] = -1, queues.spare[k], slot
     queues.slot_of[gone, k] = 0
-    queues.free[k] += queues.size[gone]
+    queues.free[k] += size_of(queues.size, gone)
     return gone
 
 
