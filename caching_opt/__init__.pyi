@@ -30,6 +30,7 @@ from .problem.errors import InfeasibleError as InfeasibleError
 from .problem.errors import InputError as InputError
 from .problem.errors import MethodError as MethodError
 from .problem.instance import Instance as Instance
+from .problem.network import network as network
 from .problem.requests import Requests as Requests
 from .problem.result import Result as Result
 from .radio.link import expected_delay as expected_delay

@@ -25,9 +25,10 @@ def check(
 ) -> None:
     """Check a solution and recompute its delay, with no solver."""
     import caching_opt as co
-    from caching_opt.formats.arrays import read_npy
+    from caching_opt.formats.arrays import read_certificate
     from caching_opt.formats.hash_code import scores
     from caching_opt.formats.solution_file import load_solution
+    from caching_opt.problem.instance import stored_demand
     from caching_opt.problem.result import relative_gap
 
     instance = co.load(file)
@@ -40,7 +41,7 @@ def check(
     bound = None
     if certificate:
         with located(certificate):
-            bound = co.certified_bound(instance, read_npy(certificate))
+            bound = co.certified_bound(instance, read_certificate(certificate))
         claim = stated.get("lower_bound")
         if isinstance(claim, int | float) and claim > bound * (1 + 1e-9):
             note(
@@ -52,7 +53,7 @@ def check(
         {
             "feasible": "yes",
             "mean delay": delay,
-            "total delay": delay * float(instance.demand.sum()),
+            "total delay": delay * float(stored_demand(instance).sum()),
             "certified bound": bound,
             "certified gap": None if bound is None else percent(relative_gap(delay, bound)),
             "score": contest.get("score"),

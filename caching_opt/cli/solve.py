@@ -26,7 +26,10 @@ def solve(
         Path | None, typer.Option("--output", "-o", help="Write the result as JSON.")
     ] = None,
     certificate: Annotated[
-        Path | None, typer.Option(help="Save the multipliers behind the bound, as .npy.")
+        Path | None,
+        typer.Option(
+            help="Save the multipliers behind the bound, as .npy; .npz if they are sparse."
+        ),
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw the cell and the caches, as .png, .pdf or .svg.")
@@ -38,9 +41,10 @@ def solve(
     """Run one method on one instance."""
     import caching_opt as co
     from caching_opt.formats import hash_code
-    from caching_opt.formats.arrays import write_npy
+    from caching_opt.formats.arrays import write_certificate
     from caching_opt.formats.atomic import check_outputs, write_text
     from caching_opt.formats.solution_file import result_json
+    from caching_opt.problem.instance import is_large
     from caching_opt.problem.result import DEFAULT_GAP
     from caching_opt.solving.options import split_label, split_options
     from caching_opt.solving.registry import CERTIFYING
@@ -54,6 +58,10 @@ def solve(
 
         check_figure_path(plot)
     instance = co.load(file)
+    if certificate and is_large(instance) and certificate.suffix.lower() != ".npz":
+        raise InputError(
+            f"{certificate}: this instance's certificate is sparse, so it must end in .npz."
+        )
     endpoints = hash_code.endpoints_of(instance)
     if submission and not endpoints:
         raise InputError(f"--submission needs a Hash Code input, and {file} is not one.")
@@ -71,7 +79,7 @@ def solve(
     if certificate and result.certificate is None:
         note(f"warning: the run ended before it had a bound, so {certificate} is not written.")
     elif certificate and result.certificate is not None:
-        write_npy(certificate, result.certificate)
+        write_certificate(certificate, result.certificate)
     # A failure does not replace a stored solution.
     if output and (result.status != "failed" or not output.exists()):
         write_text(output, result_json(instance, result))

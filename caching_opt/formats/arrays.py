@@ -3,10 +3,11 @@
 import math
 import zipfile
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import numpy as np
 from numpy.lib import format as npy
+from scipy import sparse
 
 from caching_opt.formats.atomic import replacing
 from caching_opt.formats.binary import whole
@@ -21,9 +22,21 @@ def read_npy(path: Path) -> np.ndarray:
         return _read_array(stream)
 
 
-def write_npy(path: Path, array: np.ndarray) -> None:
+def write_certificate(path: Path, certificate: Any) -> None:
+    """A table as `.npy`, and a sparse matrix as SciPy's `.npz`."""
     with replacing(path) as scratch, scratch.open("wb") as stream:
-        np.save(stream, array)
+        (sparse.save_npz if sparse.issparse(certificate) else np.save)(stream, certificate)
+
+
+def read_certificate(path: Path) -> Any:
+    with path.open("rb") as stream:
+        if stream.read(2) != b"PK":
+            return read_npy(path)
+    read_npz(path)  # For its limits, which SciPy does not have.
+    with whole("SciPy sparse matrix"):
+        certificate = sparse.load_npz(path).tocsr(copy=False)
+        certificate.check_format(full_check=True)
+    return certificate
 
 
 def read_npz(path: Path) -> dict[str, np.ndarray]:

@@ -11,11 +11,12 @@ from caching_opt.formats.arrays import read_npz
 from caching_opt.formats.atomic import check_writable, replacing, write_text
 from caching_opt.formats.facility_location import parse_facility_location
 from caching_opt.formats.hash_code import is_input, parse_input
+from caching_opt.formats.listed import as_lists, from_lists
 from caching_opt.formats.text import MAX_TEXT_BYTES, check_depth, parse_json, read_text
-from caching_opt.formats.version import FORMAT, SIZED_FORMAT, check_format
+from caching_opt.formats.version import FORMAT, LISTED_FORMAT, SIZED_FORMAT, check_format
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import check_size, file_path
-from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.instance import Instance, check_instance, has_listed_links, is_large
 from caching_opt.problem.placement import file_lists
 
 _REQUIRED = ("demand", "delay", "cache_size")
@@ -43,23 +44,35 @@ def save(instance: Instance, path: str | PathLike[str]) -> None:
     """Write an instance as `.json` or `.npz`. Loading it gives the very same numbers."""
     check_instance(instance)
     check_instance_path(path := file_path(path))
-    keys: dict[str, Any] = {"format": FORMAT if instance.file_size is None else SIZED_FORMAT}
-    keys |= {key: getattr(instance, key) for key in _REQUIRED + _OPTIONAL}
-    keys = {key: value for key, value in keys.items() if value is not None}
+    keys = keys_of(instance, is_text=path.suffix.lower() == ".json")
     if path.suffix.lower() == ".npz":
         with replacing(path) as scratch, scratch.open("wb") as stream:
             keys["meta"] = json.dumps(instance.meta)
             np.savez(stream, **keys)
         return
     # The estimate spares the minutes and gigabytes that the text itself would take.
-    _check_bytes(path, 0.98 * (_json_bytes(instance.demand) + _json_bytes(instance.delay)))
-    keys["delay"] = np.where(np.isinf(instance.delay), np.array(None), instance.delay)
-    if instance.previous is not None:
+    arrays = (value for value in keys.values() if isinstance(value, np.ndarray) and value.size)
+    _check_bytes(path, 0.98 * sum(_json_bytes(array) for array in arrays if array.dtype == float))
+    if "delay" in keys:
+        keys["delay"] = np.where(np.isinf(instance.delay), np.array(None), instance.delay)
+    if "previous" in keys:
         keys["previous"] = file_lists(instance.previous)
     lines = [f'"{key}": {json.dumps(v, default=np.ndarray.tolist)}' for key, v in keys.items()]
     text = "{" + ",\n ".join(lines) + "}\n"
     _check_bytes(path, len(text))
     write_text(path, text)
+
+
+def keys_of(instance: Instance, is_text: bool = False) -> dict[str, Any]:
+    """In the oldest format that can hold it."""
+    numbers = instance.n_users * (instance.n_users + instance.n_files)
+    is_too_long = is_text and has_listed_links(instance) and numbers > MAX_JSON_NUMBERS
+    keys: dict[str, Any] = {"format": FORMAT if instance.file_size is None else SIZED_FORMAT}
+    names = [*_REQUIRED, *_OPTIONAL]
+    if is_large(instance) or is_too_long:
+        keys = {"format": LISTED_FORMAT} | as_lists(instance)
+        names = [name for name in names if name not in ("demand", "delay", "previous")]
+    return keys | {name: value for name in names if (value := getattr(instance, name)) is not None}
 
 
 def check_instance_path(path: Path) -> None:
@@ -104,9 +117,11 @@ def _npz_keys(path: Path) -> dict[str, Any]:
 def _from_keys(keys: Any, default_name: str) -> Instance:
     if not isinstance(keys, dict):
         raise InputError("an instance is a JSON object with demand, delay and cache_size.")
-    check_format(keys.pop("format", FORMAT))
+    check_format(version := keys.pop("format", FORMAT))
     if "placement" in keys:
         raise InputError("this is a solution, but an instance is needed here.")
+    if version == LISTED_FORMAT and "demand" not in keys:
+        keys = from_lists(keys)
     for key in keys:
         if key not in _REQUIRED + _OPTIONAL:
             raise unknown("key", key, (*_REQUIRED, *_OPTIONAL, "format"))

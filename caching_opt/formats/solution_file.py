@@ -11,9 +11,8 @@ from caching_opt.formats.hash_code import endpoints_of, parse_submission, scores
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.problem.errors import InputError, located
-from caching_opt.problem.fields import file_sets
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.placement import file_lists
+from caching_opt.problem.placement import caches_from, file_lists
 from caching_opt.problem.result import Result
 
 
@@ -47,4 +46,4 @@ def load_solution(path: Path, instance: Instance) -> tuple[np.ndarray, dict[str,
         if isinstance(caches, list):
             # MATLAB's jsonencode writes a list of one file as that file.
             caches = [[cache] if type(cache) is int else cache for cache in caches]
-        return file_sets(caches, "placement", instance.n_users, instance.n_files), keys
+        return caches_from(caches, instance.cache_size, instance.n_files), keys

@@ -9,9 +9,9 @@ from caching_opt.online.hindsight import static_totals
 from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import shares
 from caching_opt.problem.errors import InputError, located
-from caching_opt.problem.fields import file_sets
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
+from caching_opt.problem.placement import caches_from
 
 
 def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
@@ -54,7 +54,7 @@ def known_facts(entry: Entry, problem: Instance | Stream, known: Record) -> Reco
     if known.get("placement") is None or not (entry.paired or entry.is_stream):
         return facts
     with located(f"the reference of {entry.name}"):
-        held = file_sets(known["placement"], "placement", problem.n_users, problem.n_files)
+        held = caches_from(known["placement"], problem.cache_size, problem.n_files)
         if isinstance(problem, Instance):
             return facts | {"best_hit_ratio": 1 - shares(problem, held)["base_station"]}
         static = stream_fields(problem, static_totals(problem, held))

@@ -1,7 +1,7 @@
 """Opening a suite's instances by name, and the references stored for them."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from os import PathLike
 from typing import Any
 
@@ -12,9 +12,9 @@ from caching_opt.harness.references import read_references
 from caching_opt.harness.suite import Entry, gather, named_entry, shipped_suites
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError, UnknownKeyError, unknown
-from caching_opt.problem.fields import file_path, file_sets
-from caching_opt.problem.instance import Instance, check_instance
-from caching_opt.problem.placement import feasible_placement
+from caching_opt.problem.fields import file_path
+from caching_opt.problem.instance import Instance, changed, check_instance
+from caching_opt.problem.placement import caches_from, feasible_placement
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
 
 # The references of users' suites count once the suite has been opened in this process.
@@ -70,7 +70,9 @@ def suite(name: str | PathLike[str]) -> Mapping[str, Any]:
 
 def _built(entry: Entry) -> Any:
     instance = entry.load()
-    return instance if instance.name == entry.name else replace(instance, name=entry.name)
+    if instance.name == entry.name or entry.is_stream:
+        return instance
+    return changed(instance, name=entry.name)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +110,7 @@ def reference_of(instance: Instance | Stream, references: dict[str, dict]) -> Re
     caches, best, bound = known.get("placement"), known["best"], known["bound"]
     placement = None
     if caches is not None:
-        placement = file_sets(caches, "placement", instance.n_users, instance.n_files)
+        placement = caches_from(caches, instance.cache_size, instance.n_files)
         if isinstance(instance, Instance):
             feasible_placement(instance, placement)
     is_proven = bound * (1 - BOUND_TOLERANCE) <= best <= bound * (1 + DEFAULT_GAP)

@@ -8,7 +8,7 @@ from caching_opt.online.network import Network, Reach, reach_of
 from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
-from caching_opt.problem.fields import file_sets
+from caching_opt.problem.placement import caches_from
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 
 UNLIMITED = np.iinfo(np.int64).max
@@ -82,8 +82,7 @@ class Playback:
 
     def place(self, placement: Any) -> None:
         """Fill the caches anew. They need not be full."""
-        placement = getattr(placement, "placement", placement)  # A Result stands for its placement.
-        held = file_sets(placement, "placement", *self.stream.requests.shape)
+        held = caches_from(placement, self.stream.cache_size, self.stream.n_files)
         if (cache := _place(self._caches, held)) >= 0:
             raise InfeasibleError(self._breach(cache))
 

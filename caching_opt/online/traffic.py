@@ -10,7 +10,7 @@ from caching_opt.demand.zipf import MAX_REQUESTS
 from caching_opt.online.schedules import check_cycles, moving_delays
 from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
-from caching_opt.problem.fields import number, whole_number
+from caching_opt.problem.fields import check_size, number, whole_number
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.requests import Requests
 from caching_opt.radio.cell import cell_of
@@ -59,6 +59,7 @@ def generate_stream(
         So many more cycles come first, and are only learned from.
     """
     check_instance(instance)
+    check_size(instance.n_users, instance.n_files)
     if not isinstance(traffic, str) or traffic not in TRAFFIC:
         raise unknown("traffic", traffic, TRAFFIC)
     for key, value, kind in (("swaps", swaps, "drift"), ("days", days, "shots")):

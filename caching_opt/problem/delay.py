@@ -1,15 +1,17 @@
 """The one evaluator. It shares no code with the methods."""
 
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, has_listed_links, is_large
+from caching_opt.problem.lists import check_table, spans
 from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.sparsity import is_sparse, nonzeros
 
 BASE_STATION = -1
-_FEW_LINKS = 20_000
+_FEW_LINKS, _TERMS_AT_ONCE = 20_000, 2**21
 
 
 class DelayTables(NamedTuple):
@@ -40,23 +42,44 @@ def mean_delay(instance: Instance, held: np.ndarray) -> float:
 
 def _served(instance: Instance, held: np.ndarray) -> tuple[np.ndarray, ...]:
     """Each request's weight, delay and base-station delay, and whether its user holds the file."""
-    if not is_sparse(instance):
+    if not (is_sparse(instance) or has_listed_links(instance)):
         return instance.weights, delay_table(instance, held), instance.base_delay[:, None], held
     start, user, file, _, weights = nonzeros(instance)
-    base, own = instance.base_delay[user], held[user, file]
+    base, own = instance.base_delay[user], np.asarray(held[user, file])
     delay, counts = np.where(own, 0, base), np.diff(start)
+    if has_listed_links(instance):
+        _lower_over_links(instance, held, delay)
+        return weights, delay, base, own
     for k, cache in enumerate(held):
         if len(files := np.flatnonzero(cache)):
-            # The requests for those files, one run after another.
-            ends = np.cumsum(counts[files])
-            at = np.arange(ends[-1]) + np.repeat(start[files + 1] - ends, counts[files])
+            at = spans(start[files], counts[files])
             delay[at] = np.minimum(delay[at], instance.delay[user[at], k])
     return weights, delay, base, own
 
 
+def _lower_over_links(instance: Instance, held: Any, delay: np.ndarray) -> None:
+    """Look each link of each request up among the (file, holder) pairs."""
+    (_, user, file, _, _), links, (holder, held_file) = (
+        nonzeros(instance),
+        instance.links,
+        held.nonzero(),
+    )
+    pairs = np.append(np.sort(held_file.astype(np.int64) * instance.n_users + holder), -1)
+    counts = np.diff(links.indptr)[user] * np.isin(file, held_file)
+    edges = np.searchsorted(counts.cumsum(), np.arange(0, counts.sum(), _TERMS_AT_ONCE))
+    for first, stop in pairwise([*edges, len(user)]):
+        request = np.arange(first, stop).repeat(counts[first:stop])
+        link = spans(links.indptr[user[first:stop]], counts[first:stop])
+        pair = file[request] * instance.n_users + instance.caches[links.indices[link]]
+        is_held = pairs[np.searchsorted(pairs[:-1], pair)] == pair
+        np.minimum.at(delay, request[is_held], links.data[link[is_held]])
+
+
 def delay_tables(instance: Instance, placement: Any) -> DelayTables:
     """The tables D and S of a feasible placement."""
-    return tables_of(instance, feasible_placement(instance, placement))
+    held: Any = feasible_placement(instance, placement)
+    check_table("each of them", instance.n_users, instance.n_files, "Use evaluate.")
+    return tables_of(instance, held.toarray() if is_large(instance) else held)
 
 
 def tables_of(instance: Instance, held: np.ndarray) -> DelayTables:
@@ -74,7 +97,7 @@ def tables_of(instance: Instance, held: np.ndarray) -> DelayTables:
 def file_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
     """Each file's share of η."""
     weights, delay, _, _ = _served(instance, held)
-    if is_sparse(instance):
+    if weights.ndim == 1:
         return np.bincount(nonzeros(instance).file, weights * delay, instance.n_files)
     return np.einsum("ij,ij->j", weights, delay)
 

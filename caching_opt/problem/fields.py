@@ -1,7 +1,7 @@
 """Turning what a user passes into checked numbers and arrays."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from numbers import Integral, Real
 from os import PathLike
 from pathlib import Path
@@ -87,8 +87,25 @@ def per_user(value: Any, name: str, users: int) -> np.ndarray:
         return np.full(users, min(whole_number(value, name), _MAX_COUNT), np.int64)
     if len(value) != users:
         raise InputError(f"{name} has {len(value)} entries; give one number, or {users}.")
+    if (
+        isinstance(value, np.ndarray)
+        and value.dtype == np.int64
+        and value.ndim == 1
+        and (value >= 0).all()
+    ):
+        return np.minimum(value, _MAX_COUNT)
     counts = [min(whole_number(v, f"{name}[{i}]"), _MAX_COUNT) for i, v in enumerate(value)]
     return np.array(counts, np.int64)
+
+
+def numbers(value: Any, name: str) -> np.ndarray:
+    """A list of numbers, 0 or more."""
+    if isinstance(value, np.ndarray) and value.ndim == 1 and value.dtype.kind in "iuf":
+        refuse(
+            ~((value >= 0) & (value <= MAX_VALUE)), value, name, f"is not from 0 to {MAX_VALUE:g}"
+        )
+        return value + 0.0
+    return np.array([number(v, f"{name}[{i}]", least=0) for i, v in enumerate(value)]) + 0.0
 
 
 def file_sizes(value: Any, files: int, cache_size: np.ndarray) -> np.ndarray:
@@ -119,7 +136,13 @@ def is_sparse_matrix(value: Any) -> bool:
     return hasattr(value, "toarray") or has_gaps(value)
 
 
-def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray:
+def matrix(
+    value: Any,
+    name: str,
+    *,
+    missing: float | None = None,
+    check: Callable[[int, int], None] = check_size,
+) -> np.ndarray:
     """A fresh float64 copy, 0 or more everywhere. `None` entries become `missing`, if given."""
     if missing is not None and is_sparse_matrix(value):
         raise InputError(
@@ -131,7 +154,7 @@ def matrix(value: Any, name: str, *, missing: float | None = None) -> np.ndarray
     if not is_list(value) or not len(value) or not (is_plain or all(map(is_list, value))):
         raise InputError(f"{name} must be a list of rows, one for each user, not {show(value)}.")
     rows, columns = len(value), len(next(iter(value)))
-    check_size(rows, columns)
+    check(rows, columns)
     if is_plain:
         result = np.array(value, np.float64, order="C")
     else:
@@ -175,34 +198,44 @@ def refuse(wrong: np.ndarray, values: np.ndarray, name: str, cause: str) -> None
 def file_sets(value: Any, name: str, users: int, files: int) -> np.ndarray:
     """N lists of files, N × M booleans or a sparse 0/1 matrix, as a fresh boolean array."""
     value = _marks(value, name, (users, files)) if is_sparse_matrix(value) else dense(value)
-    if not is_list(value):
-        raise InputError(f"{name} must be {users} lists of files, not {show(value)}.")
-    if len(value) != users:
-        raise InputError(f"{name} has {len(value)} rows, but there are {users} users.")
+    check_rows(value, name, users)
     if isinstance(value, np.ndarray) and value.dtype == bool and value.shape == (users, files):
         return np.array(value, order="C")
     if (held := _plain_lists(value, files)) is not None:
         return held
     held = np.zeros((users, files), bool)
     for i, row in enumerate(value):
-        if hasattr(row, "toarray"):
-            row = _marks(row, f"{name}[{i}]", (1, files)[-row.ndim :]).ravel()
-        if not is_list(row):
-            raise InputError(f"{name}[{i}] must be a list of files, not {show(row)}.")
-        if len(row) and all(isinstance(cell, bool | np.bool_) for cell in row):
-            if len(row) != files:
-                raise InputError(f"{name}[{i}] has {len(row)} booleans for {files} files.")
-            held[i] = list(row)
-            continue
-        for cell in row:
-            j = whole_number(cell, f"{name}[{i}]")
-            if j >= files:
-                raise InputError(f"{name}[{i}]: no file {show(j)}; files are 0 to {files - 1}.")
-            if held[i, j]:
-                hint = " A 0/1 matrix must hold booleans." if len(row) == files and j < 2 else ""
-                raise InputError(f"{name}[{i}]: file {j} is repeated.{hint}")
-            held[i, j] = True
+        held[i, file_numbers(row, f"{name}[{i}]", files)] = True
     return held
+
+
+def check_rows(value: Any, name: str, users: int) -> None:
+    if not is_list(value):
+        raise InputError(f"{name} must be {users} lists of files, not {show(value)}.")
+    if len(value) != users:
+        raise InputError(f"{name} has {len(value)} rows, but there are {users} users.")
+
+
+def file_numbers(row: Any, place: str, files: int) -> np.ndarray:
+    """The files of one cache, from their numbers or from M booleans."""
+    if hasattr(row, "toarray"):
+        row = _marks(row, place, (1, files)[-row.ndim :]).ravel()
+    if not is_list(row):
+        raise InputError(f"{place} must be a list of files, not {show(row)}.")
+    is_marks = isinstance(row, np.ndarray) and row.dtype == bool and row.ndim == 1
+    if len(row) and (is_marks or all(isinstance(cell, bool | np.bool_) for cell in row)):
+        if len(row) != files:
+            raise InputError(f"{place} has {len(row)} booleans for {files} files.")
+        return np.flatnonzero(row if is_marks else list(row))
+    seen: dict[int, None] = {}
+    for cell in row:
+        if (j := whole_number(cell, place)) >= files:
+            raise InputError(f"{place}: no file {show(j)}; files are 0 to {files - 1}.")
+        if j in seen:
+            hint = " A 0/1 matrix must hold booleans." if len(row) == files and j < 2 else ""
+            raise InputError(f"{place}: file {j} is repeated.{hint}")
+        seen[j] = None
+    return np.array(list(seen), np.int64)
 
 
 def _plain_lists(rows: Any, files: int) -> np.ndarray | None:

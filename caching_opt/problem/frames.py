@@ -14,46 +14,63 @@ def by_label(arguments: dict[str, Any]) -> dict[str, Any]:
     if pandas is None:
         return arguments
 
-    def labels(value: Any, axis: int) -> list[str] | None:
-        if not isinstance(value, pandas.DataFrame | pandas.Series) or axis >= value.ndim:
-            return None
-        index = value.axes[axis]
-        is_default = isinstance(index, pandas.RangeIndex) and index.equals(
-            pandas.RangeIndex(len(index))
-        )
-        return None if is_default else [str(label) for label in index]
-
-    def ordered(name: str, value: Any, axis: int, wanted: list[str] | None) -> Any:
-        own = labels(value, axis)
-        if own is None or wanted is None:
-            return value
-        place = {label: n for n, label in enumerate(own)}
-        side = ("row", "column")[axis]
-        for label in (label for label in wanted if label not in place):
-            raise InputError(f'{name} has no {side} labelled "{label}".')
-        if len(own) != len(wanted):
-            raise InputError(
-                f"{name} has {len(own)} labelled {side}s, but {len(wanted)} are needed."
-            )
-        return value.take([place[label] for label in wanted], axis=axis)
-
     found = dict(arguments)
-    users = labels(found["demand"], 0) or labels(found["delay"], 0) or labels(found["delay"], 1)
-    files = labels(found["demand"], 1) or labels(found["file_size"], 0)
+    users = _labels(found["demand"], 0) or _labels(found["delay"], 0) or _labels(found["delay"], 1)
+    files = _labels(found["demand"], 1) or _labels(found["file_size"], 0)
     delay = found["delay"]
     if isinstance(delay, pandas.DataFrame) and len(set(delay.shape)) == 1:
         # Labels on one side of a square table hold for the other too.
         for axis in (0, 1):
-            if labels(delay, axis) is None:
+            if _labels(delay, axis) is None:
                 found["delay"] = delay = delay.set_axis(delay.axes[1 - axis], axis=axis)
     for name in ("delay", "cache_size", "previous", "update_budget"):
-        found[name] = ordered(name, found[name], 0, users)
-    found["delay"] = ordered("delay", found["delay"], 1, users)
-    found["previous"] = ordered("previous", found["previous"], 1, files)
-    found["file_size"] = ordered("file_size", found["file_size"], 0, files)
+        found[name] = _ordered(name, found[name], 0, users)
+    found["delay"] = _ordered("delay", found["delay"], 1, users)
+    found["previous"] = _ordered("previous", found["previous"], 1, files)
+    found["file_size"] = _ordered("file_size", found["file_size"], 0, files)
     for name, taken in (("users", users), ("files", files)):
         found[name] = taken if found[name] is None else found[name]
     return found
+
+
+def links_by_label(
+    demand: Any, links: Any, base_delay: Any, cache_size: Any
+) -> tuple[Any, Any, Any, dict[str, Any]]:
+    """The arguments of `network` after its demand, in that one's order, and the labels in them."""
+    users, caches = _labels(demand, 0) or _labels(links, 0), _labels(links, 1)
+    links, base_delay = (
+        _ordered("links", links, 0, users),
+        _ordered("base_delay", base_delay, 0, users),
+    )
+    if caches:
+        customers = users or [f"user {i}" for i in range(len(links))]
+        users = [*customers, *(f"cache {k}" if set(caches) & set(customers) else k for k in caches)]
+    labels = {"users": users, "files": _labels(demand, 1)}
+    return links, base_delay, _ordered("cache_size", cache_size, 0, caches), labels
+
+
+def _labels(value: Any, axis: int) -> list[str] | None:
+    pandas = sys.modules.get("pandas")
+    if not pandas or not isinstance(value, pandas.DataFrame | pandas.Series) or axis >= value.ndim:
+        return None
+    index = value.axes[axis]
+    is_default = isinstance(index, pandas.RangeIndex) and index.equals(
+        pandas.RangeIndex(len(index))
+    )
+    return None if is_default else [str(label) for label in index]
+
+
+def _ordered(name: str, value: Any, axis: int, wanted: list[str] | None) -> Any:
+    own = _labels(value, axis)
+    if own is None or wanted is None:
+        return value
+    place = {label: n for n, label in enumerate(own)}
+    side = ("row", "column")[axis]
+    for label in (label for label in wanted if label not in place):
+        raise InputError(f'{name} has no {side} labelled "{label}".')
+    if len(own) != len(wanted):
+        raise InputError(f"{name} has {len(own)} labelled {side}s, but {len(wanted)} are needed.")
+    return value.take([place[label] for label in wanted], axis=axis)
 
 
 def has_gaps(value: Any) -> bool:

@@ -21,6 +21,8 @@ class CacheLimits(NamedTuple):
 
     def used(self, held: np.ndarray) -> np.ndarray:
         """What each row of M booleans takes up."""
+        if not isinstance(held, np.ndarray):
+            return held @ self.size
         if self.is_sized:
             return np.sum(np.broadcast_to(self.size, held.shape), axis=1, where=held)
         if held.shape[1] < 1000:

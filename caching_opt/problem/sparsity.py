@@ -4,8 +4,9 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, stored_demand
 
 # Lists pay for their indirection where demand is rarer than this, and there is enough to skip.
 SPARSE_SHARE, SPARSE_ENTRIES = 0.1, 20_000
@@ -26,19 +27,23 @@ _lists: WeakKeyDictionary[Instance, Nonzeros] = WeakKeyDictionary()
 
 
 def is_sparse(instance: Instance) -> bool:
-    if instance.demand.size < SPARSE_ENTRIES:
+    if not isinstance(demand := stored_demand(instance), np.ndarray):
+        return True
+    if demand.size < SPARSE_ENTRIES:
         return False
     if instance not in _counts:
-        _counts[instance] = int(np.count_nonzero(instance.demand))
-    return _counts[instance] <= SPARSE_SHARE * instance.demand.size
+        _counts[instance] = int(np.count_nonzero(demand))
+    return _counts[instance] <= SPARSE_SHARE * demand.size
 
 
 def nonzeros(instance: Instance) -> Nonzeros:
     if instance not in _lists:
-        user, file = np.divmod(np.flatnonzero(instance.demand > 0), instance.n_files)
-        order = np.argsort(file, kind="stable")
-        user, file = user[order], file[order]
-        demand = instance.demand[user, file]
-        start = np.searchsorted(file, np.arange(instance.n_files + 1))
+        by_file = sparse.csc_array(stored_demand(instance))
+        start, user, demand = (
+            by_file.indptr.astype(np.int64),
+            by_file.indices.astype(np.int64),
+            by_file.data,
+        )
+        file = np.arange(instance.n_files).repeat(np.diff(start))
         _lists[instance] = Nonzeros(start, user, file, demand, demand / demand.sum())
     return _lists[instance]

@@ -14,9 +14,9 @@ import numpy as np
 from caching_opt.kit.population import evaluate_many
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, located
-from caching_opt.problem.fields import file_sets
-from caching_opt.problem.instance import Instance
-from caching_opt.problem.placement import is_feasible
+from caching_opt.problem.instance import Instance, has_listed_links, is_large
+from caching_opt.problem.lists import from_pairs
+from caching_opt.problem.placement import caches_from, is_feasible
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.solving.limits import hard_time, too_slow
@@ -43,6 +43,28 @@ class _Entry(NamedTuple):
         return _HEAD.pack(self.seconds, self.bound, len(self.bits)) + self.bits
 
 
+def _packed(held: Any) -> bytes:
+    """A table as its bits. A sparse placement as its number of pairs, and then those."""
+    if isinstance(held, np.ndarray):
+        return np.packbits(held).tobytes()
+    return np.concatenate([[held.nnz], *held.nonzero()]).astype(np.int32).tobytes()
+
+
+def _unpacked(instance: Instance, packed: list[bytes]) -> Any:
+    shape, size = (instance.n_users, instance.n_files), instance.n_users * instance.n_files
+    if is_large(instance):
+        pairs = (np.frombuffer(one, np.int32)[1:].reshape(2, -1) for one in packed)
+        return [from_pairs(row, file, shape) for row, file in pairs]
+    bits = np.frombuffer(b"".join(packed), np.uint8).reshape(-1, -(-size // 8))
+    return np.unpackbits(bits, axis=1, count=size).view(bool).reshape(-1, *shape)
+
+
+def _is_a_length(instance: Instance, length: int) -> bool:
+    if is_large(instance):
+        return length == 0 or (length > 0 and length % 8 == 4)
+    return length in (0, -(-instance.n_users * instance.n_files // 8))
+
+
 class Journal:
     """Written to a file, it outlives a process that is killed.
 
@@ -59,7 +81,7 @@ class Journal:
         self._least_room = room
         self.instance, self.limit, self._stream = instance, limit, stream or io.BytesIO()
         self._lock = threading.Lock()
-        self._size = 0
+        self._size, self._last = 0, b""
 
     @property
     def is_empty(self) -> bool:
@@ -80,12 +102,8 @@ class Journal:
         seconds, bits = self._seconds(), b""
         if placement is not None or bound is None:
             with located("submit"):
-                held = file_sets(
-                    getattr(placement, "placement", placement),
-                    "placement",
-                    *self.instance.demand.shape,
-                )
-            bits = np.packbits(held).tobytes()
+                held = caches_from(placement, self.instance.cache_size, self.instance.n_files)
+            bits = _packed(held)
         with self._lock:
             if bits == self._last and bound is None:
                 return
@@ -130,7 +148,7 @@ class Journal:
         self._stream.seek(0)
         self._stream.truncate()
         self._size = self._stream.write(data)
-        self._room = max(self._least_room, 2 * self._size, self.instance.demand.size)
+        self._room = max(self._least_room, 2 * self._size, 8 * len(self._last))
 
     def _read(self) -> Iterator[_Entry]:
         self._stream.seek(0)
@@ -138,7 +156,7 @@ class Journal:
         while at + _HEAD.size <= len(data):
             seconds, bound, length = _HEAD.unpack_from(data, at)
             at += _HEAD.size + length
-            if at > len(data) or length not in (0, -(-self.instance.demand.size // 8)):
+            if at > len(data) or not _is_a_length(self.instance, length):
                 return  # The process was killed as it wrote.
             yield _Entry(seconds, bound, data[at - length : at])
 
@@ -153,12 +171,10 @@ class _Review:
         self.kept: list[_Entry] = []
         self.rows: list[list[Any]] = []
         self.refused: list[str] = []
-        size, shape = instance.demand.size, instance.demand.shape
+        size = instance.n_users * instance.n_files
         in_time = (entry for entry in entries if entry.seconds <= until)
         while batch := list(islice(in_time, max(_BATCH_ENTRIES // size, 1))):
-            bits = np.frombuffer(b"".join(entry.bits for entry in batch), np.uint8)
-            placements = np.unpackbits(bits.reshape(-1, -(-size // 8)), axis=1, count=size)
-            placements = placements.view(bool).reshape(-1, *shape)
+            placements = _unpacked(instance, [entry.bits for entry in batch if entry.bits])
             found = zip(placements, _estimates(instance, placements), strict=True)
             for entry in batch:
                 is_better = bool(entry.bits) and self._improves(instance, *next(found))
@@ -182,7 +198,7 @@ class _Review:
 def _estimates(instance: Instance, placements: np.ndarray) -> np.ndarray:
     """Quick delays, so that only improvements need the evaluator. -1 sends one there anyway."""
     estimates = np.full(len(placements), -1.0)
-    if len(placements) > _FEW:
+    if len(placements) > _FEW and not has_listed_links(instance):
         fits = is_feasible(instance, placements)
         estimates[fits] = evaluate_many(instance, placements[fits]) if fits.any() else 0
     return estimates

@@ -68,7 +68,7 @@ BAD_FILES = [
     ("x.json", TEXT.replace("12", "NaN"), r"delay\[1\]\[1\]"),
     ("x.json", TEXT.replace('"name"', '"delay"'), "twice"),
     ("x.json", TEXT.encode("cp1252"), "line .*UTF-8"),
-    ("x.json", '{"format": 3, "new": 1}', "format 3 is newer"),
+    ("x.json", '{"format": 4, "new": 1}', "format 4 is newer"),
     ("x.json", '{"demand": [[1]]}', '"delay" is missing'),
     ("x.json", "[1]", "JSON object"),
     ("x.json", "[" * 100_000, "too deeply"),

@@ -72,4 +72,4 @@ def test_gaps_that_stand_for_no_link():
 
 def test_a_huge_one_is_refused_before_it_is_made_dense():
     with pytest.raises(co.InputError, match="too many"):
-        co.Instance(sparse.csr_array((10_000, 10**5)), DELAY, 1)
+        co.Instance(sparse.csr_array((10_000, 10**7)), DELAY, 1)
