@@ -38,6 +38,7 @@ def import_files(
     import caching_opt as co
     from caching_opt.formats.atomic import check_outputs
     from caching_opt.formats.instance_file import check_instance_path
+    from caching_opt.problem.instance import stored_demand
 
     check_instance_path(given.pop("output"))
     check_outputs([output], inputs=[Path(file) for file in (demand, log, delay, positions) if file])
@@ -59,5 +60,5 @@ def import_files(
     print(*summary, sep="\n")
     print(
         f"Wrote {output}: {instance.n_users:,} users × {instance.n_files:,} files, "
-        f"with a total demand of {instance.demand.sum():,.10g}."
+        f"with a total demand of {stored_demand(instance).sum():,.10g}."
     )

@@ -12,7 +12,7 @@ from caching_opt.importing.logs.columns import find_columns
 from caching_opt.importing.logs.evidence import ADDRESS, is_numeric, is_stamps, mostly, never_falls
 from caching_opt.importing.logs.gathering import Gathered
 from caching_opt.importing.logs.layout import table_layout
-from caching_opt.importing.logs.records import Records, busiest, with_sizes
+from caching_opt.importing.logs.records import Demand, Records, busiest, with_sizes
 from caching_opt.importing.logs.servers import server_layout
 from caching_opt.importing.reading import LOG_OPTIONS, Reading
 from caching_opt.importing.source import Source
@@ -40,15 +40,15 @@ _ONLY_A_COLUMN, _A_TIME = re.compile(r"file|item|.*id$"), re.compile(r"time|date
 
 def demand_table(
     source: Source, reading: Reading, users: int | None, files: int | None, nodes: int | None
-) -> pd.DataFrame:
+) -> Demand:
     """Cut down to the busiest `users` and `files`. `nodes` is the size of the network, if known.
 
     Users without labels keep their row numbers as an integer index. When rows of a matrix are
-    picked, `attrs` says how many `rows` it had and at which `positions` these stood.
+    picked, `users.attrs` says how many `rows` it had and at which `positions` these stood.
     """
     table = open_table(source, own := reading.about(source))
     if _is_long(table, own, nodes):
-        frame = busiest(_long_form(table, own), users, files, reading, _BOTH).table()
+        demand = busiest(_long_form(table, own), users, files, reading, _BOTH).demand()
     else:
         reading.refuse(LOG_OPTIONS, "--log, or with rows of user, file and count")
         is_turned = reading.demand_rows == "files"
@@ -65,10 +65,13 @@ def demand_table(
             origin = {"rows": len(frame), "positions": frame.index.get_indexer(kept.users).tolist()}
             frame = frame.loc[kept.users, kept.files]
             frame.attrs = origin
-    if not frame.to_numpy().any():
+        demand = Demand(frame.to_numpy(), pd.DataFrame(index=frame.index), frame.columns)
+        demand.users.attrs = frame.attrs
+    if not demand.counts.sum():
         raise InputError("the demand is zero everywhere.")
-    warn_of_totals(frame, own)
-    return frame
+    warn_of_totals(pd.DataFrame(index=demand.users.index), own)
+    warn_of_totals(pd.DataFrame(index=demand.files).T, own)
+    return demand
 
 
 def _long_form(table: Table, reading: Reading) -> Records:

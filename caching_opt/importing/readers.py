@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from caching_opt.importing import network
 from caching_opt.importing.demand import demand_table
@@ -15,8 +16,9 @@ from caching_opt.importing.positions import position_table
 from caching_opt.importing.reading import Reading, reading_from
 from caching_opt.importing.source import source_of
 from caching_opt.problem.errors import InputError, located
-from caching_opt.problem.fields import file_path, whole_number
+from caching_opt.problem.fields import MAX_VALUE, file_path, whole_number
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.lists import Delays, is_past_tables
 from caching_opt.problem.quantities import cache_amount
 from caching_opt.problem.requests import Requests
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
@@ -30,7 +32,8 @@ def read_demand(
 ) -> pd.DataFrame:
     """A matrix or a long table of demand, as users × files."""
     with located(file_path(path)):
-        return demand_table(source_of(path, "demand"), reading_from(options), users, files, None)
+        source = source_of(path, "demand")
+        return demand_table(source, reading_from(options), users, files, None).table()
 
 
 def read_delay(path: File, **options: Any) -> pd.DataFrame:
@@ -108,40 +111,51 @@ def import_instance(
         nodes = (read_delay if delay else read_positions)(place, **options)
 
     if log is not None:
-        wanted = _log(log, users, files, seed, reading, needs_times=False).table()
+        wanted = _log(log, users, files, seed, reading, needs_times=False).demand()
     else:
         with located(demand):
             count = None if nodes is None else len(nodes)
             wanted = demand_table(source_of(demand or "", "demand"), reading, users, files, count)
 
-    sizes = wanted.attrs.pop("file_size", None)
-    if sizes is not None:
-        cache_size = cache_amount(cache_size, sizes := np.array(sizes))
+    paired = wanted.users
+    if (sizes := wanted.sizes) is not None:
+        cache_size = cache_amount(cache_size, sizes)
         reading.say(f"The sizes of these files add up to {sum(sizes.tolist()):,}.")
     meta: dict[str, Any] = {"family": "imported"}
     with located(place or "--setting"):
         if nodes is None:
-            places = channel.radius * layout(len(wanted), whole_number(seed, "seed"))
+            places = channel.radius * layout(len(paired), whole_number(seed, "seed"))
             reading.say(f"Users stand at random in a cell of setting {setting}, by seed {seed}.")
         else:
             is_sample = log is not None or users is not None
-            wanted, chosen = network.pair_up(wanted, nodes.index, is_sample, reading)
+            paired, chosen = network.pair_up(paired, nodes.index, is_sample, reading)
             places = None if delay else network.cell_positions(nodes.loc[chosen], reading)
         if places is None:
             delays = network.delays_of(source_of(delay or "", "delay"), nodes, chosen, reading)
         else:
             delays = network.channel_delays(channel, places, reading)
             meta |= {"setting": setting or "a", "channel": vars(channel), "positions": places}
-    return Instance(
-        wanted.to_numpy(),
+    return _instance(
+        wanted.with_rows(len(paired)),
         delays,
         cache_size,
         name=name or Path(log or demand or "").stem,
-        users=_labels(wanted.index),
-        files=_labels(wanted.columns),
+        users=_labels(paired.index),
+        files=_labels(wanted.files),
         meta=meta,
         file_size=sizes,
     )
+
+
+def _instance(demand: Any, delay: np.ndarray, cache_size: Any, **others: Any) -> Instance:
+    """It keeps `delay` itself, where `Instance` would copy up to 800 MB that nobody else holds."""
+    is_sound = delay.min() > 0 and delay.max() <= MAX_VALUE and delay.flags.c_contiguous
+    if not is_sound or is_past_tables(*demand.shape):
+        return Instance(demand, delay, cache_size, **others)
+    unlinked: Any = Delays(delay.diagonal().copy(), sparse.csr_array(delay.shape))
+    instance = Instance(demand, unlinked, cache_size, **others)
+    instance.__setstate__(instance.__getstate__() | {"delay": delay})
+    return instance
 
 
 def check_network(

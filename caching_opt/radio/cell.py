@@ -40,13 +40,17 @@ class Channel:
     def snr_db(self, positions: np.ndarray) -> np.ndarray:
         """[i, k]: the mean SNR at i from k. The diagonal is from the base station, at (0, 0)."""
         x, y = positions.T
-        squared = np.square(x[:, None] - x) + np.square(y[:, None] - y)
-        np.fill_diagonal(squared, x * x + y * y)
-        power = np.full(squared.shape, self.user_power)
-        np.fill_diagonal(power, self.base_power)
-        loss = 5 * self.path_loss * np.log10(np.maximum(squared, MIN_DISTANCE_KM**2))
-        # Rounded, because logarithms differ in their last digit between libraries.
-        return np.round(power - loss - 10 * np.log10(self.bandwidth * self.noise), 4)
+        snr = np.empty((len(x), len(x)))
+        for rows in np.array_split(np.arange(len(x)), snr.size // _LINKS_AT_ONCE + 1):
+            own = np.arange(len(rows)), rows
+            squared = np.square(x[rows, None] - x) + np.square(y[rows, None] - y)
+            squared[own] = x[rows] * x[rows] + y[rows] * y[rows]
+            power = np.full(squared.shape, self.user_power)
+            power[own] = self.base_power
+            loss = 5 * self.path_loss * np.log10(np.maximum(squared, MIN_DISTANCE_KM**2))
+            # Rounded, because logarithms differ in their last digit between libraries.
+            snr[rows] = np.round(power - loss - 10 * np.log10(self.bandwidth * self.noise), 4)
+        return snr
 
     def delays(self, positions: np.ndarray) -> np.ndarray:
         """The delay matrix T_avg, in frames."""

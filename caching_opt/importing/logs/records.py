@@ -1,9 +1,10 @@
-"""Who asked for what. Nothing dense is made until the busiest are chosen."""
+"""Who asked for what. Nothing dense is made unless it is asked for."""
 
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from caching_opt.importing.reading import Reading
 from caching_opt.problem.errors import InputError, TooLargeError
@@ -12,6 +13,32 @@ from caching_opt.radio.draws import Draws
 
 MAX_REQUESTS = 2 * 10**8
 _DEALING = 201
+
+
+class Demand(NamedTuple):
+    """Users × files, dense or sparse. `users` has no columns: it is what gets paired with nodes."""
+
+    counts: np.ndarray | sparse.csr_array
+    users: pd.DataFrame
+    files: pd.Index
+    sizes: np.ndarray | None = None
+
+    def table(self) -> pd.DataFrame:
+        """`attrs["file_size"]` has the sizes, if there are any."""
+        counts = self.counts if isinstance(self.counts, np.ndarray) else self.counts.toarray()
+        frame = pd.DataFrame(counts, self.users.index, self.files, copy=False)
+        frame.attrs = self.users.attrs
+        if self.sizes is not None:
+            frame.attrs["file_size"] = self.sizes.tolist()
+        return frame
+
+    def with_rows(self, count: int) -> np.ndarray | sparse.csr_array:
+        """The counts, followed by users with no demand."""
+        if not (spare := count - len(self.users)):
+            return self.counts
+        if isinstance(self.counts, np.ndarray):
+            return np.pad(self.counts, ((0, spare), (0, 0)))
+        return sparse.vstack([self.counts, sparse.csr_array((spare, len(self.files)))], "csr")
 
 
 class Records(NamedTuple):
@@ -47,16 +74,14 @@ class Records(NamedTuple):
         every = np.repeat(np.arange(len(self.file), dtype=np.int32), self.count.astype(np.int64))
         return self._replace(count=None).where(every)
 
-    def table(self) -> pd.DataFrame:
-        """Users × files. `attrs["file_size"]` has the sizes, if there are any."""
+    def demand(self) -> Demand:
         shape = len(self.users), len(self.files)
-        pair = self.user.astype(np.int64) * shape[1] + self.file
-        counts = np.bincount(pair, self.count, shape[0] * shape[1]).reshape(shape)
-        axes = (pd.Index(labels, dtype=labels.dtype) for labels in (self.users, self.files))
-        frame = pd.DataFrame(counts.astype(float, copy=False), *axes, copy=False)
-        if self.sizes is not None:
-            frame.attrs["file_size"] = self.sizes.tolist()
-        return frame
+        # Counts add up in the order of the records, which SciPy would not promise.
+        code, pairs = pd.factorize(self.user.astype(np.int64) * shape[1] + self.file)
+        totals = np.bincount(code, self.count, len(pairs)).astype(float, copy=False)
+        counts = sparse.csr_array((totals, np.divmod(pairs, max(shape[1], 1))), shape)
+        users, files = (pd.Index(labels, dtype=labels.dtype) for labels in (self.users, self.files))
+        return Demand(counts, pd.DataFrame(index=users), files, self.sizes)
 
 
 def dealt(records: Records, users: int, seed: int) -> Records:
