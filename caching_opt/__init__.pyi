@@ -35,7 +35,7 @@ from .problem.requests import Requests as Requests
 from .problem.result import Result as Result
 from .radio.link import expected_delay as expected_delay
 from .report.outcome import Outcome as Outcome
-from .scenarios.cell import generate as generate
+from .scenarios.catalogue import generate as generate
 from .simulation.cycles import simulate as simulate
 from .simulation.delivery import deliver as deliver
 from .solving.solve import solve as solve

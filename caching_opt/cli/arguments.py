@@ -55,6 +55,12 @@ def size_range(text: str | tuple[int, ...]) -> tuple[int, ...]:
     return sizes
 
 
+def typed(context: typer.Context, options: dict[str, Any]) -> dict[str, Any]:
+    """The options that were on the command line, even if with their default values."""
+    sources = {key: context.get_parameter_source(key) for key in options}
+    return {key: options[key] for key, at in sources.items() if at and at.name != "DEFAULT"}
+
+
 CacheSize = Annotated[
     str, typer.Option(metavar="SIZE", help="Files in each cache, μ. With sizes: 500MB, or 5%.")
 ]
@@ -86,6 +92,10 @@ Scheduler = Annotated[
 ]
 Method = Annotated[
     str, typer.Option("--method", "-m", help="A name from `list`, or mine.py:place.")
+]
+Scenario = Annotated[str, typer.Option(help="cell, femto, coverage, tree, mobility or city.")]
+Objective = Annotated[
+    str | None, typer.Option(help="delay, or hit-ratio: a hit costs 0 and a miss 1.")
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run.")]
@@ -129,6 +139,36 @@ class Cell(Channel):
     ] = None
     file_sizes: FileSizes = None
     name: Annotated[str | None, typer.Option(help="The instance's name.")] = None
+
+
+def _of(scenarios: str, text: str) -> Any:
+    return typer.Option(help=f"{scenarios}: {text}")
+
+
+class Network(Group):
+    """The arguments of `generate` that the cell does not have."""
+
+    spacing: Annotated[float | None, _of("femto, city", "metres between caches.")] = None
+    reach: Annotated[float | None, _of("femto, coverage, mobility", "range in metres.")] = None
+    megabytes: Annotated[float | None, _of("femto, mobility, city", "MB in a download.")] = None
+    base_efficiency: Annotated[float | None, _of("femto", "the base station's bit/s/Hz.")] = None
+    helper_efficiency: Annotated[float | None, _of("femto", "a helper's bit/s/Hz.")] = None
+    cells: Annotated[int | None, _of("coverage, city", "the number of caches.")] = None
+    overlap: Annotated[float | None, _of("coverage", "cells over a user, on average.")] = None
+    branching: Annotated[int | None, _of("tree", "caches below each cache.")] = None
+    growth: Annotated[int | None, _of("tree", "each tier's caches are so many times larger.")] = (
+        None
+    )
+    siblings: Annotated[bool | None, _of("tree", "whether siblings serve each other.")] = None
+    hop_delay: Annotated[float | None, _of("tree", "seconds for each hop.")] = None
+    origin_delay: Annotated[float | None, _of("tree", "seconds from the root to the origin.")] = (
+        None
+    )
+    snapshots: Annotated[int | None, _of("mobility", "how many one placement serves.")] = None
+    interval: Annotated[float | None, _of("mobility", "seconds between snapshots.")] = None
+    speed: Annotated[float | None, _of("mobility", "metres a second.")] = None
+    nearest: Annotated[int | None, _of("city", "cells that each user reaches.")] = None
+    cell_power: Annotated[float | None, _of("city", "a small cell's power in dBm.")] = None
 
 
 class Workers(Group):

@@ -1,14 +1,38 @@
 """`caching-opt generate`"""
 
+import typer
+
 from caching_opt.cli import arguments
 
 
-def generate(*, output: arguments.InstanceOutput, cell: arguments.Cell) -> None:
-    """Generate a random cell, as in the paper."""
+def generate(
+    context: typer.Context,
+    *,
+    output: arguments.InstanceOutput,
+    scenario: arguments.Scenario = "cell",
+    objective: arguments.Objective = None,
+    cell: arguments.Cell,
+    network: arguments.Network,
+) -> None:
+    """Generate a random network: the paper's cell, or another scenario.
+
+    The defaults shown are the cell's. Each scenario has its own, which docs/networks.md lists.
+    Outside the cell, --radius is in metres, --bandwidth in MHz, powers in dBm and sizes in MB.
+    """
     import caching_opt as co
     from caching_opt.formats.instance_file import check_instance_path, check_instance_size
+    from caching_opt.scenarios.catalogue import check_arguments
 
     check_instance_path(output)
-    check_instance_size(output, cell["users"], cell["files"])
-    co.save(co.generate(**cell), output)
-    print(f"Wrote {output}: {cell['users']} users × {cell['files']} files.")
+    given = arguments.typed(context, cell | network)
+    name = given.pop("name", None)
+    check_arguments(scenario, given, as_flags=True)
+    if scenario == "cell":
+        check_instance_size(output, cell["users"], cell["files"])
+    instance = co.generate(scenario=scenario, objective=objective, name=name, **given)
+    co.save(instance, output)
+    rows = f"{instance.n_users} users"
+    if scenario != "cell":
+        caches = int((instance.base_delay == 0).sum())
+        rows = f"{instance.n_users - caches} customers and {caches} caches"
+    print(f"Wrote {output}: {rows} × {instance.n_files} files.")

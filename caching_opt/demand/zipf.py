@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from scipy import sparse
 
 from caching_opt.demand.arrivals import MAX_REQUESTS
 from caching_opt.problem.errors import TooLargeError, unknown
@@ -45,6 +46,20 @@ def count_requests(demand: np.ndarray, mean: float, draws: Draws) -> None:
         ends = np.cumsum(row)
         drawn = np.searchsorted(ends[:-1], draws.uniform(count) * ends[-1], side="right")
         row[:] = np.bincount(drawn, minlength=files)
+
+
+def zipf_requests(
+    users: int, files: int, exponent: float, popularity: str, ranks: Draws, each: int, draws: Draws
+) -> sparse.csr_array:
+    """The counts of `each` requests from every user. With one ranking, no table is built."""
+    rankings = 1 if popularity == "identical" else users
+    ends = np.cumsum(zipf_demand(rankings, files, exponent, popularity, ranks), axis=1)
+    luck = draws.uniform(rankings, users * each // rankings) * ends[:, -1:]
+    drawn = [
+        np.searchsorted(row[:-1], at, side="right") for row, at in zip(ends, luck, strict=True)
+    ]
+    at = np.arange(users).repeat(each), np.concatenate(drawn)
+    return sparse.csr_array((np.ones(users * each), at), (users, files))
 
 
 def _shares(ranks: np.ndarray, exponent: float) -> np.ndarray:

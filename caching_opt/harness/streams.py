@@ -12,9 +12,9 @@ from caching_opt.online.traffic import generate_stream
 from caching_opt.problem import quantities
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import show, whole_number
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, changed, stored_demand
 from caching_opt.radio.draws import Draws
-from caching_opt.scenarios.cell import generate
+from caching_opt.scenarios.catalogue import generate
 from caching_opt.simulation.scenario import Study
 from caching_opt.solving.seeding import derived_seed
 
@@ -56,9 +56,9 @@ def built_stream(arguments: dict[str, Any], name: str, draw: int) -> Stream:
 def _shuffled(instance: Instance, seed: int) -> Instance:
     """With one ranking, the generator numbers the files by popularity, which would give it away."""
     order, sizes = Draws(seed, _SHUFFLE).permutation(instance.n_files), instance.file_size
-    return replace(
+    return changed(
         instance,
-        demand=instance.demand[:, order],
+        demand=stored_demand(instance)[:, order],
         file_size=None if sizes is None else sizes[order],
     )
 

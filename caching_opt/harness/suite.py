@@ -1,11 +1,10 @@
 """Suites: short TOML files that name instances, or say how to generate them."""
 
 import glob
-import inspect
 import math
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from itertools import product
@@ -21,7 +20,7 @@ from caching_opt.problem.errors import InputError, TooLargeError, located, unkno
 from caching_opt.problem.fields import number, show, whole_number
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import CHANNEL_PARAMETERS
-from caching_opt.scenarios.cell import generate
+from caching_opt.scenarios.catalogue import SCENARIOS, check_arguments, defaults_of, generate
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package once installed, and beside it in a checkout.
@@ -30,21 +29,19 @@ LIBRARY = (
 )
 MAX_INSTANCES = 100_000
 
-_DEFAULTS = {
-    name: parameter.default
-    for name, parameter in inspect.signature(generate).parameters.items()
-    if name not in ("name", "channel")
-}
 _SHOWN_DEFAULTS = ("users", "files", "cache_size", "zipf", "popularity", "setting")
 _OWN = ("family", "first_seed", "name", "layouts")
-_CELL_KEYS = (*_DEFAULTS, *CHANNEL_PARAMETERS)
-SWEEPABLE = (*_CELL_KEYS, *TRAFFIC_KEYS, *LOG_KEYS, "instance")
+_ARGUMENTS = dict.fromkeys(key for keys in SCENARIOS.values() for key in keys)
+_NETWORK_KEYS = ("scenario", "objective", *_ARGUMENTS)
+SWEEPABLE = (*_NETWORK_KEYS, *TRAFFIC_KEYS, *LOG_KEYS, "instance")
 _TOP_LEVEL = ("format", "description", "methods", "time_limit")
 _SHORT = {
     "cache_size": "cache",
     "update_budget": "budget",
     "popularity": "",
     "setting": "",
+    "scenario": "",
+    "objective": "",
     "traffic": "",
     "log": "",
     "instance": "",
@@ -199,18 +196,39 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
 
 
 def _generated(block: dict[str, Any], suite: Path, place: str, earlier: int) -> list[Entry]:
-    _check_keys(block, [*_OWN, *_CELL_KEYS])
-    return _swept(block, _DEFAULTS, suite, place, earlier)
+    _check_keys(block, [*_OWN, *_network_keys(block)])
+    return _swept(block, _defaults, suite, place, earlier)
+
+
+def _network_keys(block: dict[str, Any], others: Sequence[str] = ()) -> list[str]:
+    """Those that every scenario of the block has. `others` are not the network's."""
+    named = block.get("scenario", "cell")
+    given = {key: block[key] for key in block if key in _ARGUMENTS and key not in others}
+    keys = ["scenario", "objective"]
+    for scenario in named if isinstance(named, list) else [named]:
+        check_arguments(scenario, given)
+        keys += defaults_of(scenario)
+    return list(dict.fromkeys(keys))
+
+
+def _defaults(scenario: str) -> dict[str, Any]:
+    if scenario != "cell":
+        return _shown_defaults(scenario)
+    return {key: value for key, value in SCENARIOS["cell"].items() if key not in CHANNEL_PARAMETERS}
+
+
+def _shown_defaults(scenario: str) -> dict[str, Any]:
+    return {key: value for key, value in SCENARIOS[scenario].items() if key in _SHOWN_DEFAULTS}
 
 
 def _streams(block: dict[str, Any], suite: Path, place: str, earlier: int) -> list[Entry]:
     """All points of a sweep share their layouts, for the seeds' traffic tells them apart."""
     is_log, is_cell = "log" in block, not {"log", "instance"} & set(block)
-    network = _CELL_KEYS if is_cell else ["instance"]
+    network = _network_keys(block, TRAFFIC_KEYS) if is_cell else ["instance"]
     _check_keys(block, [*_OWN, *(LOG_KEYS if is_log else dict.fromkeys([*network, *TRAFFIC_KEYS]))])
     if not {"seed", "layouts"} & set(block):
         block = block | {"seed": whole_number(block.get("first_seed", 0), "first_seed")}
-    defaults = {key: _DEFAULTS[key] for key in _SHOWN_DEFAULTS if is_cell}
+    defaults = _shown_defaults if is_cell else None
     return [
         replace(
             entry,
@@ -224,7 +242,11 @@ def _streams(block: dict[str, Any], suite: Path, place: str, earlier: int) -> li
 
 
 def _swept(
-    block: dict[str, Any], defaults: dict[str, Any], suite: Path, place: str, earlier: int
+    block: dict[str, Any],
+    defaults: Callable[[str], dict[str, Any]] | None,
+    suite: Path,
+    place: str,
+    earlier: int,
 ) -> list[Entry]:
     """One entry for each combination of the values that are given as lists."""
     family = _text(block, "family", suite.stem)
@@ -252,7 +274,9 @@ def _swept(
     entries = []
     # Unless `seed` says otherwise, each gets a cell of its own, so that they are independent.
     for seed, row in enumerate(product(*values.values()), start=first_seed):
-        recipe = defaults | {"seed": seed} | dict(zip(values, row, strict=True))
+        given = dict(zip(values, row, strict=True))
+        recipe = (defaults(given.get("scenario", "cell")) if defaults else {}) | {"seed": seed}
+        recipe |= given
         parts = [stem, f"{recipe['users']}x{recipe['files']}"] if defaults else [stem]
         parts += [f"{_SHORT.get(key, key)}{_in_a_name(key, recipe[key])}" for key in named]
         name = stem if "name" in block and count == 1 else "-".join(parts)

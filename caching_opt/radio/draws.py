@@ -18,6 +18,15 @@ class Draws:
     def permutation(self, count: int) -> np.ndarray:
         return np.argsort(self._bits.random_raw(count), kind="stable")
 
+    def sample(self, count: int, size: int) -> np.ndarray:
+        """`size` different numbers below `count`, in a time that grows with `size` alone."""
+        if 4 * size > count:
+            return self.permutation(count)[:size]
+        drawn: dict[int, None] = {}
+        while len(drawn) < size:
+            drawn |= dict.fromkeys((count * self.uniform(size - len(drawn))).astype(int).tolist())
+        return np.array(list(drawn), np.int64)
+
     def in_disc(self, count: int) -> np.ndarray:
         """Points in the unit disc, by rejection: sines and cosines differ between libraries."""
         points = np.empty((0, 2))

@@ -89,7 +89,7 @@ def generate(
     previous: Any = None
     if update_budget is not None:
         draws = Draws(seed, _PREVIOUS)
-        previous = [_first_to_fit(draws.permutation(files), sizes, room) for room in caches]
+        previous = [first_to_fit(draws.permutation(files), sizes, room) for room in caches]
     meta = {
         "setting": setting,
         "popularity": popularity,
@@ -116,7 +116,7 @@ def draw_sizes(files: int, limits: Any, seed: int) -> np.ndarray:
     return low + (Draws(seed, _SIZES).uniform(files) * (high - low + 1)).astype(np.int64)
 
 
-def _first_to_fit(files: np.ndarray, sizes: np.ndarray | None, room: int) -> np.ndarray:
+def first_to_fit(files: np.ndarray, sizes: np.ndarray | None, room: int) -> np.ndarray:
     return files[:room] if sizes is None else files[sizes[files].cumsum() <= room]
 
 
