@@ -12,7 +12,7 @@ import numpy as np
 
 from caching_opt.problem import sparsity
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
-from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.instance import Instance, check_instance, is_large
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
 from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.runtime.compiling import watch_compiler
@@ -126,13 +126,19 @@ def call_method(
         and (value is not None or parameters[key].default is parameters[key].empty)
     }
     if method.built_in:
-        warm_up(method, sparsity.is_sparse(instance))
+        function = method.function
+        if is_large(instance):
+            with untimed():
+                from caching_opt.methods.large.methods import for_large
+            function = for_large(method.name)
+        else:
+            warm_up(method, sparsity.is_sparse(instance))
         if journal and "submit" in parameters:
             offered["submit"] = journal.write
             journal.begin()
         stopwatch = Stopwatch()
         with time_limited(own.limit):
-            answer = method.function(instance, **offered | method.options)
+            answer = function(instance, **offered | method.options)
         return answer if isinstance(answer, Answer) else Answer(answer), stopwatch.seconds()
 
     arguments = offered | method.options

@@ -36,5 +36,7 @@ def test_an_agent_scores_as_a_policy_what_it_scored_in_training(stream):
 
 
 def test_the_example_trains_an_agent_that_beats_lru(cli, capfd):
-    runpy.run_path(str(Path(__file__).parents[2] / "examples/train_an_agent.py"))
+    runpy.run_path(
+        str(Path(__file__).parents[2] / "examples/train_an_agent.py"), run_name="__main__"
+    )
     assert capfd.readouterr().out.startswith("Agent is best.")

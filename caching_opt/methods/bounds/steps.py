@@ -145,7 +145,7 @@ def iterate(
                 _step_file(epoch, j, scratch)
         else:
             for k in range(share[1, member], share[1, member + 1]):
-                _project_user(epoch.pairs, epoch.caches, k)
+                project_user(epoch.pairs, epoch.caches, k)
         finish_step(done, member)
 
 
@@ -192,7 +192,7 @@ def _step_file(epoch: Epoch, j: int, scratch: Scratch) -> None:
 
 
 @inlined_kernel
-def _project_user(pairs: ActivePairs, caches: Capacities, k: int) -> None:
+def project_user(pairs: ActivePairs, caches: Capacities, k: int) -> None:
     """Project the targets on 0 ≤ y ≤ 1, Σ size·y ≤ slots, and the same for new files."""
     starts = pairs.user_start
     old, new, end = starts[2 * k], starts[2 * k + 1], starts[2 * k + 2]
