@@ -115,7 +115,7 @@ def shares(instance: Instance, held: np.ndarray) -> dict[str, float]:
 
 def delay_table(instance: Instance, held: np.ndarray) -> np.ndarray:
     """D for any booleans with a row for each user, feasible or not."""
-    by_file = np.tile(instance.base_delay, (held.shape[1], 1))
+    by_file = instance.base_delay[None].repeat(held.shape[1], axis=0)
     if 0 < np.count_nonzero(held) * len(held) <= _FEW_LINKS:  # All at once spares Python's time.
         files, holders = np.nonzero(held.T)
         links = instance.delay.T[holders]

@@ -8,7 +8,7 @@ from scipy import sparse
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.frames import links_by_label
-from caching_opt.problem.instance import Instance, changed
+from caching_opt.problem.instance import Instance, changed, stored_demand
 from caching_opt.problem.lists import Delays, check_lists, delays_of, listed, listed_sets
 
 OBJECTIVES = ("delay", "hit-ratio")
@@ -96,4 +96,6 @@ def with_objective(instance: Instance, objective: Any) -> Instance:
     hits = at.data < base[at.row]
     links = sparse.csr_array((np.zeros(hits.sum()), (at.row[hits], at.col[hits])), links.shape)
     meta = {**(instance.meta or {}), "objective": objective}
-    return changed(instance, delay=Delays(np.ones(len(base)), links), meta=meta)
+    # A cache that asks for nothing keeps the base delay of 0 that `network` gave it.
+    misses = (base > 0) | (stored_demand(instance).sum(axis=1) > 0)
+    return changed(instance, delay=Delays(misses.astype(float), links), meta=meta)

@@ -9,6 +9,7 @@ from scipy.optimize import brentq
 from scipy.stats import norm
 
 import caching_opt as co
+from caching_opt.problem.network import with_objective
 from caching_opt.solving.registry import POLICIES
 from tests.online.plain import Queue, Shared, run, streams
 
@@ -176,3 +177,12 @@ def test_adaptive_keeps_up_with_the_setting_that_suits_the_traffic(popularity, t
 def test_bad_options_are_bad_input(policy):
     with pytest.raises(co.InputError):
         run(co.generate_stream(ONE_CACHE, cycles=1), policy)
+
+
+@pytest.mark.parametrize("objective", ["delay", "hit-ratio"])
+def test_customers_use_their_nearest_helper_as_their_own_cache(objective):
+    instance = co.network([[3, 2, 1]] * 3, [[1, np.inf], [np.inf, 2], [np.inf, np.inf]], 9, 1)
+    stream = co.generate_stream(with_objective(instance, objective), cycles=5)
+    user, file = stream.requests.user, stream.requests.file
+    repeats = sum((np.diff(file[user == i]) == 0).sum() for i in (0, 1))
+    assert run(stream, "lru").mean("neighbour") == pytest.approx(repeats / 100) and repeats

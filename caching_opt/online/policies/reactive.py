@@ -43,11 +43,18 @@ class _Evicting(Reactor):
 
 
 class Lru(_Evicting):
-    """Each user keeps what it requests, and evicts what it requested least recently."""
+    """Each user keeps what it requests, and evicts what it requested least recently.
+
+    Where all caches are helpers, as `network` makes them, a customer uses its nearest one.
+    """
 
     refreshes = True
 
     def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int:
+        if reach.cache.size and not reach.base[self._queues.capacity > 0].any():
+            homes = np.where(reach.count > 0, reach.cache[:, 0], np.arange(len(reach.base)))
+            user = homes[user].astype(user.dtype)
+            user.flags.writeable = False  # As the stream's own are, so that one kernel serves both.
         return _alone(self._queues, user, file, self.refreshes)
 
 
