@@ -43,7 +43,7 @@ def solve(
     from caching_opt.formats import hash_code
     from caching_opt.formats.arrays import write_certificate
     from caching_opt.formats.atomic import check_outputs, write_text
-    from caching_opt.formats.solution_file import result_json
+    from caching_opt.formats.solution_file import result_json, write_solution
     from caching_opt.problem.instance import is_large
     from caching_opt.problem.result import DEFAULT_GAP
     from caching_opt.solving.options import split_label, split_options
@@ -82,7 +82,7 @@ def solve(
         write_certificate(certificate, result.certificate)
     # A failure does not replace a stored solution.
     if output and (result.status != "failed" or not output.exists()):
-        write_text(output, result_json(instance, result))
+        write_solution(output, instance, result)
     if submission and endpoints and result.placement is not None:
         write_text(submission, hash_code.submission_text(result.placement, endpoints))
     if plot and result.placement is not None:

@@ -1,4 +1,4 @@
-"""Instances as JSON and NPZ files."""
+"""Instances as JSON, NPZ and MAT files."""
 
 import json
 from os import PathLike
@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from caching_opt.formats import mat
 from caching_opt.formats.arrays import read_npz
 from caching_opt.formats.atomic import check_writable, replacing, write_text
 from caching_opt.formats.facility_location import parse_facility_location
 from caching_opt.formats.hash_code import is_input, parse_input
-from caching_opt.formats.listed import as_lists, from_lists
+from caching_opt.formats.listed import LISTED_KEYS, as_lists, from_lists
 from caching_opt.formats.text import MAX_TEXT_BYTES, check_depth, parse_json, read_text
 from caching_opt.formats.version import FORMAT, LISTED_FORMAT, SIZED_FORMAT, check_format
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
@@ -26,9 +27,13 @@ MAX_JSON_NUMBERS = 40_000_000
 
 
 def load(path: str | PathLike[str]) -> Instance:
-    """Read an instance from `.json`, `.npz`, a facility-location file or a Hash Code input."""
+    """Read an instance from `.json`, `.npz`, `.mat`, or a facility-location or Hash Code file."""
     path = file_path(path)
     with located(path):
+        if mat.is_mat(path):
+            keys = _mat_keys(path)
+            with mat.counting_from_one():
+                return _from_keys(keys, path.stem, first=1)
         if path.suffix.lower() == ".npz":
             keys = _npz_keys(path)
         else:
@@ -41,9 +46,12 @@ def load(path: str | PathLike[str]) -> Instance:
 
 
 def save(instance: Instance, path: str | PathLike[str]) -> None:
-    """Write an instance as `.json` or `.npz`. Loading it gives the very same numbers."""
+    """Write an instance as `.json`, `.npz` or `.mat`. Loading it gives the very same numbers."""
     check_instance(instance)
     check_instance_path(path := file_path(path))
+    if mat.is_mat(path):
+        mat.write_mat(path, keys_of(instance, first=1))
+        return
     keys = keys_of(instance, is_text=path.suffix.lower() == ".json")
     if path.suffix.lower() == ".npz":
         with replacing(path) as scratch, scratch.open("wb") as stream:
@@ -63,21 +71,21 @@ def save(instance: Instance, path: str | PathLike[str]) -> None:
     write_text(path, text)
 
 
-def keys_of(instance: Instance, is_text: bool = False) -> dict[str, Any]:
+def keys_of(instance: Instance, is_text: bool = False, first: int = 0) -> dict[str, Any]:
     """In the oldest format that can hold it."""
     numbers = instance.n_users * (instance.n_users + instance.n_files)
     is_too_long = is_text and has_listed_links(instance) and numbers > MAX_JSON_NUMBERS
     keys: dict[str, Any] = {"format": FORMAT if instance.file_size is None else SIZED_FORMAT}
     names = [*_REQUIRED, *_OPTIONAL]
     if is_large(instance) or is_too_long:
-        keys = {"format": LISTED_FORMAT} | as_lists(instance)
+        keys = {"format": LISTED_FORMAT} | as_lists(instance, first)
         names = [name for name in names if name not in ("demand", "delay", "previous")]
     return keys | {name: value for name in names if (value := getattr(instance, name)) is not None}
 
 
 def check_instance_path(path: Path) -> None:
-    if path.suffix.lower() not in (".json", ".npz"):
-        raise InputError(f"{path}: an instance file must end in .json or .npz.")
+    if path.suffix.lower() not in (".json", ".npz", ".mat"):
+        raise InputError(f"{path}: an instance file must end in .json or .npz, or .mat for MATLAB.")
     check_writable(path)
 
 
@@ -107,21 +115,47 @@ def _check_bytes(path: Path, size: float) -> None:
 
 
 def _npz_keys(path: Path) -> dict[str, Any]:
-    keys: dict[str, Any] = {key: a if a.ndim else a.item() for key, a in read_npz(path).items()}
+    return _with_meta({key: a if a.ndim else a.item() for key, a in read_npz(path).items()})
+
+
+def _with_meta(keys: dict[str, Any]) -> dict[str, Any]:
     if isinstance(keys.get("meta"), str):
         with located("meta"):
             keys["meta"] = parse_json(keys["meta"])
     return keys
 
 
-def _from_keys(keys: Any, default_name: str) -> Instance:
+def _mat_keys(path: Path) -> dict[str, Any]:
+    """MATLAB has only matrices, so the key tells a number or a list from a table."""
+    found = mat.read_mat(path)
+    if found.pop(mat.NUMBERED_FROM, None) is None and "request_user" in found:
+        raise InputError(
+            f"a .mat file counts users and files from 1; confirm that with {mat.NUMBERED_FROM} = 1."
+        )
+    keys = {}
+    for key, value in found.items():
+        is_empty = getattr(value, "shape", None) == (0, 0)
+        if key in (*LISTED_KEYS, "file_size") and isinstance(value, np.ndarray):
+            if min(value.shape) > 1:
+                raise InputError(f"{key} must be one row or one column.")
+            if key in LISTED_KEYS or not is_empty:
+                keys[key] = value.ravel()
+        elif not is_empty:
+            keys[key] = value if key in ("demand", "delay", "previous") else mat.squeezed(value)
+    if "previous" in keys and hasattr(demand := keys.get("demand"), "shape"):
+        users, files = np.shape(demand)
+        keys["previous"] = mat.held_files(keys["previous"], "previous", (users,), files)
+    return _with_meta(keys)
+
+
+def _from_keys(keys: Any, default_name: str, first: int = 0) -> Instance:
     if not isinstance(keys, dict):
         raise InputError("an instance is a JSON object with demand, delay and cache_size.")
     check_format(version := keys.pop("format", FORMAT))
     if "placement" in keys:
         raise InputError("this is a solution, but an instance is needed here.")
     if version == LISTED_FORMAT and "demand" not in keys:
-        keys = from_lists(keys)
+        keys = from_lists(keys, first)
     for key in keys:
         if key not in _REQUIRED + _OPTIONAL:
             raise unknown("key", key, (*_REQUIRED, *_OPTIONAL, "format"))

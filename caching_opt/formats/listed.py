@@ -15,10 +15,11 @@ _LISTS = {
     "delay": ("link_user", "link_cache", "link_delay"),
     "previous": ("previous_user", "previous_file"),
 }
+LISTED_KEYS = ("base_delay", *(key for keys in _LISTS.values() for key in keys))
 
 
-def as_lists(instance: Instance) -> dict[str, Any]:
-    """The keys that stand in place of `demand`, `delay` and `previous`."""
+def as_lists(instance: Instance, first: int = 0) -> dict[str, Any]:
+    """The keys that stand in place of `demand`, `delay` and `previous`, counted from `first`."""
     base, links = delays_of(instance.__getstate__()["delay"])
     keys = {"n_files": instance.n_files, "base_delay": base}
     for name, table in zip(
@@ -26,11 +27,11 @@ def as_lists(instance: Instance) -> dict[str, Any]:
     ):
         if table is not None:
             at = sparse.coo_array(table)
-            keys |= zip(_LISTS[name], (at.row, at.col, at.data), strict=False)
+            keys |= zip(_LISTS[name], (at.row + first, at.col + first, at.data), strict=False)
     return keys
 
 
-def from_lists(keys: dict[str, Any]) -> dict[str, Any]:
+def from_lists(keys: dict[str, Any], first: int = 0) -> dict[str, Any]:
     """The keys of a file of format 3, as the arguments of `Instance`."""
     keys = dict(keys)
     base = numbers(_taken(keys, "base_delay"), "base_delay")
@@ -43,11 +44,12 @@ def from_lists(keys: dict[str, Any]) -> dict[str, Any]:
         if len({len(each) for each in (row, column, *values)}) > 1:
             raise InputError(f"{', '.join(_LISTS[name])} must be equally long.")
         for key, at, count in zip(_LISTS[name], (row, column), (n, columns), strict=False):
-            for wrong in np.flatnonzero((at % 1 != 0) | (at >= count))[:1]:
-                raise InputError(f"{key}[{wrong}]: {at[wrong]:g} is not one of 0 to {count - 1}.")
+            last = first + count - 1
+            for wrong in np.flatnonzero((at % 1 != 0) | (at < first) | (at > last))[:1]:
+                raise InputError(f"{key}[{wrong}]: {at[wrong]:g} is not one of {first} to {last}.")
         if name == "delay" and (row == column).any():
             raise InputError("a link joins a user to itself; that delay belongs in base_delay.")
-        row, column = row.astype(np.int32), column.astype(np.int32)
+        row, column = row.astype(np.int32) - first, column.astype(np.int32) - first
         if values:
             table = sparse.coo_array((values[0], (row, column)), shape=(n, columns))
             keys[name] = listed(table, name, is_delay=name == "delay")

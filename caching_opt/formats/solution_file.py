@@ -1,4 +1,4 @@
-"""Results as JSON, and the placements in them."""
+"""Results as JSON or `.mat`, and the placements in them."""
 
 import json
 import re
@@ -7,28 +7,48 @@ from typing import Any
 
 import numpy as np
 
+from caching_opt.formats import mat
+from caching_opt.formats.atomic import write_text
 from caching_opt.formats.hash_code import endpoints_of, parse_submission, scores
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.placement import caches_from, file_lists
+from caching_opt.problem.placement import caches_from, feasible_placement, file_lists
 from caching_opt.problem.result import Result
 
 
+def write_solution(path: Path, instance: Instance, result: Result) -> None:
+    if mat.is_mat(path):
+        mat.write_mat(path, _keys_of(instance, result))
+    else:
+        write_text(path, result_json(instance, result))
+
+
 def result_json(instance: Instance, result: Result) -> str:
+    keys = _keys_of(instance, result)
+    if result.placement is not None:
+        keys["placement"] = file_lists(result.placement)
+    return json.dumps(keys, allow_nan=False) + "\n"
+
+
+def _keys_of(instance: Instance, result: Result) -> dict[str, Any]:
     keys: dict[str, Any] = {"format": FORMAT} | vars(result)
     del keys["certificate"]
     if result.placement is not None:
-        keys["placement"] = file_lists(result.placement)
         keys |= scores(instance, result.placement, result.lower_bound)
     keys |= {key: getattr(instance, key) for key in ("users", "files") if getattr(instance, key)}
-    return json.dumps(keys, allow_nan=False) + "\n"
+    return keys
 
 
 def load_solution(path: Path, instance: Instance) -> tuple[np.ndarray, dict[str, Any]]:
     """The placement in a result, a bare list of caches or a submission, and the other keys."""
     with located(path):
+        if mat.is_mat(path):
+            keys = mat.read_mat(path)
+            caches, keys = keys.pop("placement", None), mat.squeezed(keys)
+            _check_keys(keys, caches)
+            return matlab_placement(caches, instance), keys
         text, endpoints = read_text(path), endpoints_of(instance)
         if endpoints and not text.lstrip().startswith(("{", "[")):
             return parse_submission(text, instance, endpoints), {}
@@ -37,13 +57,29 @@ def load_solution(path: Path, instance: Instance) -> tuple[np.ndarray, dict[str,
         keys = parse_json(text)
         if not isinstance(keys, dict):
             keys = {"placement": keys}
-        check_format(keys.get("format", FORMAT))
-        caches = keys.pop("placement", None)
-        if "demand" in keys:
-            raise InputError("this is an instance, but a solution is needed here.")
-        if caches is None:
-            raise InputError('there is no "placement" in this file.')
+        _check_keys(keys, caches := keys.pop("placement", None))
         if isinstance(caches, list):
             # MATLAB's jsonencode writes a list of one file as that file.
             caches = [[cache] if type(cache) is int else cache for cache in caches]
-        return caches_from(caches, instance.cache_size, instance.n_files), keys
+        try:
+            return caches_from(caches, instance.cache_size, instance.n_files), keys
+        except InputError as error:
+            if f"no file {instance.n_files};" not in str(error):
+                raise
+            raise InputError(f"{error} If they are numbered from 1, subtract 1.") from None
+
+
+def _check_keys(keys: dict[str, Any], placement: Any) -> None:
+    check_format(keys.get("format", FORMAT))
+    if "demand" in keys or "request_user" in keys:
+        raise InputError("this is an instance, but a solution is needed here.")
+    if placement is None:
+        raise InputError('there is no "placement" in this file.')
+
+
+def matlab_placement(value: Any, instance: Instance) -> np.ndarray:
+    """It is checked here, so that an error counts rows from 1 too."""
+    rows = instance.n_users, len(instance.caches) or instance.n_users
+    held = mat.held_files(value, "placement", rows, instance.n_files)
+    with mat.counting_from_one():
+        return feasible_placement(instance, held)

@@ -46,6 +46,12 @@ class Pauses:
             self._state = lost + (at - since if since else 0), at if self._open else None
             pause_lease(by)
 
+    def charge(self, seconds: float) -> None:
+        """Count what another process has timed for us during a pause that has ended."""
+        with self._lock:
+            if not self._open:
+                self._state = self._state[0] - seconds, None
+
     def now(self) -> float:
         lost, since = self._state
         return (since or now()) - lost

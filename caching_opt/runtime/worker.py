@@ -16,10 +16,32 @@ import cloudpickle
 from caching_opt.runtime.watchdog import kill_tree
 
 # In its own session or group, so that Ctrl-C reaches only the parent, which decides.
-_APART: dict[str, Any] = {
+APART: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
+
+
+def watch(pid: int) -> subprocess.Popen:
+    """Start the watchdog of a process that was started `APART`."""
+    return subprocess.Popen(
+        [sys.executable, "-P", str(Path(__file__).with_name("watchdog.py")), str(pid)],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        **APART,
+    )
+
+
+def end_watched(watched: subprocess.Popen, watchdog: subprocess.Popen) -> None:
+    if watchdog.poll() is None:
+        kill_tree(watched.pid)
+    for process in (watchdog, watched):
+        process.kill()
+        process.wait()
+        with suppress(OSError):
+            if process.stdin:
+                process.stdin.close()
 
 
 class WorkerError(Exception):
@@ -46,16 +68,10 @@ class Worker:
             stdout=subprocess.PIPE,
             stderr=output or subprocess.DEVNULL,
             env={**os.environ, **(environment or {})},
-            **_APART,
+            **APART,
         )
         self.pid = self._process.pid
-        self._watchdog = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("watchdog.py")), str(self.pid)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.DEVNULL,
-            stderr=subprocess.DEVNULL,
-            **_APART,
-        )
+        self._watchdog = watch(self.pid)
         self.pids = self.pid, self._watchdog.pid
         self._replies: queue.SimpleQueue[tuple[bool, Any] | None] = queue.SimpleQueue()
         threading.Thread(target=self._listen, name="caching-opt", daemon=True).start()
@@ -83,14 +99,7 @@ class Worker:
         return value
 
     def close(self) -> None:
-        if self._watchdog.poll() is None:
-            kill_tree(self.pid)
-        for process in (self._watchdog, self._process):
-            process.kill()
-            process.wait()
-            assert process.stdin
-            with suppress(OSError):
-                process.stdin.close()
+        end_watched(self._process, self._watchdog)
 
     def _send(self, message: Any) -> None:
         assert self._process.stdin

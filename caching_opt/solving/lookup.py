@@ -44,7 +44,9 @@ class Method:
 
     @property
     def traits(self) -> Traits:
-        return Traits(frozenset(self.parameters), self.options, self.is_policy)
+        # A .m function is always given the seed, for its engine, even if it draws nothing.
+        unused = {"seed"} if getattr(self.function, "ignores_seed", False) is True else set()
+        return Traits(frozenset(self.parameters) - unused, self.options, self.is_policy)
 
 
 def find_method(method: Any, **options: Any) -> Method:

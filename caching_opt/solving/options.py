@@ -49,7 +49,8 @@ def split_label(spec: str) -> tuple[str | None, str]:
     """`Label=method` as its two parts. A command, a path or an option may hold an = as well."""
 
     def is_whole(text: str) -> bool:
-        place = text.strip().rpartition(".py:")[0] + ".py"
+        script = re.fullmatch(r"(.*\.m)(\[[^\[\]]*\])?", text.strip())
+        place = script[1] if script else text.strip().rpartition(".py:")[0] + ".py"
         return text.lstrip().startswith("program:") or os.path.isfile(os.path.expanduser(place))  # noqa: PTH111, PTH113
 
     cuts = [

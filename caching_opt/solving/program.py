@@ -11,13 +11,13 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from caching_opt.formats.instance_file import save
 from caching_opt.formats.solution_file import load_solution
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.result import Result
 from caching_opt.runtime.clock import untimed
+from caching_opt.solving.numbering import numbering_warning
 
 PREFIX = "program:"
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
@@ -41,10 +41,10 @@ def split_command(command: str) -> list[str]:
     return words + [file for file in ("{instance}", "{solution}") if file not in command]
 
 
-def as_function(words: Sequence[str]) -> Callable[..., np.ndarray]:
+def as_function(words: Sequence[str]) -> Callable[..., Any]:
     """A method whose options are the command's placeholders."""
 
-    def program(instance: Instance, **options: Any) -> np.ndarray:
+    def program(instance: Instance, **options: Any) -> Any:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
             files = {name: Path(folder, f"{name}.json") for name in ("instance", "solution")}
             with untimed():
@@ -60,10 +60,12 @@ def as_function(words: Sequence[str]) -> Callable[..., np.ndarray]:
                 raise ProgramError("the program wrote no solution file.")
             with untimed():
                 try:
-                    return load_solution(files["solution"], instance)[0]
+                    held = load_solution(files["solution"], instance)[0]
                 except InputError as error:
                     cause = str(error).removeprefix(f"{files['solution']}: ")
                     raise ProgramError(f"malformed solution file: {cause}") from None
+                warning = numbering_warning(instance, held)
+            return Result("program", "feasible", held, message=warning)
 
     names = dict.fromkeys(["instance", *_PLACEHOLDER.findall(" ".join(words))])
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD

@@ -21,6 +21,9 @@ from typing import Any, Literal
 
 from caching_opt.problem.errors import InputError, located, unknown
 from caching_opt.solving import program
+from caching_opt.solving.matlab.engine import find_engine
+from caching_opt.solving.matlab.function import as_function
+from caching_opt.solving.matlab.source import code_of, own_files
 from caching_opt.solving.options import split_label, split_options
 from caching_opt.solving.pickling import pack
 from caching_opt.solving.registry import BUILT_IN, POLICIES
@@ -38,7 +41,8 @@ class Recipe:
     label, name, options
         The name that it is shown under, and the two parts of the method as it was given.
     target
-        (module, function), (file, function), the words of a command, or a function's fingerprint.
+        (module, function), (file, function), the words of a command, a function's fingerprint,
+        or the name of the engine for a `.m` file.
     root, files
         The user's own files, by their paths from `root`, as they were when the recipe was made.
     payload
@@ -48,7 +52,7 @@ class Recipe:
     label: str
     name: str
     options: dict[str, str]
-    kind: Literal["built-in", "module", "file", "program", "function"]
+    kind: Literal["built-in", "module", "file", "matlab", "program", "function"]
     target: tuple[str, ...]
     root: Path = Path()
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
@@ -62,6 +66,8 @@ class Recipe:
         if self.kind == "program":
             executable = Path(shutil.which(self.target[0]) or sys.executable).read_bytes()
             return repr([_hash(data) for data in (executable, *self.files.values())])
+        if self.kind == "matlab":
+            return f"{self.target[0]}\n{code_of(self.files)}"
         code = self.target[0]
         if self.kind != "function":
             main, *others = self.files.values() or [b""]
@@ -99,6 +105,8 @@ class Recipe:
         """Run the method's module afresh, if it is a file, and return the function."""
         if self.kind == "program":
             return program.as_function(self.target)
+        if self.kind == "matlab":
+            return as_function(self.root, self.files)
         if self.files:
             _make_importable(str(self.root))
         if self.kind == "function":
@@ -173,6 +181,8 @@ def labelled_recipe(label: str, spec: str) -> Recipe:
         return Recipe(label, name, options, "built-in", tuple(home.split(":")))
     if name.startswith(program.PREFIX):
         return _program(label, name, options)
+    if re.search(r"\.m(:\w+)?$", name) and ".py:" not in name:
+        return _matlab(label, name, options)
     plugins = {} if ":" in name else plugged_in()
     place, _, function = plugins.get(name, name).rpartition(":")
     if name.endswith(".py"):
@@ -192,6 +202,15 @@ def labelled_recipe(label: str, spec: str) -> Recipe:
 def plugged_in() -> dict[str, str]:
     """The methods that installed packages offer through entry points."""
     return {point.name: point.value for point in entry_points(group=ENTRY_POINTS)}
+
+
+def _matlab(label: str, name: str, options: dict[str, str]) -> Recipe:
+    if not name.endswith(".m"):
+        raise InputError(f"{name}: name the file alone, as in {name.rpartition(':')[0]}.")
+    path = Path(name).expanduser().resolve()
+    with located(name):
+        files = own_files(path)
+        return Recipe(label, name, options, "matlab", find_engine()[:1], path.parent, files)
 
 
 def _program(label: str, name: str, options: dict[str, str]) -> Recipe:

@@ -18,6 +18,7 @@ from caching_opt.problem.errors import CachingOptError
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.lease import publish_leases, report_progress
 from caching_opt.solving.lookup import Method, Traits, find_method
+from caching_opt.solving.matlab.engine import idle_engine, keep_files_in
 from caching_opt.solving.recipe import Recipe
 from caching_opt.solving.seeding import seed_globally
 
@@ -29,6 +30,7 @@ _loaded: list[Method] = []
 def load(recipe: Recipe, seed: int, leases: Path) -> Traits | CachingOptError:
     """Everything that stays out of the timing."""
     publish_leases(leases)
+    keep_files_in(leases.parent)
     _loaded.clear()
     os.chdir(_HOME)
     seed_globally(seed)
@@ -94,4 +96,6 @@ def _left_running() -> bool:
             os.waitid(os.P_ALL, 0, os.WEXITED | os.WNOHANG | os.WNOWAIT)
         except ChildProcessError:
             return False  # Much faster than reading the table of processes.
-    return bool({child.pid for child in psutil.Process().children()} - idle_processes())
+    return bool(
+        {child.pid for child in psutil.Process().children()} - idle_processes() - idle_engine()
+    )

@@ -1,0 +1,1 @@
+"""A MATLAB or Octave function as a method."""

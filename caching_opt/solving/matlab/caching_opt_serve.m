@@ -1,0 +1,134 @@
+function caching_opt_serve()
+% Makes the calls that engine.py leaves in the current folder, until it is killed.
+% They signal with empty files, because MATLAB reads no standard input under -batch.
+  mlock();
+  home = pwd();
+  addpath(home);
+  is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
+  threads = str2double(getenv('OMP_NUM_THREADS'));
+  if is_octave
+    crash_dumps_octave_core(false);
+    page_output_immediately(true);
+  elseif threads >= 1
+    maxNumCompThreads(threads);
+  end
+  first_path = path();
+  first_warnings = warning();
+  caching_opt_signal(home, 'done', 0);
+  number = 0;
+  while true
+    number = number + 1;
+    caching_opt_wait([home filesep sprintf('go%d', number)]);
+    caching_opt_call(home, number, is_octave);
+    fclose('all');
+    cd(home);
+    if ~strcmp(path(), first_path)
+      path(first_path);
+    end
+    warning('on', 'all');
+    warning(first_warnings);
+    caching_opt_forget();
+    if is_octave
+      fflush(stdout);
+    end
+    caching_opt_signal(home, 'done', number);
+  end
+end
+
+function caching_opt_forget()
+  clear('global');
+  clear('functions');
+end
+
+function caching_opt_call(home, number, is_octave)
+  call = load([home filesep 'call.mat']);
+  reply = struct('seconds', 0);
+  started = [];
+  try
+    cd(caching_opt_text(call.folder, is_octave));
+    rehash();
+    nargin(call.name);  % Parses the file.
+    if isfield(call, 'seed')
+      inputs = [{load([home filesep 'instance.mat'])}, call.inputs(:)'];
+      if issparse(inputs{1}.previous)
+        inputs{1}.previous = logical(inputs{1}.previous);
+      end
+      for n = call.texts(:)'
+        inputs{n} = caching_opt_text(inputs{n}, is_octave);
+      end
+      caching_opt_parse(call.called);
+      caching_opt_seed(call.seed, is_octave);
+      caching_opt_signal(home, 'started', number);
+      started = tic();
+      placement = feval(call.name, inputs{:});
+      reply.seconds = toc(started);
+      if ~(isnumeric(placement) || islogical(placement) || iscell(placement))
+        placement = class(placement);
+      elseif issparse(placement)
+        placement = double(placement);
+      end
+      reply.placement = placement;
+    end
+  catch problem
+    if ~isempty(started)
+      reply.seconds = toc(started);
+    end
+    text = problem.message;
+    for n = 1:numel(problem.stack)
+      text = [text char(0) sprintf('%d ', problem.stack(n).line) problem.stack(n).file];
+    end
+    if ~is_octave
+      text = unicode2native(text, 'UTF-8');
+    end
+    reply.error = uint8([text char(0)]);
+  end
+  save([home filesep 'reply.mat'], '-v6', '-struct', 'reply');
+end
+
+function caching_opt_parse(names)
+% Reading a function's file is start-up, and not the method's time.
+  for n = 1:numel(names)
+    try
+      if exist(names{n}, 'file') == 2
+        nargin(names{n});
+      end
+    catch
+    end
+  end
+end
+
+function caching_opt_seed(seed, is_octave)
+  if is_octave
+    % Each has a state of its own, and equal states would tie their draws together.
+    generators = {@rand, @randn, @rande, @randg, @randp};
+    for n = 1:numel(generators)
+      generators{n}('state', [seed; n]);
+    end
+  else
+    rng('default');
+    rng(seed);
+  end
+end
+
+function text = caching_opt_text(bytes, is_octave)
+  if is_octave
+    text = char(bytes(:)');
+  else
+    text = native2unicode(bytes(:)', 'UTF-8');
+  end
+end
+
+function caching_opt_signal(home, name, number)
+  fclose(fopen([home filesep sprintf('%s%d', name, number)], 'w'));
+end
+
+function caching_opt_wait(name)
+  pause('on');
+  since = tic();
+  file = fopen(name, 'r');
+  while file < 0
+    pause(min(0.002 + toc(since) / 10, 0.1));
+    file = fopen(name, 'r');
+  end
+  fclose(file);
+end
