@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+import caching_opt as co
 from caching_opt.harness.references import read_references
 from caching_opt.harness.suite import shipped_suites
 from tests.support import CASES
@@ -48,3 +49,13 @@ def test_format_1_runs_merge_into_a_new_report(cli):
     for key in ("mean_delay", "total_delay", "seconds", "peak_memory", "digest", "source_hash"):
         assert runs[key].greedy == pytest.approx(stored[key])
     assert "numpy 2.4.6" in runs.versions.greedy
+
+
+@pytest.mark.parametrize("suffix", ["json", "npz", "mat"])
+def test_a_format_3_instance_opens(suffix):
+    instance = co.load(SAMPLES / f"format-3/instance.{suffix}")
+    assert (instance.name, instance.digest) == ("wide", "c7c5ab4244972c546bdd")
+    assert instance.previous[120:].nonzero()[1].tolist() == [0, 7]
+    # User 0 asks 5 times for a file that nobody holds. The other requests have links of 2, 0 and 3.
+    delay = co.evaluate(instance, [[1_999_999], [7]])
+    assert delay == pytest.approx((5 * 10 + 1 * 2 + 4 * 0 + 2 * 3) / 12)

@@ -76,7 +76,7 @@ InstanceFile = Annotated[
     Path,
     typer.Argument(
         metavar="INSTANCE",
-        help="A .json, .npz, facility-location or Hash Code file, or SUITE:NAME.",
+        help="A .json, .npz, .mat, facility-location or Hash Code file, or SUITE:NAME.",
     ),
 ]
 TimeLimit = Annotated[
@@ -91,7 +91,7 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")
 ]
 Method = Annotated[
-    str, typer.Option("--method", "-m", help="A name from `list`, or mine.py:place.")
+    str, typer.Option("--method", "-m", help="A name from `list`, mine.py:place, or place.m.")
 ]
 Scenario = Annotated[str, typer.Option(help="cell, femto, coverage, tree, mobility or city.")]
 Objective = Annotated[
@@ -99,7 +99,7 @@ Objective = Annotated[
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
 Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run.")]
-InstanceOutput = Annotated[Path, typer.Option("--output", "-o", help="A .json or .npz file.")]
+InstanceOutput = Annotated[Path, typer.Option("--output", "-o", help="A .json, .npz or .mat file.")]
 
 
 class Channel(Group):

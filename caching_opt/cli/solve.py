@@ -23,7 +23,7 @@ def solve(
     threads: Threads = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write the result as JSON.")
+        Path | None, typer.Option("--output", "-o", help="Write the result as JSON, or .mat.")
     ] = None,
     certificate: Annotated[
         Path | None,

@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import struct
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -18,6 +19,9 @@ from caching_opt.problem.fields import MAX_ENTRIES
 from caching_opt.problem.lists import check_lists, from_pairs
 
 NUMBERED_FROM = "numbered_from"
+# The format's codes for classes of arrays, and for types of data.
+_CELL, _CHAR = 1, 4
+_INT8, _INT32, _UINT32, _MATRIX, _UTF16, _UTF32 = 1, 5, 6, 14, 17, 18
 _HOW_TO_SAVE = "save it with save('-v7', 'name.mat', ...)."
 _FROM_ONE = " In MATLAB, files are numbered from 1; for caches of unequal length, use a cell array."
 
@@ -34,8 +38,34 @@ def write_mat(path: Path, keys: Mapping[str, Any]) -> None:
 def save_variables(path: Path, keys: Mapping[str, Any]) -> None:
     from scipy.io import savemat
 
+    texts = {key: value for key, value in keys.items() if _is_beyond_ascii(value)}
+    others = {key: _stored(value) for key, value in keys.items() if key not in texts}
     with path.open("wb") as stream:
-        savemat(stream, {key: _stored(value) for key, value in keys.items()}, oned_as="column")
+        savemat(stream, others, oned_as="column")
+        stream.writelines(_text_variable(key, value) for key, value in texts.items())
+
+
+def _is_beyond_ascii(value: Any) -> bool:
+    parts = value if isinstance(value, tuple) else [value]
+    return any(isinstance(part, str) and not part.isascii() for part in parts)
+
+
+def _text_variable(name: str, value: str | tuple[str, ...]) -> bytes:
+    """SciPy writes UTF-8, which Octave cuts short. This has one unit for each character."""
+
+    def element(kind: int, data: bytes) -> bytes:
+        return struct.pack("=2I", kind, len(data)) + data + bytes(-len(data) % 8)
+
+    if isinstance(value, tuple):
+        kind, shape, body = _CELL, (len(value), 1), b"".join(_text_variable("", v) for v in value)
+    else:
+        points = np.array(list(map(ord, value)), np.uint32)
+        code, unit = (_UTF32, np.uint32) if points.max(initial=0) >> 16 else (_UTF16, np.uint16)
+        kind, shape, body = _CHAR, (1, len(value)), element(code, points.astype(unit).tobytes())
+    head = element(_UINT32, struct.pack("=2I", kind, 0)) + element(
+        _INT32, struct.pack("=2i", *shape)
+    )
+    return element(_MATRIX, head + element(_INT8, name.encode()) + body)
 
 
 def _stored(value: Any) -> Any:
@@ -69,12 +99,19 @@ def read_mat(path: Path) -> dict[str, Any]:
             raise InputError(f"this is in one of Octave's own formats; {_HOW_TO_SAVE}")
         if start.startswith((b"MATLAB 7.3", b"\x89HDF")):
             raise InputError(f"this is an HDF5 or version 7.3 file; {_HOW_TO_SAVE}")
-        with whole("MATLAB file of numbers, text and cell arrays"):
+        try:
             for name, shape, kind in matlab.whosmat(stream):
                 if math.prod(shape) > MAX_ENTRIES and kind not in ("sparse", "logical"):
                     raise TooLargeError(f"{name}: the limit is {MAX_ENTRIES:,} numbers.")
             stream.seek(0)
             found = matlab.loadmat(stream)
+        except (CachingOptError, MemoryError):
+            raise
+        except Exception:  # SciPy raises errors of any kind.
+            raise InputError(
+                "not a whole MATLAB file, or it holds what cannot be read. Save a string or a "
+                "table as char or a matrix, and in Octave a sparse logical matrix as double."
+            ) from None
     keys = {}
     for name in (name for name in found if not name.startswith("__")):
         with located(name):

@@ -22,7 +22,7 @@ _opened: dict[PathLike[str], None] = {}
 
 
 def load(path: str | PathLike[str]) -> Instance:
-    """Read an instance: `.json`, `.npz`, a facility-location or Hash Code file, or `SUITE:NAME`."""
+    """Read an instance: `.json`, `.npz`, `.mat`, facility location, Hash Code or `SUITE:NAME`."""
     found = named_entry(str(file_path(path)))
     if found is None:
         return instance_file.load(path)

@@ -11,6 +11,7 @@ from scipy import stats
 from caching_opt.problem.intervals import LEVEL, half_width
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.solving.journal import LEFT_OUT, OVERRAN
+from caching_opt.solving.numbering import FROM_ONE
 
 _SHIFT_SECONDS = 0.01
 
@@ -40,6 +41,7 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
         fetch_rate=(runs.fetches / runs.stream_requests).astype(float),
         overran=message.str.contains(OVERRAN, regex=False),
         refused=message.str.contains(LEFT_OUT, regex=False),
+        from_one=message.str.contains(FROM_ONE, regex=False),
         failed=runs.status == "failed",
         unbounded=np.isinf(runs.gap),
         cut_off=(runs.seconds >= 0.9 * runs.time_limit) | message.str.contains("time limit"),
@@ -61,7 +63,7 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first")
     how |= dict.fromkeys(["peak_memory", "longest"], "max")
     how |= dict.fromkeys(
-        ["failed", "fell_back", "unbounded", "cut_off", "overran", "refused"], "any"
+        ["failed", "fell_back", "unbounded", "cut_off", "overran", "refused", "from_one"], "any"
     )
     table = runs.groupby(keys, sort=False).agg({k: v for k, v in how.items() if k not in keys})
     table.loc[table.pop("unbounded"), "gap"] = np.inf  # A grouped mean turns infinity into NaN.

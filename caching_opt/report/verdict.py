@@ -29,6 +29,7 @@ _MISHAPS = {
     "fell_back": "gave no answer of its own, and fell back to the greedy's placement,",
     "overran": "ran past the time limit, and counts with the best that it had submitted by then,",
     "refused": "submitted infeasible placements, which were left out,",
+    "from_one": "seems to number its files from 1, not from 0, which makes its delay too high,",
 }
 
 

@@ -65,7 +65,7 @@ function caching_opt_call(home, number, is_octave)
       if ~(isnumeric(placement) || islogical(placement) || iscell(placement))
         placement = class(placement);
       elseif issparse(placement)
-        placement = double(placement);
+        placement = double(placement);  % SciPy cannot read Octave's sparse logical matrices.
       end
       reply.placement = placement;
     end
