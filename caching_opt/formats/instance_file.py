@@ -142,8 +142,8 @@ def _mat_keys(path: Path) -> dict[str, Any]:
                 keys[key] = value.ravel()
         elif not is_empty:
             keys[key] = value if key in ("demand", "delay", "previous") else mat.squeezed(value)
-    if "previous" in keys and hasattr(demand := keys.get("demand"), "shape"):
-        users, files = np.shape(demand)
+    if "previous" in keys and hasattr(keys.get("demand"), "shape"):
+        users, files = keys["demand"].shape
         keys["previous"] = mat.held_files(keys["previous"], "previous", (users,), files)
     return _with_meta(keys)
 

@@ -188,7 +188,7 @@ def test_the_hash_covers_the_helpers_that_it_names():
 def test_bench_repeats_only_what_draws(cli):
     co.save(PAIR, "x.mat")
     methods = {"Drawn": write("held = randi(3, 2, 1);"), "Turns": f"{EXAMPLES}/take_turns.m"}
-    runs = co.bench("x.mat", methods, seeds=2).runs
+    runs = co.bench("x.mat", methods, seeds=2, reference_time=0.1).runs
     assert runs.groupby("method").seed.count().to_dict() == {"Drawn": 2, "Turns": 1}
     assert (runs.status == "feasible").all()
     assert runs[runs.method == "Turns"].mean_delay.item() == pytest.approx(
