@@ -1,4 +1,4 @@
-"""Benchmarks and exact solvers for cache placement in device-to-device networks."""
+"""Benchmarks and exact solvers for cache placement."""
 
 import lazy_loader
 

@@ -1,5 +1,8 @@
 """`caching-opt generate`"""
 
+from pathlib import Path
+from typing import Annotated
+
 import typer
 
 from caching_opt.cli import arguments
@@ -11,6 +14,9 @@ def generate(
     output: arguments.InstanceOutput,
     scenario: arguments.Scenario = "cell",
     objective: arguments.Objective = None,
+    plot: Annotated[
+        Path | None, typer.Option(help="Draw the network, as .png, .pdf or .svg.")
+    ] = None,
     cell: arguments.Cell,
     network: arguments.Network,
 ) -> None:
@@ -24,6 +30,11 @@ def generate(
     from caching_opt.scenarios.catalogue import check_arguments
 
     check_instance_path(output)
+    if plot:
+        from caching_opt.report.canvas import check_figure_path, save_figure
+        from caching_opt.report.cell import placement_figure
+
+        check_figure_path(plot)
     given = arguments.typed(context, cell | network)
     name = given.pop("name", None)
     check_arguments(scenario, given, as_flags=True)
@@ -31,6 +42,8 @@ def generate(
         check_instance_size(output, cell["users"], cell["files"])
     instance = co.generate(scenario=scenario, objective=objective, name=name, **given)
     co.save(instance, output)
+    if plot:
+        save_figure(placement_figure(instance), plot)
     rows = f"{instance.n_users} users"
     if scenario != "cell":
         caches = int((instance.base_delay == 0).sum())

@@ -11,6 +11,7 @@ import typer
 
 from caching_opt.cli import arguments
 from caching_opt.cli.terminal import note, percent, print_fields, progress_bar
+from caching_opt.problem.errors import InputError
 
 if TYPE_CHECKING:
     from caching_opt.analysis.worst_case import Confirmation, Hunt
@@ -25,9 +26,15 @@ def worst_case(
         typer.Option(parser=arguments.duration, metavar="TIME", help="For the whole search."),
     ] = 60,
     memory_limit: arguments.MemoryLimit = None,
+    scenario: Annotated[str, typer.Option(help="Only the cell can be searched.")] = "cell",
     cell: arguments.Cell,
 ) -> None:
     """Search for the cell on which a method has its largest proven gap."""
+    if scenario != "cell":
+        raise InputError(
+            f'worst-case searches only the scenario cell, not "{scenario}". For another, run bench '
+            "on a suite with many layouts, and explain on the worst of them."
+        )
     started = time.perf_counter()
     import caching_opt as co
     from caching_opt.analysis.cells import Cells

@@ -4,24 +4,38 @@ from contextlib import suppress
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
-from matplotlib.ticker import MaxNLocator
 
 from caching_opt.problem.delay import delay_tables, shares
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.limits import limits_of
 from caching_opt.problem.result import Result
 from caching_opt.report.canvas import COLOURS, label, new_figure, styled
+from caching_opt.report.contents import MOST_LABELS, draw_contents
+from caching_opt.report.network import headline, is_a_network, network_figure
 
-_MOST_ARROWS, _MOST_LABELS = 300, 40
+_MOST_ARROWS = 300
 _NEIGHBOUR, _BASE = COLOURS[0], COLOURS[4]
 
 
+def placement_figure(instance: Instance, result: Result | None = None) -> Figure:
+    """Without a result, the network alone."""
+    if is_a_network(instance):
+        return network_figure(instance, result)
+    return _empty_cell(instance) if result is None else _served_cell(instance, result)
+
+
 @styled
-def placement_figure(instance: Instance, result: Result) -> Figure:
+def _empty_cell(instance: Instance) -> Figure:
+    figure, (cell,) = new_figure(height=5)
+    _draw_cell(cell, instance, np.zeros((instance.n_users, instance.n_users + 1)))
+    cell.set_title(f"{label(instance.name or 'cell')}: {instance.n_users:,} users")
+    return figure
+
+
+@styled
+def _served_cell(instance: Instance, result: Result) -> Figure:
     assert result.placement is not None
     figure, (cell, caches) = new_figure(2, height=5, height_ratios=[3, 2])
     source, users = delay_tables(instance, result.placement).source, instance.n_users
@@ -32,11 +46,10 @@ def placement_figure(instance: Instance, result: Result) -> Figure:
     _draw_cell(cell, instance, flow)
     served = shares(instance, result.placement).items()
     cell.set_title(
-        f"{label(result.method)}{' (fell back to the greedy)' * result.fell_back} on "
-        f"{label(instance.name or 'the instance')}: η = {result.mean_delay:.5g}\n"
+        f"{headline(instance, result)}\n"
         + ", ".join(f"{source.replace('_', ' ')} {share:.0%}" for source, share in served)
     )
-    _draw_caches(caches, instance, result.placement)
+    draw_contents(caches, instance, result.placement)
     keys = {"from a neighbour": _NEIGHBOUR, "from the base station": _BASE}
     lines = [Line2D([], [], color=colour, label=name) for name, colour in keys.items()]
     cell.legend(handles=lines, loc="upper center", bbox_to_anchor=(0.5, -0.11), ncols=2)
@@ -85,7 +98,7 @@ def _draw_cell(axes: Axes, instance: Instance, flow: np.ndarray) -> None:
     axes.plot(*positions.T, "o", color="#1c2430", markersize=5 if users <= 100 else 1.5)
     axes.plot(0, 0, "^", color=_BASE, markeredgecolor="k", markersize=12)
     written: list[tuple[float, float, int]] = []
-    for i in range(users * (users <= _MOST_LABELS)):
+    for i in range(users * (users <= MOST_LABELS)):
         name, (x, y) = label(instance.users[i]) if instance.users else str(i), positions[i] / radius
         # A label that would run into an earlier one is left out.
         if any(abs(y - b) < 0.06 and -len(name) < (x - a) / 0.04 < n for a, b, n in written):
@@ -96,30 +109,3 @@ def _draw_cell(axes: Axes, instance: Instance, flow: np.ndarray) -> None:
         aspect="equal", xlim=(-1.15 * radius, 1.15 * radius), ylim=(-1.1 * radius, 1.1 * radius)
     )
     axes.grid(False)
-
-
-def _draw_caches(axes: Axes, instance: Instance, placement: np.ndarray) -> None:
-    size, _, _, is_sized = limits_of(instance)
-    across = np.append(0, size.cumsum()) / size.mean() - 0.5
-    down = np.arange(len(placement) + 1) - 0.5
-    if max(placement.shape) <= 400:
-        shades = ListedColormap(["#f2f5f8", "#1c2430"])
-        axes.pcolormesh(across, down, placement, cmap=shades, vmin=0, vmax=1, rasterized=True)
-    else:  # Cells would be thinner than a pixel.
-        user, file = np.nonzero(placement)
-        axes.plot(
-            (across[file] + across[file + 1]) / 2, user, ",", color="#1c2430", rasterized=True
-        )
-    axes.set(title="cache contents", xlabel="file" + ", as wide as its size" * is_sized)
-    axes.set(ylabel="user", xlim=across[[0, -1]], ylim=down[[-1, 0]])
-    axes.grid(False)
-    sides = (axes.xaxis, instance.files, across, 90), (axes.yaxis, instance.users, down, 0)
-    for axis, names, edges, angle in sides:
-        if not names and not (is_sized and angle):
-            axis.set_major_locator(MaxNLocator(integer=True))
-            continue
-        middles, shown = (edges[:-1] + edges[1:]) / 2, [0]
-        for n, middle in enumerate(middles):
-            shown += [n] * bool(middle - middles[shown[-1]] >= len(middles) / _MOST_LABELS)
-        texts = [label(names[n], 24) if names else str(n) for n in shown]
-        axis.set_ticks(middles[shown], texts, fontsize=6, rotation=angle)

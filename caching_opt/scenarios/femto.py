@@ -41,7 +41,8 @@ class Femto(Scenario):
         return Layout(near.links(delay), np.full(self.users, base), picture)
 
     def parameters(self) -> dict[str, Any]:
-        return super().parameters() | ({} if self.helpers is None else {"spacing": None})
+        unused = "helpers" if self.helpers is None else "spacing"
+        return {key: value for key, value in super().parameters().items() if key != unused}
 
     def _spaced(self) -> np.ndarray:
         half = math.ceil(min(self.radius / self.spacing, 1e9))

@@ -9,7 +9,8 @@ from tests.support import CASES
 
 
 @pytest.mark.parametrize(
-    "name", ["quick", "paper", "scaling", "hard", "sweeps", "crowded", "sparse", "sizes"]
+    "name",
+    ["quick", "paper", "scaling", "hard", "sweeps", "crowded", "sparse", "sizes", "networks"],
 )
 def test_every_shipped_instance_matches_its_reference(name):
     suite, references = gather([name]), read_references([shipped_suites()[name]])
