@@ -121,6 +121,6 @@ def test_a_picture_shows_each_customers_hit_ratio():
 def test_a_city_past_the_limits_of_tables_is_drawn(cli):
     size = "--users", 11_000, "--cells", 50, "--files", 20_000, "--update-budget", 3
     cli("generate", "--scenario", "city", *size, "-o", "x.npz", "--plot", "x.svg")
-    cli("solve", "x.npz", "-m", "popular", "--plot", "y.svg")
+    cli("solve", "x.npz", "-m", "naive", "--plot", "y.svg")
     assert "the middle 1,500 of 11,000" in Path("x.svg").read_text(encoding="utf-8")
     assert "cache contents" in Path("y.svg").read_text(encoding="utf-8")
