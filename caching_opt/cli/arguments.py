@@ -133,7 +133,9 @@ class Cell(Channel):
         int | None, typer.Option(help="Start from random full caches, and allow ξ new files.")
     ] = None
     clusters: Annotated[int | None, typer.Option(help="Gather the users in clusters.")] = None
-    helpers: Annotated[int | None, typer.Option(help="Only so many users have a cache.")] = None
+    helpers: Annotated[
+        int | None, typer.Option(help="Only so many users have a cache. femto: so many helpers.")
+    ] = None
     requests: Annotated[
         float | None, typer.Option(help="Count a log of about so many for each user.")
     ] = None

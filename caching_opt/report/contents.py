@@ -49,8 +49,9 @@ def draw_contents(
             axis.set_major_locator(MaxNLocator(integer=True))
             continue
         middles, shown = (edges[:-1] + edges[1:]) / 2, [0]
+        most = MOST_LABELS if angle or rows is None else MOST_LABELS // 2
         for n, middle in enumerate(middles):
-            shown += [n] * bool(middle - middles[shown[-1]] >= len(middles) / MOST_LABELS)
+            shown += [n] * bool(middle - middles[shown[-1]] >= len(middles) / most)
         texts = [label(names[n], 24) if names else str(n) for n in shown]
         axis.set_ticks(middles[shown], texts, fontsize=6, rotation=angle)
     if rows is not None and instance.n_files > _LONG_LIBRARY and not (is_sized or instance.files):

@@ -12,7 +12,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from caching_opt.problem.instance import Instance
 from caching_opt.scenarios.plane import within
 
-_MOST_CUSTOMERS, _MOST_IN_A_ROW = 1500, 200
+_MOST_CUSTOMERS, _MOST_IN_A_ROW, _MOST_LAID_OUT = 1500, 200, 400
 
 
 class Nodes(NamedTuple):
@@ -28,16 +28,17 @@ class Map:
     caches: Nodes
     lines: np.ndarray
     caption: str
-    is_in_metres: bool = False
+    is_to_scale: bool = False
     sources: np.ndarray = field(default_factory=lambda: np.empty((0, 2)))
     source_name: str = "base station"
     radius: float | None = None
     trails: np.ndarray | None = None
+    is_a_graph: bool = False
 
 
 def map_of(instance: Instance, customers: np.ndarray) -> Map:
     meta = instance.meta or {}
-    for draw in (_in_the_plane, _of_walks, _in_tiers):
+    for draw in (_in_the_plane, _of_walks, _in_tiers, _of_a_graph):
         # A user's own file may have anything under these keys, or nothing.
         with suppress(KeyError, IndexError, TypeError, ValueError):
             return draw(instance, customers, meta)
@@ -85,7 +86,7 @@ def _of_walks(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]
         Nodes(instance.caches, points),
         np.stack([paths[0, near.customer], paths[0, near.cache]], axis=1),
         "metres; the first snapshot, and the walks from there",
-        is_in_metres=True,
+        is_to_scale=True,
         sources=np.zeros((1, 2)),
         radius=float(given["radius"]),
         trails=paths.swapaxes(0, 1),
@@ -111,6 +112,39 @@ def _in_tiers(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]
     shown = customers[:: -(-leaves // _MOST_CUSTOMERS)]
     nodes = Nodes(shown, points), Nodes(instance.caches, points)
     return Map(*nodes, lines, caption, False, origin, "origin")
+
+
+def _of_a_graph(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> Map:
+    """`edges` are pairs of rows, in which -1 is the origin. Any `positions` are km from there."""
+    edges, rows = _numbers(meta["edges"], -1, 2).astype(int), instance.n_users
+    has_origin = bool((edges < 0).any())
+    if is_placed := "positions" in meta:
+        points, caption = np.vstack([_numbers(meta["positions"], rows, 2), [0, 0]]), "km"
+    elif rows > _MOST_LAID_OUT:
+        return _in_two_rows(instance, customers)
+    else:
+        import networkx
+
+        graph = networkx.Graph(edges.tolist())
+        graph.add_nodes_from(range(rows))
+        is_whole = networkx.is_connected(graph)
+        places = (
+            networkx.kamada_kawai_layout(graph)
+            if is_whole
+            else networkx.spring_layout(graph, seed=0)
+        )
+        points = np.array([places.get(row, (0, 0)) for row in (*range(rows), -1)])
+        caption = "not every node has a position, so the graph is not to scale"
+    nodes = Nodes(customers, points), Nodes(instance.caches, points)
+    return Map(
+        *nodes,
+        points[edges],
+        caption,
+        is_placed,
+        points[rows : rows + has_origin],
+        "origin",
+        is_a_graph=True,
+    )
 
 
 def _in_two_rows(instance: Instance, customers: np.ndarray) -> Map:

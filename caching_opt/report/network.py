@@ -16,7 +16,7 @@ from caching_opt.problem.instance import Instance, is_large, stored_demand
 from caching_opt.problem.result import Result
 from caching_opt.report.canvas import COLOURS, is_narrow, label, new_figure, styled
 from caching_opt.report.contents import MOST_LABELS, draw_contents
-from caching_opt.report.maps import Map, map_of
+from caching_opt.report.maps import Map, Nodes, map_of
 
 _MOST_LINES, _MOST_TRAILS = 10_000, 50
 _INK, _CACHE, _SOURCE = "#1c2430", COLOURS[1], COLOURS[4]
@@ -25,7 +25,7 @@ _INK, _CACHE, _SOURCE = "#1c2430", COLOURS[1], COLOURS[4]
 def is_a_network(instance: Instance) -> bool:
     """Whether those who ask are apart from those who hold, or too many to draw as a cell."""
     meta = instance.meta or {}
-    if is_large(instance) or {"positions_m", "paths_m", "parents"} & set(meta):
+    if is_large(instance) or {"positions_m", "paths_m", "parents", "edges"} & set(meta):
         return True
     asks = _asks(instance)
     return "positions" not in meta and not asks.all() and not asks[instance.caches].any()
@@ -45,7 +45,7 @@ def headline(instance: Instance, result: Result) -> str:
 def network_figure(instance: Instance, result: Result | None) -> Figure:
     customers = np.flatnonzero(_asks(instance))
     plan = map_of(instance, customers)
-    height = 5.4 if plan.is_in_metres else 3.2
+    height = 5.4 if plan.is_to_scale or plan.is_a_graph else 3.2
     if result is None or result.placement is None:
         figure, (axes,) = new_figure(height=height)
         name = instance.name or str((instance.meta or {}).get("scenario", "network"))
@@ -96,7 +96,12 @@ def _draw(axes: Axes, instance: Instance, plan: Map, hits: np.ndarray | None) ->
     if len(customers):
         area = scale**2 * float(np.clip(5000 / len(customers), 7, 30))
         dots = axes.scatter(
-            *low[customers].T, area, _INK if hits is None else hits, linewidths=0, label="customer"
+            *low[customers].T,
+            area,
+            _INK if hits is None else hits,
+            linewidths=0,
+            label="customer",
+            zorder=3 if plan.is_a_graph else 1.5,
         )
         if hits is not None:
             dots.set_clim(0, 1)
@@ -104,8 +109,10 @@ def _draw(axes: Axes, instance: Instance, plan: Map, hits: np.ndarray | None) ->
                 dots, label="a customer's hit ratio", format=PercentFormatter(1), shrink=0.7
             )
     size = scale * float(np.clip(50 / np.sqrt(len(caches) + 1), 2, 7))
+    # A node of a graph may both ask and hold, and its dot then lies on a pale square.
+    size, colour = (1.25 * size, "#fbe3d0") if plan.is_a_graph else (size, _CACHE)
     edged = {"markeredgecolor": "k", "markeredgewidth": 0.5}
-    axes.plot(*high[caches].T, "s", color=_CACHE, markersize=size, label="cache", **edged)
+    axes.plot(*high[caches].T, "s", color=colour, markersize=size, label="cache", **edged)
     if len(plan.sources):
         axes.plot(
             *plan.sources.T,
@@ -118,24 +125,34 @@ def _draw(axes: Axes, instance: Instance, plan: Map, hits: np.ndarray | None) ->
     axes.set(xlabel=plan.caption)
     axes.grid(False)
     # A fixed distance below the caption, however tall the panel is.
-    drop = 0.45 if plan.is_in_metres else 0.25 + 0.15 * plan.caption.count("\n")
+    drop = 0.45 if plan.is_to_scale else 0.25 + 0.15 * plan.caption.count("\n")
     under = axes.transAxes + ScaledTranslation(0, -drop, axes.figure.dpi_scale_trans)
     spacing: Any = {"ncols": 5, "columnspacing": 1, "handletextpad": 0.3, "borderaxespad": 0}
     axes.legend(loc="upper center", bbox_to_anchor=(0.5, 0), bbox_transform=under, **spacing)
-    if plan.is_in_metres:
+    if plan.is_to_scale:
         axes.set(aspect="equal")
-        return
-    axes.set(xticks=[], yticks=[], frame_on=False, ymargin=0.3 if instance.users else 0.08)
-    for (rows, points), side in ((plan.customers, -1), (plan.caches, 1)):
-        for row in rows if instance.users and len(rows) <= MOST_LABELS else ():
-            name, upright = label((instance.users or ())[row], 16), "bottom" if side > 0 else "top"
-            axes.annotate(
-                name,
-                tuple(points[row]),
-                (0, 6 * side),
-                textcoords="offset points",
-                fontsize=6,
-                rotation=90,
-                ha="center",
-                va=upright,
-            )
+        axes.locator_params(nbins=6)
+    else:
+        axes.set(xticks=[], yticks=[], frame_on=False)
+    if instance.users and (plan.is_a_graph or not plan.is_to_scale):
+        _name_nodes(axes, instance.users, plan)
+
+
+def _name_nodes(axes: Axes, names: tuple[str, ...], plan: Map) -> None:
+    groups: list[tuple[Nodes, dict[str, Any]]]
+    if plan.is_a_graph:
+        rows = np.union1d(plan.customers.rows, plan.caches.rows)
+        # Of the nodes at one point, only the first is named.
+        rows = rows[np.unique(plan.caches.points[rows], axis=0, return_index=True)[1]]
+        groups = [(plan.caches._replace(rows=rows), {"xytext": (5, 5)})]
+    else:
+        upright = {"rotation": 90, "ha": "center"}
+        groups = [
+            (plan.customers, upright | {"xytext": (0, -6), "va": "top"}),
+            (plan.caches, upright | {"xytext": (0, 6), "va": "bottom"}),
+        ]
+    axes.margins(y=0.1 if plan.is_a_graph else 0.3)
+    for (rows, points), style in groups:
+        for row in rows if len(rows) <= MOST_LABELS else ():
+            name = label(names[row], 16)
+            axes.annotate(name, tuple(points[row]), textcoords="offset points", fontsize=6, **style)

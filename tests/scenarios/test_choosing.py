@@ -118,6 +118,17 @@ def test_a_picture_shows_each_customers_hit_ratio():
     assert "hit ratio 66.67%" in axes.get_title()
 
 
+@pytest.mark.parametrize("known", [{}, {"positions": [[1, 0], [2, 0], [2, 1]]}])
+def test_a_graph_is_drawn_with_its_own_edges(known):
+    meta = {"edges": [[-1, 0], [0, 1], [1, 2]]} | known
+    graph = co.Instance(np.ones((3, 2)), np.ones((3, 3)) + 4 * np.eye(3), 1, meta=meta)
+    axes = placement_figure(graph).axes[0]
+    caches, origin = (line.get_xydata() for line in axes.lines)
+    path = np.vstack([origin, caches])
+    assert np.array_equal(axes.collections[0].get_segments(), np.stack([path[:-1], path[1:]], 1))
+    assert (axes.get_xlabel() == "km") == bool(known) and len(np.unique(path, axis=0)) == 4
+
+
 def test_a_city_past_the_limits_of_tables_is_drawn(cli):
     size = "--users", 11_000, "--cells", 50, "--files", 20_000, "--update-budget", 3
     cli("generate", "--scenario", "city", *size, "-o", "x.npz", "--plot", "x.svg")
