@@ -84,6 +84,8 @@ def test_answers_and_errors():
         ("held = {0, 2};", "malformed answer: placement{1}: no file 0"),
         ("held = {1, []};", "infeasible answer: row 2 holds 0 files"),
         ("held = @sin;", "must be a logical matrix, or a cell array"),
+        ("held = {1, @sin};", "placement{2} must be a vector of file numbers"),
+        ("keyboard;", "place.m, line 2: keyboard cannot be used"),
         ("x = 1;", "'held' undefined"),
         ("held = helper(instance);", "In place.m, line 2:\nprivate/helper.m, line 3: "),
         ("held = broken(instance);", "broken.m, line 2: syntax error"),

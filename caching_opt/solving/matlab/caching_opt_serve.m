@@ -3,6 +3,8 @@ function caching_opt_serve()
 % They signal with empty files, because MATLAB reads no standard input under -batch.
   mlock();
   home = pwd();
+  warning('off', 'Octave:shadowed-function');
+  warning('off', 'MATLAB:dispatcher:nameConflict');
   addpath(home);
   is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
   threads = str2double(getenv('OMP_NUM_THREADS'));
@@ -62,12 +64,11 @@ function caching_opt_call(home, number, is_octave)
       started = tic();
       placement = feval(call.name, inputs{:});
       reply.seconds = toc(started);
-      if ~(isnumeric(placement) || islogical(placement) || iscell(placement))
-        placement = class(placement);
-      elseif issparse(placement)
-        placement = double(placement);  % SciPy cannot read Octave's sparse logical matrices.
+      if iscell(placement)
+        reply.placement = cellfun(@caching_opt_plain, placement, 'UniformOutput', false);
+      else
+        reply.placement = caching_opt_plain(placement);
       end
-      reply.placement = placement;
     end
   catch problem
     if ~isempty(started)
@@ -83,6 +84,15 @@ function caching_opt_call(home, number, is_octave)
     reply.error = uint8([text char(0)]);
   end
   save([home filesep 'reply.mat'], '-v6', '-struct', 'reply');
+end
+
+function value = caching_opt_plain(value)
+% Only what can be saved and read. Text stands for anything else, and is refused later.
+  if ~(isnumeric(value) || islogical(value))
+    value = class(value);
+  elseif issparse(value)
+    value = double(value);  % SciPy cannot read Octave's sparse logical matrices.
+  end
 end
 
 function caching_opt_parse(names)

@@ -28,6 +28,11 @@ _FLAGS = {
     "Octave": ["--norc", "--quiet", "--no-history", "--no-window-system", "--eval"],
     "MATLAB": [*["-wait"] * (os.name == "nt"), "-batch"],
 }
+# With no input to read, Octave's own would print its prompt for ever.
+_KEYBOARD = """function keyboard(varargin)
+error('keyboard cannot be used here. To debug, call the function in a session of your own.');
+end
+"""
 _MAX_OUTPUT = 2**24
 
 _lock = threading.Lock()
@@ -96,6 +101,7 @@ class Engine:
         self.parsed: set[str] = set()
         self._folder = Path(tempfile.mkdtemp(prefix="caching-opt-", dir=_scratch))
         shutil.copyfile(_SERVER, self._folder / _SERVER.name)
+        (self._folder / "keyboard.m").write_text(_KEYBOARD, encoding="ascii")
         self._output = self._folder / "output"
         self._decoder = codecs.getincrementaldecoder("utf-8")("replace")
         self._number = self._relayed = 0
