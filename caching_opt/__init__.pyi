@@ -10,7 +10,7 @@ from .harness.library import Reference as Reference
 from .harness.library import load as load
 from .harness.library import reference as reference
 from .harness.library import suite as suite
-from .importing.readers import import_instance as import_instance
+from .importing.building import import_instance as import_instance
 from .importing.readers import read_delay as read_delay
 from .importing.readers import read_demand as read_demand
 from .importing.readers import read_log as read_log

@@ -62,7 +62,10 @@ class Reading(Group):
     delay_rows: Annotated[
         str | None, typer.Option(help="What each row of a matrix is: receivers or senders.")
     ] = None
-    delay_column: Annotated[str | None, typer.Option(help=f"In a list of links. {_COLUMN}")] = None
+    delay_column: Annotated[
+        str | None,
+        typer.Option(help=f"In a list of links. {_COLUMN} In a graph, an attribute, or hops."),
+    ] = None
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: . or ,")] = None
     delimiter: Annotated[str | None, typer.Option(help="Between cells: text, or tab or space.")] = (
         None
@@ -85,4 +88,16 @@ class DemandReading(Reading):
     ] = None
     demand_rows: Annotated[
         str | None, typer.Option(help="What each row of --demand is: users or files.")
+    ] = None
+    routing: Annotated[
+        str | None, typer.Option(help="In a --graph: nearest (the default), or on-path.")
+    ] = None
+    arrows: Annotated[
+        str | None, typer.Option(help="Of a directed --graph: follow, reverse or ignore.")
+    ] = None
+    snapshot: Annotated[
+        str | None, typer.Option(metavar="TIME", help="Gather --contacts in steps of 20s or 5m.")
+    ] = None
+    contact_delay: Annotated[
+        float | None, typer.Option(help="The delay between people in contact.  [default: 0]")
     ] = None

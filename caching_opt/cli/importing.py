@@ -13,13 +13,33 @@ from caching_opt.cli.terminal import note
 def import_files(
     *,
     output: arguments.InstanceOutput,
-    cache_size: arguments.CacheSize,
+    cache_size: Annotated[
+        str,
+        typer.Option(
+            metavar="SIZE|FILE",
+            help="Files in each cache, μ. With sizes: 500MB, or 5%. Or a file with one for each.",
+        ),
+    ],
     demand: Annotated[
         str | None, typer.Option(metavar="FILE", help="A matrix, or rows of user, file and count.")
     ] = None,
     log: flags.Log = None,
+    zipf: Annotated[
+        float | None, typer.Option(help="With no demand: all ask for --files by this Zipf law.")
+    ] = None,
     delay: Annotated[
         str | None, typer.Option(metavar="FILE", help="A square matrix, or a list of links.")
+    ] = None,
+    links: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="Users × helpers, or rows of user, helper and delay."),
+    ] = None,
+    graph: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="GraphML, GML or an edge list, to route over."),
+    ] = None,
+    contacts: Annotated[
+        str | None, typer.Option(metavar="FILE", help="Lines of a time and two people.")
     ] = None,
     positions: flags.Positions = None,
     setting: Annotated[
@@ -27,21 +47,33 @@ def import_files(
     ] = None,
     users: Annotated[int | None, typer.Option(min=1, help="Keep the busiest users.")] = None,
     files: Annotated[int | None, typer.Option(min=1, help="Keep their top files.")] = None,
+    objective: arguments.Objective = None,
     seed: arguments.Seed = 0,
     name: Annotated[str | None, typer.Option(help="The instance's name.")] = None,
     reading: flags.DemandReading,
     channel: arguments.Channel,
 ) -> None:
-    """Make an instance from your own demand or log, and your own delays or positions."""
+    """Make an instance from your own demand or log, and your own network."""
     given: dict[str, Any] = dict(locals())
 
     import caching_opt as co
     from caching_opt.formats.atomic import check_outputs
     from caching_opt.formats.instance_file import check_instance_path
+    from caching_opt.importing.capacities import names_a_file
     from caching_opt.problem.instance import stored_demand
 
     check_instance_path(given.pop("output"))
-    check_outputs([output], inputs=[Path(file) for file in (demand, log, delay, positions) if file])
+    inputs = [
+        demand,
+        log,
+        delay,
+        positions,
+        links,
+        graph,
+        contacts,
+        names_a_file(cache_size) and cache_size,
+    ]
+    check_outputs([output], inputs=[Path(file) for file in inputs if file])
     summary: list[str] = []
     given |= given.pop("reading").options(summary.append) | given.pop("channel")
     given["name"] = name or output.stem
@@ -58,7 +90,10 @@ def import_files(
         if not fitting.any():
             note("warning: no file fits a cache. With sizes, --cache-size is in their unit, or 5%.")
     print(*summary, sep="\n")
+    requests, rows = stored_demand(instance).sum(axis=1), f"{instance.n_users:,} users ×"
+    if links or graph or contacts:
+        rows = f"{(requests > 0).sum():,} customers, {len(instance.caches):,} caches and"
     print(
-        f"Wrote {output}: {instance.n_users:,} users × {instance.n_files:,} files, "
-        f"with a total demand of {stored_demand(instance).sum():,.10g}."
+        f"Wrote {output}: {rows} {instance.n_files:,} files, "
+        f"with a total demand of {requests.sum():,.10g}."
     )

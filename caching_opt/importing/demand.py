@@ -1,6 +1,7 @@
 """Demand from a user's file: a matrix or the long form (user, file, count), but no log."""
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -32,6 +33,7 @@ from caching_opt.importing.tables.table import (
 )
 from caching_opt.importing.tables.totals import warn_of_totals, without_totals
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import check_size
 
 _BOTH = ("user", "file")
 # Names that no file of a matrix would have.
@@ -39,7 +41,12 @@ _ONLY_A_COLUMN, _A_TIME = re.compile(r"file|item|.*id$"), re.compile(r"time|date
 
 
 def demand_table(
-    source: Source, reading: Reading, users: int | None, files: int | None, nodes: int | None
+    source: Source,
+    reading: Reading,
+    users: int | None,
+    files: int | None,
+    nodes: int | None,
+    check: Callable[[int, int], None] = check_size,
 ) -> Demand:
     """Cut down to the busiest `users` and `files`. `nodes` is the size of the network, if known.
 
@@ -48,7 +55,7 @@ def demand_table(
     """
     table = open_table(source, own := reading.about(source))
     if _is_long(table, own, nodes):
-        demand = busiest(_long_form(table, own), users, files, reading, _BOTH).demand()
+        demand = busiest(_long_form(table, own), users, files, reading, _BOTH, check).demand()
     else:
         reading.refuse(LOG_OPTIONS, "--log, or with rows of user, file and count")
         is_turned = reading.demand_rows == "files"

@@ -13,17 +13,22 @@ from caching_opt.importing.tables.grid import all_rows
 from caching_opt.importing.tables.labels import names_labels
 from caching_opt.importing.tables.matrix import NO_LINK, check_values
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
-from caching_opt.importing.tables.table import FEW_COLUMNS, Table, asked_column, bare_name, numbered
+from caching_opt.importing.tables.table import (
+    FEW_COLUMNS,
+    Row,
+    Table,
+    asked_column,
+    bare_name,
+    numbered,
+)
 from caching_opt.importing.tables.triangle import steps
-from caching_opt.problem.errors import InputError
+from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.fields import check_size
 
-_DELAY = re.compile(
-    r"delay|latenc|rtt|(?<!p)ping(?!s)|owd|^((time)?ms|weight|cost|seconds|frames)$"
-)
+DELAY = re.compile(r"delay|latenc|rtt|(?<!p)ping(?!s)|owd|^((time)?ms|weight|cost|seconds|frames)$")
 _ARROW = re.compile(r"<?[-=]+>|--|→")
-_TYPICAL, _SPREAD = re.compile(r"avg|mean|average|median"), re.compile(r"std|dev|jitter|var")
-_NO_DELAY = re.compile(r"dist|km|bandwidth|bw|bps|capacity|rate|loss|hop|rssi|snr|count|port")
+TYPICAL, SPREAD = re.compile(r"avg|mean|average|median"), re.compile(r"std|dev|jitter|var")
+NO_DELAY = re.compile(r"dist|km|bandwidth|bw|bps|capacity|rate|loss|hop|rssi|snr|count|port")
 # The two ends of a link. Only beside the other does a server or a client say which it is.
 _NODE = r"(?:node|host|user|device|site)?s?(?:id|ip|name|addr|address)?"
 _SENDER = re.compile(rf"(?:source|src|from|sender|origin|tx|transmitter|start){_NODE}")
@@ -31,6 +36,8 @@ _RECEIVER = re.compile(rf"(?:target|dst|dest|destination|to|receiver|rx|end){_NO
 _FIRST_END, _SECOND_END = (re.compile(rf"(?=..){_NODE}[{end}]") for end in ("1a", "2b"))
 _SERVES, _ASKS = re.compile(r"(server|cache|helper)s?"), re.compile(r"(client|user|customer)s?")
 _DOWN, _ACROSS = re.compile(r"[↓⬇▼]|\brows?\b"), re.compile(r"[→➡►▶]|->|\bcol(umn)?s?\b")
+_UNITS = {unit: unit for unit in ("s", "ms", "µs", "ns", "hops", "frames")}
+_UNITS |= {"sec": "s", "seconds": "s", "msec": "ms", "milliseconds": "ms", "us": "µs", "μs": "µs"}
 
 
 class Links(NamedTuple):
@@ -42,6 +49,9 @@ class Links(NamedTuple):
     after: int
     sample: list[list[str]]
 
+    def name(self, column: int) -> str:
+        return f'"{self.header[column]}"' if self.header else str(column + 1)
+
 
 def find_links(table: Table, reading: Reading) -> Links | None:
     """`None` if the table is a matrix."""
@@ -51,7 +61,7 @@ def find_links(table: Table, reading: Reading) -> Links | None:
         return None
     for row in table.head[:30]:
         header = table.comment(row) or row.filled
-        ends, sample = _named_ends(header), _cells(table, row.line)
+        ends, sample = named_ends(header), sample_after(table, row.line)
         if ends and sample and len(header) > 2 and not _labels_both_sides(header, sample):
             return Links(*ends, header, row.line, sample)
 
@@ -64,16 +74,16 @@ def find_links(table: Table, reading: Reading) -> Links | None:
     has_header = table.names is not None or not any(
         is_value(cell) or re.fullmatch(r"[\d.,]+ ?[mµu]?s", cell) for cell in first[2:] if cell
     )
-    if not (sample := _cells(table, after := rows[0].line - (not has_header))):
+    if not (sample := sample_after(table, after := rows[0].line - (not has_header))):
         return None
     found = Links(*_likely_ends(sample), first if has_header else None, after, sample)
     return found if is_stated or _is_list(found, reading) else None
 
 
-def _named_ends(header: list[str]) -> tuple[int, int] | None:
+def named_ends(header: list[str]) -> tuple[int, int] | None:
     names = [bare_name(cell) for cell in header]
     roles = [(_SENDER, _RECEIVER)]
-    if any(map(_DELAY.search, names)):  # Or else node1 and node2 are a matrix's labels.
+    if any(map(DELAY.search, names)):  # Or else node1 and node2 are a matrix's labels.
         roles.append((_FIRST_END, _SECOND_END))
     for pair in roles:
         a, b = ([n for n, name in enumerate(names) if role.fullmatch(name)] for role in pair)
@@ -120,7 +130,7 @@ def _likely_ends(rows: list[list[str]]) -> tuple[int, int]:
     return (1, 2) if is_numbered and is_apart and all(map(str.isdecimal, third)) else (0, 1)
 
 
-def _cells(table: Table, after: int) -> list[list[str]]:
+def sample_after(table: Table, after: int) -> list[list[str]]:
     rows = [row for row in table.data if row.line > after]
     width = max((len(row.filled) for row in rows), default=0)
     return [row.padded(width) for row in rows]
@@ -147,7 +157,7 @@ def _is_list(found: Links, reading: Reading) -> bool:
         return False
     has_row_each = len({row[0] for row in rows}) == len(rows)
     is_by_user = found.header and names_labels(found.header[0]) and has_row_each
-    if is_by_user and not any(_DELAY.search(bare_name(cell)) for cell in found.header or []):
+    if is_by_user and not any(DELAY.search(bare_name(cell)) for cell in found.header or []):
         return False
     if abs(len(rows) - width) > 1 and len(rows) > 1:
         return width == 3 or 2 * len(set(ends)) <= len(ends)
@@ -157,7 +167,7 @@ def _is_list(found: Links, reading: Reading) -> bool:
         return False
     if found.header:
         is_graph = re.fullmatch(r"uv[dct]|ij[dctw]", "".join(found.header))
-        is_named = any(_DELAY.search(bare_name(cell)) for cell in found.header[2:])
+        is_named = any(DELAY.search(bare_name(cell)) for cell in found.header[2:])
         return bool(found.header[0] and (is_named or is_graph))
     size = min(len(rows), width)
     corners = [row[:size] for row in rows[:size]], [row[-size:] for row in rows[-size:]]
@@ -179,30 +189,45 @@ def _looks_square(rows: list[list[str]]) -> bool:
     return len(rows) > 2 * (diagonal != {"0"}) and (len(diagonal) == 1 or is_symmetric)
 
 
-def link_matrix(table: Table, found: Links, reading: Reading) -> pd.DataFrame:
-    """As a delay matrix is read: [receiver, sender], with NaN for no link."""
-    column = _delay_column(found, reading)
-    used = found.sender, found.receiver, column
+def link_rows(table: Table, found: Links, reading: Reading, column: int = 0) -> list[Row]:
+    """Every row of the list. Each has both ends, and in a text file it reaches `column`."""
     rows = [row for row in all_rows(table, reading, lambda _: False) if row.line > found.after]
     rows = [row for row in rows if row.filled != found.header]
-    cells = np.array([[row.cell(n) for n in used] for row in rows], object)
     width = len(found.header or found.sample[0])
-    for row, (sender, receiver, _) in zip(rows, cells, strict=True):
-        if not (sender and receiver):
+    if not rows:
+        raise InputError("there is a header, but no links.")
+    for row in rows:
+        if not (row.cell(found.sender) and row.cell(found.receiver)):
             raise InputError(f"row {row.line} does not name both ends of a link.")
         if len(row.filled) > width or (table.is_text and len(row.cells) <= column):
             raise InputError(f"row {row.line} has {len(row.filled)} cells, and not {width}.")
+    return rows
 
-    def name(n: int) -> str:
-        return f'"{found.header[n]}"' if found.header else str(n + 1)
+
+def link_values(
+    table: Table, found: Links, column: int, reading: Reading
+) -> tuple[np.ndarray, np.ndarray]:
+    """The sender and the receiver of each row, and its delay."""
+    rows, used = link_rows(table, found, reading, column), (found.sender, found.receiver, column)
+    cells = np.array([[row.cell(n) for n in used] for row in rows], object)
 
     def place(n: int) -> str:
-        return f"row {rows[n].line}, column {name(column)}"
+        return f"row {rows[n].line}, column {found.name(column)}"
 
     values, _ = parse_numbers(cells[:, 2], place, reading.decimal, table.delimiter, True)
     check_values(values, "delay", place, False)
-    nodes = pd.Index(sorted(set(cells[:, :2].flat), key=natural_order), dtype=object)
-    check_size(count := len(nodes), 1)
+    return cells[:, :2], values
+
+
+def link_matrix(table: Table, found: Links, reading: Reading) -> pd.DataFrame:
+    """As a delay matrix is read: [receiver, sender], with NaN for no link."""
+    column, name = delay_column(found, reading), found.name
+    cells, values = link_values(table, found, column, reading)
+    nodes = pd.Index(sorted(set(cells.flat), key=natural_order), dtype=object)
+    try:
+        check_size(count := len(nodes), 1)
+    except TooLargeError as error:
+        raise TooLargeError(f"{error} For more, use --links or --graph.") from None
     if (twice := nodes.str.casefold().duplicated()).any():
         reading.warn(
             f'"{nodes[twice][0]}" also comes in another letter case, which is read as another node.'
@@ -216,15 +241,21 @@ def link_matrix(table: Table, found: Links, reading: Reading) -> pd.DataFrame:
     delay[receiver, sender] = means
     one_way = np.count_nonzero(~np.isin(sender * count + receiver, means.index) & means.notna())
     reading.say(
-        f"{table.description}; {len(rows):,} links among {count:,} nodes, with the sender "
+        f"{table.description}; {len(cells):,} links among {count:,} nodes, with the sender "
         f"in column {name(found.sender)}, the receiver in {name(found.receiver)} and the delay in "
         f"{name(column)}. {one_way:,} link(s) are given one way only, and count both ways."
     )
-    if repeats := len(rows) - len(means):
+    if repeats := len(cells) - len(means):
         reading.say(f"{repeats:,} row(s) repeat a link, which gets its mean delay.")
     if missing := int(measured.isna().sum()):
         reading.say(f"{missing:,} delay(s) are -1, empty or infinite, and are left out.")
     return pd.DataFrame(delay, nodes, nodes)
+
+
+def delay_unit(header: str) -> str | None:
+    """The unit at the end of a name such as `delay_ms`, `latencyUs` or `time (s)`."""
+    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header).lower())
+    return _UNITS.get(words[-1]) if words else None
 
 
 def natural_order(name: str) -> list[int | str]:
@@ -233,7 +264,7 @@ def natural_order(name: str) -> list[int | str]:
     return [*(int(part) if n % 2 else part for n, part in enumerate(parts)), -1, name]
 
 
-def _delay_column(found: Links, reading: Reading) -> int:
+def delay_column(found: Links, reading: Reading) -> int:
     header, rows = found.header, found.sample
     width = len(header or rows[0])
     if reading.delay_column is not None:
@@ -247,11 +278,11 @@ def _delay_column(found: Links, reading: Reading) -> int:
     cells = {n: [row[n] for row in rows if row[n:] and row[n]] for n in spare}
     numeric = [n for n in spare if mostly(cells[n], is_value) and not is_stamps(cells[n])]
     names = {n: bare_name(header[n]) if header else "" for n in spare}
-    named = [n for n in spare if _DELAY.search(names[n]) and not _SPREAD.search(names[n])]
-    named = [n for n in named if not _NO_DELAY.search(names[n])] or named
+    named = [n for n in spare if DELAY.search(names[n]) and not SPREAD.search(names[n])]
+    named = [n for n in named if not NO_DELAY.search(names[n])] or named
     named = [n for n in named if "weight" not in names[n] and "cost" not in names[n]] or named
-    named = [n for n in named if _TYPICAL.search(names[n])] or named
-    likely = named or [n for n in numeric or spare if not _NO_DELAY.search(names[n])]
+    named = [n for n in named if TYPICAL.search(names[n])] or named
+    likely = named or [n for n in numeric or spare if not NO_DELAY.search(names[n])]
     if len(likely) > 1 and not header:
         reading.warn(
             f"the delay is taken from column {likely[0] + 1}, not from {likely[1] + 1}. "

@@ -1,7 +1,8 @@
 """The network side of an import: measured delays, positions, or a generated cell."""
 
 import re
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,7 +20,33 @@ from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.cell import MIN_DISTANCE_KM, Channel
 from caching_opt.radio.geography import centre_of, flatten
 
-_SAME_NODES = "Each node needs a row and a column: a table of users by helpers is not read."
+_SAME_NODES = (
+    "Each node needs a row and a column: a table of users by helpers goes to --links, and a map "
+    "to --graph."
+)
+_ROUTING = "For paths over several links, use --graph in place of --delay."
+
+
+class Joined(NamedTuple):
+    """A demand on its network. `delays` is a table, `Delays`, or the links and base of `network`.
+
+    `labels` are for all rows. `caches` has the names of the caches, in each spelling that a file
+    of sizes may use, and `listed` has the first of those in the order of the network's file.
+    """
+
+    counts: Any
+    delays: Any
+    labels: pd.Index
+    caches: list[pd.Index]
+    listed: pd.Index
+    meta: dict[str, Any]
+
+
+def some(names: Sequence[Any] | pd.Index, word: str = "and") -> str:
+    """The first few, for a message."""
+    shown = [f'"{str(name)[:60]}"' for name in names[:5]]
+    *first, last = shown + [f"{len(names) - 5:,} more"] * (len(names) > 5)
+    return f"{', '.join(first)} {word} {last}" if first else last
 
 
 def has_labels(axis: pd.Index) -> bool:
@@ -27,7 +54,7 @@ def has_labels(axis: pd.Index) -> bool:
     return axis.dtype.kind != "i"
 
 
-def _respelled(labels: pd.Index, like: pd.Index) -> pd.Index:
+def respelled(labels: pd.Index, like: pd.Index) -> pd.Index:
     """`labels` in the letter case of `like`, unless case is what tells two of them apart."""
     spelling = {label.casefold(): label for label in like}
     if len(spelling) < len(like) or len({label.casefold() for label in labels}) < len(labels):
@@ -37,6 +64,8 @@ def _respelled(labels: pd.Index, like: pd.Index) -> pd.Index:
 
 def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
     """A square table with the base station on its diagonal, and infinity for no link."""
+    if {".gml", ".graphml"} & {suffix.lower() for suffix in source.path.suffixes}:
+        raise InputError("this is a map; read it with --graph FILE --origin NODE.")
     table = open_table(source, reading := reading.about(source))
     is_square = isinstance(table, Numbers) and len(set(table.values.shape)) == 1
     if found := (not is_square or reading.delay_labels == "links") and find_links(table, reading):
@@ -53,7 +82,7 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
     corner = frame.attrs.get("corner", "")
     nodes = frame.index if has_labels(frame.index) else frame.columns
     if has_labels(frame.index) and has_labels(frame.columns):
-        frame.columns = _respelled(frame.columns, nodes)
+        frame.columns = respelled(frame.columns, nodes)
         for label in nodes.difference(frame.columns, sort=False):
             raise InputError(f'"{label}" labels a row, but no column. {_SAME_NODES}')
         frame = frame[nodes]
@@ -62,6 +91,8 @@ def delay_table(source: Source, reading: Reading) -> pd.DataFrame:
 
     gaps = "pair(s) with no delay" if found else "empty or infinite cell(s)"
     reading.say(f"{(~np.isfinite(delay[links])).sum():,} {gaps}, read as no link.")
+    if found and not np.isfinite(delay[links]).all():
+        reading.say(f"only direct links are used. {_ROUTING}")
     if unmeasured := np.count_nonzero(delay == NO_LINK):
         delay[delay == NO_LINK] = np.inf
         reading.say(f"{unmeasured:,} cell(s) of -1, read as no link.")
@@ -106,6 +137,8 @@ def _with_base_station(frame: pd.DataFrame, is_list: bool, reading: Reading) -> 
         raise InputError(
             f'{cause} no delay from the base station to "{lacking.idxmax()}". Give that as '
             "--base-delay D, or name the node that has all files with --origin NODE."
+            + f" {_ROUTING}"
+            * is_list
         )
     if frame.empty:
         raise InputError("there is no node besides the origin.")
@@ -130,6 +163,7 @@ def delays_of(source: Source, table: pd.DataFrame, nodes: pd.Index, reading: Rea
     for node in nodes[np.isinf(delay.diagonal())]:
         raise InputError(
             f"node {node} has no delay from the base station; use --base-delay or another --origin."
+            f" {_ROUTING}"
         )
     if free := np.count_nonzero(delay.diagonal() == 0):
         reading.about(source).warn(f"{free:,} user(s) have no delay at all from the base station.")
@@ -171,15 +205,20 @@ def channel_delays(channel: Channel, positions: np.ndarray, reading: Reading) ->
 
 
 def pair_up(
-    demand: pd.DataFrame, nodes: pd.Index, is_sample: bool, reading: Reading
+    demand: pd.DataFrame,
+    nodes: pd.Index,
+    is_sample: bool,
+    reading: Reading,
+    keeps_all: bool = False,
 ) -> tuple[pd.DataFrame, pd.Index]:
     """The demand, and the node of each of its users. Labels come from either side.
 
     With `is_sample`, the users were picked from more, and spare nodes are left out.
+    With `keeps_all` they are left to the caller, who gives them caches.
     """
     users = demand.index
     if has_labels(users) and has_labels(nodes) and reading.match != "position":
-        own, users = users, _respelled(users, nodes)
+        own, users = users, respelled(users, nodes)
         for user in users.difference(nodes, sort=False):
             raise InputError(
                 f'it has no node for the user "{user}" (its labels begin {", ".join(nodes[:3])}). '
@@ -187,8 +226,9 @@ def pair_up(
             )
         spare = nodes.difference(users, sort=False)
         fate = "left out" if is_sample else "kept as users with no demand"
+        fate = "kept as caches" if keeps_all else fate
         reading.say(f"Users are matched by label; {len(spare):,} other node(s) are {fate}.")
-        spare = spare[:0] if is_sample else spare
+        spare = spare[:0] if is_sample or keeps_all else spare
         return demand.reindex(own.append(spare), fill_value=0.0), users.append(spare)
 
     if reading.match == "label":
@@ -205,3 +245,23 @@ def pair_up(
         chosen = nodes[: len(users)]
     reading.say(f"Users are paired with {len(chosen):,} of the {len(nodes):,} nodes, in order.")
     return demand if has_labels(users) or not has_labels(nodes) else demand.set_axis(chosen), chosen
+
+
+def with_unlisted(nodes: pd.Index, users: pd.Index, lack: str, reading: Reading) -> pd.Index:
+    """A list does not name those who reach nobody. If it names no user at all, that is a fault."""
+    if not has_labels(users) or reading.match == "position":
+        return nodes
+    absent = respelled(users, nodes).difference(nodes, sort=False)
+    if len(absent) in (0, len(users)):
+        return nodes
+    reading.warn(f"{len(absent):,} user(s) are not in it, and so have no {lack}: {some(absent)}.")
+    return nodes.append(absent)
+
+
+def customers_and_caches(customers: pd.Index, caches: pd.Index, noun: str = "user") -> pd.Index:
+    """Labels for the rows of `network`."""
+    if not has_labels(caches) and customers.equals(pd.RangeIndex(len(customers))):
+        return pd.RangeIndex(len(customers) + len(caches))
+    first = list(customers) if has_labels(customers) else [f"{noun} {i}" for i in customers]
+    is_plain = has_labels(caches) and not caches.isin(first).any()
+    return pd.Index([*first, *(k if is_plain else f"cache {k}" for k in caches)], dtype=object)

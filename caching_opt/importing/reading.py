@@ -7,7 +7,8 @@ from dataclasses import dataclass, fields, replace
 from typing import Any
 
 from caching_opt.problem.errors import InputError, unknown
-from caching_opt.problem.fields import check_size, whole_number
+from caching_opt.problem.fields import whole_number
+from caching_opt.problem.lists import check_lists
 
 _LABELS = ("none", "rows", "columns", "both")
 _CHOICES = {
@@ -19,6 +20,8 @@ _CHOICES = {
     "dates": ("day-first", "month-first"),
     "time_unit": ("s", "ms", "days"),
     "coordinates": ("km", "m", "degrees"),
+    "routing": ("nearest", "on-path"),
+    "arrows": ("follow", "reverse", "ignore"),
     "match": ("label", "position"),
 }
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -53,6 +56,10 @@ class Reading:
     origin: str | int | None = None
     zeros_missing: bool = False
     base_position: tuple[float, float] | None = None
+    routing: str | None = None
+    arrows: str | None = None
+    snapshot: str | float | None = None
+    contact_delay: float | None = None
     say: Callable[[str], Any] = lambda _: None
     warn: Callable[[str], Any] = warnings.warn
 
@@ -74,7 +81,7 @@ class Reading:
             raise InputError("give --base-delay or --origin, not both.")
         if self.spread is not None:
             self.__dict__["spread"] = whole_number(self.spread, "--spread", least=1)
-            check_size(self.spread, 1)
+            check_lists(self.spread, 1)
             if self.user_column is not None:
                 raise InputError("give --user-column or --spread, not both.")
         try:

@@ -12,8 +12,6 @@ from tests.support import CASES
 
 FILES = CASES / "files"
 IN_DOUBT = {"headerless-referrer.csv"}
-# There is no --links yet, so this file must be refused with its cause instead.
-AWAITED = {"--links": "a table of users by helpers is not read"}
 
 
 @pytest.mark.parametrize(
@@ -26,10 +24,15 @@ def test_a_case(cli, case):
         assert json.loads(cli(*command).out)["total_delay"] == pytest.approx(case["total_delay"])
         return
     if named := case.get("refused_naming"):
-        assert AWAITED.get(named, named) in cli(*command, "-o", "x.json", status=2).err
+        assert named in cli(*command, "-o", "x.json", status=2).err
         if named == "--log":
             command[command.index("--demand")] = "--log"
             case = case | {"demand": [[8, 4], [4, 4], [4, 0]]}
+        elif named == "--links":
+            command[command.index("--delay")] = "--links"
+            cli(*command, "-o", "x.json")
+            assert co.load("x.json").links[:3].toarray().tolist() == [[2, 6], [3, 4], [7, 5]]
+            return
         elif "with_flags" not in case:
             return
     ran = cli(*command, *case.get("with_flags", "").split(), "-o", "x.json")

@@ -1,5 +1,6 @@
 """Who asked for what. Nothing dense is made unless it is asked for."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -92,7 +93,12 @@ def dealt(records: Records, users: int, seed: int) -> Records:
 
 
 def busiest(
-    records: Records, users: int | None, files: int | None, reading: Reading, whole: tuple[str, ...]
+    records: Records,
+    users: int | None,
+    files: int | None,
+    reading: Reading,
+    whole: tuple[str, ...],
+    check: Callable[[int, int], None] = check_size,
 ) -> Records:
     """The busiest users, and then their most requested files. Ties go by label.
 
@@ -118,7 +124,7 @@ def busiest(
             kept = kept._replace(sizes=kept.sizes[chosen])
         kept = kept.where(getattr(kept, side) >= 0)
     try:
-        check_size(len(kept.users), len(kept.files))
+        check(len(kept.users), len(kept.files))
     except TooLargeError as error:
         raise TooLargeError(f"{error} Keep the busiest with --users and --files.") from None
     reading.say(

@@ -61,12 +61,13 @@ def without_titles(role: str, rows: list[Row], reading: Reading, users: int | No
             break
         # Above labelled rows, a lone label may be a user with nothing but empty cells.
         is_labelled = not (is_above_header or is_value(below[0]) or is_corner(below[0]))
-        if role == "demand" and is_labelled and len(first) >= width and users != len(rows) - 1:
-            if users == len(rows) or reading.demand_labels == "rows":
+        if role != "delay" and is_labelled and len(first) >= width and users != len(rows) - 1:
+            flag = "demand" if role == "demand" else "delay"
+            if users == len(rows) or getattr(reading, f"{flag}_labels") == "rows":
                 break
             raise InputError(
                 f'row {rows[0].line}, "{words[0][:60]}", could be a title or a user with '
-                "no demand; delete it, or keep it with --demand-labels rows."
+                f"no {role}; delete it, or keep it with --{flag}-labels rows."
             )
         reading.say(f'skipped row {rows[0].line} as a title: "{" ".join(words)[:60]}".')
         rows = rows[1:]

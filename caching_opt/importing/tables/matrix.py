@@ -1,4 +1,4 @@
-"""A demand or delay matrix from a user's file, with its labels if it has any."""
+"""A matrix of demand, delays or links from a user's file, with its labels if it has any."""
 
 import re
 from collections.abc import Callable
@@ -31,12 +31,13 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
 
     `users` is the number of rows expected, if that is known.
     """
+    is_delay, is_square = role != "demand", role == "delay"
+    kind = "delay" if is_delay else role
     if isinstance(table, Numbers):
         values, m = table.values.astype(float), table.values.shape[1]
-        check_values(values, role, lambda n: f"row {n // m + 1}, column {n % m + 1}", True)
+        check_values(values, kind, lambda n: f"row {n // m + 1}, column {n % m + 1}", True)
         reading.say(f"a {len(values):,} × {m:,} matrix with no labels.")
         return pd.DataFrame(values, copy=False)
-    is_delay = role == "delay"
     stated = reading.delay_labels if is_delay else reading.demand_labels
 
     def is_heading(comment: list[str]) -> bool:
@@ -46,7 +47,7 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
         if is_corner(comment[0]) and not stated:
             raise InputError(
                 f'the comment "{" ".join(comment)[:60]}" could be a header. If it is, remove its '
-                f"mark; if not, give --{role}-labels none or rows."
+                f"mark; if not, give --{kind}-labels none or rows."
             )
         return False
 
@@ -55,9 +56,9 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
     # The search for titles and labels would only obscure this.
     if len(last) > 1 and all(_WITH_UNIT.fullmatch(cell) for cell in last[1:] if cell):
         raise InputError(f'its cells, such as "{last[-1][:40]}", must be numbers with no unit.')
-    rows = filled_out(rows, reading) if is_delay else rows
+    rows = filled_out(rows, reading) if is_square else rows
     lines, grid = rectangle(without_titles(role, rows, reading, users), table.is_text)
-    kept, skipped = arrange(grid, is_delay, stated in (None, "rows", "both"))
+    kept, skipped = arrange(grid, is_square, stated in (None, "rows", "both"))
     for n in skipped:
         title = "" if is_value(grid[0][n]) else f' ("{grid[0][n][:40]}")'
         reading.say(f"skipped column {n + margin + 1}{title}, which holds remarks or ids.")
@@ -69,7 +70,7 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
     if stated:
         header, column = stated in ("columns", "both"), stated in ("rows", "both")
     else:
-        header, column = find_labels(grid, f"--{role}-labels", is_delay, users)
+        header, column = find_labels(grid, f"--{kind}-labels", is_square, users)
     top, left, cells = int(header), int(column), np.array(grid, object)
     body, names, index = cells[top:, left:], cells[0, left:], cells[top:, 0]
     if not body.size:
@@ -79,7 +80,8 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
             f'its corner says "{grid[0][0]}", so each row could be a file; say which with '
             "--demand-rows files or users."
         )
-    check_size(*body.shape[:: -1 if reading.demand_rows == "files" and not is_delay else 1])
+    if role != "links":
+        check_size(*body.shape[:: -1 if reading.demand_rows == "files" and not is_delay else 1])
 
     def place(flat: int) -> str:
         i, j = divmod(flat, body.shape[1])
@@ -87,7 +89,7 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
         return f"row {lines[i + header]}, column {name}"
 
     values, decimal = parse_numbers(body, place, reading.decimal, table.delimiter, is_delay)
-    check_values(values, role, place, False)
+    check_values(values, kind, place, False)
     frame = pd.DataFrame(
         values,
         _axis(index, "row", lines[top:]) if column else None,
@@ -98,7 +100,7 @@ def table_matrix(role: str, table: Table, reading: Reading, users: int | None) -
         f"{table.description}{', with decimal commas' * (decimal == ',')}; a "
         f"{len(body):,} × {len(names):,} matrix with {labels} labels."
     )
-    frame = with_diagonal(frame, reading) if is_delay else frame
+    frame = with_diagonal(frame, reading) if is_square else frame
     frame.attrs = {"corner": grid[0][0]} if is_delay and header and column else {}
     return frame
 

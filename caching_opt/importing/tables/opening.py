@@ -1,5 +1,6 @@
 """Telling which kind of table a file holds, by its first bytes where those can."""
 
+import re
 from itertools import islice
 
 import numpy as np
@@ -21,6 +22,7 @@ from caching_opt.problem.errors import InputError, TooLargeError
 
 # Only demand, with a column for each file, and a trace on one line have a use for more.
 _MAX_COLUMNS = 100_000
+_SPACED_LINK = re.compile(r"([^\s,;|]+(,[^\s,;|\d][^\s,;|]*)* +){2}[\d.]+")
 
 
 def open_table(source: Source, reading: Reading) -> Table:
@@ -68,7 +70,8 @@ def _text_table(source: Source, file: TextFile, reading: Reading) -> Table:
         return JsonLines(Text(file, lines, ":"))
     if reading.delimiter in (None, "|") and any(map(is_rule, lines)):
         return markdown_table(Text(file, lines, "|"))
-    table = Text(file, lines, reading.delimiter or find_delimiter(lines))
+    is_spaced = source.role in ("delay", "graph") and _has_commas_in_names(lines)
+    table = Text(file, lines, reading.delimiter or (" " if is_spaced else find_delimiter(lines)))
     table.check_cells(HEAD_LINES)
     # By the middle line of the first few, so that one spoilt line does not condemn a log.
     usual = sorted(lines, key=len)[len(lines) // 2]
@@ -76,6 +79,12 @@ def _text_table(source: Source, file: TextFile, reading: Reading) -> Table:
     if is_wide and (source.role != "log" or any(islice(file.blocks(HEAD_SIZE), 1, None))):
         raise TooLargeError(f"its lines are past the limit of {_MAX_COLUMNS:,} columns.")
     return table
+
+
+def _has_commas_in_names(lines: list[str]) -> bool:
+    """As in Rocketfuel's maps: `Perth,+Australia Darwin,+Australia 15`."""
+    rows = [line[:500].strip() for line in lines if not line.startswith("#")]
+    return any("," in row for row in rows) and all(map(_SPACED_LINK.fullmatch, rows))
 
 
 def _first_lines(file: TextFile) -> list[str]:

@@ -1,0 +1,277 @@
+"""`import_instance`: a demand, a network and the caches' sizes, joined by their labels."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from caching_opt.demand.zipf import zipf_demand
+from caching_opt.importing import capacities, network, readers
+from caching_opt.importing.contacts import Contacts
+from caching_opt.importing.demand import demand_table
+from caching_opt.importing.graphs.topology import Topology
+from caching_opt.importing.helpers import Helpers
+from caching_opt.importing.logs.records import Demand
+from caching_opt.importing.network import Joined
+from caching_opt.importing.readers import File
+from caching_opt.importing.reading import LOG_OPTIONS, Reading, reading_from
+from caching_opt.importing.source import source_of
+from caching_opt.problem import network as customers
+from caching_opt.problem.errors import InputError, located, unknown
+from caching_opt.problem.fields import MAX_VALUE, check_size, file_path, number, whole_number
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.lists import Delays, check_lists, is_past_tables
+from caching_opt.problem.quantities import cache_amount
+from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
+from caching_opt.radio.draws import Draws
+from caching_opt.scenarios.cell import layout
+
+# The networks that are kept as lists, and so may be past the limits of tables.
+_LISTED: dict[str, Any] = {"links": Helpers, "graph": Topology, "contacts": Contacts}
+_GOES_WITH = {
+    "routing": ("graph",),
+    "arrows": ("graph",),
+    "snapshot": ("contacts",),
+    "contact_delay": ("contacts",),
+    "origin": ("delay", "links", "graph"),
+    "delay_column": ("delay", "links", "graph"),
+    "delay_rows": ("delay", "links"),
+    "base_position": ("positions",),
+}
+
+
+def import_instance(
+    *,
+    cache_size: Any,
+    demand: File | None = None,
+    log: File | None = None,
+    delay: File | None = None,
+    positions: File | None = None,
+    setting: str | None = None,
+    users: int | None = None,
+    files: int | None = None,
+    seed: int = 0,
+    name: str | None = None,
+    links: File | None = None,
+    graph: File | None = None,
+    contacts: File | None = None,
+    zipf: float | None = None,
+    objective: str | None = None,
+    **options: Any,
+) -> Instance:
+    """An instance from a demand and a network.
+
+    The demand is from `demand`, a `log` or a `zipf` law. The network is from `delay`, `links`, a
+    `graph`, `contacts`, `positions` or a `setting`. `cache_size` may name a file of sizes.
+    Takes every flag of `caching-opt import` as a keyword. Pass `say=print` to see the summary.
+    """
+    places = {"delay": delay, "positions": positions, "links": links, "graph": graph}
+    places = {
+        kind: path for kind, path in (places | {"contacts": contacts}).items() if path is not None
+    }
+    for path in (demand, log, *places.values()):
+        file_path("" if path is None else path)
+    changes = {key: options.pop(key) for key in CHANNEL_PARAMETERS if key in options}
+    reading, kind = reading_from(options), next(reversed(places), None)
+    _check_demand(demand, log, zipf, files, kind, reading)
+    _check_network(places, setting, changes, reading)
+    objective = _objective(objective, kind, reading)
+
+    # Before any other file is read, as that may take minutes.
+    rooms = None
+    if capacities.names_a_file(cache_size):
+        with located(cache_size):
+            rooms = capacities.read_capacities(source_of(cache_size, "cache_size"), reading)
+    else:
+        cache_amount(cache_size, None if reading.size_column is None else np.ones(1, int))
+    with located(place := places.get(kind or "") or "--setting"):
+        if kind in _LISTED:
+            side = _LISTED[kind](source_of(place, kind), reading)
+        else:
+            side = _Square(kind, place, setting, changes, seed, reading)
+
+    check = check_lists if kind in _LISTED else check_size
+    if zipf is not None:
+        wanted = _zipf(zipf, side.nodes, users, files, reading)
+    elif log is not None:
+        wanted = readers.log_records(log, users, files, seed, reading, False, check).demand()
+    else:
+        with located(demand):
+            source, count = source_of(demand or "", "demand"), side.nodes
+            count = None if count is None else len(count)
+            wanted = demand_table(source, reading, users, files, count, check)
+    if (sizes := wanted.sizes) is not None:
+        reading.say(f"The sizes of these files add up to {sum(sizes.tolist()):,}.")
+    with located(place):
+        joined = side.joined(wanted, log is not None or users is not None)
+
+    if rooms is None:
+        room = cache_amount(cache_size, sizes)
+    else:
+        source = source_of(cache_size, "cache_size")
+        room = capacities.capacities_of(source, rooms, joined.caches, joined.listed, sizes, reading)
+    meta = {"family": "imported", **joined.meta}
+    if kind in _LISTED:
+        given = {kind: place, "demand": demand, "log": log}
+        parameters = {key: Path(path).name for key, path in given.items() if path is not None}
+        stated: dict[str, Any] = {"users": users, "files": len(wanted.files), "zipf": zipf}
+        stated |= {"spread": reading.spread, "base_delay": reading.base_delay}
+        stated |= {"arrows": reading.arrows, "zeros_missing": reading.zeros_missing or None}
+        stated["cache_size"] = Path(cache_size).name if rooms is not None else room
+        stated = parameters | stated | meta.get("parameters", {})
+        meta["parameters"] = {key: value for key, value in stated.items() if np.isscalar(value)}
+        meta |= {"scenario": kind} | ({"seed": seed} if reading.spread else {})
+        if reading.base_delay is not None and "delay_unit" in meta:
+            meta["units"] = {"base_delay": meta["delay_unit"]}
+    if objective == "hit-ratio":
+        reading.say("A hit costs 0 and a miss 1, so the mean delay is the miss ratio.")
+        meta.pop("delay_unit", None)
+    instance = _instance(
+        joined,
+        room,
+        name=name or Path(log or demand or place).stem,
+        users=_labels(joined.labels),
+        files=_labels(wanted.files),
+        meta=meta,
+        file_size=sizes,
+    )
+    return customers.with_objective(instance, objective)
+
+
+class _Square:
+    """A table of delays among the users: measured, from their positions, or of a random cell."""
+
+    def __init__(
+        self,
+        kind: str | None,
+        path: File,
+        setting: str | None,
+        changes: dict[str, Any],
+        seed: int,
+        reading: Reading,
+    ) -> None:
+        self._setting, self._seed, self._reading = setting, seed, reading
+        self._channel = channel_for("a" if setting is None else setting, **changes)
+        self._source, self._table = source_of(path, kind or ""), None
+        if kind:
+            read = network.delay_table if kind == "delay" else readers.position_table
+            self._table = read(self._source, reading)
+        self.nodes = None if self._table is None else self._table.index
+
+    def joined(self, demand: Demand, is_sample: bool) -> Joined:
+        table, reading, meta = self._table, self._reading, dict[str, Any]()
+        if table is None:
+            paired, chosen, seed = demand.users, demand.users.index, self._seed
+            places = self._channel.radius * layout(len(paired), whole_number(seed, "seed"))
+            reading.say(
+                f"Users stand at random in a cell of setting {self._setting}, by seed {seed}."
+            )
+        else:
+            paired, chosen = network.pair_up(demand.users, table.index, is_sample, reading)
+            is_measured = self._source.role == "delay"
+            places = None if is_measured else network.cell_positions(table.loc[chosen], reading)
+        if places is None:
+            delays = network.delays_of(self._source, table, chosen, reading)
+        else:
+            delays = network.channel_delays(self._channel, places, reading)
+            meta = {"setting": self._setting or "a", "channel": vars(self._channel)}
+            meta["positions"] = places
+        listed, counts = chosen if table is None else table.index, demand.with_rows(len(paired))
+        return Joined(counts, delays, paired.index, [chosen, paired.index], listed, meta)
+
+
+def _check_demand(
+    demand: Any, log: Any, zipf: Any, files: Any, kind: str | None, reading: Reading
+) -> None:
+    if sum(part is not None for part in (demand, log, zipf)) != 1:
+        raise InputError(
+            "give either --demand or --log. With only a network, --zipf 0.8 --files 100 in their "
+            "place makes every node ask for 100 files by Zipf's law."
+        )
+    if zipf is not None:
+        reading.refuse(LOG_OPTIONS, "--log")
+        if kind is None:
+            raise InputError(
+                "--zipf goes with a network from a file; for a random one, use generate."
+            )
+        if files is None:
+            raise InputError("--zipf needs the number of files, as in --files 100.")
+
+
+def _check_network(
+    places: dict[str, Any], setting: str | None, changes: dict[str, Any], reading: Reading
+) -> None:
+    """Refuse flags that would be ignored."""
+    if len({*places, *["positions"] * bool(setting)}) != 1:
+        raise InputError(
+            "give one of --delay, --positions and --setting, or else one of --links, --graph and "
+            "--contacts; --positions may have a --setting."
+        )
+    if (kind := next(iter(places), None)) not in _LISTED:
+        readers.check_network(
+            places.get("delay"), places.get("positions"), setting, changes, reading
+        )
+    elif any(value is not None for value in changes.values()):
+        raise InputError(f"--{kind} gives the delays, so the channel's flags do not apply.")
+    for option, kinds in _GOES_WITH.items():
+        if kind not in kinds:
+            reading.refuse((option,), " or ".join(f"--{other}" for other in kinds))
+    if kind == "contacts" and reading.zeros_missing:
+        raise InputError("--zeros-missing goes with --delay, --links or --graph.")
+    if reading.routing == "on-path" and reading.origin is None:
+        raise InputError("--routing on-path needs the end of the paths, as --origin NODE.")
+
+
+def _objective(objective: Any, kind: str | None, reading: Reading) -> str:
+    """A trace has no delays, so with none given it stands for the hit ratio."""
+    if objective is None:
+        return _objective(
+            "hit-ratio" if kind == "contacts" and not reading.has_base else "delay", kind, reading
+        )
+    if not isinstance(objective, str) or objective not in customers.OBJECTIVES:
+        raise unknown("objective", objective, customers.OBJECTIVES)
+    if objective == "delay" and kind in ("links", "contacts") and not reading.has_base:
+        named = ", name its column with --origin NAME," * (kind == "links")
+        raise InputError(
+            f"--{kind} needs the delay from the base station. Give --base-delay D{named} or use "
+            "--objective hit-ratio."
+        )
+    return objective
+
+
+def _zipf(exponent: Any, nodes: pd.Index, users: Any, files: Any, reading: Reading) -> Demand:
+    exponent, files = number(exponent, "--zipf", least=0), whole_number(files, "files", least=1)
+    nodes = nodes if users is None else nodes[: whole_number(users, "users", least=1)]
+    check_lists(len(nodes), files, len(nodes) * files)
+    reading.say(
+        f"{len(nodes):,} users ask alike for {files:,} files, by Zipf's law at {exponent:g}."
+    )
+    counts = zipf_demand(len(nodes), files, exponent, "identical", Draws(0, 0))
+    is_matched = network.has_labels(nodes) and reading.match != "position"
+    index = nodes if is_matched else pd.RangeIndex(len(nodes))
+    return Demand(counts, pd.DataFrame(index=index), pd.RangeIndex(files))
+
+
+def _instance(joined: Joined, cache_size: Any, **others: Any) -> Instance:
+    demand, delay = joined.counts, joined.delays
+    demand = sparse.csr_array(demand) if is_past_tables(*demand.shape) else demand
+    if type(delay) is tuple:
+        return customers.network(demand, delay[0], delay[1], cache_size, **others)
+    is_table = isinstance(delay, np.ndarray) and delay.flags.c_contiguous
+    if not (is_table and delay.min() > 0 and delay.max() <= MAX_VALUE) or is_past_tables(
+        *demand.shape
+    ):
+        return Instance(demand, delay, cache_size, **others)
+    # The table is handed over: `Instance` would copy up to 800 MB that nobody else holds.
+    unlinked: Any = Delays(delay.diagonal().copy(), sparse.csr_array(delay.shape))
+    instance = Instance(demand, unlinked, cache_size, **others)
+    instance.__setstate__(instance.__getstate__() | {"delay": delay})
+    return instance
+
+
+def _labels(axis: pd.Index) -> tuple[str, ...] | None:
+    """Row numbers are kept only where a choice of the busiest has changed them."""
+    is_plain = not network.has_labels(axis) and np.array_equal(axis, np.arange(len(axis)))
+    return None if is_plain else tuple(map(str, axis))

@@ -1,0 +1,1 @@
+"""Maps of networks: their files, the delays of their links, and the routes over them."""
