@@ -1,6 +1,7 @@
 """Contact traces: who is near whom at each time. One placement serves all the snapshots."""
 
 import re
+from collections import Counter
 from functools import partial
 from typing import Any
 
@@ -9,8 +10,9 @@ import pandas as pd
 from scipy import sparse
 
 from caching_opt.importing import network
-from caching_opt.importing.links import natural_order
+from caching_opt.importing.links import in_order
 from caching_opt.importing.logs import names
+from caching_opt.importing.logs.evidence import mostly
 from caching_opt.importing.logs.gathering import Gathered
 from caching_opt.importing.logs.layout import Layout
 from caching_opt.importing.logs.records import Demand
@@ -20,7 +22,7 @@ from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.numbers import is_value
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Table, bare_name, find_column
+from caching_opt.importing.tables.table import Row, Table, bare_name, find_column
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import number
 from caching_opt.problem.lists import check_lists, from_pairs
@@ -32,6 +34,7 @@ _TIME = [*names.TIME, "contacttime", "snapshot", "slot", "step"]
 _PERSON = re.compile(
     r"[ijuvab]|source|target|src|dst|from|to|(person|user|node|device|id)(id)?([12abij](id)?)"
 )
+_NEEDED = "a contact trace needs a time and two people on each line."
 _SPAN = re.compile(r"(end|stop)(time)?|t(end|stop)|duration")
 
 
@@ -48,7 +51,10 @@ class Contacts:
         self._length = None if reading.snapshot is None else duration(reading.snapshot)
 
         log = _layout(open_table(source, reading))
-        sample = [row[log.time[0]] for row in log.sample]
+        sample = [row[log.time[0]].lower() for row in log.sample]
+        if self._length is not None and reading.decimal != ",":
+            for time in filter(re.compile(r"\d{1,3}(,\d{3})+").fullmatch, sample):
+                raise InputError(f'"{time}": write times with no commas, or give --decimal ,')
         parser = TimeParser(reading, log.name(log.time[0]), sample, self._length is not None)
         found = Gathered(log, parser)
         if found.broken:
@@ -57,7 +63,7 @@ class Contacts:
         (a, first), (b, second) = found.columns["file"], found.columns["user"]
         for n in np.flatnonzero((a < 0) | (b < 0) | np.isnan(times))[:1]:
             raise InputError(f"line {found.line_of(int(n))} does not have a time and two people.")
-        self.nodes = pd.Index(sorted({*first, *second}, key=natural_order), dtype=object)
+        self.nodes = in_order([*first, *second], reading)
         self._pairs = self.nodes.get_indexer(first)[a], self.nodes.get_indexer(second)[b]
         if self._length is not None:
             times = np.floor(np.round((times - times.min()) / self._length, 9))
@@ -67,7 +73,7 @@ class Contacts:
         reading.say(
             f"{log.description}; {len(times):,} contacts among {len(self.nodes):,} people, with "
             f"the time in column {log.name(log.time[0])} and the people in {people}. Each counts "
-            "both ways."
+            f"both ways. The first is on line {found.line_of(0)}."
         )
         if self._length is None:
             reading.say(
@@ -139,18 +145,13 @@ def _check_requests(links: sparse.csr_array, owner: np.ndarray, counts: sparse.c
 def _layout(table: Table) -> Layout:
     """The two people take the roles of a log's file and user."""
     rows = [row for row in table.data if len(row.filled) > 2]
-    first = next((row for row in rows if any(map(_could_be_time, row.filled))), None)
-    if first is None:
-        raise InputError("a contact trace needs a time and two people on each line.")
-    sample = [row.filled for row in rows if row.line >= first.line]
-    width = max(map(len, sample))
-    above = [row for row in table.head if row.line < first.line]
-    header = (table.comment(above[-1]) or above[-1].filled) if above else []
-    is_named = find_column(header, _TIME) is not None
-    header = header if len(header) >= width and (is_named or above[-1] in rows) else []
-    width = len(header) or width
-    sample = [(row + [""] * width)[:width] for row in sample]
-    log = Layout(table.description, header, sample, partial(table.chunks, first.line - 1, width))
+    width = Counter(len(row.filled) for row in rows).most_common(1)[0][0] if rows else 0
+    header, after = _header(table, rows, width)
+    width = max([len(header), *(len(row.filled) for row in rows if row.line > after)])
+    if not (sample := [row.padded(width) for row in rows if row.line > after]):
+        raise InputError(_NEEDED)
+    header = header and (header + [""] * width)[:width]
+    log = Layout(table.description, header, sample, partial(table.chunks, after, width))
     for name in (name for name in header if _SPAN.fullmatch(bare_name(name))):
         raise log.refusal(f'"{name}": spans are not read; give a line for each time step.')
     if log.cells[1][0] == "CONN":
@@ -159,7 +160,9 @@ def _layout(table: Table) -> Layout:
     time = find_column(header, _TIME)
     if time is None:
         stamps = [n for n, cells in enumerate(log.cells) if all(map(is_stamp, cells))]
-        times = [n for n, cells in enumerate(log.cells) if _could_be_time(cells[0])]
+        times = [n for n, cells in enumerate(log.cells) if mostly(cells, _could_be_time)]
+        if not times:
+            raise log.refusal(_NEEDED)
         time = (stamps if len(stamps) == 1 else times)[0]
         a, b, c = map(set, log.cells[:3])
         if time == 0 and not stamps and len(sample) > 9 and a & b and not b & c:
@@ -168,9 +171,26 @@ def _layout(table: Table) -> Layout:
     named = [n for n in others if header and _PERSON.fullmatch(bare_name(header[n]))]
     people = named if len(named) > 1 else [n for n in others if not header or header[n]]
     if len(people) < 2:
-        raise log.refusal("a contact trace needs a time and two people on each line.")
+        raise log.refusal(_NEEDED)
     log.time, log.roles = (time,), {"file": people[0], "user": people[1]}
     return log
+
+
+def _header(table: Table, rows: list[Row], width: int) -> tuple[list[str], int]:
+    """The names of the columns, if there are any, and the line after which the contacts begin."""
+    first = next((row for row in rows if any(map(_could_be_time, row.filled))), None)
+    if first is None:
+        raise InputError(_NEEDED)
+    people = {cell for row in rows if row.line >= first.line for cell in row.filled}
+    header, after = list[str](), 0
+    for row in (row for row in table.head if row.line < first.line):
+        cells, is_comment = table.comment(row) or row.filled, table.comment(row) is not None
+        if len(cells) == width and not is_comment and (header or people & set(cells)):
+            break  # A contact whose time is spoilt.
+        is_named = len(cells) == width and (not is_comment or find_column(cells, _TIME) is not None)
+        is_named = is_named or (len(cells) > width and not is_comment and table.delimiter != " ")
+        header, after = cells if is_named else header, row.line
+    return header, after
 
 
 def _could_be_time(cell: str) -> bool:

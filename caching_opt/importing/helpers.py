@@ -83,10 +83,7 @@ class Helpers:
     def _read_list(self, table: Table, found: links.Links) -> None:
         reading, column = self._reading, links.delay_column(found, self._reading)
         cells, values = links.link_values(table, found, column, reading)
-        self._caches, self.nodes = (
-            pd.Index(sorted(set(cells[:, n]), key=links.natural_order), dtype=object)
-            for n in (0, 1)
-        )
+        self._caches, self.nodes = (links.in_order(names, reading) for names in cells.T)
         shape = len(self.nodes), len(self._caches)
         pair = self.nodes.get_indexer(cells[:, 1]) * shape[1] + self._caches.get_indexer(
             cells[:, 0]

@@ -1,6 +1,7 @@
 """Which end of a link sends, and delays as a list with a sender and a receiver on each row."""
 
 import re
+from collections.abc import Iterable
 from itertools import product
 from typing import NamedTuple
 
@@ -223,15 +224,11 @@ def link_matrix(table: Table, found: Links, reading: Reading) -> pd.DataFrame:
     """As a delay matrix is read: [receiver, sender], with NaN for no link."""
     column, name = delay_column(found, reading), found.name
     cells, values = link_values(table, found, column, reading)
-    nodes = pd.Index(sorted(set(cells.flat), key=natural_order), dtype=object)
+    nodes = in_order(cells.flat, reading)
     try:
         check_size(count := len(nodes), 1)
     except TooLargeError as error:
         raise TooLargeError(f"{error} For more, use --links or --graph.") from None
-    if (twice := nodes.str.casefold().duplicated()).any():
-        reading.warn(
-            f'"{nodes[twice][0]}" also comes in another letter case, which is read as another node.'
-        )
     pair = nodes.get_indexer(cells[:, 1]) * count + nodes.get_indexer(cells[:, 0])
     measured = pd.Series(np.where(np.isinf(values) | (values == NO_LINK), np.nan, values))
     means = measured.groupby(pair).mean()
@@ -256,6 +253,16 @@ def delay_unit(header: str) -> str | None:
     """The unit at the end of a name such as `delay_ms`, `latencyUs` or `time (s)`."""
     words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header).lower())
     return _UNITS.get(words[-1]) if words else None
+
+
+def in_order(names: Iterable[str], reading: Reading) -> pd.Index:
+    """The nodes that a list names, each once."""
+    nodes = pd.Index(sorted(set(names), key=natural_order), dtype=object)
+    if (twice := nodes.str.casefold().duplicated()).any():
+        reading.warn(
+            f'"{nodes[twice][0]}" also comes in another letter case, which is read as another node.'
+        )
+    return nodes
 
 
 def natural_order(name: str) -> list[int | str]:

@@ -70,6 +70,8 @@ def test_customers_with_the_same_links_are_merged(write, text):
     [
         ("a b\nb c\n", {}, "a time and two people"),
         ("1 a b\n2 a b\nsoon a c\n", {}, "line 3 does not have a time"),
+        ("t,i,j\n#N/A!,a,b\n2,a,b\n", {}, "line 2 does not have a time"),
+        ("soon 1 2\n20 1 3\n40 2 3\n60 1 2\n80 1 2\n90 1 2\n", {}, "line 1 does not have a time"),
         ("1 a b\n2 a\n3 a c\n", {}, "line 2 does not have"),
         ("a,b,start,end\n1,2,0,9\n", {}, "spans are not read"),
         ("0.1 CONN 1 2 up\n", {}, "up and down"),

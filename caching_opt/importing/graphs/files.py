@@ -6,7 +6,14 @@ from dataclasses import replace
 from typing import Any
 
 from caching_opt.importing.graphs.markup import parse_gml, parse_graphml
-from caching_opt.importing.links import Links, find_links, link_rows, named_ends, natural_order
+from caching_opt.importing.links import (
+    Links,
+    find_links,
+    in_order,
+    link_rows,
+    named_ends,
+    sample_after,
+)
 from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.containers import kind_of, unpacked
@@ -116,34 +123,46 @@ def _columns(table: Table, reading: Reading) -> Links:
         raise InputError("this is not GraphML or GML, nor a list with two nodes on each row.")
     cells = [row.filled for row in rows]
     width = max(map(len, cells))
-    if width > 2:
+    if width == 2:
+        ends = named_ends(cells[0]) or (0, 1)
+        found: Links | None = Links(*ends, cells[0], rows[0].line, cells[1:])
+    else:
         found = find_links(table, replace(reading, delay_labels="links"))
-        is_square = width > 3 and (abs(len(cells) - width) <= 1 or width > 100)
-        is_in_doubt = is_square and reading.delay_labels != "links"
-        if found is None or (is_in_doubt and not find_links(table, reading)):
-            raise InputError(
-                "this looks like a matrix, which --delay reads. If it is a list of links, give "
-                f"--delay-labels links.\n{numbered(cells)}"
-            )
+    if found is None:
+        raise InputError("there is a header, but no links.")
+    is_square = width > 3 and (abs(len(cells) - width) <= 1 or width > 100)
+    if is_square and reading.delay_labels != "links" and not find_links(table, reading):
+        raise InputError(
+            "this looks like a matrix, which --delay reads. If it is a list of links, give "
+            f"--delay-labels links.\n{numbered(cells)}"
+        )
+    if table.names or (found.header and _heads(found.header, found)):
         return found
-    first, *others = cells
-    ends = named_ends(first)
-    is_above_numbers = not any(map(is_value, first)) and all(is_value(row[0]) for row in others)
-    is_named = ends or tuple(map(bare_name, first)) in _TWO_ENDS or table.names
-    if others and (is_named or is_above_numbers) and not set(first) & set().union(*others):
-        return Links(*(ends or (0, 1)), first, rows[0].line, others)
-    return Links(0, 1, None, rows[0].line - 1, cells)
+    # Links with no delay may come first. A title names no node.
+    nodes = {row[n] for row in found.sample for n in (found.sender, found.receiver) if row[n:]}
+    linked = [row.line - 1 for row in rows if nodes & set(row.cells[:2])]
+    after = min(found.after - bool(found.header), *linked[:1], found.after)
+    return found._replace(header=None, after=after, sample=sample_after(table, after))
+
+
+def _heads(header: list[str], found: Links) -> bool:
+    """By the names of its ends, or as words above numbers. Otherwise it is one more link."""
+    ends = found.sender, found.receiver
+    if not found.sample:
+        return False
+    if {header[n] for n in ends} & {row[n] for row in found.sample for n in ends if row[n:]}:
+        return False
+    if named_ends(header) or tuple(bare_name(header[n]) for n in ends) in _TWO_ENDS:
+        return True
+    below = zip(header, zip(*found.sample, strict=False), strict=False)
+    return any(not is_value(name) and any(map(is_value, cells)) for name, cells in below)
 
 
 def _listed(edges: list[Any], description: str, reading: Reading, **about: Any) -> Any:
     import networkx as nx
 
     graph = nx.MultiDiGraph(is_list=True, **about)
-    graph.add_nodes_from(sorted({end for edge in edges for end in edge[:2]}, key=natural_order))
+    graph.add_nodes_from(in_order((end for edge in edges for end in edge[:2]), reading))
     graph.add_edges_from(edges)
     reading.say(f"{description}; {len(graph):,} nodes and {len(edges):,} links.")
-    spellings: dict[str, str] = {}
-    for node in (node for node in graph if spellings.setdefault(node.casefold(), node) != node):
-        reading.warn(f'"{node}" also comes in another letter case, which is read as another node.')
-        break
     return graph
