@@ -24,7 +24,7 @@ from caching_opt.problem.fields import MAX_VALUE, check_size, file_path, number,
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.lists import Delays, check_lists, is_past_tables
 from caching_opt.problem.quantities import cache_amount
-from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
+from caching_opt.radio.cell import CHANNEL_PARAMETERS, Channel, channel_for
 from caching_opt.radio.draws import Draws
 from caching_opt.scenarios.cell import layout
 
@@ -74,6 +74,7 @@ def import_instance(
     for path in (demand, log, *places.values()):
         file_path("" if path is None else path)
     changes = {key: options.pop(key) for key in CHANNEL_PARAMETERS if key in options}
+    channel = channel_for("a" if setting is None else setting, **changes)
     reading, kind = reading_from(options), next(reversed(places), None)
     _check_demand(demand, log, zipf, files, kind, reading)
     _check_network(places, setting, changes, reading)
@@ -90,7 +91,7 @@ def import_instance(
         if kind in _LISTED:
             side = _LISTED[kind](source_of(place, kind), reading)
         else:
-            side = _Square(kind, place, setting, changes, seed, reading)
+            side = _Square(kind, place, setting, channel, seed, reading)
 
     check = check_lists if kind in _LISTED else check_size
     if zipf is not None:
@@ -148,12 +149,12 @@ class _Square:
         kind: str | None,
         path: File,
         setting: str | None,
-        changes: dict[str, Any],
+        channel: Channel,
         seed: int,
         reading: Reading,
     ) -> None:
         self._setting, self._seed, self._reading = setting, seed, reading
-        self._channel = channel_for("a" if setting is None else setting, **changes)
+        self._channel = channel
         self._source, self._table = source_of(path, kind or ""), None
         if kind:
             read = network.delay_table if kind == "delay" else readers.position_table

@@ -32,7 +32,8 @@ class Helpers:
 
     def __init__(self, source: Source, reading: Reading) -> None:
         self._reading = reading = reading.about(source)
-        table, self._unit = open_table(source, reading), None
+        table = open_table(source, reading)
+        self._unit: str | None = None
         if found := _as_list(table, reading):
             reading.refuse(("delay_rows",), "a table, and this is a list of links")
             self._read_list(table, found)
@@ -146,14 +147,14 @@ def _as_list(table: Table, reading: Reading) -> links.Links | None:
         return None
     for row in table.head[:30]:
         header = table.comment(row) or row.filled
-        caches, customers = (
+        holding, asking = (
             [n for n, cell in enumerate(header) if role.fullmatch(bare_name(cell))]
             for role in (_CACHE, _CUSTOMER)
         )
         sample = links.sample_after(table, row.line)
         if not sample or len(header) < 3 or len(sample[0]) < 3:
             continue
-        ends = (caches[0], customers[0]) if caches and customers else links.named_ends(header)
+        ends = (holding[0], asking[0]) if holding and asking else links.named_ends(header)
         # In "user, bs, h1, h2", the base station is one more column of delays.
         is_named = any(links.DELAY.search(bare_name(cell)) for cell in header)
         if ends and (is_named or _are_ids([cells[ends[0]] for cells in sample], sample, ends[1])):

@@ -144,7 +144,7 @@ def _stated(
     plain, unit = plain_name(name), delay_unit(name)
     if any(parts):
         for n in (n for n in np.flatnonzero(np.isfinite(values) & (values > 0)) if not parts[n]):
-            raise InputError(f"{place(n)}: {cells[n]} has no unit, but other links have one.")
+            raise InputError(f"{place(int(n))}: {cells[n]} has no unit, but other links have one.")
         values, unit = values * [_IN_MS[part[2]] if part else 1 for part in parts], "ms"
     elif _LENGTH.search(plain) and "km" in (plain[-2:], str(about.get("distance_unit")).lower()):
         values, unit = MS_PER_KM * values, "ms"
