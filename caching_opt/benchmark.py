@@ -9,6 +9,7 @@ from typing import Any, Literal
 
 from caching_opt.formats.atomic import check_writable
 from caching_opt.formats.instance_file import save
+from caching_opt.harness.about import about
 from caching_opt.harness.bench import Methods, Settings, plan_benchmark, run_benchmark
 from caching_opt.harness.library import Cells, known_references
 from caching_opt.harness.pool import jobs_that_fit
@@ -111,7 +112,9 @@ def _targets(given: Any) -> list[str | Entry]:
     if isinstance(given, str | PathLike):
         return [str(Path(given)) if isinstance(given, PathLike) else given]
     if isinstance(given, Instance | Stream):
-        given = {given.name or f"{given.n_users}x{given.n_files}": given}
+        facts = about(given)
+        users = given.n_users if facts.both else facts.customers
+        given = {given.name or f"{users}x{given.n_files}": given}
     if isinstance(given, Mapping) and all(
         isinstance(one, Instance | Stream) for one in given.values()
     ):

@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from caching_opt.analysis.yardstick import Yardstick
-from caching_opt.problem.delay import BASE_STATION, delay_tables
+from caching_opt.harness.about import About, about, customers_of
+from caching_opt.problem.delay import file_delays, shares, user_delays
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Result
 
@@ -30,13 +31,14 @@ class Explanation:
     """`shares` are those of own cache, neighbour and base station: the method's, then the best."""
 
     instance: Instance
+    about: About
     result: Result
     yardstick: Yardstick
     delay: float
     by_user: list[Part]
     by_file: list[Part]
     by_copies: list[Part]
-    shares: list[tuple[float, float, float]]
+    shares: list[tuple[float, ...]]
 
     @property
     def excess(self) -> float:
@@ -47,37 +49,46 @@ def explain(instance: Instance, result: Result, yardstick: Yardstick) -> Explana
     assert result.placement is not None and result.mean_delay is not None
     bound = max(yardstick.lower_bound, result.lower_bound or 0.0)
     placements = result.placement, yardstick.placement
-    ours, best = (delay_tables(instance, placement) for placement in placements)
-    excess = instance.weights * (ours.delay - best.delay)
-    by_file, copies = excess.sum(axis=0), np.array([p.sum(axis=0) for p in placements]).T
-    more, moved = copies[:, 0] - copies[:, 1], (placements[0] != placements[1]).any(axis=0)
+    by_user, by_file = (
+        np.subtract(*(split(instance, held) for held in placements))
+        for split in (user_delays, file_delays)
+    )
+    copies, customers = np.array([p.sum(axis=0) for p in placements]).T, customers_of(instance)
+    more, moved = copies[:, 0] - copies[:, 1], (placements[0] != placements[1]).sum(axis=0) > 0
+    facts = about(instance)
     kinds = {
         "fewer copies": more < 0,
         "more copies": more > 0,
-        "as many copies, at other users": (more == 0) & moved,
+        f"as many copies, at other {'users' if facts.both else 'caches'}": (more == 0) & moved,
         "the same holders": ~moved,
     }
     return Explanation(
         instance,
+        facts,
         result,
         replace(yardstick, lower_bound=bound),
         result.mean_delay,
-        _largest("user", instance.users, excess.sum(axis=1), np.zeros((instance.n_users, 2))),
-        _largest("file", instance.files, by_file, copies),
+        _largest("user", instance.users, by_user, np.zeros((instance.n_users, 2)), customers),
+        _largest("file", instance.files, by_file, copies, np.ones(instance.n_files, bool)),
         [
             _part(f"{_count(chosen.sum(), 'file')} with {kind}", by_file[chosen], copies[chosen])
             for kind, chosen in kinds.items()
             if chosen.any()
         ],
-        [_shares(instance, tables.source) for tables in (ours, best)],
+        [tuple(shares(instance, held).values()) for held in placements],
     )
 
 
 def _largest(
-    noun: str, labels: tuple[str, ...] | None, excess: np.ndarray, copies: np.ndarray
+    noun: str,
+    labels: tuple[str, ...] | None,
+    excess: np.ndarray,
+    copies: np.ndarray,
+    among: np.ndarray,
 ) -> list[Part]:
     """The largest parts of either sign, losses first, and then the rest as one."""
     order = np.argsort(-np.abs(excess), kind="stable")
+    order = order[among[order]]
     shown, rest = np.split(order, [MOST_ROWS - (len(order) > MOST_ROWS)])
     parts = [
         _part(labels[n] if labels else f"{noun} {n}", excess[[n]], copies[[n]])
@@ -97,9 +108,3 @@ def _part(name: str, excess: np.ndarray, copies: np.ndarray) -> Part:
 
 def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * int(number != 1)}"
-
-
-def _shares(instance: Instance, source: np.ndarray) -> tuple[float, float, float]:
-    own, base = source == np.arange(instance.n_users)[:, None], source == BASE_STATION
-    weights = instance.weights
-    return float(weights[own].sum()), float(weights[~own & ~base].sum()), float(weights[base].sum())

@@ -106,18 +106,25 @@ def report(
 
 
 def _print(outcome: "Outcome", warnings: list[str]) -> None:
+    from caching_opt.report.columns import PAD
     from caching_opt.report.document import Alert, Details, Table
     from caching_opt.report.escape import one_line
 
-    answer, gaps, *others = outcome._sections
+    answer, _, gaps, *others = outcome._sections
+    shown = [block for block in gaps.blocks if isinstance(block, Table)]
+    if not all("Time" in table.rows[0] for table in shown):
+        blocks = (block for section in others for block in section.blocks)
+        shown += [b for b in blocks if isinstance(b, Table) and b.name.startswith("costs")]
     failures = [
         block for section in others for block in section.blocks if isinstance(block, Details)
     ]
     width = min(get_terminal_size().columns, 100) if sys.stdout.isatty() else 100
-    for block in [*gaps.blocks, *answer.blocks]:
+    for block in [*shown, *answer.blocks]:
         if isinstance(block, Table):
             print(textwrap.fill(block.caption, width))
-            print_table(block.rows, block.left)
+            print_table(
+                [[cell.replace(PAD, " ") for cell in row] for row in block.rows], block.left
+            )
             print()
         elif isinstance(block, str):
             print(textwrap.fill(one_line(block), width, break_on_hyphens=False), end="\n\n")

@@ -7,7 +7,8 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli.arguments import InstanceFile
-from caching_opt.cli.terminal import note, percent, print_fields
+from caching_opt.cli.measures import measures, proof
+from caching_opt.cli.terminal import note, print_fields
 from caching_opt.problem.errors import InfeasibleError, located
 
 
@@ -28,6 +29,7 @@ def check(
     from caching_opt.formats.arrays import read_certificate
     from caching_opt.formats.hash_code import scores
     from caching_opt.formats.solution_file import load_solution
+    from caching_opt.harness.about import about
     from caching_opt.problem.instance import stored_demand
     from caching_opt.problem.result import relative_gap
 
@@ -48,14 +50,13 @@ def check(
                 f"The solution states a bound of {claim:.10g}, which this certificate does not "
                 "reach. The search of `exact` can prove more than its multipliers do."
             )
-    contest = scores(instance, placement, bound)
+    contest, facts = scores(instance, placement, bound), about(instance)
+    gap = None if bound is None else relative_gap(delay, bound)
     print_fields(
         {
             "feasible": "yes",
-            "mean delay": delay,
-            "total delay": delay * float(stored_demand(instance).sum()),
-            "certified bound": bound,
-            "certified gap": None if bound is None else percent(relative_gap(delay, bound)),
+            **measures(facts, delay, delay * float(stored_demand(instance).sum())),
+            **proof(facts, bound, gap, ("certified bound", "certified gap")),
             "score": contest.get("score"),
             "upper bound": contest.get("score_bound"),
         }

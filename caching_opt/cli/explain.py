@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli.arguments import InstanceFile, MemoryLimit, Method, TimeLimit, duration
+from caching_opt.cli.measures import measures, proof
 from caching_opt.cli.terminal import note, print_fields, print_table
 from caching_opt.problem.errors import InputError
 
@@ -84,15 +85,17 @@ def explain(
         )
     yardstick = yardstick or computed_yardstick(instance, reference_time or _REFERENCE_SECONDS)
     found = explanation.explain(instance, result, yardstick)
-    best = found.yardstick
+    best, facts = found.yardstick, found.about
+    value = 1 - best.mean_delay if facts.is_hit_ratio else best.mean_delay
     print(shown.verdict(found), end="\n\n")
     print_fields(
         {
-            "instance": f"{instance.name} ({instance.n_users} × {instance.n_files})",
+            "instance": f"{instance.name} ({facts})",
             "method": f"{result.method} ({which})",
-            "mean delay": found.delay,
-            best.name: f"{best.mean_delay:.10g} (from {best.origin})",
-            "lower bound": None if best.proven else best.lower_bound,
+            **measures(facts, found.delay),
+            best.name: "a hit ratio of " * facts.is_hit_ratio
+            + f"{value:.10g} (from {best.origin})",
+            **proof(facts, None if best.proven else best.lower_bound, None),
             "message": result.message,
         }
     )

@@ -1,6 +1,7 @@
 """`caching-opt list`"""
 
 import inspect
+import math
 from typing import Annotated
 
 import typer
@@ -21,17 +22,31 @@ def list_all(
 
 
 def _list_instances(target: str) -> None:
+    from caching_opt.harness.about import about
     from caching_opt.harness.library import Cells, known_references, reference_of
+    from caching_opt.report.columns import numbers
 
-    cells, references = Cells(target), known_references()
-    rows = [["Instance", "Status", "Users", "Files", "Best known", "Bound"]]
-    for name, instance in cells.items():
-        status, values = "no reference", ["–", "–"]
+    references, rows, values = known_references(), [], []
+    for name, instance in Cells(target).items():
+        facts, status, pair = about(instance), "no reference", [math.nan, math.nan]
         if known := reference_of(instance, references):
             status = "optimal" if known.proven else "not proven"
-            values = [f"{known.mean_delay:.9g}", f"{known.lower_bound:.9g}"]
-        rows.append([name, status, str(instance.n_users), str(instance.n_files), *values])
-    print_table(rows, left=2)
+            pair = [
+                1 - v if facts.is_hit_ratio else v for v in (known.mean_delay, known.lower_bound)
+            ]
+        sizes = " to ".join(map(str, dict.fromkeys(facts.cache_range)))
+        measure = (
+            "hit ratio"
+            if facts.is_hit_ratio
+            else f"delay in {facts.delay_unit or 'no stated unit'}"
+        )
+        counts = facts.customers, facts.caches, sizes, facts.files
+        rows.append([name, status, measure, *map(str, counts)])
+        values += pair
+    cells = numbers(values, 9)
+    header = ["Instance", "Status", "Objective", "Customers", "Caches", "Cache size", "Files"]
+    body = [[*row, *cells[2 * n : 2 * n + 2]] for n, row in enumerate(rows)]
+    print_table([[*header, "Best known", "Bound"], *body], left=3)
 
 
 def _list_everything() -> None:

@@ -8,7 +8,8 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli.arguments import InstanceFile, Method, Seed, Threads, TimeLimit, fraction
-from caching_opt.cli.terminal import bound_display, note, percent, print_fields
+from caching_opt.cli.measures import measures, proof
+from caching_opt.cli.terminal import bound_display, note, print_fields
 from caching_opt.problem.errors import InputError
 
 
@@ -44,6 +45,7 @@ def solve(
     from caching_opt.formats.arrays import write_certificate
     from caching_opt.formats.atomic import check_outputs, write_text
     from caching_opt.formats.solution_file import result_json, write_solution
+    from caching_opt.harness.about import about
     from caching_opt.problem.instance import is_large
     from caching_opt.problem.result import DEFAULT_GAP
     from caching_opt.solving.options import split_label, split_options
@@ -65,8 +67,12 @@ def solve(
     endpoints = hash_code.endpoints_of(instance)
     if submission and not endpoints:
         raise InputError(f"--submission needs a Hash Code input, and {file} is not one.")
+    facts = about(instance)
     # What a user's method prints must not end up in the JSON.
-    with bound_display() as show, redirect_stdout(sys.stderr):
+    with (
+        bound_display("least miss ratio" if facts.is_hit_ratio else "best") as show,
+        redirect_stdout(sys.stderr),
+    ):
         result = co.solve(
             instance,
             method,
@@ -91,22 +97,20 @@ def solve(
         print(result_json(instance, result), end="")
     else:
         is_loose = result.status == "optimal" and (result.gap or 0) > DEFAULT_GAP
-        found = result.placement
+        found, is_program = result.placement, split_label(method)[1].startswith("program:")
         scores = {} if found is None else hash_code.scores(instance, found, result.lower_bound)
         print_fields(
             {
-                "instance": f"{instance.name} ({instance.n_users} × {instance.n_files})",
+                "instance": f"{instance.name} ({facts})",
                 "method": result.method,
                 "status": result.status
                 + " (within the gap asked for)" * is_loose
                 + " (fell back to the greedy's placement)" * result.fell_back,
-                "mean delay": result.mean_delay,
-                "total delay": result.total_delay,
-                "lower bound": result.lower_bound,
-                "gap": None if result.gap is None else percent(result.gap),
+                **measures(facts, result.mean_delay, result.total_delay),
+                **proof(facts, result.lower_bound, result.gap),
                 "score": scores.get("score"),
                 "upper bound": scores.get("score_bound"),
-                "seconds": f"{result.seconds:.3g}",
+                "seconds": f"{result.seconds:.3g}" + " (with the program's start-up)" * is_program,
                 "message": result.message,
             }
         )

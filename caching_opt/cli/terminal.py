@@ -67,7 +67,7 @@ def progress_bar() -> Iterator[Callable[[int, int, str], None]]:
 
 
 @contextmanager
-def bound_display() -> Iterator[Callable[[float, float | None], None]]:
+def bound_display(name: str = "best") -> Iterator[Callable[[float, float | None], None]]:
     """Yields `show(delay, bound)`: a live line on a terminal, and an occasional one in a log."""
     console, started = Console(stderr=True), time.monotonic()
     live, last = Live(console=console, transient=True), -_SECONDS_BETWEEN_LINES
@@ -75,7 +75,7 @@ def bound_display() -> Iterator[Callable[[float, float | None], None]]:
     def show(delay: float, bound: float | None) -> None:
         nonlocal last
         now = time.monotonic() - started
-        line = f"{now:7.1f} s   best {delay:.9g}"
+        line = f"{now:7.1f} s   {name} {delay:.9g}"
         if bound:
             line += f"   bound {bound:.9g}   gap {percent(max(delay / bound - 1, 0))}"
         if console.is_terminal:

@@ -130,6 +130,7 @@ def plan_benchmark(
                 "label": recipe.label,
                 "source_hash": recipe.source_hash,
                 "key": key_of(recipe.identity),
+                "kind": recipe.kind,
             }
         )
         benchmark.plan["runs"] += [

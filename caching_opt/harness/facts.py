@@ -1,7 +1,10 @@
 """What a plan stores about each instance or stream, so that a report needs neither."""
 
+from dataclasses import asdict
+
 import numpy as np
 
+from caching_opt.harness.about import about
 from caching_opt.harness.record import stream_fields
 from caching_opt.harness.store import Record
 from caching_opt.harness.suite import Entry
@@ -27,25 +30,42 @@ def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
             {"stream_requests": requests, "draw": entry.draw},
         )
         room, budget = problem.cache_size, problem.cycles[0].update_budget
-    return more | {
-        "instance": entry.name,
-        "family": entry.family or str(meta.get("family", "files")),
-        "digest": problem.digest,
-        "users": problem.n_users,
-        "files": problem.n_files,
-        "cache_size": float(np.mean(room)),
-        "update_budget": None if budget is None else float(budget.mean()),
-        **{key: _scalar(meta.get(key)) for key in ("setting", "popularity", "zipf")},
-        "layout_seed": _scalar(meta.get("seed")),
-        "address": entry.address,
-        "swept": list(entry.swept),
-        "paired": entry.paired,
-        "arguments": {
-            key: str(value) if isinstance(value, list) else value
-            for key, value in arguments.items()
-            if key != "seed"
-        },
-    }
+    stated = asdict(about(problem))
+    if "log" in arguments and "delay" not in arguments:
+        stated["delay_unit"] = "frames"  # A log is then replayed on the paper's cell.
+    layouts = [_scalar(meta.get(key)) for key in ("layout", "seed")]
+    holds = problem.cache_size > 0
+    return (
+        more
+        | stated
+        | {
+            "instance": entry.name,
+            "family": entry.family or str(meta.get("family", "files")),
+            "digest": problem.digest,
+            "users": problem.n_users,
+            "files": problem.n_files,
+            "cache_size": float(np.mean(room)),
+            "update_budget": None if budget is None else float(budget.mean()),
+            **{
+                key: _scalar(meta.get(key, stated["parameters"].get(key)))
+                for key in ("setting", "popularity", "zipf")
+            },
+            "budget_per_cache": None
+            if budget is None
+            else float(budget[holds].sum() / max(holds.sum(), 1)),
+            "layout": next((str(layout) for layout in layouts if layout is not None), None),
+            "is_own": not (arguments or entry.is_stream),
+            "layout_seed": _scalar(meta.get("seed")),
+            "address": entry.address,
+            "swept": list(entry.swept),
+            "paired": entry.paired,
+            "arguments": {
+                key: str(value) if isinstance(value, list) else value
+                for key, value in arguments.items()
+                if key != "seed"
+            },
+        }
+    )
 
 
 def known_facts(entry: Entry, problem: Instance | Stream, known: Record) -> Record:

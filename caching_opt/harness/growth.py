@@ -46,13 +46,22 @@ def growths(pairs: pd.DataFrame) -> list[Growth]:
 
 
 def _growth(family: str, pairs: pd.DataFrame) -> Growth:
-    varying = [key for key in ("users", "files", "cache_size") if pairs[key].nunique() > 1]
-    if len(varying) == 1 and pairs[varying[0]].min() > 0:
-        name, size = varying[0].replace("_", " "), pairs[varying[0]]
+    sizes = {"users": pairs.users, "files": pairs.files, "cache size": pairs.cache_size}
+    if pairs.caches.notna().all():
+        sizes["cache size"] = pairs.size_per_cache
+        if (pairs.customers != pairs.users).any() and (pairs.caches != pairs.users).any():
+            del sizes["users"]
+            sizes = {"customers": pairs.customers, "caches": pairs.caches} | sizes
+    varying = [key for key in sizes if sizes[key].nunique() > 1]
+    if len(varying) == 1 and sizes[varying[0]].min() > 0:
+        name, size = varying[0], sizes[varying[0]].astype(float)
     else:
-        name, size = "users × files", pairs.users * pairs.files
+        rows = next(iter(sizes))
+        name, size = f"{rows} × files", sizes[rows].astype(float) * pairs.files
     points = pairs.assign(size=size, finished=pairs.answered & ~pairs.cut_off)
-    fits = {str(method): _fit(own) for method, own in points.groupby("method", sort=False)}
+    # A constant start-up flattens the line, so that its slope says nothing about the method.
+    timed = points[points.start_up == "left out"]
+    fits = {str(method): _fit(own) for method, own in timed.groupby("method", sort=False)}
     return Growth(family, name, points, fits)
 
 

@@ -7,9 +7,12 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from caching_opt.harness import sweeps
+from caching_opt.harness.named import find_sweeps
 from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
+from caching_opt.solving.registry import BUILT_IN, POLICIES
 
 # Columns keep their places, so new ones go at the end. Swept arguments follow them.
 COLUMNS = [
@@ -20,18 +23,23 @@ COLUMNS = [
     *("memory_limit", "threads", "machine", "versions", "message", "fell_back"),
     *("own_cache", "neighbour", "base_station", "hit_ratio", "layout_seed"),
     *("regret", "fetches", "stream_requests"),
+    *("customers", "caches", "size_per_cache", "scenario", "objective", "delay_unit", "start_up"),
 ]
 # What reports need as well.
 INNER = [
     *("output", "trace", "address", "folder", "stored_as", "swept", "paired", "arguments"),
-    *("best_hit_ratio", "by_cycle", "best_by_cycle", "draw"),
+    *("best_hit_ratio", "by_cycle", "best_by_cycle", "draw", "both", "cache_range", "is_sized"),
+    *("budget_per_cache", "parameters", "units", "layout", "sweep_note"),
 ]
+# A parameter of such a name means what the column does. Any other must not take a column's name.
+_ALIKE = {"users", "files", "cache_size", "update_budget", "setting", "popularity", "zipf"}
+_RESERVED = {*COLUMNS, *INNER, *sweeps.COLUMNS, *sweeps.INNER} - _ALIKE - {"customers", "caches"}
 # Runs of format 1 may lack `fell_back`, which then shows only in these words.
 _FELL_BACK = re.compile(r"(highs|scip|cp-sat|cbc) (gave no answer|ended with)|no time was left")
 _NUMBERS = [
     *("mean_delay", "reference", "gap", "seconds", "build_seconds", "total_delay", "lower_bound"),
     *("best_known", "best_bound", "own_cache", "neighbour", "base_station", "best_hit_ratio"),
-    *("regret", "draw"),
+    *("regret", "draw", "size_per_cache"),
 ]
 
 
@@ -48,7 +56,7 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
             facts = facts | {"best": run["mean_delay"], "bound": run["lower_bound"]}
             facts["best_hit_ratio"] = 1 - run.get("base_station", math.nan)
             facts["best_by_cycle"] = run.get("by_cycle")
-        instances.append({"swept": [], "paired": False, "arguments": {}} | facts)
+        instances.append(_unstated(facts) | facts)
     rows = []
     for index, method, key in plan["runs"]:
         if record := store.get(key):
@@ -56,8 +64,35 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
             record["fell_back"] = has_fallen_back(record)
             label = plan["methods"][method]["label"]
             names = {"method": label, "stored_as": label, "folder": str(store.folder)}
+            names["start_up"] = _start_up(plan["methods"][method])
             rows.append(record | instances[index] | names)
     return rows
+
+
+def _unstated(facts: Record) -> Record:
+    """In place of the facts that plans of earlier releases lack."""
+    is_cell, seed = facts.get("setting") and facts.get("popularity"), facts.get("layout_seed")
+    return {
+        "swept": [],
+        "paired": False,
+        "arguments": {},
+        "parameters": {key: facts.get(key) for key in ("setting", "popularity", "zipf")},
+        "units": {},
+        "layout": None if seed is None else str(seed),
+        "objective": "delay",
+        "scenario": "cell" if is_cell else None,
+        "delay_unit": "frames" if is_cell else None,
+    }
+
+
+def _start_up(method: Record) -> str:
+    """Whether it is in the method's times. In earlier plans, only the label can tell."""
+    if "kind" in method:
+        return "counted" if method["kind"] == "program" else "left out"
+    name = method["label"].partition("[")[0]
+    if name.startswith("program:"):
+        return "counted"
+    return "left out" if name in BUILT_IN | POLICIES or ".py:" in name else "unknown"
 
 
 def folder_rows(store: Store) -> list[Record]:
@@ -130,8 +165,11 @@ def results_table(rows: list[Record]) -> pd.DataFrame:
         by_instance[row["digest"]].append(row)
     for runs in by_instance.values():
         _add_gaps(runs)
+    find_sweeps(rows, _RESERVED)
     table = pd.DataFrame(rows, columns=COLUMNS + INNER).astype(dict.fromkeys(_NUMBERS, float))
-    table = table.astype(dict.fromkeys(["fetches", "stream_requests"], "Int64"))
+    table = table.astype(
+        dict.fromkeys(["fetches", "stream_requests", "customers", "caches"], "Int64")
+    )
     table["hit_ratio"] = table.own_cache + table.neighbour
     table["layout_seed"] = pd.Series(
         [row.get("layout_seed") for row in rows], dtype=object

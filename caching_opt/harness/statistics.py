@@ -31,7 +31,7 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     """
     keys = [*within, "method", "digest"]
     draw = " draw " + runs.draw.fillna(-1).astype(str)
-    layout = ("layout " + runs.layout_seed.astype(str) + draw).where(runs.paired)
+    layout = ("layout " + runs.layout.astype(str) + draw).where(runs.paired)
     runs = runs.assign(cell=layout.groupby(runs.digest).transform("first").fillna(runs.digest))
     runs = runs.drop_duplicates([*keys, "seed"])
     message = runs.message.fillna("").astype(str)
@@ -59,6 +59,8 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
         "users",
         "files",
         "cache_size",
+        *("customers", "caches", "size_per_cache", "objective", "delay_unit", "start_up"),
+        *("reference", "best_hit_ratio"),
     ]
     how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first")
     how |= dict.fromkeys(["peak_memory", "longest"], "max")
@@ -75,7 +77,9 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Gaps:
-    """Everything after `answered` is over those instances alone. `seconds` is a typical time."""
+    """Everything after `answered` is over those instances alone. `seconds` is the one time
+    that a report gives for a method: a shifted geometric mean.
+    """
 
     instances: int
     failed: int

@@ -1,4 +1,4 @@
-"""Means along each argument that a suite sweeps on shared layouts."""
+"""Means along each argument that a suite sweeps on shared layouts, or that instances name."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -6,13 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from caching_opt.harness.about import HIT_RATIO
 from caching_opt.harness.statistics import by_instance, reference_kinds
 from caching_opt.problem.intervals import half_width
 
 COLUMNS = [
     *("family", "parameter", "value", "method", "mean_delay", "low", "high", "gap", "hit_ratio"),
     *("instances", "layouts", "gap_low", "gap_high", "hit_ratio_low", "hit_ratio_high", "against"),
+    *("unit", "objective", "delay_unit"),
 ]
+# What figures need as well: the units of all arguments, and what the instances are.
+INNER = ["units", "is_cell", "sample"]
 
 
 def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
@@ -23,7 +27,7 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
     best static placement, and each draw of the traffic counts as a layout.
     """
     rows: list[dict[str, Any]] = []
-    for family, own in runs[runs.paired].groupby("family", sort=False):
+    for family, own in runs[runs.paired | runs.sweep_note.notna()].groupby("family", sort=False):
         values = pd.DataFrame(own.arguments.tolist(), own.index, dtype=object)
         swept = list(dict.fromkeys(key for keys in own.swept for key in keys))
         numeric = [key for key in swept if not any(isinstance(v, str) for v in values[key])]
@@ -31,14 +35,29 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
             along = own[[parameter in keys for keys in own.swept]]
             fixed = values.loc[along.index].drop(columns=parameter)
             fixed = fixed.loc[:, fixed.map(str).nunique() > 1]
-            curves = [repr(row) for row in fixed.to_numpy().tolist()]
+            # 10 and 10.0 are one value, and delays in two units never share a curve.
+            keys = fixed.assign(delay_unit=along.delay_unit.fillna("")).to_numpy().tolist()
+            curves = [repr([float(v) if type(v) is int else v for v in row]) for row in keys]
             for _, curve in along.groupby(np.array(curves), sort=False):
-                head = {"family": family, "parameter": parameter}
+                head = {"family": family, "parameter": parameter} | _about(curve, parameter)
                 others = fixed.loc[curve.index[0]].to_dict()
                 points = _points(curve.assign(value=values[parameter]))
                 rows += [head | point | others for point in points]
     table = pd.DataFrame(rows)
-    return table.reindex(columns=[*COLUMNS, *(key for key in table if key not in COLUMNS)])
+    return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table, *INNER])))
+
+
+def _about(curve: pd.DataFrame, parameter: str) -> dict[str, Any]:
+    first = curve.iloc[0]
+    sample = "layout" if pd.isna(first.stream_requests) else "draw"
+    return {
+        "unit": first.units.get(parameter),
+        "objective": first.objective,
+        "delay_unit": first.delay_unit,
+        "units": first.units,
+        "is_cell": first.scenario == "cell",
+        "sample": sample if pd.isna(first.sweep_note) else "instance",
+    }
 
 
 def _points(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
@@ -47,18 +66,26 @@ def _points(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
     for value, point in runs.groupby("value", sort=True):
         known = point.drop_duplicates("digest")
         shared = {"value": value, "layouts": len(known), "against": against}
-        for method, own in by_instance(point).groupby("method", sort=False):
+        pairs = by_instance(point)
+        for method, own in pairs.groupby("method", sort=False):
             own = own[own.answered]
-            yield shared | {"method": method} | _means(own.mean_delay, own.gap, own.hit_ratio)
+            means = _means(own.mean_delay, own.gap, own.hit_ratio, own.cell)
+            yield shared | {"method": method} | means
         if known.reference.notna().all():
             hits = known.best_hit_ratio if is_proven else known.reference * np.nan
-            yield shared | {"method": against} | _means(known.reference, 0 * known.reference, hits)
+            if (known.objective == HIT_RATIO).all():  # Then a bound on misses is one on hits.
+                hits = 1 - known.reference
+            cells = known.digest.map(pairs.groupby("digest").cell.first())
+            means = _means(known.reference, 0 * known.reference, hits, cells)
+            yield shared | {"method": against} | means
 
 
-def _means(delay: pd.Series, gap: pd.Series, hit_ratio: pd.Series) -> dict[str, Any]:
+def _means(
+    delay: pd.Series, gap: pd.Series, hit_ratio: pd.Series, cells: pd.Series
+) -> dict[str, Any]:
     means: dict[str, Any] = {"instances": len(delay)}
     for name, values in (("mean_delay", delay), ("gap", gap), ("hit_ratio", hit_ratio)):
-        mean, margin = values.mean(skipna=False), half_width(values.to_numpy())
+        mean, margin = values.mean(skipna=False), half_width(values.to_numpy(), cells.to_numpy())
         prefix = "" if name == "mean_delay" else f"{name}_"
         means |= {name: mean, f"{prefix}low": mean - margin, f"{prefix}high": mean + margin}
     return means

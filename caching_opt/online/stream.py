@@ -1,8 +1,8 @@
 """Requests in time, cut into cycles. A stream is to a policy what an instance is to a method."""
 
 import hashlib
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
 from typing import Any
@@ -45,6 +45,8 @@ class Stream:
     start: float = 0.0
     file_size: np.ndarray | None = None
     name: str | None = None
+    # That of the instance it was drawn from, for reports.
+    _meta: Mapping[str, Any] | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         requests, cycles = self.requests, self.cycles

@@ -95,13 +95,15 @@ def generate_stream(
     delays: Any = repeat(instance.delay)
     if move:
         delays = moving_delays(*cell_of(instance, "move"), [], [], move, seed)
-    return Stream(
+    stream = Stream(
         Requests(time, user, file, instance.demand.shape, *labels),
         [Cycle(1, delay, instance.update_budget) for delay in islice(delays, cycles)],
         instance.cache_size,
         start=warm_up,
         name=name or f"{instance.name or f'{instance.n_users}x{instance.n_files}'}-{traffic}",
     )
+    vars(stream)["_meta"] = instance.meta
+    return stream
 
 
 def _drawn(weights: np.ndarray, count: int, draws: Draws) -> np.ndarray:

@@ -102,6 +102,14 @@ def file_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
     return np.einsum("ij,ij->j", weights, delay)
 
 
+def user_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
+    """Each user's share of η."""
+    weights, delay, _, _ = _served(instance, held)
+    if weights.ndim == 1:
+        return np.bincount(nonzeros(instance).user, weights * delay, instance.n_users)
+    return np.einsum("ij,ij->i", weights, delay)
+
+
 def shares(instance: Instance, held: np.ndarray) -> dict[str, float]:
     """The shares of the demand that the own cache, a neighbour and the base station serve."""
     weights, delay, base, held = _served(instance, held)

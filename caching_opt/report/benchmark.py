@@ -2,18 +2,18 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.harness import growth, statistics
+from caching_opt.harness import growth, statistics, sweeps
 from caching_opt.harness.regret import regret_table
 from caching_opt.harness.results import INNER, results_table
 from caching_opt.harness.store import Record
 from caching_opt.harness.suite import SWEEPABLE
-from caching_opt.harness.sweeps import sweep_table
 from caching_opt.harness.traces import trace_table
 from caching_opt.report import figures, online, tables
 from caching_opt.report.canvas import looks
@@ -30,9 +30,11 @@ from caching_opt.report.document import (
     unused_name,
 )
 from caching_opt.report.outcome import Outcome, summary
+from caching_opt.report.parameters import network_tables
 from caching_opt.report.render import write_document
 from caching_opt.report.sweeps import sweep_pictures
 from caching_opt.report.verdict import alerts, verdict
+from caching_opt.report.wording import counts_hits, start_up
 from caching_opt.report.worst import worst_instances
 
 # Files that an earlier report may have left, and that this one may not replace.
@@ -40,14 +42,23 @@ _PICTURES = "gaps|gap-against-time|gaps-by-family|profile|time-against-size|conv
 _SWEEPS = rf"sweep-.+-({'|'.join(SWEEPABLE)})(-\d+)?(-gap|-hit-ratio)?"
 _TABLES = f"gaps-to-({'|'.join(tables.CAPTIONS)})|exponents|comparisons|time-to-gap|worst"
 _ON_STREAMS = r"(regret|hit-ratio|delay-against-fetches)(-\d+)?"
-_TABLES += "|policies-(best-static|static-bound|zero|nothing)|(comparisons|families|costs)-2"
+_TABLES += "|policies-(best-static|static-bound|zero|nothing)|families|costs|network"
 _OURS = re.compile(
-    rf"({_PICTURES}|{_SWEEPS}|{_ON_STREAMS})(-column)?\.(pdf|png)|({_TABLES})(-column)?\.tex"
+    rf"(({_PICTURES})(-[2-4])?|{_SWEEPS}|{_ON_STREAMS})(-column)?\.(pdf|png)"
+    rf"|({_TABLES})(-\d+)?(-column)?\.tex"
     r"|(sweeps|regret)\.csv"
 )
 _TITLES = [
-    *("The answer", "Gaps", "Paired comparisons", "Regret, hits and fetches", "Sweeps"),
-    *("Within runs", "Gaps by family", "Worst instances", "Time and memory", "Failures", "Runs"),
+    *("The answer", "The network", "Gaps", "Paired comparisons", "Regret, hits and fetches"),
+    *(
+        "Sweeps",
+        "Within runs",
+        "Gaps by family",
+        "Worst instances",
+        "Time and memory",
+        "Failures",
+        "Runs",
+    ),
     "How to read this",
 ]
 _READING = [
@@ -62,9 +73,16 @@ _READING = [
     "Methods are ranked by their delays on the instances that both of a pair answered, so read a "
     "rank together with the failures. Intervals are Student-t intervals over instances, or over "
     "layouts where instances share them, cut off at 0.",
-    "Times leave out start-up, loading and compilation. “Time” beside the gaps is a geometric "
-    "mean, shifted by 10 ms.",
 ]
+_ON_HITS = (
+    "Where the objective is the hit ratio, a hit costs 0 and a miss 1, so the delay η is the miss "
+    "ratio, and an optimum has the most hits. A gap is then a share of the "
+    "reference's misses: hitting 59% of requests where the optimum hits 60% is a gap of 2.5%."
+)
+_ON_DELAYS = (
+    "The hit ratio is the share of requests that a cache serves. Where the objective is the delay, "
+    "the optimum need not have the most hits."
+)
 
 
 def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> Outcome:
@@ -73,18 +91,26 @@ def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> O
     titled: dict[str, list[Block]] = {title: [] for title in _TITLES}
     titled["The answer"] += [*alerts(runs), *map(Alert, warnings)]
     summaries, curves = [], []
-    # A folder may hold runs on instances and on streams, which are never compared.
-    for is_stream, own in runs.groupby(runs.stream_requests.notna()):
+    # Instances and streams are never compared, and neither are delays and hit ratios.
+    parts = runs.groupby([runs.stream_requests.notna(), runs.objective])
+    for (is_stream, _), own in parts:
         pairs = statistics.by_instance(own)
         ranked = statistics.ranking(pairs)
         summaries.append(summary(pairs, ranked))
-        curves.append(sweep_table(own))
-        for part in (_in_common, _on_streams if is_stream else _on_instances):
-            for title, blocks in part(own, pairs, ranked).items():
-                titled[title] += blocks
-        titled["Sweeps"] += sweep_pictures(curves[-1], looks(ranked))
-    titled["Failures"], titled["Runs"] = _failures(runs), [tables.run_table(runs)]
-    titled["How to read this"] += _conditions(runs)
+        curves.append(sweeps.sweep_table(own))
+        found = _in_common(own, pairs, ranked, curves[-1])
+        for title, blocks in (_on_streams if is_stream else _on_instances)(
+            own, pairs, ranked
+        ).items():
+            found[title] = [*found.get(title, []), *blocks]
+        aim = "hit ratio" if counts_hits(own) else "delay"
+        which = f"{tables.unit_of(pairs).capitalize()}s judged by {aim}"
+        for title, blocks in found.items():
+            is_shared = len(parts) == 1 or title == "How to read this"
+            titled[title] += blocks if is_shared else _headed(which, blocks)
+    titled["Failures"] = _failures(runs)
+    reading = [*titled["How to read this"], start_up(runs), *_conditions(runs)]
+    titled["How to read this"] = list(dict.fromkeys(reading))
     sections = [
         Section(title, [_named_apart(block, taken) for block in blocks])
         for title, blocks in titled.items()
@@ -92,23 +118,46 @@ def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> O
     ]
 
     results, traces, regret = runs.drop(columns=INNER), trace_table(runs), regret_table(runs)
-    sweeps = pd.concat([table for table in curves if len(table)] or curves[:1], ignore_index=True)
+    means = pd.concat([table for table in curves if len(table)] or curves[:1], ignore_index=True)
+    means = means.drop(columns=sweeps.INNER, errors="ignore")
     data = {"results": results, "traces": traces}
-    data |= {name: table for name, table in (("sweeps", sweeps), ("regret", regret)) if len(table)}
+    data |= {name: table for name, table in (("sweeps", means), ("regret", regret)) if len(table)}
     title = "Policies and their regret" if runs.stream_requests.notna().all() else "Optimality gaps"
-    page = write_document(title, sections, folder, tables=data, stale=_ours(folder))
+    page = write_document(
+        title, sections, folder, tables=data, stale=_ours(folder, _last_sweeps(folder))
+    )
     words = "\n\n".join(b.text if isinstance(b, Alert) else str(b) for b in sections[0].blocks)
     outcome = Outcome(
-        results, pd.concat(summaries, ignore_index=True), words, traces, sweeps, folder, regret
+        results, pd.concat(summaries, ignore_index=True), words, traces, means, folder, regret
     )
     vars(outcome).update(_sections=sections, _page=page)
     return outcome
 
 
-def _ours(folder: Path) -> Iterator[Path]:
+def _last_sweeps(folder: Path) -> set[str]:
+    """Users name their own parameters, so only the last report can tell which figures it drew."""
+    with suppress(OSError):
+        text = (folder / "report.md").read_text(encoding="utf-8", errors="replace")
+        return set(re.findall(r"^!\[(sweep-[\w-]+)\]", text, re.MULTILINE))
+    return set()
+
+
+def _ours(folder: Path, drawn: set[str]) -> Iterator[Path]:
     for path in [*folder.glob("figures/*"), *folder.glob("tables/*"), *folder.glob("*.csv")]:
-        if _OURS.fullmatch(path.name):
+        is_drawn = path.suffix in (".pdf", ".png") and path.stem.removesuffix("-column") in drawn
+        if is_drawn or _OURS.fullmatch(path.name):
             yield path
+
+
+def _headed(which: str, blocks: list[Block]) -> list[Block]:
+    """In a report of several parts, each caption and the first words say which they belong to."""
+    named = [
+        replace(b, caption=f"{which}. {b.caption}") if isinstance(b, Table | Picture) else b
+        for b in blocks
+    ]
+    if named and isinstance(named[0], str):
+        named[0] = f"{which}: {named[0]}"
+    return named
 
 
 def _named_apart(block: Block, taken: set[str]) -> Block:
@@ -119,14 +168,17 @@ def _named_apart(block: Block, taken: set[str]) -> Block:
 
 
 def _in_common(
-    runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str]
+    runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str], curves: pd.DataFrame
 ) -> dict[str, list[Block]]:
     duels = statistics.duels(pairs)
     return {
         "The answer": [*verdict(runs, pairs, ranked, duels)],
-        "Paired comparisons": [tables.duel_table(duels, tables.unit_of(pairs))] if duels else [],
+        "Paired comparisons": [tables.duel_table(duels, pairs)] if duels else [],
         "Gaps by family": [tables.family_table(statistics.by_instance(runs, ["family"]), ranked)],
         "Time and memory": [tables.cost_table(pairs, ranked)],
+        "The network": [*network_tables(runs)],
+        "Sweeps": [*runs.sweep_note.dropna().unique(), *sweep_pictures(curves, looks(ranked))],
+        "Runs": [tables.run_table(runs)],
     }
 
 
@@ -137,7 +189,7 @@ def _on_streams(
         "The answer": [online.coverage(runs)],
         "Gaps": [*online.policy_tables(pairs, ranked)],
         "Regret, hits and fetches": [*online.stream_pictures(runs, pairs, looks(ranked))],
-        "How to read this": [*online.READING],
+        "How to read this": [*online.READING, _ON_HITS if counts_hits(runs) else _ON_DELAYS],
     }
 
 
@@ -155,7 +207,8 @@ def _on_instances(
         families.append(
             Picture("gaps-by-family", caption, figures.gaps_by_family(by_family, styles))
         )
-        caption = "Small marks are instances answered, and large ones each method's mean."
+        caption = "Small marks are instances answered, and large ones each method's mean gap and "
+        caption += f"time on those. {start_up(pairs)}"
         costs.append(Picture("gap-against-time", caption, figures.gap_against_time(pairs, styles)))
     caption = "Performance profile: higher is better. A curve ends under 100% by the share "
     caption += "of instances on which the method failed or fell back."
@@ -164,10 +217,14 @@ def _on_instances(
         caption = (
             "Time against size. Hollow marks gave no answer or were cut off, and lines are fits."
         )
+        if (pairs.start_up != "left out").any():
+            caption += (
+                f" {start_up(pairs)} No exponent is fitted to times that may hold a start-up."
+            )
         costs.append(
             Picture("time-against-size", caption, figures.time_against_size(growths, styles))
         )
-        costs.append(tables.growth_table(growths, ranked))
+        costs += tables.growth_tables(growths, ranked)
 
     return {
         "Gaps": gaps,
@@ -176,7 +233,7 @@ def _on_instances(
         "Gaps by family": families,
         "Worst instances": worst_instances(runs, pairs, ranked),
         "Time and memory": costs,
-        "How to read this": [*_READING],
+        "How to read this": [*_READING, _ON_HITS if counts_hits(runs) else _ON_DELAYS],
     }
 
 

@@ -7,9 +7,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from caching_opt.harness.traces import TARGETS, falling_gaps, mean_gap_at, times_to
+from caching_opt.report import columns as report_columns
 from caching_opt.report.canvas import add_legend, new_figure, plain_log_ticks, styled
-from caching_opt.report.document import Block, Picture, Table, percent, seconds
+from caching_opt.report.document import Block, Picture, Table, percent
 from caching_opt.report.figures import AGAINST, Styles, marked, percent_scale
+from caching_opt.report.wording import gap_axis
 
 _POINTS, _EARLIEST = 200, 1e-5
 
@@ -32,13 +34,13 @@ def convergence(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> list
         "A curve starts once all its runs have a placement, and a run that has ended keeps its gap."
     )
     return [
-        Picture("convergence", caption, _figure(panels, styles, marked(styles, pairs))),
+        Picture("convergence", caption, _figure(panels, styles, pairs)),
         _table(panels, pairs, list(styles)),
     ]
 
 
 @styled
-def _figure(panels: dict[str, dict[str, list]], styles: Styles, legend: Styles) -> Figure:
+def _figure(panels: dict[str, dict[str, list]], styles: Styles, pairs: pd.DataFrame) -> Figure:
     figure, all_axes = new_figure(len(panels))
     for axes, (against, methods) in zip(all_axes, panels.items(), strict=True):
         times = {name: [run[0] for seeds in own for run in seeds] for name, own in methods.items()}
@@ -50,31 +52,34 @@ def _figure(panels: dict[str, dict[str, list]], styles: Styles, legend: Styles) 
             drawn.append(100 * mean_gap_at(instances, x))
             marks = [0, *range(25 + 7 * number % 30, _POINTS, 45)]
             axes.step(x, drawn[-1], where="post", markevery=marks, **styles[method])
-        axes.set(xscale="log", xlabel="seconds into the run", ylabel=AGAINST[against])
+        axes.set(xscale="log", xlabel="seconds into the run", ylabel=gap_axis(against, pairs))
         plain_log_ticks(axes.xaxis)
         percent_scale(axes, "y", np.concatenate(drawn))
-    add_legend(figure, legend)
+    add_legend(figure, marked(styles, pairs))
     return figure
 
 
 def _table(
     panels: dict[str, dict[str, list]], pairs: pd.DataFrame, methods: Sequence[str]
 ) -> Table:
-    rows = [["Method", "Against", *(f"To {percent(target)}" for target in TARGETS)]]
+    rows = []
     for against, found in panels.items():
         ran = pairs[pairs.against == against].method.value_counts()
-        for method in filter(ran.__contains__, methods):
-            rows.append([method, against])
-            for target in TARGETS:
-                times = times_to(found.get(method, []), target)
-                times = np.append(times, [np.inf] * (ran[method] - len(times)))
-                median = seconds(np.median(times)) if np.isfinite(np.median(times)) else "–"
-                rows[-1].append(f"{median} ({np.isfinite(times).sum()}/{len(times)})")
+        rows += [(m, against, found.get(m, []), ran[m]) for m in methods if m in ran]
+    columns = [("Method", [row[0] for row in rows]), ("Against", [row[1] for row in rows])]
+    for target in TARGETS:
+        times = [np.append(times_to(own, target), [np.inf] * (n - len(own))) for *_, own, n in rows]
+        medians = np.nan_to_num([np.median(own) for own in times], posinf=np.nan)
+        cells = [
+            f"{median} ({np.isfinite(own).sum()}/{len(own)})"
+            for median, own in zip(report_columns.times(medians), times, strict=True)
+        ]
+        columns.append((f"To {percent(target)}", cells))
     caption = (
         "The median time to reach each gap, and on how many of the instances it was reached. "
         "There is no median unless that is most of them."
     )
     if set(panels) == {"optimum"}:
         caption = caption.replace("each gap", "each gap to the proven optimum")
-        return Table("time-to-gap", caption, [[row[0], *row[2:]] for row in rows])
-    return Table("time-to-gap", caption, rows, left=2)
+        return report_columns.table_of("time-to-gap", caption, [columns[0], *columns[2:]])
+    return report_columns.table_of("time-to-gap", caption, columns, left=2)

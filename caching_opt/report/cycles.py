@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from caching_opt.problem.intervals import half_width
 from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
+from caching_opt.report.columns import numbers, percents
 from caching_opt.report.document import (
     Alert,
     Block,
@@ -18,7 +19,6 @@ from caching_opt.report.document import (
     Section,
     Table,
     count,
-    percent,
     unused_name,
 )
 from caching_opt.report.render import write_document
@@ -100,20 +100,18 @@ def _summary(runs: Sequence[Run], several: bool) -> Table:
     columns["Demand"] = [run.forecast for run in runs]
     for name in ("predicted", "realised"):
         delays = [mean_over_requests(table, f"{name}_delay") for table in tables]
-        columns[name.capitalize()] = ["–" if np.isnan(d) else f"{d:.4g}" for d in delays]
+        columns[name.capitalize()] = numbers(delays, 4)
     if "seed" in tables[0]:
         columns["95% interval"] = [_interval(table) for table in tables]
     for source, name in _SOURCES.items():
-        columns[name.capitalize()] = [
-            percent(mean_over_requests(table, source)) for table in tables
-        ]
+        columns[name.capitalize()] = percents(mean_over_requests(table, source) for table in tables)
     columns["Replaced"] = [f"{table.replaced.mean():.1f}" for table in tables]
     caption = "Mean delays and shares over all requests, and files replaced in a cycle."
     if "gap" in tables[0] and any(table.gap.notna().any() for table in tables):
         for title, proven in (("Gap to optimum", True), ("Gap to bound", False)):
             gaps = [table.gap[table.proven == proven].mean() for table in tables]
             if not np.isnan(gaps).all():
-                columns[title] = list(map(percent, gaps))
+                columns[title] = percents(gaps)
         caption += " Gaps are on the forecast demand, from the method's own previous caches."
         if "Gap to bound" in columns:
             caption += " Each cycle counts in the gap to its optimum if proven, else to its bound."

@@ -1,8 +1,9 @@
 """A report as plain text, tables and figures, before any format is chosen."""
 
 import math
+import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from matplotlib.figure import Figure
 
@@ -54,6 +55,16 @@ Block = str | Table | Picture | Details | Code | Alert
 class Section:
     title: str
     blocks: list[Block]
+
+
+def with_minus(table: Table, sign: str) -> Table:
+    """With this sign in front of its negative numbers, for a hyphen is narrower than a digit."""
+    header, *body = table.rows
+    rows = [
+        row[: table.left] + [re.sub(r"(?<!\w)-(?=\d)", sign, cell) for cell in row[table.left :]]
+        for row in body
+    ]
+    return replace(table, rows=[header, *rows])
 
 
 def percent(share: float) -> str:

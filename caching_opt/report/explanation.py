@@ -1,5 +1,6 @@
 """Where a method loses: in words, in tables and in one picture."""
 
+import math
 import textwrap
 
 from matplotlib.axes import Axes
@@ -10,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from caching_opt.analysis.explanation import Explanation, Part
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 from caching_opt.report.canvas import COLOURS, category_axis, label, new_figure, styled
+from caching_opt.report.columns import numbers
 from caching_opt.report.document import percent
 from caching_opt.report.escape import one_line
 
@@ -34,10 +36,18 @@ def verdict(found: Explanation, longest: int = 200) -> str:
         ahead = not is_level(found)
         return f"{name} is optimal" + f", and {percent(-gap)} below the best known" * ahead + "."
     size = percent(abs(gap)) if best.mean_delay else f"{found.excess:.4g}"
+    unproven = "the best known placement, which is not proven optimal"
+    if found.about.is_hit_ratio:
+        other = "the proven optimum" if best.proven else unproven
+        text = f"{name} hits {1 - found.delay:.2%} of requests, against {1 - best.mean_delay:.2%} "
+        text += f"for {other}."
+        if best.mean_delay and not is_level(found):
+            text += f" It has {size} {'more' if gap > 0 else 'fewer'} misses."
+        return text + f" No placement hits more than {1 - bound:.2%}." * (not best.proven)
     if best.proven:
         return f"{name} is {size} above the proven optimum."
     side = "level with" if is_level(found) else f"{size} {'above' if gap > 0 else 'below'}"
-    text = f"{name} is {side} the best known placement, which is not proven optimal."
+    text = f"{name} is {side} {unproven}."
     if bound > 0:
         text += f" It is at most {percent(relative_gap(found.delay, bound))} above the optimum."
     return text
@@ -51,18 +61,18 @@ def findings(found: Explanation) -> list[str]:
         for parts in (found.by_user, found.by_file, found.by_copies)
     )
     other = f"the {found.yardstick.name}"
-    ours, best = file.copies
+    (ours, best), holders = file.copies, "users" if found.about.both else "caches"
     copies = f"{ours} {'copy' if ours == 1 else 'copies'}"
-    held = f"{copies} where {other} has {best}" if ours != best else f"{copies}, at other users"
+    held = f"{copies} where {other} has {best}" if ours != best else f"{copies}, at other {holders}"
     lines = [
         (user, f"By user, it {verb} most at {one_line(user.name)} ({user.excess:+.4g})."),
         (file, f"By file, it {verb} most on {one_line(file.name)} ({file.excess:+.4g}): {held}."),
         (kind, f"By copies, it {verb} most on the {kind.name} ({kind.excess:+.4g})."),
     ]
-    served = [", ".join(f"{share:.1%}" for share in shares) for shares in found.shares]
+    first, who = (0, "Own caches, neighbours") if found.about.both else (1, "Caches")
+    served = [", ".join(f"{share:.1%}" for share in shares[first:]) for shares in found.shares]
     return [text for part, text in lines if sign * part.excess > 0] + [
-        f"Own caches, neighbours and the base station serve {served[0]} of the requests; "
-        f"under {other}, {served[1]}."
+        f"{who} and the base station serve {served[0]} of the requests; under {other}, {served[1]}."
     ]
 
 
@@ -73,14 +83,14 @@ def tables(found: Explanation) -> list[list[list[str]]]:
     total = Part("all", found.excess, (ours, theirs))
 
     def table(title: str, parts: list[Part], width: int) -> list[list[str]]:
-        rows = [[title, "extra delay", "as a gap", "copies", f"in the {best.name}"]]
-        for part in (*parts, total):
-            points = (
-                _signed(100 * part.excess / best.mean_delay, 3) + "%" if best.mean_delay else ""
-            )
-            rows.append(
-                [one_line(part.name), _signed(part.excess, 6), points, *map(str, part.copies)]
-            )
+        rows = [[title, _extra(found), "as a gap", "copies", f"in the {best.name}"]]
+        excess = [part.excess for part in (*parts, total)]
+        gaps = [100 * value / best.mean_delay if best.mean_delay else math.nan for value in excess]
+        # Rounding leaves parts that are far below the last digit of the largest.
+        most = 6 - math.floor(math.log10(max(map(abs, excess)) or 1))
+        cells = _signed(numbers(excess, 6, most=max(most, 0))), _signed(numbers(gaps, 3, "%", 4))
+        for part, *own in zip((*parts, total), *cells, strict=True):
+            rows.append([one_line(part.name), *own, *map(str, part.copies)])
         return [row[:width] for row in rows]
 
     return [
@@ -99,6 +109,7 @@ def explanation_figure(found: Explanation) -> Figure:
     for axes, parts, title in ((users, found.by_user, "user"), (files, found.by_file, "file")):
         _draw_parts(axes, parts)
         axes.set_title(f"by {title}")
+        axes.set_xlabel(label(_extra(found), 26), fontsize=9)
     marks = _draw_copies(copies, found)
     keys = [Patch(**_LOSS), Patch(**_GAIN), *marks]
     names = ["loses", "gains", " " + label(one_line(found.result.method), 24), found.yardstick.name]
@@ -117,7 +128,6 @@ def _draw_parts(axes: Axes, parts: list[Part]) -> None:
     axes.axvline(0, color="k", linewidth=0.8)
     axes.xaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10], min_n_ticks=2))
     axes.xaxis.set_major_formatter("{x:.3g}")
-    axes.set_xlabel("extra mean delay", fontsize=9)
 
 
 def _draw_copies(axes: Axes, found: Explanation) -> list[object]:
@@ -136,5 +146,13 @@ def _draw_copies(axes: Axes, found: Explanation) -> list[object]:
     return [*dots, *rings]
 
 
-def _signed(value: float, digits: int) -> str:
-    return f"{value:+.{digits}g}" if value else "0"
+def _extra(found: Explanation) -> str:
+    if found.about.is_hit_ratio:
+        return "hit ratio lost"
+    return "extra delay" + f" ({one_line(found.about.delay_unit or '')})" * bool(
+        found.about.delay_unit
+    )
+
+
+def _signed(cells: list[str]) -> list[str]:
+    return ["+" + cell if cell[0].isdigit() and cell.strip("0.%") else cell for cell in cells]

@@ -19,9 +19,10 @@ from caching_opt.report.canvas import (
     plain_log_ticks,
     styled,
 )
+from caching_opt.report.wording import counts_hits, gap_axis
 
 Styles = dict[str, dict[str, Any]]
-AGAINST = {"optimum": "gap to the proven optimum", "bound": "gap to a lower bound"}
+AGAINST = ("optimum", "bound")
 
 
 def marked(styles: Styles, pairs: pd.DataFrame) -> Styles:
@@ -39,7 +40,7 @@ def marked(styles: Styles, pairs: pd.DataFrame) -> Styles:
 def _panels(pairs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Proven gaps and gaps to a bound never share a panel."""
     shown = pairs[np.isfinite(pairs.gap)]
-    panels = {title: shown[shown.against == key] for key, title in AGAINST.items()}
+    panels = {gap_axis(key, pairs): shown[shown.against == key] for key in AGAINST}
     return {title: own for title, own in panels.items() if len(own)}
 
 
@@ -131,7 +132,8 @@ def performance_profile(pairs: pd.DataFrame, styles: Styles) -> Figure:
         share = 100 * np.searchsorted(own, x, side="right") / len(own)
         axes.step(x, share, where="post", **style | {"marker": ""})
     axes.set(ylim=(-2, 102), ylabel="% of instances")
-    axes.set_xlabel("delay within this much of the best method's")
+    what = "misses" if counts_hits(pairs) else "delay"
+    axes.set_xlabel(f"{what} within this much of the best method's")
     add_legend(figure, marked(styles, pairs), marker="")
     return figure
 

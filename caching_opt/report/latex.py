@@ -4,24 +4,32 @@ import re
 from collections.abc import Sequence
 
 from caching_opt.report import escape
-from caching_opt.report.document import Table
+from caching_opt.report.document import Table, with_minus
 
 # In points: an IEEEtran column less a margin for error, the type, and the space between columns.
 _COLUMN, _TYPE, _BETWEEN = 250, 8, 6
 _TEXT_ROOM, _WIDEST_NUMBER, _WIDEST_HEADING = 120, 84, 46
 _FEW = 3
+_MINUS = "–"  # In Times and Computer Modern, this dash is exactly as wide as a digit.
 # In ems, and no less than in Times or Computer Modern.
-_WIDTHS = {"0123456789$†–{}*": 0.54, " .,:;'!|il[]": 0.32, "ftrj()-I/": 0.42, "mw%": 0.9, "MW": 1.1}
+_WIDTHS = {
+    "0123456789\u2007$†–{}*": 0.54,
+    " .,:;'!|il[]": 0.32,
+    "ftrj()-I/": 0.42,
+    "mw%": 0.9,
+    "MW": 1.1,
+}
 
 
 def table(source: Table) -> str:
     columns = "l" * source.left + "r" * (len(source.rows[0]) - source.left)
-    rows = [list(map(escape.latex, row)) for row in source.rows]
+    rows = [list(map(escape.latex, row)) for row in with_minus(source, _MINUS).rows]
     return "\n".join([*_comments(source), *_tabular(columns, rows), ""])
 
 
 def column_table(source: Table) -> str:
     """In type of 8 pt. Long text wraps, and columns that do not fit go on in a block below."""
+    source = with_minus(source, _MINUS)
     columns = list(zip(*source.rows, strict=True))
     widths = [min(max(map(_width, [*column[1:], ""])), _WIDEST_NUMBER) for column in columns]
     # A few columns of numbers wrap sooner than go on in a second block.

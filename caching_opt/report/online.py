@@ -1,6 +1,5 @@
 """The parts of a report that only streams have: regret, hits and fetches."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 from caching_opt.harness.regret import hit_ratios, regret_curve
 from caching_opt.harness.statistics import gaps_of
 from caching_opt.problem.intervals import half_width
+from caching_opt.report import columns
 from caching_opt.report.canvas import (
     YARDSTICK,
     add_legend,
@@ -20,9 +20,10 @@ from caching_opt.report.canvas import (
     plain_log_ticks,
     styled,
 )
-from caching_opt.report.document import Picture, Table, count, percent, seconds, unused_name
+from caching_opt.report.document import Picture, Table, count, unused_name
 from caching_opt.report.figures import Styles, marked
-from caching_opt.report.tables import mean_gap, with_note
+from caching_opt.report.tables import Columns, by_method, mean_gaps, time_column, with_notes
+from caching_opt.report.wording import SHARE_OF_MISSES, counts_hits, in_unit
 
 CAPTIONS = {
     "best static": "Policies against the best static placement in hindsight, which is proven.",
@@ -43,7 +44,7 @@ READING = [
     "A fetch is a file that enters a cache. It costs no delay here, so read the two together.",
     "Each draw of a generated stream's traffic counts as a stream. On any other stream, a policy's "
     "seeds are averaged first. Intervals are Student-t intervals. Times are those of whole runs, "
-    "with the serving of requests, but without start-up, loading and compilation.",
+    "with the serving of requests.",
 ]
 _MOST_PANELS, _POINTS, _SPANS = 4, 200, 25
 
@@ -75,40 +76,33 @@ def policy_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> Iterator[Table
     """One for each kind of reference."""
     for against, caption in CAPTIONS.items():
         shown = pairs[pairs.against == against]
-        rows = [
-            [
-                "Policy",
-                "Streams",
-                "Failed",
-                "Mean gap",
-                "95% interval",
-                "Regret",
-                "Hit ratio",
-                "Fetches",
-                "Time",
-            ]
+        if not (own := by_method(shown, methods)):
+            continue
+        gaps, is_hits = [gaps_of(one) for one in own.values()], counts_hits(pairs)
+        lows, highs = ([one.mean + sign * one.margin for one in gaps] for sign in (-1, 1))
+        # Delays in two units have no mean.
+        has_regret = shown.delay_unit.nunique(dropna=False) == 1
+        regrets = (one.regret.mean() if has_regret else np.nan for one in own.values())
+        hits = [("Hit ratio", columns.hit_ratios(one.hit_ratio.mean() for one in own.values()))]
+        cells: Columns = [
+            ("Policy", own),
+            ("Streams", [one.instances for one in gaps]),
+            ("Failed", [one.failed + one.fell_back for one in gaps]),
+            *hits * is_hits,
+            ("Mean gap", mean_gaps(gaps, [shown.digest.nunique()] * len(gaps))),
+            ("95% interval", columns.intervals(lows, highs)),
+            ("Regret", columns.numbers(regrets)),
+            *hits * (not is_hits),
+            ("Fetches", columns.numbers((one.fetch_rate.mean() for one in own.values()), most=4)),
+            *time_column(pairs, shown, methods),
         ]
-        for method in filter(set(shown.method).__contains__, methods):
-            gaps = gaps_of(own := shown[shown.method == method])
-            ends = percent(gaps.mean - gaps.margin), percent(gaps.mean + gaps.margin)
-            rows.append(
-                [
-                    *(method, str(gaps.instances), str(gaps.failed + gaps.fell_back)),
-                    mean_gap(gaps, shown.digest.nunique()),
-                    "–" if math.isnan(gaps.margin) else " to ".join(ends),
-                    *(_number(own.regret.mean()), percent(own.hit_ratio.mean())),
-                    *(_number(own.fetch_rate.mean()), seconds(gaps.seconds)),
-                ]
-            )
-        if len(rows) > 1:
-            caption += " Regret is a mean over streams, and fetches are for each request."
-            yield Table(f"policies-{against.replace(' ', '-')}", with_note(caption, rows), rows)
-
-
-def _number(value: float) -> str:
-    return (
-        "–" if math.isnan(value) else f"{value:z,.0f}" if abs(value) >= 999.5 else f"{value:z.3g}"
-    )
+        if is_hits:
+            caption = caption.replace("a lower bound", "a bound") + f" {SHARE_OF_MISSES}"
+        if has_regret:
+            caption += f" {in_unit('Regret', shown)} is a mean over streams."
+        caption += " Fetches are for each request."
+        name = f"policies-{against.replace(' ', '-')}"
+        yield with_notes(columns.table_of(name, caption, cells, keep=["Mean gap"]), "stream")
 
 
 class _Panel(NamedTuple):
@@ -124,8 +118,9 @@ def stream_pictures(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> 
     runs = runs.merge(pairs[["method", "digest", "cell", "answered"]])
     runs = runs[runs.best_by_cycle.notna()]
     panels = []
-    for (family, cycles), own in runs.groupby(
-        [runs.family, runs.best_by_cycle.map(lambda by: len(by["delay"]))], sort=False
+    lengths = runs.best_by_cycle.map(lambda by: len(by["delay"]))
+    for (family, cycles, _), own in runs.groupby(
+        [runs.family, lengths, runs.delay_unit.fillna("")], sort=False
     ):
         is_whole = own.groupby("method").answered.transform("all")
         is_whole &= own.groupby("method").digest.transform("nunique") == own.digest.nunique()
@@ -137,12 +132,17 @@ def stream_pictures(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> 
     taken: set[str] = set()
     bands = " A curve is a mean over the family's streams, and its band a 95% interval."
     bands += " A policy that failed on one of them is left out." * (not pairs.answered.all())
+    total, better = (
+        ("misses", "Higher has more hits")
+        if counts_hits(pairs)
+        else ("total delay", "Lower is faster")
+    )
     for name, caption, draw in (
-        ("regret", "Regret so far: the total delay less the reference's." + bands, _regret),
+        ("regret", f"Regret so far: the {total} less the reference's." + bands, _regret),
         ("hit-ratio", f"The hit ratio in up to {_SPANS} spans of time." + bands, _hits),
         (
             "delay-against-fetches",
-            "Lower is faster, and further left is cheaper. Bars are 95% intervals.",
+            f"{better}, and further left is cheaper. Bars are 95% intervals.",
             _fetches,
         ),
     ):
@@ -169,7 +169,7 @@ def _regret(axes: Any, panel: _Panel, styles: Styles) -> Styles:
     at = np.unique(np.linspace(0, panel.cycles, _POINTS).round().astype(int))
     _bands(axes, panel, styles, at, lambda run: np.r_[0, regret_curve(run)][at])
     axes.axhline(0, **YARDSTICK)
-    axes.set_ylabel("regret")
+    axes.set_ylabel(in_unit("regret", panel.runs))
     return {panel.yardstick: YARDSTICK}
 
 
@@ -196,9 +196,13 @@ def _bands(
 
 
 def _fetches(axes: Any, panel: _Panel, styles: Styles) -> Styles:
-    rates = []
+    rates, is_hits = [], counts_hits(panel.runs)
+
+    def height(delay: Any) -> Any:
+        return 100 * (1 - delay) if is_hits else delay
+
     for method, own in panel.runs.groupby("method", sort=False):
-        points = np.array([own.fetches / own.stream_requests, own.mean_delay], float).T
+        points = np.array([own.fetches / own.stream_requests, height(own.mean_delay)], float).T
         (x, y), (across, up) = _mean_and_margin(own, points)
         style = styles[method] | {"linestyle": "", "markersize": 6}
         axes.errorbar(
@@ -210,13 +214,14 @@ def _fetches(axes: Any, panel: _Panel, styles: Styles) -> Styles:
             elinewidth=0.6,
         )
         rates.append(x)
-    axes.axhline(panel.runs.drop_duplicates("digest").reference.mean(), **YARDSTICK)
+    axes.axhline(height(panel.runs.drop_duplicates("digest").reference.mean()), **YARDSTICK)
     if min(rates) > 0 and max(rates) > 10 * min(rates):
         axes.set(xscale="log", xlim=(min(rates) / 2, 2 * max(rates)))
         plain_log_ticks(axes.xaxis)
     else:
         axes.set_xlim(left=0)
-    axes.set(xlabel="fetches for each request", ylabel="mean delay")
+    ylabel = "hit ratio (%)" if is_hits else in_unit("mean delay", panel.runs)
+    axes.set(xlabel="fetches for each request", ylabel=ylabel)
     return {panel.yardstick: YARDSTICK}
 
 

@@ -24,6 +24,7 @@ class Outcome:
         A row for each method, best first. `mean_gap` to `optimal` are over the instances that it
         answered and whose optimum is `proven`; `gap_to_bound` is over the other answered ones.
         On streams, `regret` and `fetches` (for each request) stand in the place of `optimal`.
+        Each `objective` has rows of its own.
     verdict
         The report's opening words.
     """
@@ -73,6 +74,7 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
                 "gap_to_bound": own.gap[~own.proven].mean(),
                 "hit_ratio": own.hit_ratio.mean(),
                 "seconds": whole.seconds,
+                "objective": pairs.objective.iloc[0],
             }
         )
     return pd.DataFrame(rows)

@@ -14,7 +14,16 @@ from caching_opt.formats.atomic import remove, together, write_text
 from caching_opt.problem.errors import located
 from caching_opt.report import escape, latex
 from caching_opt.report.canvas import in_a_column, save_figure
-from caching_opt.report.document import Alert, Block, Code, Details, Picture, Section, Table
+from caching_opt.report.document import (
+    Alert,
+    Block,
+    Code,
+    Details,
+    Picture,
+    Section,
+    Table,
+    with_minus,
+)
 
 
 def write_document(
@@ -66,7 +75,11 @@ def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: 
         lstrip_blocks=True,
     )
     page = templates.get_template("page.html").render(
-        title=title, sections=sections, images=images, kind=lambda block: type(block).__name__
+        title=title,
+        sections=sections,
+        images=images,
+        with_minus=with_minus,
+        kind=lambda block: type(block).__name__,
     )
     write_text(folder / "report.html", page)
     return page

@@ -9,10 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from caching_opt.harness.sweeps import COLUMNS
+from caching_opt.harness.sweeps import COLUMNS, INNER
 from caching_opt.report.canvas import CROSS, YARDSTICK, add_legend, label, new_figure, styled
 from caching_opt.report.document import Picture, unused_name
 from caching_opt.report.figures import Styles, percent_scale
+from caching_opt.report.parameters import name_of
+from caching_opt.report.parameters import shown as in_words
+from caching_opt.report.wording import SHARE_OF_MISSES, counts_hits, gap_axis, in_unit
 
 AXES = {
     "zipf": "Zipf exponent β",
@@ -23,40 +26,48 @@ AXES = {
 }
 _MOST_PANELS = 4
 _BARS: dict[str, Any] = {"elinewidth": 0.5, "capsize": 2, "capthick": 0.5, "zorder": 1.5}
-# For each column: the end of its file's name, and its axis.
-_MEASURES = {
-    "mean_delay": ("", "mean delay η"),
-    "gap": ("-gap", "gap to the {}"),
-    "hit_ratio": ("-hit-ratio", "hit ratio (%)"),
-}
+_ENDINGS = {"mean_delay": "", "gap": "-gap", "hit_ratio": "-hit-ratio"}
 
 
 def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
     taken: set[str] = set()
     for (family, parameter), sweep in table.groupby(["family", "parameter"], sort=False):
-        others = sweep.drop(columns=COLUMNS).dropna(axis=1, how="all")
-        titles = [
-            ", ".join(
-                f"{key} = {f'{v:g}' if isinstance(v, float) else v}" for key, v in row.items()
-            )
-            for _, row in others.iterrows()
-        ]
-        panels = list(sweep.groupby(np.array(titles), sort=False))
-        stem = "sweep-" + re.sub(r"[^\w-]+", "-", str(family))[:60] + f"-{parameter}"
+        others = sweep.drop(columns=[*COLUMNS, *INNER]).dropna(axis=1, how="all")
+        rows = zip(others.iterrows(), sweep.units, strict=True)
+        titles = np.array([_title(row, units) for (_, row), units in rows])
+        keys = [titles, sweep.delay_unit.map(str)]
+        panels = [(title, own) for (title, _), own in sweep.groupby(keys, sort=False)]
+        stem = "-".join(re.sub(r"[^\w-]+", "-", str(s))[:60] for s in ("sweep", family, parameter))
         # More panels than fit one figure go on in the next.
         for first in range(0, len(panels), _MOST_PANELS):
             name, shown = unused_name(stem, taken), panels[first : first + _MOST_PANELS]
             points = pd.concat(own for _, own in shown)
-            for column, (ending, _) in _MEASURES.items():
+            for column, ending in _ENDINGS.items():
+                if column == "mean_delay" and counts_hits(points):
+                    continue  # The hit ratio's figure, upside down.
                 if np.isfinite(points[column].astype(float)).any():
                     figure = _curves(shown, str(parameter), styles, column)
                     yield Picture(name + ending, _caption(str(family), points, column), figure)
 
 
+def _title(arguments: pd.Series, units: dict[str, str]) -> str:
+    return ", ".join(
+        f"{key} = {in_words(value)} {units.get(str(key), '')}".strip()
+        for key, value in arguments.dropna().items()
+    )
+
+
+def _axis(parameter: str, points: pd.DataFrame) -> str:
+    """The paper's symbols are for its cell alone: elsewhere N counts the caches too."""
+    name = AXES[parameter] if parameter in AXES and points.is_cell.all() else name_of(parameter)
+    unit = points.unit.iloc[0]
+    return label(f"{name} ({unit})" if isinstance(unit, str) else name, 50)
+
+
 def _caption(family: str, points: pd.DataFrame, column: str) -> str:
     fewest, most = points.layouts.min(), points.layouts.max()
     text = f"{column.replace('_', ' ').capitalize()} in family {family}: "
-    sample = "draw" if points.against.str.contains("static").any() else "layout"
+    sample, is_hits = points["sample"].iloc[0], counts_hits(points)
     if most == 1:
         text += f"one {sample} at each point, so there are no intervals."
     else:
@@ -66,8 +77,9 @@ def _caption(family: str, points: pd.DataFrame, column: str) -> str:
             "two can differ significantly though their intervals overlap."
         )
     if column == "gap" and points.against.str.contains("bound").any():
-        text += " Where the reference is a lower bound, the true gaps may be smaller."
-    if column == "hit_ratio" and (points.against == "optimum").any():
+        text += " Where the reference is a bound, the true gaps may be smaller."
+    text += f" {SHARE_OF_MISSES}" * (column == "gap" and is_hits)
+    if column == "hit_ratio" and not is_hits and (points.against == "optimum").any():
         text += " The optimum has the least delay, and others may have more hits."
     if points.instances.between(1, points.layouts - 1).any():
         text += (
@@ -86,7 +98,8 @@ def _curves(
     drawn: Styles = {}
     for axes, (title, shown) in zip(all_axes, panels, strict=True):
         against = shown.against.iloc[0]
-        yardstick, is_stream = "lower bound" if against == "bound" else against, "static" in against
+        is_hits, is_stream = counts_hits(shown), "static" in against
+        yardstick = f"{'upper' if is_hits else 'lower'} bound" if against == "bound" else against
         has_words = any(isinstance(value, str) for value in shown.value)
         for method, own in shown.groupby("method", sort=False):
             if own[column].isna().all() or (method == against and column == "gap"):
@@ -109,14 +122,15 @@ def _curves(
                 cross = CROSS | {"color": style["color"]}
                 axes.plot(np.array(x)[is_partial], y[is_partial], **cross)
             drawn[name] = style
-        axes.set(
-            title=label(title, 46),
-            xlabel=AXES.get(parameter, parameter.replace("_", " ")),
-            ylabel=_MEASURES[column][1].format(yardstick),
-        )
+        ylabels = {
+            "mean_delay": in_unit("mean delay", shown),
+            "gap": gap_axis(against, shown),
+            "hit_ratio": "hit ratio (%)",
+        }
+        axes.set(title=label(title, 46), xlabel=_axis(parameter, shown), ylabel=ylabels[column])
         if column == "gap" and is_stream:  # A policy may well be below it.
             axes.axhline(0, **YARDSTICK)
-            axes.set_ylabel(f"gap to {yardstick} (%)")
+            axes.set_ylabel("extra misses (%)" if is_hits else f"gap to {yardstick} (%)")
         elif column == "gap":
             percent_scale(axes, "y", 100 * shown.gap_high.fillna(shown.gap)[np.isfinite(shown.gap)])
         if all(isinstance(value, int) for value in shown.value.tolist()):

@@ -1,7 +1,7 @@
 """The tables of a benchmark. `pairs` has one row for each method and instance."""
 
-import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -9,7 +9,17 @@ import pandas as pd
 from caching_opt.harness import growth
 from caching_opt.harness.statistics import Duel, Gaps, gaps_of, reference_kinds
 from caching_opt.problem.result import DEFAULT_GAP
-from caching_opt.report.document import Table, percent, seconds
+from caching_opt.report.columns import (
+    flagged,
+    hit_ratios,
+    intervals,
+    numbers,
+    percents,
+    table_of,
+    times,
+)
+from caching_opt.report.document import Table, seconds
+from caching_opt.report.wording import SHARE_OF_MISSES, counts_hits, in_unit
 
 CAPTIONS = {
     "optimum": "Gaps to the proven optimum.",
@@ -17,19 +27,48 @@ CAPTIONS = {
     "zero": "Instances whose reference is 0, where a gap is 0 or infinite.",
     "nothing": "Instances with no reference, and so no gaps.",
 }
-_LEFT_OUT = " † Only over the instances that the method answered."
+_OF_HITS = {
+    "optimum": "Hit ratios, and gaps to the proven optimum, whose mean hit ratio is {:.2%}.",
+    "bound": "Hit ratios, and gaps to a bound: the mean hit ratio is at most {:.2%}. No optimum "
+    "is proven here, so the true gaps may be smaller.",
+    "zero": "Instances whose reference misses nothing, where a gap is 0 or infinite.",
+}
+_MARKS = {
+    "†": "Only over the {}s that the method answered.",
+    "‡": "Includes the start-up of an external program.",
+}
+Columns = list[tuple[str, Any]]
 
 
 def unit_of(pairs: pd.DataFrame) -> str:
     return "stream" if pairs.is_stream.all() else "instance"
 
 
-def mean_gap(gaps: Gaps, instances: int) -> str:
-    return percent(gaps.mean) + "†" * (0 < gaps.answered < instances)
-
-
 def p_value(p: float) -> str:
     return "<0.0001" if p < 1e-4 else f"{p:.2g}"
+
+
+def by_method(pairs: pd.DataFrame, methods: Sequence[str]) -> dict[str, pd.DataFrame]:
+    return {method: own for method in methods if len(own := pairs[pairs.method == method])}
+
+
+def mean_gaps(gaps: Sequence[Gaps], instances: Sequence[int]) -> list[str]:
+    partial = (0 < own.answered < all_ for own, all_ in zip(gaps, instances, strict=True))
+    return flagged(percents(own.mean for own in gaps), partial, "†")
+
+
+def time_column(pairs: pd.DataFrame, shown: pd.DataFrame, methods: Sequence[str]) -> Columns:
+    """A method's one time is over all its instances, so a table of only some of them has none."""
+    own = by_method(shown, methods).values()
+    is_program = ((one.start_up == "counted").any() for one in own)
+    cells = flagged(times(gaps_of(one).seconds for one in own), is_program, "‡")
+    return [("Time", cells)] * (len(shown) == len(pairs))
+
+
+def with_notes(table: Table, unit: str) -> Table:
+    marks = {cell[:1] for row in table.rows[1:] for cell in row[table.left :]}
+    notes = [f"{mark} {text.format(unit)}" for mark, text in _MARKS.items() if mark in marks]
+    return replace(table, caption=" ".join([table.caption, *notes]))
 
 
 def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
@@ -37,68 +76,88 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
     tables = []
     for against, caption in CAPTIONS.items():
         shown = pairs[pairs.against == against]
-        rows = [
-            _gap_row(method, gaps_of(own), bool(own.proven.all()), shown.digest.nunique())
-            for method in methods
-            if len(own := shown[shown.method == method])
+        if not (own := by_method(shown, methods)):
+            continue
+        gaps, is_proven = [gaps_of(one) for one in own.values()], shown.proven.all()
+        lows = [max(one.mean - one.margin, 0) for one in gaps]
+        hits = [("Hit ratio", hit_ratios(one.hit_ratio.mean() for one in own.values()))]
+        if is_hits := counts_hits(pairs) and against in _OF_HITS:
+            best = 1 - shown.drop_duplicates("digest").reference.mean()
+            caption = f"{_OF_HITS[against].format(best)} {SHARE_OF_MISSES}"
+        columns: Columns = [
+            ("Method", own),
+            ("Instances", [one.instances for one in gaps]),
+            ("Failed", [one.failed for one in gaps]),
+            ("Fell back", [one.fell_back for one in gaps]),
+            *hits * is_hits,
+            ("Mean gap", mean_gaps(gaps, [shown.digest.nunique()] * len(gaps))),
+            ("95% interval", intervals(lows, [one.mean + one.margin for one in gaps])),
+            ("Median", percents(one.median for one in gaps)),
+            ("Worst", percents(one.worst for one in gaps)),
+            (
+                "Optimal",
+                [f"{g.optimal} of {g.answered}" if is_proven and g.answered else "–" for g in gaps],
+            ),
+            *hits * (not is_hits),
+            *time_column(pairs, shown, methods),
         ]
-        for row in rows if not shown.fell_back.any() else ():
-            del row["Fell back"]
-        if rows:
-            cells = [list(rows[0]), *(list(row.values()) for row in rows)]
-            tables.append(Table(f"gaps-to-{against}", with_note(caption, cells), cells))
+        table = table_of(f"gaps-to-{against}", caption, columns, keep=["Mean gap"])
+        tables.append(with_notes(table, "instance"))
     return tables
 
 
-def _gap_row(method: str, gaps: Gaps, is_proven: bool, instances: int) -> dict[str, str]:
-    ends = percent(max(gaps.mean - gaps.margin, 0)), percent(gaps.mean + gaps.margin)
-    return {
-        "Method": method,
-        "Instances": str(gaps.instances),
-        "Failed": str(gaps.failed),
-        "Fell back": str(gaps.fell_back),
-        "Mean gap": mean_gap(gaps, instances),
-        "95% interval": "–" if math.isnan(gaps.margin) else " to ".join(ends),
-        "Median": percent(gaps.median),
-        "Worst": percent(gaps.worst),
-        "Optimal": f"{gaps.optimal} of {gaps.answered}" if is_proven and gaps.answered else "–",
-        "Time": seconds(gaps.seconds),
-    }
-
-
 def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
-    rows = [["Family", "Against", f"{unit_of(pairs).capitalize()}s", *methods]]
-    for (family, against), group in pairs.groupby(["family", "against"], sort=False):
-        size = group.digest.nunique()
-        means = {method: mean_gap(gaps_of(own), size) for method, own in group.groupby("method")}
-        rows.append([family, against, str(size), *(means.get(method, "–") for method in methods)])
-    return Table("families", with_note("The mean gap in each family.", rows), rows, left=2)
+    keys, groups = zip(*pairs.groupby(["family", "against"], sort=False), strict=True)
+    sizes, unit = [group.digest.nunique() for group in groups], unit_of(pairs)
+    columns: Columns = [
+        ("Family", [family for family, _ in keys]),
+        ("Against", [against for _, against in keys]),
+        (f"{unit.capitalize()}s", sizes),
+    ]
+    means = {m: mean_gaps([gaps_of(g[g.method == m]) for g in groups], sizes) for m in methods}
+    # A column of dashes is a method that failed.
+    keep = [method for method in methods if "–" in means[method]]
+    keep = keep if pairs.gap.abs().max() > 1e-12 else list(methods)
+    caption = "The mean gap in each family." + f" {SHARE_OF_MISSES}" * counts_hits(pairs)
+    return with_notes(table_of("families", caption, [*columns, *means.items()], 2, keep), unit)
 
 
 def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
-    rows = [["Method", "Mean time", "Building models", "Solving", "Longest", "Peak memory"]]
-    for method in methods:
-        own = pairs[pairs.method == method]
-        times = own.seconds.mean(), own.build_seconds.fillna(0).mean(), own.solve_seconds.mean()
-        memory = f"{own.peak_memory.max() / 1e6:,.0f} MB"
-        rows.append([method, *map(seconds, times), seconds(own.longest.max()), memory])
+    own, unit = by_method(pairs, methods).values(), unit_of(pairs)
+    building = [float(one.build_seconds.sum() / (one.seconds.sum() or 1)) for one in own]
+    columns: Columns = [
+        ("Method", methods),
+        *time_column(pairs, pairs, methods),
+        ("Longest", times(one.longest.max() for one in own)),
+        ("Building models", [f"{share:.0%}" for share in building]),
+        ("Peak memory", [f"{one.peak_memory.max() / 1e6:,.0f} MB" for one in own]),
+    ]
     caption = (
-        "Time as measured, failures and fall-backs included; a run that overran after submitting "
-        "counts at its limit. “Longest” is a single run. Memory is that of the whole worker "
-        "process and its children, with Python and its libraries."
+        f"Time is the geometric mean, shifted by 10 ms, over the {unit}s answered; a run that "
+        "overran after submitting counts at its limit. “Longest” is a single run, failures and "
+        "fall-backs included. Memory is that of the whole worker process and its children, with "
+        "Python and its libraries."
     )
-    return Table("costs", caption, rows)
+    caption += " Building models is a share of all the time spent." * (max(building) >= 0.005)
+    return with_notes(table_of("costs", caption, columns), unit)
 
 
-def growth_table(growths: Sequence[growth.Growth], methods: Sequence[str]) -> Table:
-    rows = [["Family", "Size", "Method", "Exponent", "Fitted", "Too fast", "Too large"]]
-    for found in growths:
-        for method in filter(found.fits.__contains__, methods):
-            fit = found.fits[method]
-            is_fitted = not math.isnan(fit.exponent)
-            exponent = f"{fit.exponent:z.2f} ± {fit.margin:.2f}" if is_fitted else "–"
-            counts = len(fit.points) * is_fitted, fit.too_fast, fit.too_large
-            rows.append([found.family, found.size, method, exponent, *map(str, counts)])
+def growth_tables(growths: Sequence[growth.Growth], methods: Sequence[str]) -> list[Table]:
+    """Nothing, if no method's times may be fitted."""
+    rows = [(one, m, one.fits[m]) for one in growths for m in methods if m in one.fits]
+    fits = [fit for _, _, fit in rows]
+    columns: Columns = [
+        ("Family", [found.family for found, _, _ in rows]),
+        ("Size", [found.size for found, _, _ in rows]),
+        ("Method", [method for _, method, _ in rows]),
+        (
+            "Exponent",
+            ["–" if pd.isna(f.exponent) else f"{f.exponent:z.2f} ± {f.margin:.2f}" for f in fits],
+        ),
+        ("Fitted", [len(fit.points) * pd.notna(fit.exponent) for fit in fits]),
+        ("Too fast", [fit.too_fast for fit in fits]),
+        ("Too large", [fit.too_large for fit in fits]),
+    ]
     caption = (
         "The exponent of time in size, by least squares, with its 95% interval and the instances "
         f"fitted. Left out as too fast: sizes with a run under {seconds(growth.SHORTEST_SECONDS)}. "
@@ -106,30 +165,35 @@ def growth_table(growths: Sequence[growth.Growth], methods: Sequence[str]) -> Ta
         f"answer. A fit needs {growth.FEWEST_SIZES} sizes that span a factor of "
         f"{growth.LEAST_SPAN}."
     )
-    return Table("exponents", caption, rows, left=3)
+    return [table_of("exponents", caption, columns, 3, ["Exponent"])] if rows else []
 
 
-def duel_table(duels: Sequence[Duel], unit: str) -> Table:
-    rows = [["Method", "Against", "Wins", "Ties", "Losses", "Delay saved", "p", "Significant"]]
-    for duel in duels:
-        verdict = "yes" if duel.leader == duel.first else "yes, the other way"
-        rows.append(
-            [
-                *(duel.first, duel.second, str(duel.wins), str(duel.ties), str(duel.losses)),
-                *(percent(duel.saving), p_value(duel.p) if duel.shared else "–"),
-                verdict if duel.significant else "no",
-            ]
-        )
+def duel_table(duels: Sequence[Duel], pairs: pd.DataFrame) -> Table:
+    unit, is_hits = unit_of(pairs), counts_hits(pairs)
+    what, saved = ("miss ratio", "Misses saved") if is_hits else ("delay", "Delay saved")
+    verdicts = ["yes" if duel.leader == duel.first else "yes, the other way" for duel in duels]
+    columns: Columns = [
+        ("Method", [duel.first for duel in duels]),
+        ("Against", [duel.second for duel in duels]),
+        ("Wins", [duel.wins for duel in duels]),
+        ("Ties", [duel.ties for duel in duels]),
+        ("Losses", [duel.losses for duel in duels]),
+        (saved, percents(duel.saving for duel in duels)),
+        ("p", [("<0.0001" if d.p < 1e-4 else f"{d.p:.4f}") if d.shared else "–" for d in duels]),
+        (
+            "Significant",
+            [v if d.significant else "no" for v, d in zip(verdicts, duels, strict=True)],
+        ),
+    ]
     caption = (
-        f"Paired on the {unit}s that both answered. Delays within 1e-6 are a tie. p is from a "
-        "two-sided Wilcoxon signed-rank test on the relative differences, with Holm's correction "
-        "over all rows that have one."
+        f"Paired on the {unit}s that both answered. {what.capitalize()}s within 1e-6 are a tie, "
+        f"and a saving is a share of the larger {what}. p is from a two-sided Wilcoxon signed-rank "
+        "test on those shares, with Holm's correction over all rows that have one."
     )
     if any(any(duel.alone) for duel in duels):
-        cells = ["Alone", *("{} : {}".format(*duel.alone) for duel in duels)]
-        rows = [[*row, cell] for row, cell in zip(rows, cells, strict=True)]
+        columns.append(("Alone", ["{} : {}".format(*duel.alone) for duel in duels]))
         caption += f" “Alone” counts the {unit}s that only the first, or only the second, answered."
-    return Table("comparisons", caption, rows, left=2)
+    return table_of("comparisons", caption, columns, left=2)
 
 
 def _status(run: Any) -> str:
@@ -141,15 +205,19 @@ def _status(run: Any) -> str:
 
 
 def run_table(runs: pd.DataFrame) -> Table:
-    rows = [["Instance", "Method", "Status", "Against", "Seed", "Mean delay", "Gap", "Time"]]
-    for run, kind in zip(runs.itertuples(), reference_kinds(runs).tolist(), strict=True):
-        against = "–" if kind == "nothing" else kind
-        delay = "–" if math.isnan(run.mean_delay) else f"{run.mean_delay:.7g}"
-        numbers = str(run.seed), delay, percent(run.gap), seconds(run.seconds)
-        rows.append([run.instance, run.method, _status(run), against, *numbers])
-    keys = runs[["seed", "mean_delay", "gap", "seconds"]].to_numpy(float).tolist()
-    return Table("runs", "Click a heading to sort.", rows, left=4, long=True, sort_keys=keys)
-
-
-def with_note(caption: str, rows: list[list[str]]) -> str:
-    return caption + _LEFT_OUT * any(cell.endswith("†") for row in rows for cell in row)
+    is_hits = counts_hits(runs)
+    columns: Columns = [
+        ("Instance", runs.instance),
+        ("Method", runs.method),
+        ("Status", map(_status, runs.itertuples())),
+        ("Against", ["–" if kind == "nothing" else kind for kind in reference_kinds(runs)]),
+        ("Seed", runs.seed),
+        ("Miss ratio" if is_hits else in_unit("Mean delay", runs), numbers(runs.mean_delay, 7)),
+        ("Gap", percents(runs.gap)),
+        ("Hit ratio", hit_ratios(runs.hit_ratio)),
+        ("Run time", times(runs.seconds)),
+    ]
+    table = table_of("runs", "Click a heading to sort.", columns, 4, ["Gap"])
+    keys = ["seed", "mean_delay", "gap", "hit_ratio", "seconds"]
+    keys = [k for k, (title, _) in zip(keys, columns[4:], strict=True) if title in table.rows[0]]
+    return replace(table, long=True, sort_keys=runs[keys].to_numpy(float).tolist())

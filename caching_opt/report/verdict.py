@@ -8,6 +8,7 @@ import pandas as pd
 from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
 from caching_opt.report.document import Alert, count, first_few, percent
 from caching_opt.report.tables import p_value, unit_of
+from caching_opt.report.wording import counts_hits
 
 _MOST_RIVALS, _MOST_NAMES = 4, 3
 _REFERENCES = {
@@ -15,6 +16,10 @@ _REFERENCES = {
     "bound": "a lower bound",
     "best static": "the best static placement",
     "static bound": "a lower bound for static placements",
+}
+_OF_HITS = _REFERENCES | {
+    "bound": "an upper bound",
+    "static bound": "an upper bound for static placements",
 }
 _SHARED = {
     "instance": "The points of a sweep share their layouts",
@@ -56,7 +61,7 @@ def verdict(
         rivals = [duel for duel in duels if duel.first == best and duel.second in answering]
         lines = [f"{_opening(pairs, best, rivals)} {_standing(pairs, best)}"]
         lines += [
-            f"{_against(d, unit)} {_standing(pairs, d.second)}" for d in rivals[:_MOST_RIVALS]
+            f"{_against(d, pairs)} {_standing(pairs, d.second)}" for d in rivals[:_MOST_RIVALS]
         ]
         if len(rivals) > _MOST_RIVALS:
             lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
@@ -101,7 +106,7 @@ def _opening(pairs: pd.DataFrame, best: str, rivals: Sequence[Duel]) -> str:
             f"{best} answered no {unit_of(pairs)} that another method did, so there is no ranking."
         )
     if level:
-        return f"{' and '.join([best, *level])} tie for best{where}."
+        return f"{', '.join([best, *level[:-1]])} and {level[-1]} tie for best{where}."
     if all(duel.significant and duel.leader == best for duel in rivals):
         return f"{best} is best{where}."
     return f"{best} ranks first{where}, but not every lead is significant."
@@ -114,11 +119,24 @@ def _standing(pairs: pd.DataFrame, method: str) -> str:
         if gaps.answered:
             where = count(gaps.answered, unit)
             where += f" of {gaps.instances:,}" * (gaps.answered < gaps.instances)
+            if counts_hits(pairs):
+                answered = own[(own.against == against) & own.answered]
+                parts.append(
+                    f"{answered.hit_ratio.mean():.2%} of requests, against "
+                    f"{1 - answered.reference.mean():.2%} for {_OF_HITS[against]}, with a mean "
+                    f"gap of {_more_or_fewer(gaps.mean)} misses ({where}, at worst "
+                    f"{_more_or_fewer(gaps.worst)})"
+                )
+                continue
             mean, worst = f"{percent(gaps.mean)} above", f"worst {percent(gaps.worst)}"
             if unit == "stream":
                 mean, worst = _above_or_below(gaps.mean), f"at worst {_above_or_below(gaps.worst)}"
             parts.append(f"{mean} {words} ({where}, {worst})")
-    sentences = [f"On average {method} is {' and '.join(parts)}."] * bool(parts)
+    if counts_hits(pairs) and len(easy := own[(own.against == "zero") & own.answered]):
+        where = count(len(easy), unit)
+        parts.append(f"{easy.hit_ratio.mean():.2%} where the reference hits all ({where})")
+    verb = "hits" if counts_hits(pairs) else "is"
+    sentences = [f"On average {method} {verb} {' and '.join(parts)}."] * bool(parts)
     if own.fetch_rate.notna().any():
         sentences.append(f"It fetches {own.fetch_rate.mean():.3g} files for each request.")
     if unbounded := int(np.isinf(own.gap).sum()):
@@ -129,6 +147,10 @@ def _standing(pairs: pd.DataFrame, method: str) -> str:
 
 def _above_or_below(gap: float) -> str:
     return f"{percent(abs(gap))} {'below' if gap < 0 else 'above'}"
+
+
+def _more_or_fewer(gap: float) -> str:
+    return f"{percent(abs(gap))} {'fewer' if gap < 0 else 'more'}"
 
 
 def _mishaps(own: pd.DataFrame) -> str:
@@ -142,7 +164,8 @@ def _mishaps(own: pd.DataFrame) -> str:
     return " ".join(sentences)
 
 
-def _against(duel: Duel, unit: str) -> str:
+def _against(duel: Duel, pairs: pd.DataFrame) -> str:
+    unit, less = unit_of(pairs), "fewer misses" if counts_hits(pairs) else "less delay"
     if not duel.shared:
         return f"{duel.first} and {duel.second} answered no {unit} in common."
     where = f" on the {count(duel.shared, unit)} that both answered" * any(duel.alone)
@@ -150,7 +173,7 @@ def _against(duel: Duel, unit: str) -> str:
     text = f"Against {duel.second}{where}, {duel.first} {score}"
     if duel.saving:
         who = "with" if duel.saving > 0 else f"and {duel.second} has"
-        text += f", {who} {percent(abs(duel.saving))} less delay on average"
+        text += f", {who} {percent(abs(duel.saving))} {less} on average"
     p = f"p {'< 0.0001' if duel.p < 1e-4 else '= ' + p_value(duel.p)}"
     if not duel.significant:
         return f"{text}; that is not significant ({p})."

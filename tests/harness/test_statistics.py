@@ -32,7 +32,12 @@ def runs_of(delays, reference=1.0, seconds=lambda users: 0.01 * users**2):
     gap = (runs.mean_delay / reference - 1).mask(runs.mean_delay == reference, 0)
     fixed = dict.fromkeys(
         ["files", "cache_size", "build_seconds", "solve_seconds", "peak_memory"], 1
-    ) | {"paired": False, "layout_seed": None, "hit_ratio": 0.5}
+    ) | {"paired": False, "layout": None, "hit_ratio": 0.5}
+    fixed |= dict.fromkeys(
+        ["draw", "fetches", "stream_requests", "regret", "best_hit_ratio"], np.nan
+    )
+    fixed |= dict.fromkeys(["customers", "caches", "size_per_cache", "delay_unit"], np.nan)
+    fixed |= {"objective": "delay", "start_up": "left out"}
     return runs.assign(
         gap=gap, proven=True, reference=reference, family="f", time_limit=60, message=None, **fixed
     )
@@ -91,7 +96,7 @@ def test_methods_that_never_met_do_not_count_in_the_correction():
 def test_the_longest_time_is_that_of_one_run():
     pairs = statistics.by_instance(runs_of({"a": [[1.0, 1.0]]}).assign(seconds=[1.0, 9.0]))
     row = dict(zip(*cost_table(pairs, ["a"]).rows, strict=True))
-    assert (row["Mean time"], row["Longest"]) == ("5 s", "9 s")
+    assert (row["Time"], row["Longest"]) == ("5.00 s", "9.00 s")
 
 
 def test_one_failure_and_a_better_delay_are_both_told():
@@ -107,14 +112,15 @@ def test_a_solver_that_fell_back_gets_no_credit():
     assert words(runs).startswith("greedy is the only method that answered.")
     assert "fell back to the greedy's placement, on 2 of 2 instances" in words(runs)
     (table,) = gap_tables(statistics.by_instance(runs), ["pulp"])
-    assert table.rows[1] == ["pulp", "2", "0", "2", *"––––––"]
+    assert table.rows[1] == ["pulp", "2", "2", "–"]
+    assert table.rows[0] == ["Method", "Instances", "Fell back", "Mean gap"]
 
 
 def test_all_columns_of_a_row_follow_one_rule():
     pairs = pairs_of({"a": [[1.0, 1.0, None]], "b": [[1.0, 1.0, 1.3]]})
     (table,) = gap_tables(pairs, ["a", "b"])
     assert table.rows[1] == ["a", "1", "1", *"––––––"]
-    assert table.rows[2] == ["b", "1", "0", "10%", "–", "10%", "10%", "0 of 1", "10 ms"]
+    assert table.rows[2] == ["b", "1", "0", *["10.0%"] * 3, "0 of 1", "50.00%", "10.0 ms"]
 
 
 def test_copies_of_an_instance_count_once():

@@ -103,9 +103,10 @@ def test_the_page_in_a_narrow_browser(folder):
         assert page.locator("b").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
         assert page.evaluate("[...document.images].filter(i => i.naturalWidth).length") == 5
+        at = page.locator("#runs th").all_inner_texts().index("Gap") + 1
         for descending in (False, True):
             page.click("#runs th:has-text('Gap') button")
-            cells = page.locator("#runs td:nth-child(7)").all_inner_texts()
+            cells = page.locator(f"#runs td:nth-child({at})").all_inner_texts()
             gaps = [float(cell.rstrip("%")) for cell in cells[:-5]]
             assert (gaps, cells[-5:]) == (sorted(gaps, reverse=descending), ["–"] * 5)
         assert [url for url in requests if not url.startswith("data:")] == [page.url]

@@ -1,0 +1,44 @@
+"""The words for η: a delay in its unit or, where the objective is the hit ratio, a miss ratio."""
+
+import pandas as pd
+
+from caching_opt.harness.about import HIT_RATIO
+
+SHARE_OF_MISSES = "A gap is a share of the reference's misses, not a difference of hit ratios."
+
+
+def counts_hits(rows: pd.DataFrame) -> bool:
+    return bool((rows.objective == HIT_RATIO).all())
+
+
+def in_unit(quantity: str, rows: pd.DataFrame) -> str:
+    """As an axis or a heading has it."""
+    if counts_hits(rows):
+        return f"{quantity} (misses)"
+    units = rows.delay_unit.fillna("unit not stated").unique()
+    return f"{quantity} ({units[0] if len(units) == 1 else 'units differ'})"
+
+
+def gap_axis(against: str, rows: pd.DataFrame) -> str:
+    if counts_hits(rows):
+        return f"extra misses vs. {'optimum' if against == 'optimum' else 'a bound'}"
+    return f"gap to {'the proven optimum' if against == 'optimum' else 'a lower bound'}"
+
+
+def start_up(rows: pd.DataFrame) -> str:
+    """What the times of these methods hold."""
+    counted, unknown = (
+        ", ".join(rows.method[rows.start_up == state].unique()) for state in ("counted", "unknown")
+    )
+    sentences = [
+        f"The times of {counted} include the external program's start-up, and its reading and "
+        "writing of files."
+    ] * bool(counted)
+    sentences += [
+        f"The stored runs of {unknown} do not say whether an external program's start-up is in "
+        "their times."
+    ] * bool(unknown)
+    if (rows.start_up == "left out").any():
+        whose = "The other methods' times" if sentences else "Times"
+        sentences.append(f"{whose} leave out start-up, loading and compilation.")
+    return " ".join(sentences)
