@@ -13,7 +13,7 @@ from caching_opt.importing.source import Source, source_of
 from caching_opt.importing.tables.grid import all_rows, without_margin
 from caching_opt.importing.tables.numbers import is_value, parse_numbers
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Numbers, Row, find_column, numbered
+from caching_opt.importing.tables.table import Row, find_column, numbered
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import whole_number
 from caching_opt.problem.quantities import cache_amount
@@ -46,8 +46,6 @@ def _is_amount(text: str) -> bool:
 def read_capacities(source: Source, reading: Reading) -> pd.Series:
     """Whole numbers, or amounts such as `500MB`. Without labels, the index counts them."""
     table = open_table(source, reading := reading.about(source))
-    if isinstance(table, Numbers) and 1 in table.values.shape:
-        table = Numbers(table.values.reshape(-1, 1), False)
     rows, _ = without_margin(all_rows(table, reading, lambda _: False))
 
     def is_size(cell: str) -> bool:

@@ -170,6 +170,12 @@ def test_bad_maps_are_refused(write, text, options, cause):
         imported(write("map", text), **options)
 
 
+def test_a_cache_as_far_as_the_origin_is_no_hit(write):
+    write("map", "o a 0.1\na b 0.2\nb c 0.3\n")
+    instance, _ = imported("map", objective="hit-ratio")
+    assert instance.delay[1].tolist() == [0, 1, np.inf]
+
+
 def test_huge_markup_is_refused_unparsed(write):
     with pytest.raises(co.InputError, match="limit for this format"):
         imported(write("map", "<graphml>\n" + ("x" * 999 + "\n") * 51_000))

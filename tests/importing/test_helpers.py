@@ -101,6 +101,11 @@ def test_bad_sizes(write, text, cause):
         imported(write, TABLE, cache_size=write("sizes.csv", text))
 
 
+def test_sizes_from_an_array(write):
+    np.save("sizes.npy", [2, 0])
+    assert imported(write, TABLE, cache_size="sizes.npy").cache_size.tolist() == [0, 0, 0, 2, 0]
+
+
 def test_sizes_follow_their_nodes_when_the_busiest_come_first(write):
     write("delay.csv", ",a,b\na,9,1\nb,1,9\n")
     write("log.csv", "user,file,bytes\na,f,1000\nb,f,1000\nb,g,3000\n")

@@ -8,7 +8,7 @@ from caching_opt.problem.lists import check_lists
 
 _AT_ONCE = 2**22
 # Sums of the same delays in another order differ by less.
-_TIE = 1e-12
+TIE = 1e-12
 # The node that receives, the one that sends, and the delay.
 Routes = tuple[np.ndarray, np.ndarray, np.ndarray]
 
@@ -37,7 +37,7 @@ def on_path(
     Of equally short paths, that with the fewest hops is taken, and then that by the earliest node.
     """
     at = links.tocoo()
-    is_tight = np.isfinite(base[at.row]) & (base[at.row] + at.data <= base[at.col] * (1 + _TIE))
+    is_tight = np.isfinite(base[at.row]) & (base[at.row] + at.data <= base[at.col] * (1 + TIE))
     a, b, delay = at.row[is_tight], at.col[is_tight], at.data[is_tight]
     hops = dijkstra(sparse.csr_array((np.ones(len(a)), (a, b)), links.shape), indices=origin)
     check_lists(1, 1, hops[askers].sum(), "routes")

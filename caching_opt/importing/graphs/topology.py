@@ -147,6 +147,9 @@ class Topology:
             within = np.full(len(row), np.inf) if is_small else self._base
             to, sender, delay = routing.nearest(links, askers, within)
             reading.say("a node is served by any cache, over the shortest path.")
+        # A cache as far away as the origin must not become a hit by rounding.
+        base = self._base[to]
+        delay = np.where(np.isclose(delay, base, rtol=routing.TIE, atol=0), base, delay)
         kept = row[sender] >= 0
         table = sparse.csr_array((delay[kept], (row[to[kept]], row[sender[kept]])), 2 * order.shape)
         return Delays(self._base[order], table)

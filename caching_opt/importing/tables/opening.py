@@ -50,8 +50,8 @@ def open_table(source: Source, reading: Reading) -> Table:
 
 
 def _numbers(source: Source, values: np.ndarray) -> Numbers:
-    if source.role == "log" and (values.ndim == 1 or values.shape[:-1] == (1,)):
-        values = values.reshape(-1, 1)  # A trace of files alone.
+    if source.role in ("log", "cache_size") and (values.ndim == 1 or values.shape[:-1] == (1,)):
+        values = values.reshape(-1, 1)  # A trace of files alone, or a size for each cache.
     if values.ndim != 2 or not values.size or values.dtype.kind not in "biuf":
         raise InputError(f"it holds {values.dtype} of shape {values.shape}, not a real matrix.")
     # An array of a few long rows has a record in each column.
