@@ -122,9 +122,11 @@ def test_one_lru_beside_others(files, room, sized, timed, figure, tmp_path):
         reader = libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
         return libcachesim.LRU(room, hashpower=16).process_trace(reader)[0]
 
-    seconds, miss_ratio = timed(theirs, repeats)
-    assert miss_ratio == pytest.approx(misses / len(wanted), abs=1e-5)
-    figure(f"{seconds / ours:.2f}× libCacheSim's process_trace (the target is 1)")
+    # In turns, for the machine's speed drifts.
+    turns = [(timed(theirs)[0], timed(partial(run, stream, "lru"))[0]) for _ in range(sized(9, 1))]
+    assert theirs() == pytest.approx(misses / len(wanted), abs=1e-5)
+    ratio = np.median([seconds / ours for seconds, ours in turns])
+    figure(f"{ratio:.2f}× libCacheSim's process_trace (the target is 1)")
 
 
 class Idle:

@@ -53,7 +53,8 @@ class Search:
         self.has_limit, self._gap = math.isfinite(clock.limit), max(gap, SMALLEST_GAP) - 1e-12
         self._rng, self._team = np.random.default_rng(seed), Team(thread_count(threads))
         self._progress, self._submit, self.pairs = progress, submit, all_pairs(instance)
-        self.delay, self.bound, self._v = math.inf, None, self.pairs.base
+        self.delay, self._v = math.inf, self.pairs.base
+        self.bound: float | None = None
         self.rise, self.sweeps, self.sweep_seconds = math.inf, 16, 0.0
         if start is None:
             self.offer(greedy_pairs(self.pairs))
