@@ -10,7 +10,7 @@ from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
 
-_DERIVED = ("base_delay", "service_delay", "is_new", "slots", "max_new")
+_DERIVED = ("base_delay", "service_delay", "is_new", "slots", "max_new", "caches", "links")
 
 
 @dataclass(frozen=True, eq=False, repr=False)

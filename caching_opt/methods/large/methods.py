@@ -13,6 +13,7 @@ from caching_opt.methods.large.choosing import greedy_pairs
 from caching_opt.methods.large.pairs import all_pairs, from_caches, new_files, placement_of
 from caching_opt.methods.large.responses import settled
 from caching_opt.methods.large.search import BOUNDING, SETTLING, Search
+from caching_opt.methods.simple.popular import popular
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.fields import MAX_ENTRIES, MAX_USERS
 from caching_opt.problem.instance import Instance, stored_demand
@@ -95,6 +96,7 @@ _METHODS: dict[str, Callable[..., Any]] = {
     "greedy": _greedy,
     "naive": partial(_selfish, is_random=False),
     "probabilistic": partial(_selfish, is_random=True),
+    "popular": popular,
     "best-response": _best_response,
     "local-search": partial(_anytime, schedule=SETTLING, with_bound=False),
     "annealing": partial(_anytime, schedule=BOUNDING, with_bound=False),

@@ -42,7 +42,7 @@ def test_against_enumeration(arguments):
 @given(small_networks())
 def test_the_simple_methods_give_what_they_give_on_tables(arguments):
     table, large = as_table(arguments), padded(arguments, IDLE)
-    for method in ("greedy", "naive"):
+    for method in ("greedy", "naive", "popular"):
         assert delay_of(table, co.solve(large, method)) == pytest.approx(
             co.solve(table, method).mean_delay
         )
