@@ -132,7 +132,7 @@ def _mat_keys(path: Path) -> dict[str, Any]:
         raise InputError(
             f"a .mat file counts users and files from 1; confirm that with {mat.NUMBERED_FROM} = 1."
         )
-    keys = {}
+    keys: dict[str, Any] = {}
     for key, value in found.items():
         is_empty = getattr(value, "shape", None) == (0, 0)
         if key in (*LISTED_KEYS, "file_size") and isinstance(value, np.ndarray):

@@ -18,7 +18,7 @@ from caching_opt.problem.errors import CachingOptError
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.lease import publish_leases, report_progress
 from caching_opt.solving.lookup import Method, Traits, find_method
-from caching_opt.solving.matlab.engine import idle_engine, keep_files_in
+from caching_opt.solving.matlab.engine import engine_memory, idle_engine, keep_files_in
 from caching_opt.solving.recipe import Recipe
 from caching_opt.solving.seeding import seed_globally
 
@@ -56,7 +56,7 @@ def run(
         value = function(method, *arguments)
     except CachingOptError as error:
         return error
-    return value, _peak_memory(), not method.built_in and _left_running()
+    return value, _peak_memory() + engine_memory(), not method.built_in and _left_running()
 
 
 def _load_names(recipe: Recipe) -> None:

@@ -10,9 +10,11 @@ import tempfile
 import threading
 import time
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+
+import psutil
 
 from caching_opt.formats.mat import read_mat, save_variables
 from caching_opt.problem.errors import InputError
@@ -66,6 +68,13 @@ def idle_engine() -> set[int]:
     """The ids of the processes that wait here for the next call."""
     engine = _engines.get(os.getpid())
     return set(engine.pids) if engine else set()
+
+
+def engine_memory() -> int:
+    """The bytes that it holds now. A short run may end before the runner has looked."""
+    with suppress(KeyError, psutil.Error):
+        return psutil.Process(_engines[os.getpid()].pids[0]).memory_info().rss
+    return 0
 
 
 @contextmanager
