@@ -16,7 +16,11 @@ FAR = np.float32(1e30)
 
 
 class Float64Tables(NamedTuple):
-    """For every number that is reported or proves something."""
+    """For every number that is reported or proves something.
+
+    A large table of delays is not copied for the few requests of a sparse demand. `link_from` then
+    has no rows, and `link_of` reads the instance's own `delay`.
+    """
 
     start: np.ndarray  # [j]: its first lane
     is_dense: bool
@@ -24,6 +28,8 @@ class Float64Tables(NamedTuple):
     weight: np.ndarray  # [lane]
     link_from: np.ndarray  # [k, i]
     base: np.ndarray  # [i]
+    delay: np.ndarray  # [order[i], order[k]]
+    order: np.ndarray
 
 
 class Float32Tables(NamedTuple):
@@ -35,7 +41,7 @@ class Float32Tables(NamedTuple):
     base: np.ndarray  # [group, lane]
     weight: np.ndarray  # [block, lane]
     link_to: np.ndarray  # [i, k]; `FAR` where k has no cache
-    tile: np.ndarray  # [group · N + k, lane]: the links from k, if dense
+    tile: np.ndarray  # [`tile_of(group, k)`, lane]: the links from k, if dense
     near: np.ndarray  # [i, n]: the first column of the n-th nearest vector of `link_to[i]`
     nearest: np.ndarray  # [i, n]: the least link in it; a last one is `FAR`
 
@@ -63,6 +69,22 @@ def users_of(f64: Float64Tables, j: int) -> slice:
     return slice(first, first + f64.start[j + 1] - f64.start[j])
 
 
+@inlined_kernel
+def link_of(f64: Float64Tables, k: int, i: int) -> float:
+    """C[i, k]."""
+    if len(f64.link_from):
+        return f64.link_from[k, i]
+    return lesser(f64.delay[f64.order[i], f64.order[k]], f64.base[i]) if i != k else 0.0
+
+
+def links_between(f64: Float64Tables, holders: np.ndarray, users: np.ndarray) -> np.ndarray:
+    """[k, i]: `link_of` for each of these."""
+    if len(f64.link_from):
+        return f64.link_from[holders[:, None], users]
+    links = np.minimum(f64.delay[f64.order[users], f64.order[holders, None]], f64.base[users])
+    return links * (holders[:, None] != users)
+
+
 @inner_sum
 def file_cost(f64: Float64Tables, j: int, holders: np.ndarray, delay: np.ndarray) -> float:
     """Σ_i w·D for file j with these holders. Leaves each lane's D in `delay`."""
@@ -71,13 +93,13 @@ def file_cost(f64: Float64Tables, j: int, holders: np.ndarray, delay: np.ndarray
         delay[n] = f64.base[users[n]]
     for k in range(len(holders) if len(users) else 0):
         if holders[k]:
-            link = f64.link_from[k]
             if f64.is_dense:
+                link = f64.link_from[k]
                 for i in range(len(users)):
                     delay[i] = lesser(link[i], delay[i])
             else:
                 for n in range(len(users)):
-                    delay[n] = lesser(link[users[n]], delay[n])
+                    delay[n] = lesser(link_of(f64, k, users[n]), delay[n])
     cost = 0.0
     for n in range(len(users)):
         cost += weight[n] * delay[n]
@@ -87,8 +109,13 @@ def file_cost(f64: Float64Tables, j: int, holders: np.ndarray, delay: np.ndarray
 @inner_sum
 def pair_score(f64: Float64Tables, v: np.ndarray, j: int, k: int) -> float:
     """Σ_i w·max(0, v − C[i, k]) over file j's lanes."""
-    lanes, link, score = slice(f64.start[j], f64.start[j + 1]), f64.link_from[k], 0.0
+    lanes, score = slice(f64.start[j], f64.start[j + 1]), 0.0
     users, weight, level = f64.user[users_of(f64, j)], f64.weight[lanes], v[lanes]
+    if not len(f64.link_from):
+        for n in range(len(users)):
+            score += weight[n] * (level[n] - lesser(level[n], link_of(f64, k, users[n])))
+        return score
+    link = f64.link_from[k]
     if f64.is_dense:
         for i in range(len(users)):
             score += weight[i] * (level[i] - lesser(level[i], link[i]))
@@ -105,10 +132,15 @@ def group_of(f32: Float32Tables, j: int, block: int) -> int:
 
 
 @inlined_kernel
+def tile_of(f32: Float32Tables, group: int, k: int) -> int:
+    return group * f32.link_to.shape[1] + k
+
+
+@inlined_kernel
 def links_from(f32: Float32Tables, group: int, k: int, scratch: np.ndarray) -> Any:
     """The vector of a group's links from k. Row 0 of `scratch` is used up."""
     if f32.is_dense:
-        return load(f32.tile, group * len(f32.link_to) + k, 0)
+        return load(f32.tile, tile_of(f32, group, k), 0)
     for lane in range(LANES):
         scratch[0, lane] = f32.link_to[f32.user[group, lane], k]
     return load(scratch, 0, 0)

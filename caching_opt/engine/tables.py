@@ -8,10 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caching_opt.engine.best_cache import take_in_turn
-from caching_opt.engine.blocks import FAR, Float32Tables, Float64Tables, file_costs
+from caching_opt.engine.blocks import (
+    FAR,
+    Float32Tables,
+    Float64Tables,
+    file_costs,
+    link_of,
+    tile_of,
+)
 from caching_opt.engine.user_order import near_order
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.fields import check_size
+from caching_opt.problem.instance import Instance, has_listed_links
 from caching_opt.problem.limits import CacheLimits, limits_of
+from caching_opt.problem.lists import frozen
 from caching_opt.problem.sparsity import is_sparse, nonzeros
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
@@ -24,6 +33,9 @@ _LONGEST, _LIGHTEST = 1e15, 1e-20
 _TERMS_PER_THREAD = 2_000_000
 # Vector operations in one call of a kernel: about 20 ms.
 _WORK_PER_CALL = 2 * 10**7
+# With sparse demand, a table of delays is copied only up to this size: 200 MB.
+_MOST_COPIED = 25 * 10**6
+_NO_DELAYS = frozen(np.empty((0, 0)))
 
 
 class ByFile(NamedTuple):
@@ -35,11 +47,15 @@ class ByFile(NamedTuple):
 
 @dataclass(frozen=True)
 class Tables:
-    """A float32 delay is in `delay_unit`, and a float32 weight × delay is in `cost_unit`."""
+    """A float32 delay is in `delay_unit`, and a float32 weight × delay is in `cost_unit`.
+
+    Indices of holders take 16 bits, which is enough for any instance within the limits of tables.
+    """
 
     instance: Instance
     users: int
     caches: int  # How many users have a cache. They come first.
+    holders: int  # How many have a column k: the caches if links are listed, and otherwise all.
     files: int
     order: np.ndarray  # The instance's number of each user.
     f64: Float64Tables
@@ -63,10 +79,10 @@ class Tables:
 
     def outward(self, held: np.ndarray) -> np.ndarray:
         """A placement as the instance has it: N × M, in its own numbers."""
-        return _turned(held, np.arange(self.files), self.order)
+        return _turned(held, np.arange(self.files), self.order, (self.users, self.files))
 
     def inward(self, placement: np.ndarray) -> np.ndarray:
-        return _turned(placement, np.argsort(self.order), np.arange(self.files))
+        return _inward(placement, self.order, self.holders)
 
     def fill_caches(self, pairs: np.ndarray, priority: np.ndarray, spare: np.ndarray) -> np.ndarray:
         """Each user takes its `pairs`, flat indices of [j, k], in order of `priority` while it may.
@@ -75,14 +91,15 @@ class Tables:
         """
         spare = spare[~np.isin(spare, pairs, assume_unique=True)]
         pairs = np.append(pairs[np.argsort(-priority, kind="stable")], spare)
-        (file, user), held = np.divmod(pairs, self.users), np.zeros((self.files, self.users), bool)
+        file, user = np.divmod(pairs, self.holders)
+        held = np.zeros((self.files, self.holders), bool)
         held.ravel()[pairs[take_in_turn(self.limits, file, user, self.is_new(file, user))]] = True
         return held
 
     def by_file(self, pairs: np.ndarray) -> ByFile:
         """From sorted flat indices of [j, k]."""
-        edges = self.users * np.arange(self.files + 1)
-        return ByFile(np.searchsorted(pairs, edges), (pairs % self.users).astype(np.uint32))
+        edges = self.holders * np.arange(self.files + 1)
+        return ByFile(np.searchsorted(pairs, edges), (pairs % self.holders).astype(np.uint32))
 
     def blocks(self) -> np.ndarray:
         """Room for a float32 in each lane."""
@@ -110,6 +127,15 @@ class Tables:
         )
 
     @cached_property
+    def reach(self) -> np.ndarray:
+        """[k]: the share of a dense file's lanes that k serves sooner than the base station."""
+        f64, base = self.f64, self.instance.base_delay
+        if len(f64.link_from):
+            return (f64.link_from < f64.base).mean(axis=1)
+        counts = sum(row < limit for row, limit in zip(f64.delay, base, strict=True)) + (base > 0)
+        return counts[self.order] / len(f64.base)
+
+    @cached_property
     def _runs(self) -> list[int]:
         start, width = self.f32.start, self.f32.link_to.shape[1]
         work = (start + np.arange(len(start))) * width
@@ -117,43 +143,74 @@ class Tables:
         return sorted({*np.searchsorted(work, work[-1] * np.arange(parts + 1) // parts).tolist()})
 
 
-def _turned(held: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> np.ndarray:
+def _turned(
+    held: np.ndarray, rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]
+) -> np.ndarray:
     """The transpose, with what was row r in column rows[r], and column c in row columns[c]."""
     row, column = np.divmod(np.flatnonzero(held), held.shape[1])
-    turned = np.zeros(held.shape[::-1], bool)
+    turned = np.zeros(shape, bool)
+    if len(rows) > shape[1]:  # A user with no cache may have held files before.
+        is_kept = rows[row] < shape[1]
+        row, column = row[is_kept], column[is_kept]
     turned[columns[column], rows[row]] = True
     return turned
 
 
+def _inward(placement: np.ndarray, order: np.ndarray, holders: int) -> np.ndarray:
+    files = placement.shape[1]
+    return _turned(placement, np.argsort(order), np.arange(files), (files, holders))
+
+
 def lay_out(instance: Instance, start: np.ndarray, threads: int | None) -> Tables:
     """`start` is an N × M placement that sets the scale."""
-    (users, files), order = instance.demand.shape, near_order(instance)
-    number, limits = np.argsort(order), limits_of(instance)
-    limits = limits._replace(room=limits.room[order], budget=limits.budget[order])
+    check_size(instance.n_users, instance.n_files)
+    (users, files), order, limits = start.shape, near_order(instance), limits_of(instance)
+    caches = int(np.count_nonzero(limits.room))
+    holders = max(caches, 1) if has_listed_links(instance) else users
+    own = order[:holders]
+    limits = limits._replace(room=limits.room[own], budget=limits.budget[own])
     total, fitting = limits.room.sum(dtype=float), limits.size[limits.size <= limits.room.max()]
     places = max(int(np.count_nonzero(start)), round(total / fitting.mean()) if len(fitting) else 0)
-    is_dense, width = not is_sparse(instance), -(-users // LANES) * LANES
+    is_dense, base = not is_sparse(instance), np.zeros(-(-users // LANES) * LANES)
     lanes, user, weight = (_dense_lanes if is_dense else _sparse_lanes)(instance, order)
-    f64 = Float64Tables(lanes, is_dense, user, weight, np.zeros((users, width)), np.zeros(width))
-    f64.base[:users] = instance.base_delay[order]
-    team = Team(min(thread_count(threads), max(len(weight) * users // _TERMS_PER_THREAD, 1)))
-    links = instance.delay, order, f64.link_from
-    team.share(users, 512, lambda _, a, b: _turn_links(*links, a, b), Clock())
+    base[:users] = instance.base_delay[order]
+    team = Team(min(thread_count(threads), max(len(weight) * holders // _TERMS_PER_THREAD, 1)))
+    link_from, delay = _float64_links(instance, order, base, holders, team)
+    f64 = Float64Tables(lanes, is_dense, user, weight, link_from, base, delay, order)
 
-    unit = float(file_costs(f64, _turned(start, number, np.arange(files))).sum()) or 1.0
-    requests = instance.demand.size if is_dense else len(nonzeros(instance).user)
-    caches, is_old = int(np.count_nonzero(limits.room)), np.zeros((0, users), bool)
+    unit = float(file_costs(f64, _inward(start, order, holders)).sum()) or 1.0
+    requests = start.size if is_dense else len(nonzeros(instance).user)
+    is_old = np.zeros((0, holders), bool)
     if instance.previous is not None:
-        is_old = _turned(instance.previous, number, np.arange(files))
-    f32 = _in_float32(f64, caches, unit, requests, team)
+        is_old = _inward(instance.previous, order, holders)
+    f32 = _in_float32(f64, caches, holders, unit, requests, team)
+    counts = users, caches, holders, files
     units = float(total / places) if places else 1.0, unit, unit / requests
-    return Tables(
-        instance, users, caches, files, order, f64, f32, limits, is_old, places, *units, team
-    )
+    return Tables(instance, *counts, order, f64, f32, limits, is_old, places, *units, team)
+
+
+def _float64_links(
+    instance: Instance, order: np.ndarray, base: np.ndarray, holders: int, team: Team
+) -> tuple[np.ndarray, np.ndarray]:
+    """`link_from` and `delay`, of which one has no rows."""
+    if has_listed_links(instance):
+        at, number, link_from = (
+            instance.links.tocoo(),
+            np.argsort(order),
+            np.tile(base, (holders, 1)),
+        )
+        k = number[instance.caches][at.col]
+        link_from[k[k < holders], number[at.row[k < holders]]] = at.data[k < holders]
+        return link_from, _NO_DELAYS
+    if holders**2 > _MOST_COPIED and is_sparse(instance):
+        return np.empty((0, 0)), instance.delay
+    links = instance.delay, order, np.zeros((holders, len(base)))
+    team.share(holders, 512, lambda _, a, b: _turn_links(*links, a, b), Clock())
+    return links[2], _NO_DELAYS
 
 
 def _in_float32(
-    f64: Float64Tables, caches: int, unit: float, requests: int, team: Team
+    f64: Float64Tables, caches: int, holders: int, unit: float, requests: int, team: Team
 ) -> Float32Tables:
     def scaled(values: np.ndarray, unit: float) -> np.ndarray:
         table = padded(len(values) // LANES, LANES, zeroed=False)
@@ -161,7 +218,7 @@ def _in_float32(
         table[table < _LIGHTEST] = 0
         return table
 
-    users, width = f64.link_from.shape
+    users, groups, width = len(f64.order), len(f64.base) // LANES, -(-holders // LANES) * LANES
     f32 = Float32Tables(
         start=f64.start // LANES,
         is_dense=f64.is_dense,
@@ -169,13 +226,13 @@ def _in_float32(
         base=scaled(f64.base[f64.user], unit),
         weight=scaled(f64.weight, 1 / requests),
         link_to=padded(users, width, zeroed=False),
-        tile=padded(f64.is_dense * users * width // LANES, LANES, zeroed=False),
+        tile=padded(f64.is_dense * groups * width, LANES, zeroed=False),
         near=np.empty((users, width // LANES + 1), np.uint16),
         nearest=np.full((users, width // LANES + 1), FAR),
     )
-    given = f64.link_from, caches, 1 / unit, f32
-    team.share(width // LANES, 32, lambda _, a, b: _round_links(*given, a, b), Clock())
-    f32.near[:] = LANES * np.argsort(f32.nearest, axis=1)
+    given = f64, caches, 1 / unit, f32
+    team.share(groups, 32, lambda _, a, b: _round_links(*given, a, b), Clock())
+    np.multiply(np.argsort(f32.nearest, axis=1), LANES, out=f32.near, casting="unsafe")
     f32.nearest.sort(axis=1)
     return f32
 
@@ -213,7 +270,7 @@ def _turn_links(
 
 @kernel
 def _round_links(
-    link_from: np.ndarray, caches: int, scale: float, f32: Float32Tables, start: int, stop: int
+    f64: Float64Tables, caches: int, scale: float, f32: Float32Tables, start: int, stop: int
 ) -> None:
     (users, width), link_to, tile, least = f32.link_to.shape, f32.link_to, f32.tile, f32.nearest
     for group in range(start, stop):
@@ -221,10 +278,10 @@ def _round_links(
             for lane in range(LANES):
                 i, link = group * LANES + lane, FAR
                 if k < caches:
-                    link = np.float32(min(link_from[k, i] * scale, _LONGEST))
+                    link = np.float32(min(link_of(f64, k, i) * scale, _LONGEST) if i < users else 0)
                     link *= link >= _LIGHTEST
-                if k < users and len(tile):
-                    tile[group * users + k, lane] = link
+                if len(tile):
+                    tile[tile_of(f32, group, k), lane] = link
                 if i < users:
                     link_to[i, k] = link
                     least[i, k // LANES] = min(least[i, k // LANES], link)

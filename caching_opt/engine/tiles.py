@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.engine.blocks import Float32Tables, group_of
+from caching_opt.engine.blocks import Float32Tables, group_of, tile_of
 from caching_opt.engine.tables import ByFile, Tables
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
@@ -64,7 +64,7 @@ def _cut(
             is_wanted = load(f32.weight, block, 0)
             radius = if_less(splat(0), is_wanted, lesser(load(cover, block, 0), ceiling), splat(0))
             for n in range(len(holders)):
-                row = group * len(f32.link_to) + holders[n] if f32.is_dense else first + n
+                row = tile_of(f32, group, holders[n]) if f32.is_dense else first + n
                 link = load(tiles.links, row, 0)
                 if not f32.is_dense:
                     row = at

@@ -1,8 +1,9 @@
 """An order of the users in which neighbours share a vector, so far ones are skipped together."""
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, has_listed_links
 from caching_opt.problem.limits import limits_of
 from caching_opt.runtime.simd import LANES
 
@@ -10,8 +11,20 @@ from caching_opt.runtime.simd import LANES
 def near_order(instance: Instance) -> np.ndarray:
     """Users with a cache come first. Only the delays are used, so it needs no positions."""
     has_cache = limits_of(instance).room > 0
+    if has_listed_links(instance):
+        order = _along_links(instance)
+        return order[np.argsort(~has_cache[order], kind="stable")]
     parts = np.flatnonzero(has_cache), np.flatnonzero(~has_cache)
     return np.concatenate([_halved(instance.delay, part) for part in parts])
+
+
+def _along_links(instance: Instance) -> np.ndarray:
+    """Breadth first, which keeps together a cache's customers, and caches that share them."""
+    from scipy.sparse.csgraph import reverse_cuthill_mckee  # Slow to import, and seldom needed.
+
+    at, shape = instance.links.tocoo(), (instance.n_users,) * 2
+    graph = sparse.csr_array((np.ones(at.nnz, bool), (at.row, instance.caches[at.col])), shape)
+    return reverse_cuthill_mckee(graph).astype(np.int64)
 
 
 def _halved(delay: np.ndarray, users: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """The state of one anytime run, and the questions that its stages ask. No question changes it."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class Run:
     def __init__(self, incumbent: Incumbent, seed: int) -> None:
         tables = incumbent.tables
         self.incumbent, self.clock, self.tables = incumbent, incumbent.clock, tables
-        self.rng, self.prover = np.random.default_rng(seed), Prover(incumbent, seed)
+        self._seed = seed
         self.is_sized, self.has_limit = tables.limits.is_sized, math.isfinite(self.clock.limit)
         self.is_large = tables.users >= _LARGE_USERS or len(tables.f64.weight) >= _LARGE_REQUESTS
         self.rounds = self.idle_rounds = 0
@@ -47,6 +48,15 @@ class Run:
         self.round_seconds = 0.0  # Of the last whole round.
         self.rise = math.inf  # Of the bound, in the last round.
         self.effort = 12  # Sets the length of a search.
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        """Made on first use, as the prover is: a small local search would notice the cost."""
+        return np.random.default_rng(self._seed)
+
+    @cached_property
+    def prover(self) -> Prover:
+        return Prover(self.incumbent, self._seed)
 
     def of_gap(self, share: float) -> float:
         """So much of the distance from the bound to the delay."""

@@ -83,7 +83,7 @@ def raise_bound(run: Run) -> None:
 
 def round_and_improve(run: Run) -> None:
     # A round of local search costs about as much as N / 20 iterations.
-    rounds = 1 + 10 * run.round.iterations // run.tables.users
+    rounds = 1 + 10 * run.round.iterations // run.tables.holders
     improve(run.incumbent, run.ascent.relaxation.rounded(), rounds)
 
 

@@ -1,5 +1,6 @@
 """From float32 multipliers to a bound that holds in float64."""
 
+import mmap
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -38,10 +39,14 @@ class Bound:
 
     def certificate(self, tables: Tables) -> np.ndarray:
         """N × M. A multiplier where there is no demand is never used."""
-        f64, v = tables.f64, np.zeros((tables.files, tables.users))
+        f64, shape = tables.f64, (tables.files, tables.users)
         if f64.is_dense:
-            number = np.argsort(tables.order)
+            number, v = np.argsort(tables.order), np.empty(shape)
             return np.take(tables.rows(self.v), number, axis=1, out=v, mode="clip").T
+        # Pages that stay zero take no memory. NumPy would ask for huge ones, which never do.
+        v = np.ndarray(
+            shape, float, mmap.mmap(-1, 8 * shape[0] * shape[1], access=mmap.ACCESS_COPY)
+        )
         lanes = np.flatnonzero(f64.weight)
         file = np.searchsorted(f64.start, lanes, side="right") - 1
         v[file, tables.order[f64.user[lanes]]] = self.v[lanes]
@@ -49,14 +54,14 @@ class Bound:
 
     def score_tables(self, tables: Tables) -> Iterator[tuple[int, np.ndarray]]:
         """A first file, and [j, k] from there on. No score is below its true value."""
-        step, users = max(_PAIRS_AT_ONCE // tables.users, 1), np.arange(tables.users)
+        step, users = max(_PAIRS_AT_ONCE // tables.holders, 1), np.arange(tables.holders)
         for start in range(0, tables.files, step):
             score = self._kept.get(start)
             if score is None:
                 file = np.arange(start, min(start + step, tables.files))[:, None]
-                rows = padded(len(file), tables.users, zeroed=False)
+                rows = padded(len(file), tables.holders, zeroed=False)
                 score_rows(tables.f32, self.iterate.v, rows, start, start + len(file))
-                score = rows[:, : tables.users] * self.factor[file] + self.slack[file]
+                score = rows[:, : tables.holders] * self.factor[file] + self.slack[file]
                 row, user = np.nonzero(score >= 0.999 * self.prices.of_pairs(tables, file, users))
                 score[row, user] = float64_scores(tables, self.v, start + row, user.copy())
                 if tables.f64.is_dense or tables.files <= step:

@@ -6,7 +6,7 @@ For any multipliers, each user's best cache is a knapsack. They are improved by 
 
 import numpy as np
 
-from caching_opt.engine.blocks import Float64Tables, pair_score, users_of
+from caching_opt.engine.blocks import Float64Tables, link_of, pair_score, users_of
 from caching_opt.engine.knapsack import STATES, pack
 from caching_opt.engine.pace import Pace
 from caching_opt.methods.bounds.certificate import Bound, rounding
@@ -100,6 +100,6 @@ def _fill_cache(
 
 @inner_kernel
 def _count_source(f64: Float64Tables, v: np.ndarray, j: int, k: int, sources: np.ndarray) -> None:
-    users, link, first = f64.user[users_of(f64, j)], f64.link_from[k], f64.start[j]
+    users, first = f64.user[users_of(f64, j)], f64.start[j]
     for n in range(len(users)):
-        sources[first + n] += link[users[n]] < v[first + n]
+        sources[first + n] += link_of(f64, k, users[n]) < v[first + n]

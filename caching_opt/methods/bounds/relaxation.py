@@ -88,7 +88,7 @@ class Relaxation:
             return
         pairs, (_, room, budget, is_sized) = self._pairs(active, by_file.start, y), tables.limits
         unit, least_price = tables.size_unit, 0.0 if is_sized else -np.inf
-        caches = Capacities(room / unit, budget / unit, np.zeros((tables.users, 3)), least_price)
+        caches = Capacities(room / unit, budget / unit, np.zeros((tables.holders, 3)), least_price)
         epoch = Epoch(tables.f32, tiles, duals, pairs, caches, before.v, push)
         most = int(np.diff(pairs.file_start).max()) + 1
         scratch = [
@@ -148,7 +148,7 @@ class Relaxation:
         """The pairs within a share of their price, at most `crowd` for each place in a cache."""
         (file, score), price = current.ranked, current.prices.by_kind(self.tables)
         is_near = score > (1 - margin) * price
-        near = file[is_near] * self.tables.users + np.nonzero(is_near)[1]
+        near = file[is_near] * self.tables.holders + np.nonzero(is_near)[1]
         if len(near) > (most := int(crowd * self.tables.places)):
             distance = np.broadcast_to(price, score.shape)[is_near] / score[is_near]
             near = near[distance <= np.partition(distance, most)[most]]
@@ -190,7 +190,7 @@ class Relaxation:
 
     def _pairs(self, active: np.ndarray, file_start: np.ndarray, y: np.ndarray) -> ActivePairs:
         tables = self.tables
-        file, user = np.divmod(active, tables.users)
+        file, user = np.divmod(active, tables.holders)
         group = (2 * user + tables.is_new(file, user)).astype(np.uint16)
         order = np.argsort(group, kind="stable")
         slot = np.empty(len(order), np.uint32)
@@ -199,7 +199,7 @@ class Relaxation:
             file_start,
             slot,
             np.empty(len(order), np.float32),
-            np.searchsorted(group[order], np.arange(2 * tables.users + 1)),
+            np.searchsorted(group[order], np.arange(2 * tables.holders + 1)),
             (tables.limits.size / tables.size_unit).astype(np.float32)[file[order]],
             y[order],
             *np.zeros((3, len(order)), np.float32),

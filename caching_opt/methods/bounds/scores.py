@@ -44,7 +44,7 @@ def rank_scores(
 
 
 def _rank(tables: Tables, v: np.ndarray, clock: Clock, count: int) -> tuple[Ranked, float] | None:
-    users, caches, size = tables.users, tables.caches, tables.team.size
+    users, caches, size = tables.holders, tables.caches, tables.team.size
     # A key is a score's bits, then the file backwards, so that no two are equal.
     heaps = np.full((size, 1 + tables.has_budget, caches, count), -1)
     floors = [padded(1, users, zeroed=False) for _ in range(size)]

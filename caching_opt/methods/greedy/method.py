@@ -3,6 +3,7 @@
 import numpy as np
 
 from caching_opt.engine.best_cache import best_cache
+from caching_opt.engine.holders import new_to
 from caching_opt.methods.greedy.gain_bounds import Bounds, fetch, highest, lower_bounds, tighten
 from caching_opt.methods.greedy.sparse import place_sparse
 from caching_opt.methods.greedy.start import first_bounds
@@ -17,7 +18,7 @@ from caching_opt.methods.greedy.ties import (
     user_of,
 )
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, soon_after, winner
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, has_listed_links
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.sparsity import is_sparse
 from caching_opt.runtime.kernel import kernel
@@ -28,15 +29,15 @@ _WORK_PER_CALL = 10**10
 
 def greedy(instance: Instance) -> np.ndarray:
     """The paper's greedy: keep adding the pair that lowers the delay most, for its size."""
-    held, limits = np.zeros(instance.demand.shape, bool), limits_of(instance)
-    if limits.is_sized or is_sparse(instance):
+    held, limits = np.zeros((instance.n_users, instance.n_files), bool), limits_of(instance)
+    if limits.is_sized or is_sparse(instance) or has_listed_links(instance):
         place_sparse(instance, held, limits)
     else:
         _place_dense(instance, held, limits.room, limits.budget)
     if not limits.is_sized and len(unfilled := np.flatnonzero(limits.room)):
         limits = limits_of(instance)
         for k in unfilled.tolist():  # With no gain left, each takes the lowest files that it may.
-            held[k] = best_cache(limits, k, instance.is_new[k], held[k] * 1.0)
+            held[k] = best_cache(limits, k, new_to(instance, k), held[k] * 1.0)
     return held
 
 

@@ -1,6 +1,6 @@
 """The same greedy on the non-zeros of the demand, and by gain / size where files have sizes.
 
-A file's gains are a row over the users, in float64 but summed in any order. That finds the few
+A file's gains are a row over the holders, in float64 but summed in any order. That finds the few
 pairs that could be its best, and those are summed again as `greedy_reference` does. Only files with
 many requests keep their row.
 """
@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from caching_opt.engine.holders import holders_of, service_delays
 from caching_opt.methods.greedy.ties import USER_BITS, key_of, user_of
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, winner
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, has_listed_links
 from caching_opt.problem.limits import CacheLimits
+from caching_opt.problem.lists import frozen
 from caching_opt.problem.sparsity import Nonzeros, nonzeros
-from caching_opt.runtime.kernel import inner_kernel, kernel
+from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
 from caching_opt.runtime.simd import lesser
 
 _KEEPS_ITS_ROW = 5
@@ -25,14 +27,16 @@ _WORK_PER_CALL = 10**8
 
 
 class _State(NamedTuple):
-    link: np.ndarray  # The instance's delays, with the base station on the diagonal.
+    link: np.ndarray  # [i, k]
+    own: np.ndarray  # [i]: its column, if that has the base station's delay in place of 0; or -1.
+    holder: np.ndarray  # [k]: its user.
     delay: np.ndarray  # [request]
     gains: np.ndarray  # [row, k]; row 0 is for the files that keep none.
     row: np.ndarray  # [j]
     error: np.ndarray  # [row]: how far off its gains may be; infinite if it must be summed.
     highest: np.ndarray  # [row]: its highest gain when it was summed.
     held: np.ndarray  # [j, k]
-    is_new: np.ndarray  # [k, j]
+    previous: np.ndarray  # [user, j], with no rows if there are no budgets.
     size: np.ndarray
     room: np.ndarray
     budget: np.ndarray
@@ -40,21 +44,29 @@ class _State(NamedTuple):
 
 def place_sparse(instance: Instance, held: np.ndarray, limits: CacheLimits) -> None:
     """Place every pair with a positive gain that fits. That uses up `limits`."""
-    wanted, (users, files) = nonzeros(instance), held.shape
+    wanted, holders, files = nonzeros(instance), holders_of(instance), instance.n_files
+    if not (users := len(holders)):
+        return
+    if has_listed_links(instance):
+        link, own = frozen(service_delays(instance)), np.full(instance.n_users, -1)
+    else:
+        link, own = instance.delay, holders
     keeps = np.diff(wanted.start) >= _KEEPS_ITS_ROW
     rows, by_file = int(keeps.sum()) + 1, np.zeros((files, users), bool)
     state = _State(
-        instance.delay,
+        link,
+        own,
+        holders.copy(),
         instance.base_delay[wanted.user],
         np.empty((rows, users)),
         np.cumsum(keeps) * keeps,
         np.full(rows, np.inf),
         np.zeros(rows),
         by_file,
-        instance.is_new,
+        frozen(np.zeros((0, 0), bool)) if instance.previous is None else instance.previous,
         limits.size,
-        limits.room,
-        limits.budget,
+        limits.room[holders],
+        limits.budget[holders],
     )
     # No pair gains more than its file costs, so a file is first looked at when that would lead.
     costs = np.bincount(wanted.file, wanted.demand * state.delay, files)
@@ -62,6 +74,7 @@ def place_sparse(instance: Instance, held: np.ndarray, limits: CacheLimits) -> N
     _enter_all(tree, costs / limits.size * (1 + 1e-9))
     while _place(wanted, state, tree, held, max(_WORK_PER_CALL // users, 1)):
         pass
+    limits.room[holders], limits.budget[holders] = state.room, state.budget
 
 
 @kernel
@@ -75,20 +88,25 @@ def _place(wanted: Nonzeros, state: _State, tree: np.ndarray, held: np.ndarray, 
     while steps > 0 and tree[ROOT] > USER_BITS:
         j, k, steps = winner(tree, ROOT)[0], user_of(tree[ROOT]), steps - 1
         if k >= 0 and _may_take(state, k, j):
-            held[k, j] = state.held[j, k] = True
+            held[state.holder[k], j] = state.held[j, k] = True
             state.room[k] -= state.size[j]
-            state.budget[k] -= state.size[j] * state.is_new[k, j]
+            state.budget[k] -= state.size[j] * _is_new(state, k, j)
             _serve(wanted, state, k, j)
         enter(tree, j, _best_key(wanted, state, j))
     return tree[ROOT] > USER_BITS
 
 
-@inner_kernel
+@inlined_kernel
+def _is_new(state: _State, k: int, j: int) -> bool:
+    return not (len(state.previous) and state.previous[state.holder[k], j])
+
+
+@inlined_kernel
 def _may_take(state: _State, k: int, j: int) -> bool:
     return (
         state.room[k] >= state.size[j]
         and not state.held[j, k]
-        and (state.budget[k] >= state.size[j] or not state.is_new[k, j])
+        and (state.budget[k] >= state.size[j] or not _is_new(state, k, j))
     )
 
 
@@ -97,20 +115,21 @@ def _serve(wanted: Nonzeros, state: _State, k: int, j: int) -> None:
     row = state.row[j]
     for r in range(wanted.start[j], wanted.start[j + 1]):
         i, old = wanted.user[r], state.delay[r]
-        state.delay[r] = new = min(old, state.link[i, k]) if i != k else 0.0
+        state.delay[r] = new = min(old, state.link[i, k]) if state.own[i] != k else 0.0
         if row and new < old:
-            _add(state.gains[row], state.link[i], i, -wanted.demand[r], new, old)
+            _add(state.gains[row], state.link[i], state.own[i], -wanted.demand[r], new, old)
             state.error[row] += _ROUNDOFF * state.highest[row]
 
 
 @inner_kernel
 def _add(
-    gains: np.ndarray, link: np.ndarray, i: int, demand: float, low: float, high: float
+    gains: np.ndarray, link: np.ndarray, own: int, demand: float, low: float, high: float
 ) -> None:
-    """What each user would save a request of i, between two delays."""
+    """What each holder would save a request, between two delays."""
     for k in range(len(link)):
         gains[k] += demand * lesser(high - lesser(link[k], high), high - low)
-    gains[i] += demand * (high - low)  # Its own entry was the base station's, and added nothing.
+    if own >= 0:  # That entry was the base station's, and added nothing.
+        gains[own] += demand * (high - low)
 
 
 @inner_kernel
@@ -124,7 +143,7 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
             for r in requests:
                 i, delay = wanted.user[r], state.delay[r]
                 if delay > 0:
-                    _add(gains, state.link[i], i, wanted.demand[r], 0.0, delay)
+                    _add(gains, state.link[i], state.own[i], wanted.demand[r], 0.0, delay)
         top = highest = 0.0
         for k in range(len(gains)):
             highest = max(highest, gains[k])
@@ -146,7 +165,7 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
             gain = 0.0
             for r in requests:
                 i = wanted.user[r]
-                link = state.link[i, k] if i != k else 0.0
+                link = state.link[i, k] if state.own[i] != k else 0.0
                 gain += wanted.demand[r] * max(state.delay[r] - link, 0.0)
             best = max(best, key_of(gain / state.size[j]) | USER_BITS - 1 - k)
     return best

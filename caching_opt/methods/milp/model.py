@@ -17,9 +17,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.delay import delay_table, file_delays, tables_of
+from caching_opt.engine.holders import new_to
+from caching_opt.methods.milp.arcs import find_arcs
+from caching_opt.problem.delay import file_delays
 from caching_opt.problem.errors import TooLargeError
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.fields import MAX_ENTRIES, MAX_USERS
+from caching_opt.problem.instance import Instance, has_listed_links, is_large, stored_demand
 from caching_opt.problem.limits import limits_of
 from caching_opt.runtime.machine import available_memory
 
@@ -63,8 +66,11 @@ class Model:
 
 def free_pairs(instance: Instance) -> np.ndarray:
     """The pairs that some feasible placement holds."""
-    users, files = np.arange(instance.n_users)[:, None], np.arange(instance.n_files)
-    return limits_of(instance).fits(files, users, instance.is_new)
+    files, limits = np.arange(instance.n_files), limits_of(instance)
+    free = np.zeros((instance.n_users, instance.n_files), bool)
+    for k in instance.caches:
+        free[k] = limits.fits(files, k, new_to(instance, k))
+    return free
 
 
 def variable_limit() -> int:
@@ -72,11 +78,22 @@ def variable_limit() -> int:
 
 
 def check_size(instance: Instance) -> None:
-    """Refuse a full model that would not fit, in O(N² + N·M)."""
-    has_cache = limits_of(instance).room > 0
-    links = (instance.service_delay < instance.base_delay[:, None]) & has_cache
-    wanted = np.count_nonzero(instance.demand, axis=1)
-    variables = int(wanted @ links.sum(axis=1) + instance.n_files * np.count_nonzero(has_cache))
+    """Refuse a full model that would not fit, without building any of it."""
+    if is_large(instance):
+        raise TooLargeError(
+            f"the MILP is built for up to {MAX_USERS:,} users and {MAX_ENTRIES:,} users × files, "
+            f"and this instance has {instance.n_users:,} × {instance.n_files:,}. Use exact."
+        )
+    has_cache, base = limits_of(instance).room > 0, instance.base_delay
+    if has_listed_links(instance):
+        at = instance.links.tocoo()
+        links = np.bincount(at.row[has_cache[instance.caches][at.col]], minlength=len(base))
+    else:  # A user's own cache is a link too.
+        links = ((instance.delay < base[:, None]) & has_cache).sum(axis=1) + (
+            has_cache & (base > 0)
+        )
+    wanted = (stored_demand(instance) > 0).sum(axis=1)
+    variables = int(wanted @ links + instance.n_files * np.count_nonzero(has_cache))
     if variables > (limit := variable_limit()):
         raise TooLargeError(
             f"the MILP would have {variables:,} variables and need about "
@@ -91,31 +108,20 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     The binaries are the free pairs, in the order of `np.nonzero(free)`.
     """
     # A file with no free pair only takes up places, and adds its cost.
-    is_used, fixed = free.any(axis=0), start & ~free
+    is_used, fixed = np.asarray(free.any(axis=0)), start & ~free
     settled = float(file_delays(instance, start)[~is_used].sum())
     limits = limits_of(instance)
     room = limits.room - limits.used(fixed)
-    budget = limits.budget - limits.used(fixed & instance.is_new)
+    previous = instance.previous
+    budget = limits.budget - limits.used(fixed if previous is None else fixed > previous)
     least = np.full(len(room), -np.inf) if limits.is_sized else room
-    is_new = instance.is_new[free]
+    is_new = True if previous is None else ~previous[free]
     start, free = start[:, is_used], free[:, is_used]
     holder, file = np.nonzero(free)
-    fallback = delay_table(instance, start & ~free)
-    weights, link = instance.demand[:, is_used] / instance.demand.sum(), instance.service_delay
-
-    # An arc joins a request to a free pair that would serve it faster than the fixed ones do.
-    by_user = [
-        np.flatnonzero(link[i, holder] < np.where(weights[i] > 0, fallback[i], 0)[file])
-        for i in range(instance.n_users)
-    ]
-    pair = np.concatenate(by_user)
-    user = np.repeat(np.arange(instance.n_users), [len(arcs) for arcs in by_user])
-    is_open = np.zeros(free.shape, bool)
-    is_open[user, file[pair]] = True
-    request = (np.cumsum(is_open).reshape(free.shape) - 1)[user, file[pair]]
-    own = user == holder[pair]
-    relay_user, relay_pair = user[~own], pair[~own]
-    y, x, z = len(holder), len(relay_pair), int(is_open.sum())
+    arcs = find_arcs(instance, is_used, start, free)
+    pair, request, own = arcs.pair, arcs.request, arcs.user == holder[arcs.pair]
+    relay_pair = pair[~own]
+    y, x, z = len(holder), len(relay_pair), len(arcs.fallback)
 
     counts = _ones(holder, np.arange(y), (instance.n_users, y)).multiply(limits.size[is_used][file])
     matrix = sparse.block_array(
@@ -134,19 +140,11 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     matrix.eliminate_zeros()
     matrix.sort_indices()
 
-    relay_file, relay_holder = file[relay_pair], holder[relay_pair]
-    relayed = tables_of(instance, start).source[relay_user, relay_file] == relay_holder
-    served = start[is_open] + np.bincount(request[~own], relayed, minlength=z)
-    costs = weights * fallback
+    relayed = arcs.is_taken[~own]
+    served = arcs.is_own + np.bincount(request[~own], relayed, minlength=z)
     return Model(
-        cost=np.concatenate(
-            [
-                np.zeros(y),
-                weights[relay_user, relay_file] * link[relay_user, relay_holder],
-                costs[is_open],
-            ]
-        ),
-        offset=settled + float(costs[~is_open].sum()),
+        cost=np.concatenate([np.zeros(y), arcs.cost[~own], arcs.fallback]),
+        offset=settled + arcs.closed,
         matrix=matrix,
         lower=np.concatenate([least, np.full(len(room), -np.inf), np.ones(z), np.full(x, -np.inf)]),
         upper=np.concatenate([room, budget, np.ones(z), np.zeros(x)]),

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from caching_opt.engine.blocks import file_costs
+from caching_opt.engine.blocks import file_costs, links_between
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.bounds.certificate import Bound, rounding
 from caching_opt.methods.bounds.prices import Prices
@@ -151,14 +151,14 @@ def find_core(
         holders, fixed, price, fixed_price, known, free_users = opened[j]
         lanes = f64.start[j] + np.flatnonzero(f64.weight[f64.start[j] : f64.start[j + 1]])
         rows = f64.user[lanes % len(f64.user)]
-        link = f64.link_from[holders[:, None], rows]
+        link = links_between(f64, holders, rows)
         file = File(f64.weight[lanes], link, link.T.copy(), price)
-        delay = np.vstack([f64.base[rows], f64.link_from[fixed[:, None], rows]]).min(axis=0)
+        delay = np.vstack([f64.base[rows], links_between(f64, fixed, rows)]).min(axis=0)
         v = np.minimum(bound.v[lanes], delay)
         found = list_sets(file, v, delay, known - fixed_price, margin + error[j], effort)
         if found is None:
             free[j, free_users] = True
-            links = f64.link_from[free_users[:, None], rows]
+            links = links_between(f64, free_users, rows)
             return len(free_users) + int(np.count_nonzero(links < f64.base[rows]))
         sets, cost = found
         least[j] = (cost + sets @ file.price).min() + fixed_price

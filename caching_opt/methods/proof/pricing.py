@@ -18,9 +18,10 @@ def near_prices(tables: Tables, prices: Prices, radius: float, model: Model) -> 
 
     That keeps its multipliers near them. Left free, they jump to wherever no listed set objects.
     """
-    centre = np.array([prices.old, prices.new - prices.old])[:, np.argsort(tables.order)].ravel()
+    by_user = np.zeros((2, tables.users))
+    by_user[:, tables.order[: tables.holders]] = prices.old, prices.new - prices.old
     # The first rows count places, and not bytes.
-    centre, scale = centre * tables.size_unit, np.ones(len(model.lower))
+    centre, scale = by_user.ravel() * tables.size_unit, np.ones(len(model.lower))
     scale[: len(centre)] /= tables.size_unit
     matrix = sparse.diags_array(scale) @ model.matrix
     trades = _TRADE * sparse.eye_array(len(model.lower), len(centre))
@@ -36,7 +37,8 @@ def near_prices(tables: Tables, prices: Prices, radius: float, model: Model) -> 
 
 
 def prices_from(duals: np.ndarray, tables: Tables) -> Prices:
-    price, extra = -duals[: 2 * tables.users].reshape(2, -1)[:, tables.order] / tables.size_unit
+    own = tables.order[: tables.holders]
+    price, extra = -duals[: 2 * tables.users].reshape(2, -1)[:, own] / tables.size_unit
     if tables.limits.is_sized:  # A cache that need not be full cannot pay for its files.
         price = np.maximum(price, 0)
     return Prices(price, price + np.maximum(extra, 0) * (tables.limits.budget < tables.limits.room))

@@ -31,9 +31,8 @@ _SOLVABLE_WITH_SIZES = 40_000
 def is_out_of_reach(relaxation: Relaxation) -> bool:
     """Whether the pairs that the relaxation splits would alone make a core too large to solve."""
     tables, y = relaxation.tables, relaxation.y
-    file, user = np.divmod(relaxation.active[(y > 0.01) & (y < 0.99)], tables.users)
-    reach = (tables.f64.link_from < tables.f64.base).mean(axis=1)
-    return bool(reach[user] @ np.diff(tables.f64.start)[file] > _SOLVABLE_ARCS)
+    file, user = np.divmod(relaxation.active[(y > 0.01) & (y < 0.99)], tables.holders)
+    return bool(tables.reach[user] @ np.diff(tables.f64.start)[file] > _SOLVABLE_ARCS)
 
 
 class Prover:
@@ -52,7 +51,7 @@ class Prover:
         self.tried_at = math.inf
         self._is_sized, self._is_at_limit = incumbent.tables.limits.is_sized, False
         self._solver, self._pricing_rounds = ("cp-sat", 4) if self._is_sized else (_SOLVER, 12)
-        self._size = max(_SIZE_PER_USER * incumbent.tables.users, 1000)
+        self._size = max(_SIZE_PER_USER * incumbent.tables.holders, 1000)
         self._nodes = _FIRST_NODE_LIMIT
         self._best: Core | None = None
 

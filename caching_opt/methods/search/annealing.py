@@ -81,7 +81,7 @@ def anneal(
             break
         walk.step(heat, fine := 2 * fine)
     walk.step(-1e-6 * unit, 1e4 * unit)
-    worth = pairs["worth"][:-1] / chain.size[flat // tables.users]
+    worth = pairs["worth"][:-1] / chain.size[flat // tables.holders]
     bonus = np.where(pairs["away"][:-1] == 0, 2 * np.abs(worth).max(initial=0) + 1, 0)
     return tables.fill_caches(flat, worth + bonus, start)
 
@@ -103,8 +103,8 @@ def _chain(
     tiles = tables.share_files(widen, clock) and cut_tiles(tables, by_file, cover, clock)
     if not tiles:
         return None
-    pairs, users = np.zeros(len(flat) + 1, PAIR), np.zeros(tables.users, USER)
-    file, limits = flat // tables.users, tables.limits
+    pairs, users = np.zeros(len(flat) + 1, PAIR), np.zeros(tables.holders, USER)
+    file, limits = flat // tables.holders, tables.limits
     is_new = tables.is_new(file, user) & (limits.budget < limits.room)[user]
     pairs["away"][:-1], pairs["user"][:-1], pairs["is_new"][:-1] = FAR * ~is_held, user, is_new
     pairs["is_stale"] = True
@@ -113,8 +113,8 @@ def _chain(
     users["price"] = unit * current.prices.old
     users["budget_price"] = unit * (current.prices.new - current.prices.old)
     taken = size[file] * is_held
-    users["over"] = (np.bincount(user, taken, tables.users) - room) / unit
-    users["over_budget"] = (np.bincount(user, taken * is_new, tables.users) - budget) / unit
+    users["over"] = (np.bincount(user, taken, tables.holders) - room) / unit
+    users["over_budget"] = (np.bincount(user, taken * is_new, tables.holders) - budget) / unit
     own_tiles = np.empty((int((tiles.span[:, 1] - tiles.span[:, 0]).sum()), 2), np.uint32)
     nearest = Nearest(cover, tables.blocks(), tables.blocks())
     chain = Chain(tables.f32, tiles, by_file.start, size / unit, pairs, users, own_tiles, nearest)
@@ -136,7 +136,7 @@ class _Walk:
     def step(self, heat: float, fine: float) -> None:
         """Deal out the users and files anew, and let each shard of users meet each of files."""
         shards, caches, rng = self._shards, self.tables.caches, self._rng
-        turned = (np.arange(self.tables.users) + rng.integers(caches)) % caches
+        turned = (np.arange(self.tables.holders) + rng.integers(caches)) % caches
         self.chain.users["shard"] = turned * shards // caches
         groups, draws = rng.integers(shards, size=len(self._files)), _DRAWS * np.float32(heat)
         seeds = rng.integers(2**63, size=(shards, shards), dtype=np.uint64)

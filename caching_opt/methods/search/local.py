@@ -41,8 +41,10 @@ def polish(incumbent: Incumbent, held: np.ndarray, steps: float) -> None:
     """`improve` for about as long as so many steps of the relaxation or sweeps of the annealer."""
     tables = incumbent.tables
     if tables.limits.is_sized:  # Rounding leaves gaps in the caches, which a round always fills.
-        return improve(incumbent, held, 2 + steps / tables.users)
-    places, nodes = tables.places, (1 + tables.has_budget) * tables.users
+        return improve(incumbent, held, 2 + steps / tables.holders)
+    places, nodes = tables.places, (1 + tables.has_budget) * tables.holders
     step = len(tables.f64.weight) + 30 * places
-    one_round = tables.users * (places + tables.files) + 12 * nodes**2 + 20 * len(tables.f64.weight)
+    one_round = (
+        tables.holders * (places + tables.files) + 12 * nodes**2 + 20 * len(tables.f64.weight)
+    )
     improve(incumbent, held, steps * step / one_round if nodes <= MOST_NODES else 0)

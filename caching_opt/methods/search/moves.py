@@ -50,8 +50,8 @@ def cheapest_moves(tables: Tables, held: np.ndarray, users: range, clock: Clock)
         arcs = np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32)
         graphs.append(Moves(*arcs, users.start, len(users)))
         nearest = Nearest(*(padded(blocks, LANES) for _ in Nearest._fields))
-        rows = padded(1, LANES), padded(2, tables.users), padded(2, tables.users)
-        scratch.append(_Scratch(nearest, *rows, np.empty(tables.users + 1, np.uint32)))
+        rows = padded(1, LANES), padded(2, tables.holders), padded(2, tables.holders)
+        scratch.append(_Scratch(nearest, *rows, np.empty(tables.holders + 1, np.uint32)))
 
     def scan(member: int, start: int, stop: int) -> None:
         rules = tables.is_old, tables.limits

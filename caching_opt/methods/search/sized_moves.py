@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.engine.best_cache import best_cache
-from caching_opt.engine.blocks import Float64Tables, pair_score, users_of
+from caching_opt.engine.blocks import Float64Tables, link_of, pair_score, users_of
 from caching_opt.engine.nearest import with_link
 from caching_opt.engine.tables import Tables
 from caching_opt.runtime.clock import Clock
@@ -77,7 +77,7 @@ def _find_nearest(f64: Float64Tables, state: _State, files: np.ndarray) -> None:
             first[n] = second[n] = f64.base[users[n]]
         for k in range(state.held.shape[1] if len(users) else 0):
             for n in range(len(users) if state.held[j, k] else 0):
-                first[n], second[n] = with_link(first[n], second[n], f64.link_from[k, users[n]])
+                first[n], second[n] = with_link(first[n], second[n], link_of(f64, k, users[n]))
 
 
 @kernel
@@ -116,8 +116,8 @@ def _handing_costs(
         for n in range(len(users)):
             lane, i = f64.start[j] + n, users[n]
             first = state.nearest[0, lane]
-            without = state.nearest[1, lane] if f64.link_from[giver, i] <= first else first
-            change = f64.weight[lane] * (min(without, f64.link_from[taker, i]) - first)
+            without = state.nearest[1, lane] if link_of(f64, giver, i) <= first else first
+            change = f64.weight[lane] * (min(without, link_of(f64, taker, i)) - first)
             cost, scale = cost + change, scale + abs(change)
         costs[count] = np.inf if state.held[j, taker] else cost + _MARGIN * scale
     return 0

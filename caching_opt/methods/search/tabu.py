@@ -88,10 +88,10 @@ def _walker(tables: Tables, held: np.ndarray) -> _Walker:
         padded(*held.shape),
         padded(*held.shape),
         padded(*held.shape),
-        np.empty((tables.files, tables.users + 1), np.uint32),
+        np.empty((tables.files, tables.holders + 1), np.uint32),
         Nearest(*(tables.blocks() for _ in Nearest._fields)),
         Nearest(*(padded(1, LANES) for _ in Nearest._fields)),
-        padded(2, tables.users),
+        padded(2, tables.holders),
         padded(1, LANES),
     )
 

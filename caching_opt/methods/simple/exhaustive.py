@@ -5,7 +5,7 @@ from math import comb
 
 import numpy as np
 
-from caching_opt.problem.delay import delay_table
+from caching_opt.engine.holders import holders_of, new_to, service_delays
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import CacheLimits, limits_of
@@ -31,8 +31,11 @@ def exhaustive(instance: Instance, time_limit: float | None = None) -> Answer:
     held = np.array([option[0] for option in options])
     choosers = [k for k in others if counts[k] > 1]
     held[[*choosers, last]] = False
-    settled = delay_table(instance, held)
-    link, weights = instance.service_delay, instance.weights
+    link, base = service_delays(instance), instance.base_delay[:, None]
+    links = dict(zip(holders_of(instance).tolist(), link.T[:, :, None], strict=True))
+    settled, weights = base.repeat(instance.n_files, axis=1), instance.weights
+    for k in np.flatnonzero(held.any(axis=1)).tolist():
+        np.minimum(settled, links[k], out=settled, where=held[k])
     takes, leaves = options[last].astype(float), (~options[last]).astype(float)
 
     best, best_delay = held, np.inf
@@ -42,8 +45,8 @@ def exhaustive(instance: Instance, time_limit: float | None = None) -> Answer:
                 return Answer(best, message="stopped early", interrupted=clock.interrupted)
             delay = settled
             for k, cache in zip(choosers, caches, strict=True):
-                delay = np.where(cache, np.minimum(delay, link[:, k, None]), delay)
-            with_last = (weights * np.minimum(delay, link[:, last, None])).sum(axis=0)
+                delay = np.where(cache, np.minimum(delay, links[k]), delay)
+            with_last = (weights * np.minimum(delay, links.get(last, base))).sum(axis=0)
             totals = takes @ with_last + leaves @ (weights * delay).sum(axis=0)
             if totals.min() < best_delay:
                 best, best_delay = held.copy(), totals.min()
@@ -54,7 +57,7 @@ def exhaustive(instance: Instance, time_limit: float | None = None) -> Answer:
 def _check_size(instance: Instance, counts: list[int], last: int) -> None:
     table = last * instance.n_files
     choosers = sum(count > 1 for count in counts)
-    work = (choosers + 1) * (4 * instance.demand.size + _CALL_OVERHEAD) + table
+    work = (choosers + 1) * (4 * instance.n_users * instance.n_files + _CALL_OVERHEAD) + table
     for count in counts:
         work = min(work * count, MAX_WORK + 1)
     if table > _MAX_TABLE or work > MAX_WORK:
@@ -66,7 +69,7 @@ def _check_size(instance: Instance, counts: list[int], last: int) -> None:
 
 def _count_caches(instance: Instance, k: int) -> int:
     """How many feasible caches user k has; past `_MAX_TABLE`, just some larger number."""
-    new, slots = int(instance.is_new[k].sum()), int(instance.slots[k])
+    new, slots = int(new_to(instance, k).sum()), int(instance.slots[k])
     old, count = instance.n_files - new, 0
     for fetched in range(max(slots - old, 0), min(int(instance.max_new[k]), new) + 1):
         picks = ((new, fetched), (old, slots - fetched))
@@ -77,7 +80,7 @@ def _count_caches(instance: Instance, k: int) -> int:
 
 
 def _caches(instance: Instance, k: int) -> np.ndarray:
-    new, old = np.flatnonzero(instance.is_new[k]), np.flatnonzero(~instance.is_new[k])
+    new, old = np.flatnonzero(new_to(instance, k)), np.flatnonzero(~new_to(instance, k))
     slots = instance.slots[k]
     caches = [
         kept + fetched
@@ -102,9 +105,9 @@ def _sized_options(instance: Instance) -> list[np.ndarray]:
 
 def _filled_caches(instance: Instance, limits: CacheLimits, k: int) -> np.ndarray:
     """User k's feasible caches that have no room for any other file. A file more never hurts."""
-    files = np.argsort(-limits.size, kind="stable")
-    files = files[limits.fits(files, np.array(k), instance.is_new[k, files])]
-    takes = limits.size[files, None] * np.column_stack([files >= 0, instance.is_new[k, files]])
+    files, is_new = np.argsort(-limits.size, kind="stable"), new_to(instance, k)
+    files = files[limits.fits(files, np.array(k), is_new[files])]
+    takes = limits.size[files, None] * np.column_stack([files >= 0, is_new[files]])
     to_come = takes.sum(axis=0) - takes.cumsum(axis=0)
     left, steps = np.array([[limits.room[k], limits.budget[k]]]), []
     for take, rest in zip(takes, to_come, strict=True):

@@ -6,14 +6,17 @@ that falls as 1/steps (Calinescu, Chekuri, Pál and Vondrák, 2011). Rounding lo
 """
 
 import math
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from caching_opt.engine.best_cache import best_cache, best_caches
+from caching_opt.engine.holders import holders_of, new_to, service_delays
 from caching_opt.methods.simple.baselines import naive
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
-from caching_opt.problem.instance import Instance
+from caching_opt.problem.instance import Instance, stored_demand
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
@@ -48,41 +51,55 @@ def pipage(instance: Instance, time_limit: float | None = None, steps: int = 100
 
 
 class Extension:
-    """The multilinear extension F, without sampling."""
+    """The multilinear extension F, without sampling. A row of fractions is for one of `holders`."""
 
     def __init__(self, instance: Instance, clock: Clock) -> None:
-        self.instance, self.clock, self.limits = instance, clock, limits_of(instance)
-        link = instance.service_delay
+        self.instance, self.clock, self.holders = instance, clock, holders_of(instance)
+        limits, own = limits_of(instance), self.holders
+        self.limits = limits._replace(room=limits.room[own], budget=limits.budget[own])
+        self.is_new = np.array([new_to(instance, k) for k in own]).reshape(-1, instance.n_files)
+        demand = stored_demand(instance)
+        if isinstance(demand, np.ndarray):
+            self._weights: Any = instance.weights
+        else:
+            self._weights = sparse.csc_array(demand)
+            self._weights.data = self._weights.data / demand.sum()
+        self._link = link = service_delays(instance)
         self._order = np.argsort(link, axis=1, kind="stable")
         self._reach = (link < instance.base_delay[:, None]).sum(axis=1)
 
     def gradient(self, fractions: np.ndarray, files: np.ndarray) -> np.ndarray | None:
-        """∂F/∂y for all users and these files, or `None` if time runs out."""
+        """∂F/∂y for all holders and these files, or `None` if time runs out."""
         instance, parts = self.instance, []
-        links = instance.service_delay, instance.base_delay, self._order, self._reach
+        links = self._link, instance.base_delay, self._order, self._reach
         for first in range(0, len(files), _BLOCK):
             if self.clock.expired():
                 return None
             block = files[first : first + _BLOCK]
-            y, weights = fractions.take(block, axis=1), instance.weights.take(block, axis=1)
+            y, weights = fractions.take(block, axis=1), self._columns(block)
             parts.append(np.zeros(y.shape))
             scratch = np.empty((len(y) + 1, len(block))), np.empty(len(block))
             _add_gradient(*links, weights, y, *scratch, parts[-1])
         return np.hstack(parts)
+
+    def _columns(self, files: np.ndarray) -> np.ndarray:
+        if isinstance(self._weights, np.ndarray):
+            return self._weights.take(files, axis=1)
+        return self._weights[:, files].toarray(order="C")
 
 
 def climb(extension: Extension, steps: int) -> tuple[np.ndarray, int]:
     """A mean of `steps` feasible placements, and how many gradients there was time for."""
     instance, clock = extension.instance, extension.clock
     # Counting keeps 0 and 1 exact.
-    counts, left, taken = np.zeros(instance.demand.shape), steps, 0
+    counts, left, taken = np.zeros(extension.is_new.shape), steps, 0
     while left:
         gradient = extension.gradient(counts / steps, np.arange(instance.n_files))
         if gradient is None:
             if taken:
                 return counts / (steps - left), taken
-            return naive(instance).astype(float), 0
-        best, taken = best_caches(extension.limits, instance.is_new, gradient), taken + 1
+            return naive(instance)[extension.holders].astype(float), 0
+        best, taken = best_caches(extension.limits, extension.is_new, gradient), taken + 1
         # Short of time, the steps get longer, so that they still go the whole way.
         spent = max(clock.elapsed(), 1e-9)
         affordable = 1 + max(_CLIMBING * clock.limit - spent, 0) * taken / spent
@@ -100,7 +117,7 @@ def round_fractions(extension: Extension, fractions: np.ndarray) -> tuple[np.nda
     of highest gradient that keeps the row's zeros and ones. Under a budget too, the row is a mean
     of such caches, so that one is no worse than the row. With sizes, the ones compete as well.
     """
-    y, rounded = fractions.copy(), len(fractions)
+    y, rounded = fractions.copy(), extension.instance.n_users
     for k, row in enumerate(y):
         files = np.flatnonzero((row > 0) & (row < 1))
         if len(files):
@@ -108,8 +125,10 @@ def round_fractions(extension: Extension, fractions: np.ndarray) -> tuple[np.nda
             score, gradient = np.where(row > 0, np.inf, -np.inf), extension.gradient(y, files)
             score[files] = row[files] if gradient is None else gradient[k]
             rounded -= gradient is None
-            y[k] = best_cache(extension.limits, k, extension.instance.is_new[k], score)
-    return y > 0, rounded
+            y[k] = best_cache(extension.limits, k, extension.is_new[k], score)
+    held = np.zeros((extension.instance.n_users, y.shape[1]), bool)
+    held[extension.holders] = y > 0
+    return held, rounded
 
 
 @kernel
@@ -125,7 +144,7 @@ def _add_gradient(
     gradient: np.ndarray,
 ) -> None:
     """i's r-th nearest source k adds w · P(no nearer one holds j) · (E[delay beyond k] − link)."""
-    users, files = y.shape
+    users, files = weights.shape
     for i in range(users):
         for j in range(files):
             missed[0, j], beyond[j] = weights[i, j], base[i]
