@@ -3,13 +3,18 @@
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.kit import ledger
-from caching_opt.kit.ledger import NO_FILE
+from caching_opt.kit import refusals
+from caching_opt.kit.ledger import Ledger, open_ledger
+from caching_opt.kit.listed_ledger import ListedLedger
+from caching_opt.kit.refusals import NO_FILE
 from caching_opt.problem.errors import InfeasibleError, InputError
-from caching_opt.problem.fields import file_sets, show
-from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.fields import show
+from caching_opt.problem.instance import Instance, check_instance, has_listed_links
 from caching_opt.problem.limits import limits_of
+from caching_opt.problem.lists import check_table
+from caching_opt.problem.placement import caches_from
 
 # A set of types is several times faster than `isinstance`, and leaves out the booleans.
 _WHOLE = frozenset({int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])})
@@ -25,25 +30,24 @@ class Caches:
     Parameters
     ----------
     placement
-        N lists of files, N × M booleans or a `Result`. It is copied. Without it, caches are empty.
+        Whatever `evaluate` takes, or a `Result`. It is copied. Without it, caches are empty.
     """
 
     def __init__(self, instance: Instance, placement: Any = None) -> None:
         check_instance(instance)
         self._instance = instance
-        self._users, self._files = shape = instance.demand.shape
-        if placement is None:
-            held = np.zeros(shape, bool)
+        self._users, self._files = shape = instance.n_users, instance.n_files
+        if placement is not None:
+            held = caches_from(placement, instance.cache_size, self._files)
         else:
-            held = file_sets(getattr(placement, "placement", placement), "placement", *shape)
-        self._ledger = ledger.open_ledger(instance, held)
-        self._tables = self._ledger[:]
+            held = (sparse.csr_array if has_listed_links(instance) else np.zeros)(shape, dtype=bool)
+        self._keep(open_ledger(instance, held))
         for k, limit in np.argwhere(self._ledger.room < 0):
             raise InfeasibleError(f"user {k} holds too much: {self._limits(k)[limit]}.")
 
     @property
     def placement(self) -> np.ndarray:
-        """N × M booleans. A copy, which later moves leave alone."""
+        """N × M booleans, sparse past the limits of tables. Later moves leave it alone."""
         return self._ledger.held.copy()
 
     @property
@@ -62,7 +66,8 @@ class Caches:
         That is what dropping a held pair would cost, and what adding any other would save,
         whether or not it fits.
         """
-        return ledger.gains_of(self._ledger, 0, self._users)
+        check_table("gains()", self._users, self._files, "Price moves with swap_change.")
+        return self._ledger.gains(0, self._users)
 
     def swap_change(self, user: Any, drop: Any, add: Any) -> Any:
         """The change in mean delay if `user` swapped the file `drop` for the file `add`.
@@ -73,7 +78,7 @@ class Caches:
         if type(user) in _WHOLE and type(drop) in _WHOLE and type(add) in _WHOLE:
             k, out, into = int(user), int(drop), int(add)
             if 0 <= k < self._users and 0 <= out < self._files and 0 <= into < self._files:
-                return ledger.swap_change(k, out, into, self._tables)
+                return self._swap_change(k, out, into)
         parts = (
             _indices(user, "user", self._users),
             _indices(drop, "drop", self._files),
@@ -86,7 +91,7 @@ class Caches:
             raise InputError(f"user, drop and add do not broadcast together: {shapes}.") from None
         moves, changes = np.empty((3, *shape), np.int64), np.empty(shape)
         moves[0], moves[1], moves[2] = parts
-        ledger.swap_changes(moves.reshape(3, -1), changes.reshape(-1), self._tables)
+        self._swap_changes(moves.reshape(3, -1), changes.reshape(-1))
         return changes if shape else float(changes)
 
     def swap(self, user: int, drop: int, add: int) -> None:
@@ -103,8 +108,9 @@ class Caches:
 
     def copy(self) -> "Caches":
         """Caches that move independently of these."""
-        twin, own = object.__new__(type(self)), self._ledger.copy()
-        twin.__dict__.update(self.__dict__, _ledger=own, _tables=own[:])
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        twin._keep(self._ledger.copy())
         return twin
 
     __copy__ = copy
@@ -115,22 +121,29 @@ class Caches:
     def __repr__(self) -> str:
         return f"Caches({self._ledger.held.sum()} files held, mean delay {self.mean_delay:g})"
 
+    def _keep(self, ledger: Ledger | ListedLedger) -> None:
+        self._ledger, self._make_move = ledger, ledger.move
+        self._swap_change, self._swap_changes = ledger.swap_change, ledger.swap_changes
+
     def _move(self, user: int, drop: int, add: int) -> None:
         k = _index(user, "user", self._users)
-        if refusal := ledger.move(k, drop, add, self._tables):
+        if refusal := self._make_move(k, drop, add):
             space, budget = self._limits(k)
             full, spent = "and is full", "and is spent"
             if (size := self._instance.file_size) is not None:
                 full = spent = f"and has too little left for a file of size {size[add]}"
                 # The room is less than the cache where the budget could not fill it.
-                freed = size[self._ledger.held[k]].sum() - (drop != NO_FILE) * size[drop]
-                if refusal == ledger.NO_SPACE and freed + size[add] <= self._instance.cache_size[k]:
-                    refusal = ledger.NO_BUDGET
+                freed = size[self._ledger.cache_of(k)].sum() - (drop != NO_FILE) * size[drop]
+                if (
+                    refusal == refusals.NO_SPACE
+                    and freed + size[add] <= self._instance.cache_size[k]
+                ):
+                    refusal = refusals.NO_BUDGET
             cause = {
-                ledger.NOT_HELD: f"drop file {drop}: it does not hold it",
-                ledger.ALREADY_HELD: f"add file {add}: it holds it already",
-                ledger.NO_SPACE: f"add file {add}: {space}, {full}",
-                ledger.NO_BUDGET: f"add file {add}: {budget}, {spent}",
+                refusals.NOT_HELD: f"drop file {drop}: it does not hold it",
+                refusals.ALREADY_HELD: f"add file {add}: it holds it already",
+                refusals.NO_SPACE: f"add file {add}: {space}, {full}",
+                refusals.NO_BUDGET: f"add file {add}: {budget}, {spent}",
             }[refusal]
             raise InfeasibleError(f"user {k} cannot {cause}.")
 

@@ -4,20 +4,19 @@ A move works out its files' rows afresh from their holders. So the tables depend
 alone, not on the moves that led to it, and rounding errors cannot build up.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from caching_opt.engine.nearest import with_link
 from caching_opt.engine.sums import float64_score
-from caching_opt.problem.instance import Instance
+from caching_opt.kit.listed_ledger import ListedLedger
+from caching_opt.kit.refusals import ALLOWED, ALREADY_HELD, NO_BUDGET, NO_FILE, NO_SPACE, NOT_HELD
+from caching_opt.problem.instance import Instance, has_listed_links
 from caching_opt.problem.limits import limits_of
 from caching_opt.runtime.kernel import inlined_kernel, kernel, summing_kernel
-
-# In place of a file, for a move that only adds or only drops.
-NO_FILE = -1
-# Why a move is refused.
-ALLOWED, NOT_HELD, ALREADY_HELD, NO_SPACE, NO_BUDGET = range(5)
 
 
 class Ledger(NamedTuple):
@@ -38,9 +37,37 @@ class Ledger(NamedTuple):
     def copy(self) -> "Ledger":
         return Ledger(*self[:4], *(table.copy() for table in self[4:]))
 
+    def cache_of(self, k: int) -> np.ndarray:
+        return self.held[k]
 
-def open_ledger(instance: Instance, held: np.ndarray) -> Ledger:
+    def new_to(self, k: int) -> np.ndarray:
+        return self.is_new[k]
+
+    def gains(self, first: int, last: int) -> np.ndarray:
+        """What holding each file saves, for the users from `first` up to `last`."""
+        gains = np.empty((last - first, len(self.cost)))
+        _fill_gains(first, gains, self[:])
+        return gains
+
+    # As `ListedLedger`'s methods. A caller that keeps one of these reaches its kernel directly.
+
+    @property
+    def move(self) -> Callable[[int, int, int], int]:
+        return partial(_move, self[:])
+
+    @property
+    def swap_change(self) -> Callable[[int, int, int], float]:
+        return partial(_swap_change, self[:])
+
+    @property
+    def swap_changes(self) -> Callable[[np.ndarray, np.ndarray], None]:
+        return partial(_swap_changes, self[:])
+
+
+def open_ledger(instance: Instance, held: Any) -> Ledger | ListedLedger:
     """The ledger takes `held` for its own. Its `room` is negative where that does not fit."""
+    if has_listed_links(instance):
+        return ListedLedger(instance, held)
     (users, files), limits = held.shape, limits_of(instance)
     left = limits.room - limits.used(held), limits.budget - limits.used(held & instance.is_new)
     ledger = Ledger(
@@ -57,16 +84,8 @@ def open_ledger(instance: Instance, held: np.ndarray) -> Ledger:
     return ledger
 
 
-def gains_of(ledger: Ledger, first: int, last: int) -> np.ndarray:
-    """What holding each file saves, for the users from `first` up to `last`."""
-    gains = np.empty((last - first, len(ledger.cost)))
-    _fill_gains(first, gains, ledger[:])
-    return gains
-
-
 @summing_kernel
 def _redo(start: int, stop: int, tables: tuple) -> None:
-    # The kit's tables are always dense, so unlike the searches it needs no lists of users.
     weights, link, _, _, held, _, nearest, cost = tables
     users = len(held)
     for j in range(start, stop):
@@ -117,7 +136,7 @@ def _check(ledger: Ledger, k: int, drop: int, add: int) -> tuple[int, int, int]:
 
 
 @kernel
-def move(k: int, drop: int, add: int, tables: tuple) -> int:
+def _move(tables: tuple, k: int, drop: int, add: int) -> int:
     """Make the move and return `ALLOWED`, or change nothing and say why."""
     ledger = Ledger(*tables)
     refusal, space, budget = _check(ledger, k, drop, add)
@@ -131,7 +150,7 @@ def move(k: int, drop: int, add: int, tables: tuple) -> int:
 
 
 @kernel
-def swap_change(k: int, drop: int, add: int, tables: tuple) -> float:
+def _swap_change(tables: tuple, k: int, drop: int, add: int) -> float:
     ledger = Ledger(*tables)
     if _check(ledger, k, drop, add)[0] != ALLOWED:
         return np.inf
@@ -139,7 +158,7 @@ def swap_change(k: int, drop: int, add: int, tables: tuple) -> float:
 
 
 @kernel
-def swap_changes(moves: np.ndarray, changes: np.ndarray, tables: tuple) -> None:
+def _swap_changes(tables: tuple, moves: np.ndarray, changes: np.ndarray) -> None:
     """`moves` has three rows: the users, and the files that they drop and add."""
     for n in range(len(changes)):
-        changes[n] = swap_change(moves[0, n], moves[1, n], moves[2, n], tables)
+        changes[n] = _swap_change(tables, moves[0, n], moves[1, n], moves[2, n])
