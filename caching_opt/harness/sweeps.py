@@ -30,6 +30,7 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
     for family, own in runs[runs.paired | runs.sweep_note.notna()].groupby("family", sort=False):
         values = pd.DataFrame(own.arguments.tolist(), own.index, dtype=object)
         swept = list(dict.fromkeys(key for keys in own.swept for key in keys))
+        swept = [key for key in swept if key != "objective"]  # Each has a table of its own.
         numeric = [key for key in swept if not any(isinstance(v, str) for v in values[key])]
         for parameter in numeric or swept:
             along = own[[parameter in keys for keys in own.swept]]

@@ -76,6 +76,11 @@ def percent(share: float) -> str:
     return f"{value:,.0f}%" if abs(value) >= 999.5 else f"{value:.3g}%"
 
 
+def most_hits(fewest_misses: float) -> str:
+    """The hit ratio that a bound allows, rounded up so that it stays a bound."""
+    return f"{math.ceil(round(1e4 * (1 - fewest_misses), 8)) / 1e4:.2%}"
+
+
 def seconds(value: float) -> str:
     if math.isnan(value):
         return "–"

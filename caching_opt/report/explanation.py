@@ -12,7 +12,7 @@ from caching_opt.analysis.explanation import Explanation, Part
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 from caching_opt.report.canvas import COLOURS, category_axis, label, new_figure, styled
 from caching_opt.report.columns import numbers
-from caching_opt.report.document import percent
+from caching_opt.report.document import most_hits, percent
 from caching_opt.report.escape import one_line
 
 _LOSS = {"facecolor": COLOURS[1], "edgecolor": "k", "linewidth": 0.4}
@@ -43,7 +43,7 @@ def verdict(found: Explanation, longest: int = 200) -> str:
         text += f"for {other}."
         if best.mean_delay and not is_level(found):
             text += f" It has {size} {'more' if gap > 0 else 'fewer'} misses."
-        return text + f" No placement hits more than {1 - bound:.2%}." * (not best.proven)
+        return text + f" No placement hits more than {most_hits(bound)}." * (not best.proven)
     if best.proven:
         return f"{name} is {size} above the proven optimum."
     side = "level with" if is_level(found) else f"{size} {'above' if gap > 0 else 'below'}"

@@ -12,8 +12,12 @@ from caching_opt.report.wording import counts_hits
 _MOST_VALUES, _MOST_PARAMETERS, _LONGEST = 6, 40, 60
 _NAMES = {"zipf": "Zipf exponent", "megabytes": "file size"}
 # Parameters that a row above them has stated already, if the two agree.
-_STATED = {"users": "customers", "cache_size": "size_per_cache"}
-_STATED |= {key: key for key in ("customers", "caches", "files", "update_budget")}
+_STATED = {
+    "users": "customers",
+    "cache_size": "size_per_cache",
+    "update_budget": "budget_per_cache",
+}
+_STATED |= {key: key for key in ("customers", "caches", "files")}
 
 
 def network_tables(runs: pd.DataFrame) -> Iterator[Table]:
@@ -72,6 +76,8 @@ def _rows(own: pd.DataFrame) -> Iterator[list[str]]:
             for value, fact in zip(values, own[_STATED[key]].fillna(-1), strict=True)
         ):
             name = name_of(key) + " (as given)" * (key in _STATED)
+            if key == "megabytes" and own.is_sized.any():
+                name = "size that delays are for"
             yield [name[:1].upper() + name[1:], _values(values, units.get(key, ""))]
     if len(keys) > _MOST_PARAMETERS:
         yield ["Further parameters", f"{len(keys) - _MOST_PARAMETERS:,}, in the instances' meta"]
@@ -88,7 +94,11 @@ def _counts(own: pd.DataFrame) -> Iterator[list[str]]:
     if own.both.any():
         is_all = ((own.both == own.customers) & (own.both == own.caches)).all()
         yield ["Devices that are both", "all" if is_all else _values(own.both)]
-    unit = " or ".join(own.is_sized.map({False: "files", True: "units of file size"}).unique())
+    units = (
+        given.get("cache_size", "units of file size") if is_sized else "files"
+        for given, is_sized in zip(own.units, own.is_sized, strict=True)
+    )
+    unit = " or ".join(dict.fromkeys(units))
     ends = [size for pair in own.cache_range for size in pair]
     if ends[::2] == ends[1::2]:
         yield ["Size of a cache", _values(ends, unit)]

@@ -18,7 +18,7 @@ from caching_opt.report.columns import (
     table_of,
     times,
 )
-from caching_opt.report.document import Table, seconds
+from caching_opt.report.document import Table, most_hits, seconds
 from caching_opt.report.wording import SHARE_OF_MISSES, counts_hits, in_unit
 
 CAPTIONS = {
@@ -28,8 +28,8 @@ CAPTIONS = {
     "nothing": "Instances with no reference, and so no gaps.",
 }
 _OF_HITS = {
-    "optimum": "Hit ratios, and gaps to the proven optimum, whose mean hit ratio is {:.2%}.",
-    "bound": "Hit ratios, and gaps to a bound: the mean hit ratio is at most {:.2%}. No optimum "
+    "optimum": "Hit ratios, and gaps to the proven optimum, whose mean hit ratio is {}.",
+    "bound": "Hit ratios, and gaps to a bound: the mean hit ratio is at most {}. No optimum "
     "is proven here, so the true gaps may be smaller.",
     "zero": "Instances whose reference misses nothing, where a gap is 0 or infinite.",
 }
@@ -80,9 +80,12 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
             continue
         gaps, is_proven = [gaps_of(one) for one in own.values()], shown.proven.all()
         lows = [max(one.mean - one.margin, 0) for one in gaps]
-        hits = [("Hit ratio", hit_ratios(one.hit_ratio.mean() for one in own.values()))]
+        # Runs of earlier releases may have none, and a mean over the others would pass for all.
+        means = (one.hit_ratio[one.answered].mean(skipna=False) for one in own.values())
+        hits = [("Hit ratio", hit_ratios(means))]
         if is_hits := counts_hits(pairs) and against in _OF_HITS:
-            best = 1 - shown.drop_duplicates("digest").reference.mean()
+            misses = shown.drop_duplicates("digest").reference.mean()
+            best = f"{1 - misses:.2%}" if is_proven else most_hits(misses)
             caption = f"{_OF_HITS[against].format(best)} {SHARE_OF_MISSES}"
         columns: Columns = [
             ("Method", own),

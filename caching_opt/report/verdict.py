@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
-from caching_opt.report.document import Alert, count, first_few, percent
+from caching_opt.report.document import Alert, count, first_few, most_hits, percent
 from caching_opt.report.tables import p_value, unit_of
 from caching_opt.report.wording import counts_hits
 
@@ -121,9 +121,11 @@ def _standing(pairs: pd.DataFrame, method: str) -> str:
             where += f" of {gaps.instances:,}" * (gaps.answered < gaps.instances)
             if counts_hits(pairs):
                 answered = own[(own.against == against) & own.answered]
+                misses = answered.reference.mean()
+                best = most_hits(misses) if "bound" in against else f"{1 - misses:.2%}"
                 parts.append(
                     f"{answered.hit_ratio.mean():.2%} of requests, against "
-                    f"{1 - answered.reference.mean():.2%} for {_OF_HITS[against]}, with a mean "
+                    f"{best} for {_OF_HITS[against]}, with a mean "
                     f"gap of {_more_or_fewer(gaps.mean)} misses ({where}, at worst "
                     f"{_more_or_fewer(gaps.worst)})"
                 )

@@ -23,7 +23,7 @@ from caching_opt.problem.instance import changed, is_large
 from caching_opt.problem.network import with_objective
 from caching_opt.report import columns, latex
 from caching_opt.report.benchmark import publish
-from caching_opt.report.document import Picture, Table
+from caching_opt.report.document import Picture, Table, most_hits
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
 REACHES, LAYOUTS = (0.3, 0.6), range(3)
@@ -207,6 +207,10 @@ def test_digits_line_up_and_say_what_the_numbers_are(pairs):
     for cell, share in zip(cells["a"], lows, strict=True):
         assert float(cell.strip("<>%")) == pytest.approx(100 * share, rel=0.051, abs=0.11)
     assert "U+" not in latex.column_table(table)
+
+
+def test_a_bound_on_hits_is_rounded_up():
+    assert (most_hits(0.464473), most_hits(0.43)) == ("53.56%", "57.00%")
 
 
 def test_a_column_of_zeros_goes_but_no_failure():
