@@ -2,12 +2,12 @@
 
 import mmap
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from caching_opt.engine.blocks import Float64Tables, pair_score
+from caching_opt.engine.blocks import Float64Tables, links_between, pair_score
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.bounds.prices import Prices, price_caches
 from caching_opt.methods.bounds.relaxation import Iterate
@@ -93,12 +93,10 @@ def certify(tables: Tables, iterate: Iterate) -> Bound:
     last = ranked[:, :, -1:] * factor.max() + (slack / size).max()
     unranked, every = np.where(file[:, :, -1:] >= 0, last, 0), np.arange(tables.files)
     is_unsure = unranked > price_caches(tables, found)[1].by_kind(tables)
-    for k in np.flatnonzero(is_unsure.any(axis=(0, 2))):
+    for k in np.flatnonzero(is_unsure.any(axis=(0, 2))).tolist():
         user = np.full(len(every), k)
         is_new = tables.is_new(every, user)
-        own = (
-            float64_scores(tables, v, every, user) / size * tables.limits.fits(every, user, is_new)
-        )
+        own = _scores_of_one(tables, v, k) / size * tables.limits.fits(every, user, is_new)
         for kind, is_kind in enumerate((is_new, ~is_new)[: len(score)]):
             scores = np.append(own * is_kind, 0)
             top = np.argsort(-scores)[: score.shape[2]]
@@ -122,6 +120,14 @@ def float64_scores(tables: Tables, v: np.ndarray, file: np.ndarray, user: np.nda
 
     tables.team.share(len(order), 8192, add_up, Clock())
     return scores
+
+
+def _scores_of_one(tables: Tables, v: np.ndarray, k: int) -> np.ndarray:
+    """Holder k's, for every file."""
+    if not len(tables.f64.link_from):  # Its links are far apart in `delay`, so fetch each once.
+        links = links_between(tables.f64, np.array([k]), np.arange(tables.users))
+        tables, k = replace(tables, f64=tables.f64._replace(link_from=links)), 0
+    return float64_scores(tables, v, np.arange(tables.files), np.full(tables.files, k))
 
 
 @kernel

@@ -49,8 +49,10 @@ def cheapest_moves(tables: Tables, held: np.ndarray, users: range, clock: Clock)
     for _ in range(tables.team.size):
         arcs = np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32)
         graphs.append(Moves(*arcs, users.start, len(users)))
-        nearest = Nearest(*(padded(blocks, LANES) for _ in Nearest._fields))
-        rows = padded(1, LANES), padded(2, tables.holders), padded(2, tables.holders)
+        # Two allocations and not six, which a small instance would notice.
+        lanes, wide = padded(3 * blocks + 1, LANES), padded(4, tables.holders)
+        nearest = Nearest(lanes[:blocks], lanes[blocks : 2 * blocks], lanes[2 * blocks : -1])
+        rows = lanes[-1:], wide[:2], wide[2:]
         scratch.append(_Scratch(nearest, *rows, np.empty(tables.holders + 1, np.uint32)))
 
     def scan(member: int, start: int, stop: int) -> None:

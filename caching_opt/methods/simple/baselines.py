@@ -9,7 +9,7 @@ from caching_opt.engine.holders import new_to
 from caching_opt.problem.instance import Instance, stored_demand
 from caching_opt.problem.limits import limits_of
 
-_ENTRIES_AT_ONCE = 2**16
+_ENTRIES_AT_ONCE = 2**20
 
 
 def naive(instance: Instance) -> np.ndarray:
@@ -24,7 +24,7 @@ def probabilistic(instance: Instance, seed: int = 0) -> np.ndarray:
     def drawn(demand: np.ndarray) -> np.ndarray:
         # Sorting by log weight plus Gumbel noise is such a draw. Undemanded files come last.
         log_demand = np.log(demand, where=demand > 0, out=np.full(demand.shape, -1e4))
-        return log_demand + rng.gumbel(size=demand.shape)
+        return np.add(log_demand, rng.gumbel(size=demand.shape), out=log_demand)
 
     return _in_order(instance, drawn)
 
