@@ -1,7 +1,7 @@
 function held = take_turns(instance, rounds)
 % Each helper in turn holds the files that save its users most, given what the others hold.
 % For files of equal size, with no update budgets:
-%   caching-opt bench examples/femto.toml -m Proposed=examples/take_turns.m -m greedy -m naive
+%   caching-opt bench examples/femto.toml -m Proposed=examples/take_turns.m -m greedy -m popular
   if nargin < 2
     rounds = 2;
   end

@@ -146,7 +146,7 @@ def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
 
 
 def growth_tables(growths: Sequence[growth.Growth], methods: Sequence[str]) -> list[Table]:
-    """Nothing, if no method's times may be fitted."""
+    """Nothing, if no exponent could be fitted."""
     rows = [(one, m, one.fits[m]) for one in growths for m in methods if m in one.fits]
     fits = [fit for _, _, fit in rows]
     columns: Columns = [
@@ -168,7 +168,11 @@ def growth_tables(growths: Sequence[growth.Growth], methods: Sequence[str]) -> l
         f"answer. A fit needs {growth.FEWEST_SIZES} sizes that span a factor of "
         f"{growth.LEAST_SPAN}."
     )
-    return [table_of("exponents", caption, columns, 3, ["Exponent"])] if rows else []
+    return (
+        [table_of("exponents", caption, columns, 3, ["Exponent"])]
+        if any(pd.notna(fit.exponent) for fit in fits)
+        else []
+    )
 
 
 def duel_table(duels: Sequence[Duel], pairs: pd.DataFrame) -> Table:

@@ -109,7 +109,8 @@ def _opening(pairs: pd.DataFrame, best: str, rivals: Sequence[Duel]) -> str:
         return f"{', '.join([best, *level[:-1]])} and {level[-1]} tie for best{where}."
     if all(duel.significant and duel.leader == best for duel in rivals):
         return f"{best} is best{where}."
-    return f"{best} ranks first{where}, but not every lead is significant."
+    leads = "its lead is not" if len(rivals) == 1 else "not every lead is"
+    return f"{best} ranks first{where}, but {leads} significant."
 
 
 def _standing(pairs: pd.DataFrame, method: str) -> str:
