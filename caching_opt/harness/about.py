@@ -111,9 +111,13 @@ def _shape_of_cell(problem: Instance | Stream) -> dict[str, Any]:
         shape["cache_size"] = int(sizes.max(initial=0))
     if 0 < len(sizes) < problem.n_users:
         shape["helpers"] = len(sizes)
-    budget = (problem if isinstance(problem, Instance) else problem.cycles[0]).update_budget
-    if budget is not None and budget.min() == budget.max():
-        shape["update_budget"] = int(budget[0])
+    budgets = [
+        one.update_budget
+        for one in ([problem] if isinstance(problem, Instance) else problem.cycles)
+    ]
+    only = {each for budget in budgets for each in ([None] if budget is None else budget.tolist())}
+    if len(only) == 1 and None not in only:
+        shape["update_budget"] = only.pop()
     return shape
 
 

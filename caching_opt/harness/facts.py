@@ -1,5 +1,6 @@
 """What a plan stores about each instance or stream, so that a report needs neither."""
 
+import hashlib
 from dataclasses import asdict
 
 import numpy as np
@@ -29,7 +30,12 @@ def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
             {"family": entry.name} | arguments,
             {"stream_requests": requests, "draw": entry.draw},
         )
-        room, budget = problem.cache_size, problem.cycles[0].update_budget
+        budgets = [
+            cycle.update_budget for cycle in problem.cycles if cycle.update_budget is not None
+        ]
+        room, budget = problem.cache_size, np.mean(budgets, axis=0) if budgets else None
+        if not arguments:  # Streams with the very same requests are one sample.
+            meta["layout"] = hashlib.sha256(problem.requests.pair.data).hexdigest()[:12]
     stated = asdict(about(problem))
     if "log" in arguments and "delay" not in arguments:
         stated["delay_unit"] = "frames"  # A log is then replayed on the paper's cell.

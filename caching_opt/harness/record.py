@@ -14,6 +14,7 @@ from caching_opt.online.playback import TOTALS
 from caching_opt.online.policies.planner import Planner, planning
 from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import shares
+from caching_opt.problem.fields import dense
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import file_lists
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
@@ -81,7 +82,7 @@ def _best_static(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Re
     )
     if result.placement is None:
         return result, {}, finished
-    result = replace(result, placement=result.placement[: stream.n_users])
+    result = replace(result, placement=dense(result.placement[-stream.n_users :]))
     fields = stream_fields(stream, static_totals(stream, result.placement))
     bound = min(result.lower_bound or 0.0, fields["mean_delay"])
     is_proven = relative_gap(fields["mean_delay"], bound) <= DEFAULT_GAP
@@ -106,8 +107,11 @@ def _played(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Record,
 
 def _play(method: Method, stream: Stream, seed: int, limit: float) -> tuple[np.ndarray, float, int]:
     """In the worker: the totals, the seconds, and the cycles in which a solver fell back."""
+    each = {"time_limit": _PLANNING_SHARE * limit / len(stream.cycles)}
     if not method.is_policy:
-        method = planning(method, time_limit=_PLANNING_SHARE * limit / len(stream.cycles))
+        method = planning(method, **each)
+    elif getattr(method.function, "func", None) is Planner:
+        method = replace(method, options=each | method.options)
     stopwatch = Stopwatch()
     with time_limited(limit):
         played = play(stream, method, seed, None, lambda at: report_progress(at.cycle))

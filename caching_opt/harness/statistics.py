@@ -31,7 +31,9 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     """
     keys = [*within, "method", "digest"]
     draw = " draw " + runs.draw.fillna(-1).astype(str)
-    layout = ("layout " + runs.layout.astype(str) + draw).where(runs.paired)
+    layout = ("layout " + runs.layout.astype(str) + draw).where(
+        runs.paired | (runs.stream_requests.notna() & runs.layout.notna())
+    )
     runs = runs.assign(cell=layout.groupby(runs.digest).transform("first").fillna(runs.digest))
     runs = runs.drop_duplicates([*keys, "seed"])
     message = runs.message.fillna("").astype(str)

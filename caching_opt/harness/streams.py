@@ -40,11 +40,11 @@ def with_paths_from(folder: Path, arguments: dict[str, Any]) -> dict[str, Any]:
 
 def built_stream(arguments: dict[str, Any], name: str, draw: int) -> Stream:
     """`seed` decides the network. Each `draw` has its own traffic on it, unless that is a log."""
+    layout = whole_number(arguments["seed"], "seed")
     if "log" in arguments:
         return replace(_logged(arguments), name=name)
     traffic = {key: value for key, value in arguments.items() if key in TRAFFIC_KEYS}
     cell = {key: value for key, value in arguments.items() if key not in TRAFFIC_KEYS}
-    layout = whole_number(traffic["seed"], "seed")
     traffic["seed"] = derived_seed(layout, draw, 4)
     if "instance" in cell:
         instance = load(cell["instance"])

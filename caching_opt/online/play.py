@@ -70,17 +70,18 @@ class _Run:
         playback, method = self._playback, self._method
         network = playback.network()
         offered = {"network": network, "seed": seed}
-        arguments = {key: offered[key] for key in offered if key in method.parameters}
+        asked = method.parameters.keys() - getattr(method.function, "keywords", {})
+        arguments = {key: offered[key] for key in offered if key in asked}
         self.policy = policy = self._call(lambda: method.function(**arguments | method.options))
         self._place, self._observe = (
             getattr(policy, "place", None),
             getattr(policy, "observe", None),
         )
         self._reactor = policy if isinstance(policy, Reactor) else None
-        if hasattr(policy, "request"):
+        if getattr(policy, "request", None):
             self._reactor = OwnReactor(policy.request, network)
         if past := playback.stream.firsts[0]:
-            playback.begin(within_budget=False)
+            playback.begin(within_budget=isinstance(self._reactor, OwnReactor))
             self.meet(0, past)
             # What the past left in the caches is fetched in the first cycle, as a planner's is.
             playback.place(network.previous)

@@ -16,6 +16,9 @@ from caching_opt.problem.errors import InfeasibleError
 class Reactor(ABC):
     """Takes many requests at a time, in order, so that it can be compiled."""
 
+    # Makes the class a policy, which the engine nevertheless never calls for a single request.
+    request = None
+
     @abstractmethod
     def react(
         self, playback: Playback, user: np.ndarray, file: np.ndarray
@@ -43,7 +46,6 @@ class LiveCaches:
         self._free, self._budget_left = network.cache_size.tolist(), list[int]()
         self._moves: list[int] = []
         self._request = 0, 0, 0  # Its number in this batch, its user and its file.
-        self._taken_away: set[tuple[int, int]] = set()
 
     def __getitem__(self, k: int) -> KeysView[int]:
         return self._files[k].keys()
@@ -75,7 +77,7 @@ class LiveCaches:
             self._held[k, file] = False
             self._free[k] += self._sizes[file]
             self._moves += self._request[0], k, ~file
-        elif (k, file) not in self._taken_away:
+        else:
             raise InfeasibleError(f"caches.drop({k}, {file}): that cache does not hold that file.")
 
     def free(self, k: int) -> int:
@@ -140,10 +142,5 @@ class OwnReactor(Reactor):
         return len(user), np.array(caches._moves, np.int32).reshape(-1, 3)
 
     def trimmed(self, room: np.ndarray) -> np.ndarray:
-        """The oldest go. The policy is not told, so it may drop them again."""
-        caches = self._caches
-        for k, spare in enumerate((caches.network.cache_size - room).tolist()):
-            while caches.free(k) < spare:
-                caches.drop(k, oldest := next(iter(caches[k])))
-                caches._taken_away.add((k, oldest))
-        return caches.held
+        """Its warm-up kept to the budget, for it could not be told of files taken away."""
+        return self._caches.held

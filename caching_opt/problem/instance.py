@@ -99,12 +99,9 @@ class Instance:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for name, value in state.items():
-            if name in ("demand", "delay"):
-                vars(self)[f"_{name}"] = value
-                if not isinstance(value, np.ndarray):
-                    frozen(value)
-                    continue
-            vars(self)[name] = frozen(value)
+            vars(self).pop(f"_{name}", None)
+            is_listed = name in ("demand", "delay") and not isinstance(value, np.ndarray)
+            vars(self)["_" * is_listed + name] = frozen(value)
 
     def __deepcopy__(self, memo: Any) -> "Instance":
         copy, state = object.__new__(Instance), self.__getstate__()
@@ -245,7 +242,8 @@ def changed(instance: Instance, **changes: Any) -> Instance:
 
 
 def _stored(instance: Instance, name: str) -> Any:
-    return vars(instance)[f"_{name}"]
+    state = vars(instance)
+    return state.get(f"_{name}", state.get(name))
 
 
 def _demand(value: Any) -> Any:

@@ -56,6 +56,12 @@ def check_table(name: str, rows: int, columns: int, instead: str) -> None:
 
 def listed(value: Any, name: str, *, is_delay: bool = False) -> sparse.csr_array:
     """A fresh, checked copy. A demand lists its positive entries, and delays their finite ones."""
+    if is_delay and getattr(value, "format", None) in ("bsr", "dia"):
+        raise InputError(
+            f"{name}: the format {value.format} pads with zeros, which are links; use csr."
+        )
+    if is_delay and isinstance(value, np.ma.MaskedArray):
+        value = np.ma.filled(value.astype(float), np.inf)
     if not sparse.issparse(value):
         table = fields.matrix(value, name, missing=np.inf if is_delay else None, check=_check_dense)
         at = np.nonzero(np.isfinite(table) if is_delay else table)

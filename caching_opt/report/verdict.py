@@ -23,7 +23,7 @@ _OF_HITS = _REFERENCES | {
 }
 _SHARED = {
     "instance": "The points of a sweep share their layouts",
-    "stream": "Some streams share their layout and the seed of their traffic",
+    "stream": "Some streams share their requests, or the layout and seed that drew them",
 }
 _MORE = {
     "instance": "instances or layouts",

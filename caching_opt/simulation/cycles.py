@@ -2,9 +2,8 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 import pandas as pd
@@ -32,21 +31,32 @@ class _Changes:
         self.flipped.append(np.flatnonzero(held != self.last).astype(np.int32).tobytes())
         self.last = held
 
+    def placements(self) -> list[np.ndarray]:
+        held, placements = np.zeros_like(self.last), []
+        for flipped in self.flipped:
+            held.flat[np.frombuffer(flipped, np.int32)] ^= True
+            placements.append(held.copy())
+        return placements
+
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """`cycles` has a row for each cycle, and `placements` the N × M caches at its end."""
 
     cycles: pd.DataFrame
-    _changes: _Changes = field(repr=False)
+    placements: list[np.ndarray]
 
-    @cached_property
-    def placements(self) -> list[np.ndarray]:
-        held, placements = np.zeros_like(self._changes.last), []
-        for flipped in self._changes.flipped:
-            held.flat[np.frombuffer(flipped, np.int32)] ^= True
-            placements.append(held.copy())
-        return placements
+    def __post_init__(self) -> None:
+        if isinstance(self.placements, _Changes):
+            vars(self)["_changes"] = vars(self).pop("placements")
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            """The placements of a long run would take more memory than its requests."""
+            if name != "placements":
+                raise AttributeError(f"'Simulation' object has no attribute {name!r}")
+            return vars(self).setdefault(name, self._changes.placements())
 
     def mean(self, column: str = "realised_delay") -> float:
         """A column's mean over all requests, in the cycles where it has a value.
@@ -115,7 +125,7 @@ def simulate(
             progress(playback.cycle)
 
     table = cycle_table(stream, forecast, method, optimum, time_limit, seed, after_cycle)
-    return Simulation(table, changes)
+    return Simulation(table, cast(Any, changes))
 
 
 def cycle_table(

@@ -18,8 +18,8 @@ FORECASTS = ("estimated", "pooled", "oracle")
 _SHUFFLE = 102
 
 
-def replayed(study: Study, names: Sequence[str], show: Show) -> Scenario:
-    stream = logged_stream(study)
+def replayed(study: Study, names: Sequence[str], show: Show, is_blind: bool) -> Scenario:
+    stream = logged_stream(study, is_blind)
     forecasts = {"oracle": oracle(stream.requests)}
     notes = [f"The first {stream.start / 3600:,.5g} h are only learned from."] * (stream.start > 0)
     if set(names) - {"oracle"}:
@@ -30,7 +30,8 @@ def replayed(study: Study, names: Sequence[str], show: Show) -> Scenario:
     return Scenario(stream, {name: forecasts[name] for name in names}, notes)
 
 
-def logged_stream(study: Study) -> Stream:
+def logged_stream(study: Study, is_blind: bool = True) -> Stream:
+    """If it `is_blind`, the numbers of the files that are yet to come do not tell their order."""
     if (study.requests, study.zipf, study.popularity) != (None,) * 3:
         raise InputError("--requests, --zipf and --popularity do not apply to a --log.")
     if study.cold_start and study.learn:
@@ -38,8 +39,7 @@ def logged_stream(study: Study) -> Stream:
     logged = readers.read_log(
         study.log or "", users=study.users, files=study.files, seed=study.seed, **study.reading
     )
-    requests = from_the_start(logged, study.cold_start)
-    span, period = float(requests.time[-1]), study.period
+    span, period = float(logged.time[-1] - logged.time[0]), study.period
     start = 0 if study.cold_start else study.learn or period * (span / 2 // period)
     if not (study.cold_start or period <= start <= span):
         raise InputError(
@@ -47,21 +47,22 @@ def logged_stream(study: Study) -> Stream:
             f"({period / 3600:,.3g} h) to learn from, and then more to score on. Shorten "
             "--period and --cycle-length, set --learn, or give --cold-start."
         )
+    requests = from_the_start(logged, start if is_blind or study.cold_start else np.inf)
     return stream_of(
         study, requests, start, network_of(study, requests.users)[1], span - start + 1e-3
     )
 
 
-def from_the_start(requests: Requests, is_cold: bool = False) -> Requests:
+def from_the_start(requests: Requests, shuffled_from: float = np.inf) -> Requests:
     """Times from the first request, and files in an order that does not tell what is popular later.
 
-    Spare places go to the lowest files. After a warm-up, those are the first that appeared in it.
-    From a cold start they would be the next to be wanted, so the order is then shuffled.
+    They are numbered as they first appear, for spare places go to the lowest. A policy could read
+    the next new file off that, so those that appear only from `shuffled_from` on are shuffled.
     """
     _, first = np.unique(requests.file, return_index=True)
-    order = requests.file[np.sort(first)]
-    if is_cold:
-        order = order[Draws(0, _SHUFFLE).permutation(len(order))]
+    order = requests.file[first := np.sort(first)]
+    late = order[np.searchsorted(requests.time[first] - requests.time[0], shuffled_from) :]
+    late[:] = late[Draws(0, _SHUFFLE).permutation(len(late))]
     rank = np.zeros(requests.shape[1], int)
     rank[order] = np.arange(len(order))
     files = requests.files and tuple(requests.files[j] for j in order)

@@ -55,8 +55,14 @@ def run_study(study: Study, contest: Contest, show: Show) -> tuple[list[Run], li
             ).is_policy
         ]
         names = _forecast_names(study, contest, len(policies) < len(contest.methods))
+        # The paper's forecasts know nothing of unseen files, and lru and lfu ignore their numbers.
+        is_blind = any(
+            m.label in policies and m.name not in ("lru", "lfu") for m in contest.methods
+        )
         first = (
-            replay.replayed(study, names, show) if study.log else synthetic.synthetic(study, names)
+            replay.replayed(study, names, show, is_blind)
+            if study.log
+            else synthetic.synthetic(study, names)
         )
         pairs = [
             (recipe, name)
@@ -124,6 +130,7 @@ def _notes(study: Study, contest: Contest, scenario: Scenario, policies: list[st
         f"{'the same ' * (len(methods) > 1)}{stream.firsts[-1] - stream.firsts[0]:,} requests.",
         f"Cycles last {lengths}, and habits repeat every {_span(study.period)}.",
         *scenario.notes,
+        "Delays are in " + ("the unit of --delay." if study.delay else "frames."),
     ]
     if study.cold_start:
         notes.append("The start is cold: no request comes before the first cycle.")

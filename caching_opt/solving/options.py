@@ -23,7 +23,7 @@ _KINDS = {int: "a whole number", float: "a number", bool: "true or false", str: 
 # What every method is offered. It gets those that its signature names.
 OFFERED = ("seed", "time_limit", "gap", "threads", "progress")
 NO_OPTIONS = ("progress", "submit", "network")
-_ACTIONS = ("place", "request", "react")
+_ACTIONS = ("place", "request")
 MAX_SWEEP = 1000
 
 

@@ -52,7 +52,7 @@ def by_enumeration(stream):
 @given(streams(users=3, files=3, room=2))
 def test_the_best_static_placement_is_that_of_enumeration(stream):
     best = co.solve(hindsight(stream), "exact")
-    held = best.placement[: stream.n_users]
+    held = best.placement[-stream.n_users :]
     totals = static_totals(stream, held)
     assert best.status == "optimal"
     for delay in (
@@ -63,16 +63,31 @@ def test_the_best_static_placement_is_that_of_enumeration(stream):
         assert delay == pytest.approx(by_enumeration(stream), rel=2e-6)
 
 
-def test_too_many_tables_of_delays_give_a_bound_and_no_proof(cli):
-    """With 4,100 tables, user 0 gets a file from user 1 in 1 or in 3."""
-    cycles = [co.Cycle(1, [[9, 1 + 2 * (n % 2) + n * 1e-9], [9, 9]]) for n in range(4100)]
-    stream = co.Stream(co.Requests(range(4100), [0] * 4100, [0] * 4100, (2, 2)), cycles, [0, 1])
-    outcome = co.bench(stream, "fifo")
+def test_a_reference_that_is_only_a_bound(cli):
+    """Three users, each between two of three caches. Halves of both files would serve them all.
+
+    With 3,400 tables of delays they are 10,200 customers, too many for a proof by a solver.
+    """
+    delay = np.where(np.eye(6), 9, np.inf)
+    delay[[0, 0, 1, 1, 2, 2], [3, 4, 4, 5, 5, 3]] = 1
+    cycles = [co.Cycle(1, delay + n * 1e-9) for n in range(3400)]
+    at = np.arange(6 * 3400)
+    stream = co.Stream(co.Requests(at // 6, at % 3, at % 2, (6, 2)), cycles, [0, 0, 0, 1, 1, 1])
+    outcome = co.bench(stream, "fifo", reference_time=1)
     (row,) = outcome.runs.itertuples()
-    assert not row.proven and row.best_known == pytest.approx(2, abs=1e-4)
-    assert row.reference == row.best_bound == pytest.approx(1, abs=1e-4)
+    assert not row.proven and row.best_known == pytest.approx(14 / 6, abs=1e-4)
+    assert 0.9 < row.reference == row.best_bound <= 1 + 1e-4
     assert outcome.regret.regret.iloc[-1] == pytest.approx(row.regret)
     assert "lower bound for static placements" in outcome.verdict
+
+
+def test_streams_with_the_same_requests_are_one_sample(cli):
+    stream = co.generate_stream(co.generate(3, 9, 1), cycles=9)
+    sized = [
+        co.Stream(stream.requests, stream.cycles, room, name=f"c{room}") for room in range(1, 7)
+    ]
+    verdict = co.bench(sized, ["lfu", "fifo"], reference_time=0.01).verdict
+    assert "1 independent sample" in verdict and "is significant (" not in verdict
 
 
 def test_the_columns_are_what_one_run_in_this_process_gives(cli):
@@ -181,7 +196,9 @@ def test_a_log_and_an_instance_as_streams(cli):
     assert runs.instance.tolist() == ["cold", "warm", "own", "own"]
     assert runs.stream_requests.tolist() == [120, 60, 60, 60]
     assert runs.own_cache[0] == pytest.approx(0.9)
-    assert co.suite("in/s.toml")["cold"].requests.files != tuple(f"f{n}" for n in range(6))
+    cold, warm = (co.suite("in/s.toml")[name].requests.files for name in ("cold", "warm"))
+    in_order = tuple(f"f{n}" for n in range(6))
+    assert cold != in_order != warm and warm[:3] == in_order[:3]
 
 
 @pytest.mark.parametrize(

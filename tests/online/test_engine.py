@@ -191,11 +191,12 @@ def test_each_run_gets_a_new_object_with_what_it_asks_for(tmp_path):
 
     run(STREAM, Mine, seed=3, time_limit=1)
     run(STREAM, partial(Mine, rate=2))
-    assert made == [(3, 0.1, 6, 7), (0, 2, 6, 7)]
+    run(STREAM, partial(Mine, seed=9))
+    assert made == [(3, 0.1, 6, 7), (0, 2, 6, 7), (9, 0.1, 6, 7)]
     with pytest.raises(co.InputError, match="the class Mine itself"):
         run(STREAM, object.__new__(Mine))
     with pytest.raises(co.InputError, match="place or request"):
-        run(STREAM, type("Idle", (), {"observe": print}))
+        run(STREAM, type("Idle", (), {"observe": print, "react": print}))
     with pytest.raises(co.InputError, match="cannot solve an instance"):
         co.solve(CELL, Mine)
 
@@ -214,7 +215,7 @@ def test_what_the_past_left_must_fit_the_first_budget():
 
     requests = co.Requests([0, 0, 0, 1, 2], [0] * 5, [0, 1, 2, 3, 4], (1, 5))
     ran = co.simulate(requests, [co.Cycle(1, [[1]], 1)] * 2, 3, None, Fifo, start=1)
-    assert [np.flatnonzero(held).tolist() for held in ran.placements] == [[2], [2, 4]]
+    assert [np.flatnonzero(held).tolist() for held in ran.placements] == [[0], [0, 4]]
 
 
 def test_memory_does_not_grow_with_the_caches_of_every_cycle():

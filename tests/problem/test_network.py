@@ -26,6 +26,8 @@ def test_a_network_is_customers_and_then_caches(arguments):
         "demand": sparse.coo_array(arguments["demand"]),
         "links": sparse.coo_array((links[at], at), links.shape),
     }
+    masked = {"links": np.ma.array(np.where(np.isinf(links), 0, links), mask=np.isinf(links))}
+    assert co.network(**arguments | masked).digest == table.digest
     assert co.network(**arguments).digest == co.network(**arguments | listed).digest == table.digest
 
 
@@ -128,6 +130,7 @@ def test_frames_are_matched_by_their_labels():
         ({"links": [[1, -2], [1, 1]]}, r"links\[0\]\[1\]"),
         ({"links": sparse.coo_array(([1.0, 2], ([0, 0], [1, 1])), (2, 2))}, "a link twice"),
         ({"demand": sparse.csr_array([[1, np.nan], [0, 1]])}, r"demand\[0\]\[1\]"),
+        ({"links": sparse.bsr_array(np.eye(2), blocksize=(2, 2))}, "pads with zeros"),
         ({"base_delay": [1, np.inf]}, r"base_delay\[1\]"),
         ({"cache_size": [1, 2, 3]}, "give one number, or 2"),
         ({"demand": sparse.coo_array((3 * 10**6, 2))}, "the limit is 2,000,000"),

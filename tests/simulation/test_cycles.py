@@ -1,3 +1,4 @@
+import dataclasses
 import random
 from pathlib import Path
 
@@ -160,3 +161,10 @@ def test_a_mean_that_there_is_not():
 def test_policies_are_not_methods_for_an_instance():
     with pytest.raises(co.InputError, match="reacts to requests"):
         co.solve(CELL, "lru")
+
+
+def test_a_simulation_and_an_instance_are_plain_dataclasses():
+    run = simulate("naive")
+    assert len(dataclasses.asdict(run)["placements"]) == 3
+    assert dataclasses.replace(run, placements=[]).placements == []
+    assert co.Instance(**vars(co.Instance([[1]], [[1]], 1))).n_users == 1
