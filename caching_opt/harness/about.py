@@ -106,7 +106,7 @@ def _named(meta: Mapping[str, Any]) -> dict[str, Any]:
 def _shape_of_cell(problem: Instance | Stream) -> dict[str, Any]:
     """The arguments of `generate` that its meta leaves out."""
     sizes = problem.cache_size[problem.cache_size > 0]
-    shape = {"users": problem.n_users, "files": problem.n_files}
+    shape: dict[str, Any] = {"users": problem.n_users, "files": problem.n_files}
     if len(set(sizes.tolist())) <= 1:
         shape["cache_size"] = int(sizes.max(initial=0))
     if 0 < len(sizes) < problem.n_users:
