@@ -59,3 +59,12 @@ def test_a_format_3_instance_opens(suffix):
     # User 0 asks 5 times for a file that nobody holds. The other requests have links of 2, 0 and 3.
     delay = co.evaluate(instance, [[1_999_999], [7]])
     assert delay == pytest.approx((5 * 10 + 1 * 2 + 4 * 0 + 2 * 3) / 12)
+
+
+def test_the_runs_of_a_stream_open(cli):
+    shutil.copytree(SAMPLES / "format-3/stream", "old")
+    cli("report", "old", "-o", "new")
+    run = pd.read_csv("new/results.csv").iloc[0]
+    assert (run.method, run.stream_requests, run.fetches, run.proven) == ("lru", 12, 11, True)
+    assert run.regret == pytest.approx(222.82072757594793 - 107.90405304613083)
+    assert pd.read_csv("new/regret.csv").regret.iloc[-1] == pytest.approx(run.regret)
