@@ -34,7 +34,7 @@ def result_json(instance: Instance, result: Result) -> str:
 
 def _keys_of(instance: Instance, result: Result) -> dict[str, Any]:
     keys: dict[str, Any] = {"format": FORMAT} | vars(result)
-    del keys["certificate"]
+    del keys["certificate"], keys["prices"]
     if result.placement is not None:
         keys |= scores(instance, result.placement, result.lower_bound)
     keys |= {key: getattr(instance, key) for key in ("users", "files") if getattr(instance, key)}

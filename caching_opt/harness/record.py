@@ -40,7 +40,8 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
         result, more, finished = (_best_static if task.is_hindsight else _played)(
             runner, task, problem
         )
-    fields = {k: v for k, v in vars(result).items() if k not in ("certificate", "interrupted")}
+    unstored = "certificate", "prices", "interrupted"
+    fields = {k: v for k, v in vars(result).items() if k not in unstored}
     return fields | {
         "placement": None if result.placement is None else file_lists(result.placement),
         "trace": [],

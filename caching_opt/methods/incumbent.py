@@ -11,6 +11,7 @@ from caching_opt.engine.blocks import file_costs
 from caching_opt.engine.tables import lay_out
 from caching_opt.formats.solution_file import load_solution
 from caching_opt.methods.greedy import greedy
+from caching_opt.methods.stated_prices import stated_prices
 from caching_opt.problem.errors import located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement
@@ -58,6 +59,7 @@ class Incumbent:
         self.gap = max(gap, SMALLEST_GAP) - 1e-12
         self.delay = float(file_costs(self.tables.f64, self.held).sum())
         self.bound: float | None = None
+        self.prices: tuple[np.ndarray, np.ndarray] | None = None  # If they alone prove the bound.
         self.certificate: Callable[[], np.ndarray] | None = None
         self.build_seconds: float | None = None
         self.solver_message: str | None = None
@@ -90,10 +92,14 @@ class Incumbent:
                 self._submit(self.tables.outward(held), None)
             self._progress(self.delay, self.bound)
 
-    def offer_bound(self, bound: float) -> None:
-        """Keep a proven bound on P1 if it is the best so far."""
+    def offer_bound(
+        self, bound: float, prices: tuple[np.ndarray, np.ndarray] | None = None
+    ) -> None:
+        """Keep a proven bound on P1 if it is the best so far, with the `Prices` that prove it."""
         if self.bound is None or bound > self.bound:
-            self.bound = max(bound, 0.0)
+            self.bound, self.prices = max(bound, 0.0), prices
+            if bound <= 0 and prices:  # Only free space is sure to prove 0.
+                self.prices = 0 * prices[0], 0 * prices[1]
             if self._submit:
                 self._submit(None, self.bound)
             self._progress(self.delay, self.bound)
@@ -106,11 +112,15 @@ class Incumbent:
             cause = None
         else:
             cause = "stopped at the time limit, with no proof" if self.clock.expired() else stalled
+        tables, prices = self.tables, None
+        if self.prices:
+            prices = stated_prices(tables.instance, tables.order[: tables.holders], *self.prices)
         return Answer(
-            self.tables.outward(self.held),
+            tables.outward(self.held),
             self.bound,
             self.certificate() if self.certificate else None,
             self.build_seconds,
             "; ".join(filter(None, [cause, self.solver_message])) or None,
             self.clock.interrupted,
+            prices=prices,
         )

@@ -29,6 +29,7 @@ class Answer:
     message: str | None = None
     interrupted: bool = False
     fell_back: bool = False
+    prices: np.ndarray | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,10 @@ class Result:
     fell_back
         Whether a solver gave no answer of its own, so that the placement is the greedy's.
         `message` then says why.
+    prices
+        N prices of a unit of each cache's space, in units of η, that prove `lower_bound`. With
+        update budgets they are 2 × N, and the second row prices a unit of the budget. `None` if
+        the bound does not rest on prices alone.
     """
 
     method: str
@@ -71,6 +76,7 @@ class Result:
     certificate: np.ndarray | None = field(default=None, repr=False)
     interrupted: bool = False
     fell_back: bool = False
+    prices: np.ndarray | None = field(default=None, repr=False)
 
 
 def relative_gap(delay: float, reference: float) -> float:
@@ -106,4 +112,5 @@ def checked_result(
         certificate=answer.certificate,
         interrupted=answer.interrupted,
         fell_back=answer.fell_back,
+        prices=answer.prices,
     )

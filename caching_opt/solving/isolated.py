@@ -72,4 +72,4 @@ def _answer(
     except CachingOptError as error:
         answer, held = Answer(None, message=refusal(error)), None
     message = answer.message and printable(answer.message)
-    return replace(answer, placement=held, certificate=None, message=message), seconds
+    return replace(answer, placement=held, certificate=None, prices=None, message=message), seconds

@@ -48,4 +48,4 @@ class Ascent:
         bound = certify(tables, self._best)
         if self.bound is None or bound.value > self.bound.value:
             self.bound, self._incumbent.certificate = bound, partial(bound.certificate, tables)
-            self._incumbent.offer_bound(bound.value)
+            self._incumbent.offer_bound(bound.value, bound.prices)

@@ -99,7 +99,7 @@ class Prover:
         incumbent, tables, clock = self.incumbent, self.incumbent.tables, self.incumbent.clock
         core = find_core(tables, bound, prices, incumbent.held, margin, size, clock, self.effort)
         if core:
-            incumbent.offer_bound(core.bound)
+            incumbent.offer_bound(core.bound, core.prices)
         return core
 
     def _core_near_size(self, bound: Bound, prices: Prices, margin: float) -> Core | None:
