@@ -1,4 +1,4 @@
-"""From the methods' prices to `Result.prices`, which are for the limits as the instance states them.
+"""From the methods' prices to `Result.prices`, which are for the limits that the instance states.
 
 Methods cut each limit down to what could be filled. Moving a price from a limit that was cut to
 the one that cut it can only raise the bound.
