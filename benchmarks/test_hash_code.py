@@ -1,10 +1,11 @@
 """`exact` on Hash Code 2017, with two threads and nothing but a time limit."""
 
 import json
+from pathlib import Path
 
 import pytest
 
-from tests.formats.contest import contest_input, contest_score
+from tests.formats.contest import contest_input, contest_score, published_bound
 
 # Each leaves time to start, read and write within 1, 5, 5 and 10 minutes.
 LIMITS = {"me_at_the_zoo": 50, "trending_today": 280, "videos_worth_spreading": 200, "kittens": 570}
@@ -34,3 +35,17 @@ def test_the_record(name, outside, sized, fresh, figure, tmp_path):
         f"{result['score']:,}, at most {result['score_bound']:,}, {result['status']}, "
         f"{seconds:.0f} s in all, {peak:.2f} GB"
     )
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_the_shipped_prices(name, outside, sized, fresh, figure, tmp_path):
+    if sized(False, name != "me_at_the_zoo"):
+        pytest.skip("one input shows that it runs")
+    (nothing := tmp_path / "submission.txt").write_text("0")
+    prices = Path(__file__).parents[1] / f"instances/hash-code/{name}.prices.csv"
+    files = outside / f"data/hashcode_2017/{name}.in", nothing, "--prices", prices
+    out, _ = fresh(SOLVE.format(arguments=["check", *map(str, files)]))
+    *_, bound, seconds = out.splitlines()
+    assert bound.split() == ["upper", "bound", str(published_bound(name))]
+    assert "rests on" not in out
+    figure(f"at most {published_bound(name):,}, checked in {float(seconds):.0f} s")

@@ -31,6 +31,7 @@ from .problem.errors import InputError as InputError
 from .problem.errors import MethodError as MethodError
 from .problem.instance import Instance as Instance
 from .problem.network import network as network
+from .problem.prices.bound import priced_bound as priced_bound
 from .problem.requests import Requests as Requests
 from .problem.result import Result as Result
 from .radio.link import expected_delay as expected_delay

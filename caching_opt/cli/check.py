@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile
+from caching_opt.cli.arguments import InstanceFile, duration
 from caching_opt.cli.measures import measures, proof
 from caching_opt.cli.terminal import note, print_fields
 from caching_opt.problem.errors import InfeasibleError, located
@@ -23,11 +23,19 @@ def check(
     certificate: Annotated[
         Path | None, typer.Option(help="Recompute the lower bound from these multipliers.")
     ] = None,
+    prices: Annotated[
+        Path | None, typer.Option(help="Recompute the lower bound from these prices.")
+    ] = None,
+    time_limit: Annotated[
+        float,
+        typer.Option(parser=duration, metavar="TIME", help="Seconds for --prices: 90, 90s or 10m."),
+    ] = 600,
 ) -> None:
-    """Check a solution and recompute its delay, with no solver."""
+    """Check a solution, and recompute its delay and its bound."""
     import caching_opt as co
     from caching_opt.formats.arrays import read_certificate
     from caching_opt.formats.hash_code import scores
+    from caching_opt.formats.prices_file import read_prices
     from caching_opt.formats.solution_file import load_solution
     from caching_opt.harness.about import about
     from caching_opt.problem.instance import stored_demand
@@ -40,16 +48,34 @@ def check(
         claim = stated.get("mean_delay")
         if isinstance(claim, int | float) and not math.isclose(claim, delay, rel_tol=1e-4):
             raise InfeasibleError(f"it states a mean delay of {claim}, but that is {delay:.10g}.")
-    bound = None
+    bound, checked = None, None
     if certificate:
         with located(certificate):
             bound = co.certified_bound(instance, read_certificate(certificate))
-        claim = stated.get("lower_bound")
-        if isinstance(claim, int | float) and claim > bound * (1 + 1e-9):
-            note(
-                f"The solution states a bound of {claim:.10g}, which this certificate does not "
-                "reach. The search of `exact` can prove more than its multipliers do."
-            )
+    if prices:
+        from caching_opt.problem.prices.bound import check_prices
+
+        with located(prices):
+            checked = check_prices(instance, read_prices(prices, instance), time_limit)
+        bound = max(checked.bound, bound or 0.0)
+    claim = stated.get("lower_bound")
+    is_short = bound is not None and isinstance(claim, int | float) and claim > bound * (1 + 1e-9)
+    if checked and checked.ran_out_of_time:
+        note(
+            f"The check ran out of time after {time_limit:g} s. The bound below is true, and with "
+            "a longer --time-limit these prices may prove more."
+            + (f" The stated {claim:.10g} is neither confirmed nor refuted." if is_short else "")
+        )
+    elif is_short and checked:
+        note(f"The solution states a bound of {claim:.10g}, which these prices do not reach.")
+    elif is_short:
+        note(
+            f"The solution states a bound of {claim:.10g}, which this certificate does not "
+            "reach. The search of `exact` can prove more than its multipliers do."
+        )
+    trusted = None
+    if checked and checked.searched and checked.bound == bound:
+        trusted = f"the MILP solver HiGHS, for {checked.searched:,} file(s)"
     contest, facts = scores(instance, placement, bound), about(instance)
     gap = None if bound is None else relative_gap(delay, bound)
     print_fields(
@@ -57,6 +83,7 @@ def check(
             "feasible": "yes",
             **measures(facts, delay, delay * float(stored_demand(instance).sum())),
             **proof(facts, bound, gap, ("certified bound", "certified gap")),
+            "rests on": trusted,
             "score": contest.get("score"),
             "upper bound": contest.get("score_bound"),
         }

@@ -32,6 +32,10 @@ def solve(
             help="Save the multipliers behind the bound, as .npy; .npz if they are sparse."
         ),
     ] = None,
+    prices: Annotated[
+        Path | None,
+        typer.Option(help="Save the prices that prove the bound, as .npy, .csv or .txt."),
+    ] = None,
     plot: Annotated[
         Path | None, typer.Option(help="Draw the cell and the caches, as .png, .pdf or .svg.")
     ] = None,
@@ -44,6 +48,7 @@ def solve(
     from caching_opt.formats import hash_code
     from caching_opt.formats.arrays import write_certificate
     from caching_opt.formats.atomic import check_outputs, write_text
+    from caching_opt.formats.prices_file import check_prices_path, write_prices
     from caching_opt.formats.solution_file import result_json, write_solution
     from caching_opt.harness.about import about
     from caching_opt.problem.instance import is_large
@@ -51,9 +56,12 @@ def solve(
     from caching_opt.solving.options import split_label, split_options
     from caching_opt.solving.registry import CERTIFYING
 
-    check_outputs([output, certificate, plot, submission], inputs=[file])
-    if certificate and split_options(split_label(method)[1])[0] not in CERTIFYING:
-        raise InputError(f"--certificate needs the method {' or '.join(CERTIFYING)}.")
+    check_outputs([output, certificate, prices, plot, submission], inputs=[file])
+    for flag, path in (("--certificate", certificate), ("--prices", prices)):
+        if path and split_options(split_label(method)[1])[0] not in CERTIFYING:
+            raise InputError(f"{flag} needs the method {' or '.join(CERTIFYING)}.")
+    if prices:
+        check_prices_path(prices)
     if plot:
         from caching_opt.report.canvas import check_figure_path, save_figure
         from caching_opt.report.cell import placement_figure
@@ -91,6 +99,15 @@ def solve(
         write_solution(output, instance, result)
     if submission and endpoints and result.placement is not None:
         write_text(submission, hash_code.submission_text(result.placement, endpoints))
+    if prices and result.prices is not None:
+        write_prices(prices, instance, result.prices)
+    elif prices and result.lower_bound is None:
+        note(f"warning: the run ended before it had a bound, so {prices} is not written.")
+    elif prices:
+        note(
+            f"warning: this bound does not rest on prices alone, so {prices} is not written. "
+            "The bound of `-m lagrangian` always does."
+        )
     if plot and result.placement is not None:
         save_figure(placement_figure(instance, result), plot)
     if as_json:

@@ -1,6 +1,7 @@
 """Hash Code 2017 from its rules alone: a scorer, and inputs of its shape."""
 
 import random
+from pathlib import Path
 
 
 def contest_score(problem, submission):
@@ -36,3 +37,10 @@ def contest_input(seed, videos, endpoints, requests, caches, capacity, links=Non
         video = int(videos * draw.random() ** 2)
         lines.append([video, draw.randrange(endpoints), draw.randint(1, 10_000)])
     return "".join(" ".join(map(str, line)) + "\n" for line in lines)
+
+
+def published_bound(name):
+    """From the table in the docs."""
+    page = (Path(__file__).parents[2] / "docs/hash-code.md").read_text(encoding="utf-8")
+    (row,) = (line for line in page.splitlines() if line.startswith(f"| {name} |"))
+    return int(row.split("|")[4].strip(" *").replace(",", ""))

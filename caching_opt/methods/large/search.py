@@ -18,6 +18,7 @@ from caching_opt.methods.large.choosing import greedy_pairs, lower_delays
 from caching_opt.methods.large.pairs import all_pairs, held_pairs, placement_of
 from caching_opt.methods.large.relaxation import Relaxation, rounded
 from caching_opt.methods.large.responses import settled
+from caching_opt.methods.stated_prices import stated_prices
 from caching_opt.problem.errors import located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement
@@ -55,6 +56,7 @@ class Search:
         self._progress, self._submit, self.pairs = progress, submit, all_pairs(instance)
         self.delay, self._v = math.inf, self.pairs.base
         self.bound: float | None = None
+        self._prices = np.zeros((len(instance.caches), 2))
         self.rise, self.sweeps, self.sweep_seconds = math.inf, 16, 0.0
         if start is None:
             self.offer(greedy_pairs(self.pairs))
@@ -95,7 +97,10 @@ class Search:
             return Answer(placement, **found)  # type: ignore[arg-type]
         _, user, file, _, _ = nonzeros(self.instance)
         certificate = sparse.csr_array((self._v, (user, file)), shape=placement.shape)
-        return Answer(placement, self.bound, certificate, **found)  # type: ignore[arg-type]
+        # Only free space is sure to prove a bound of 0.
+        old, new = self._prices.T * (self.bound > 0)
+        prices = stated_prices(self.instance, self.instance.caches, old, new)
+        return Answer(placement, self.bound, certificate, prices=prices, **found)  # type: ignore[arg-type]
 
     def _delays(self, held: np.ndarray) -> np.ndarray:
         lower_delays(self.pairs, held, delays := self.pairs.base.copy())
@@ -118,6 +123,7 @@ class Search:
             self.rise = abs(self.relaxation.bound - before)
             if self.bound is None or self.relaxation.bound > self.bound:
                 self.bound, self._v = self.relaxation.bound, self.relaxation.v
+                self._prices = self.relaxation.prices
                 if self._submit:
                     self._submit(None, self.bound)
                 if self._progress:
