@@ -8,6 +8,7 @@ import numpy as np
 
 from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.incumbent import Incumbent
+from caching_opt.methods.proof.branching import suits_branching
 from caching_opt.methods.proof.prover import Prover, is_out_of_reach
 from caching_opt.methods.search.tabu import suits_tabu
 from caching_opt.problem.result import DEFAULT_GAP
@@ -139,12 +140,16 @@ class Run:
         is_cover = is_vast and self.needs_tabu() and self.effort < MOST_EFFORT // 2
         return is_cover or is_out_of_reach(self.ascent.relaxation)
 
+    def can_branch(self) -> bool:
+        return self.is_sized and suits_branching(self.tables)
+
     def needs_proof(self) -> bool:
-        is_due = self.is_stalled() or (self.is_settled() and not self.is_sized)
+        is_early = not self.is_sized or self.can_branch()
+        is_due = self.is_stalled() or (self.is_settled() and is_early)
         return is_due and not (self.prover.exhausted or self.is_hopeless())
 
     def needs_knapsack_bound(self) -> bool:
-        is_first = self.is_sized and self.prover.tried_at == math.inf
+        is_first = self.is_sized and self.prover.tried_at == math.inf and not self.can_branch()
         return is_first and self.is_stalled() and len(self.tables.f64.weight) <= _KNAPSACK_REQUESTS
 
     def needs_late_proof(self) -> bool:

@@ -11,6 +11,7 @@ from caching_opt.methods.anytime.run import MOST_EFFORT, RoundStart, Run
 from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.bounds.knapsack_bound import knapsack_bound
 from caching_opt.methods.bounds.relaxation import ITERATIONS
+from caching_opt.methods.proof.branching import Branching
 from caching_opt.methods.search.annealing import COLD, HOT, anneal
 from caching_opt.methods.search.hardening import harden
 from caching_opt.methods.search.local import improve, polish
@@ -19,6 +20,8 @@ from caching_opt.methods.search.tabu import tabu_search
 _EPOCHS = (8, 4, 8, 14, 24, 40, 60, 90, 140, 256)
 _EPOCHS_BETWEEN_BOUNDS = 8
 _KNAPSACK_STEPS = 400
+# About a second, as the tree counts work.
+_FIRST_BRANCHING = 5 * 10**8
 
 
 def _anneal(run: Run, heats: tuple[float, float], pace: Pace, polishing: float = math.inf) -> None:
@@ -127,6 +130,16 @@ def review_round(run: Run) -> None:
 # The proof
 
 
+def _branch(run: Run) -> None:
+    """The tree keeps each cache whole. If that is not soon enough, whole files get a turn."""
+    assert run.ascent.bound
+    branching = Branching(run.incumbent, run.ascent.bound.v, run.rng)
+    branching.search(_FIRST_BRANCHING)
+    if not run.incumbent.finished():
+        run.prover.bound_with_whole_files(run.ascent.bound, branching.tree.root_bound)
+    branching.search()
+
+
 def bound_with_knapsacks(run: Run) -> None:
     assert run.ascent.bound
     knapsack_bound(run.incumbent, run.ascent.bound, in_steps(_KNAPSACK_STEPS, run.clock))
@@ -134,7 +147,9 @@ def bound_with_knapsacks(run: Run) -> None:
 
 def prove(run: Run) -> None:
     assert run.ascent.bound
-    if run.is_sized:
+    if run.can_branch():
+        _branch(run)
+    elif run.is_sized:
         run.prover.attempt_with_sizes(run.ascent.bound)
     else:
         run.prover.attempt(run.ascent.bound, run.is_worth_searching() and run.needs_tabu())

@@ -95,6 +95,13 @@ class Prover:
         if core and not incumbent.finished():
             self._solve(core, False)
 
+    def bound_with_whole_files(self, bound: Bound, rival: float) -> None:
+        """Solve each file whole, and look for better prices if that beats the `rival` bound."""
+        self._size = min(_SOLVABLE_WITH_SIZES, variable_limit())
+        core = self._find(bound, bound.prices, 0.0, self._size)
+        if core and core.bound > rival:
+            self.improve_prices(bound)
+
     def _find(self, bound: Bound, prices: Prices, margin: float, size: int) -> Core | None:
         incumbent, tables, clock = self.incumbent, self.incumbent.tables, self.incumbent.clock
         core = find_core(tables, bound, prices, incumbent.held, margin, size, clock, self.effort)
