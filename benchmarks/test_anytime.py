@@ -122,14 +122,3 @@ print(json.dumps(times))""")
     for case, now, before in zip(cases, ours, release, strict=True):
         ratio = statistics.geometric_mean(now) / statistics.geometric_mean(before)
         figure(f"{case}: {min(now):.3g} to {max(now):.3g} s, {ratio:.2f} of the release's time")
-
-
-def test_the_first_solve(sized, both, figure, tmp_path):
-    if sized(False, True):
-        pytest.skip("it compiles everything twice")
-    (ours, _), (release, _) = both(
-        "import time\nstarted = time.perf_counter()\nco.solve(co.generate(seed=1))\n"
-        "print(time.perf_counter() - started)",
-        NUMBA_CACHE_DIR=str(tmp_path),
-    )
-    figure(f"{ours:.1f} s against {release:.1f} s")

@@ -21,7 +21,8 @@ from caching_opt.problem.result import Result, relative_gap
 from caching_opt.runtime.clock import Stopwatch
 from caching_opt.solving.lookup import find_method
 from caching_opt.solving.seeding import derived_seed
-from caching_opt.solving.solve import solve_once, warm_up
+from caching_opt.solving.solve import solve_once
+from caching_opt.solving.warming import warm_up
 
 # Of the whole time: for each run of a method that takes a limit, and for proofs.
 RUN_SHARE, _PROOF_SHARE = 1 / 200, 0.25

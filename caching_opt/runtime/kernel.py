@@ -1,8 +1,9 @@
 """Compiling kernels, and keeping that out of the timings."""
 
+import gc
 import sys
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from numba.core import config, event
@@ -22,13 +23,26 @@ class _Kernel(CPUDispatcher):
     """
 
     def compile(self, sig: Any) -> Any:
-        with global_compiler_lock:
+        with global_compiler_lock, _collecting_at_the_end():
             # Numba's own versions of `min`, `range` and the like obey the switch too.
             disabled, config.DISABLE_JIT = config.DISABLE_JIT, 0
             try:
                 return super().compile(sig)
             finally:
                 config.DISABLE_JIT = disabled
+
+
+@contextmanager
+def _collecting_at_the_end() -> Iterator[None]:
+    """The compiler makes so many objects that looking for cycles would take a tenth of its time."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.collect(0)
+            gc.enable()
 
 
 def kernel(function: Callable[..., Any], **extra: Any) -> Any:

@@ -20,6 +20,11 @@ APART: dict[str, Any] = {
     "start_new_session": True,
     "creationflags": getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
 }
+_MARK = "CACHING_OPT_WORKER"
+
+
+def is_in_worker() -> bool:
+    return _MARK in os.environ
 
 
 def watch(pid: int) -> subprocess.Popen:
@@ -67,7 +72,7 @@ class Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=output or subprocess.DEVNULL,
-            env={**os.environ, **(environment or {})},
+            env={**os.environ, **(environment or {}), _MARK: "1"},
             **APART,
         )
         self.pid = self._process.pid

@@ -8,8 +8,6 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
-import numpy as np
-
 from caching_opt.problem import sparsity
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
 from caching_opt.problem.instance import Instance, check_instance, is_large
@@ -22,14 +20,13 @@ from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits
 from caching_opt.solving.program import ProgramError
 from caching_opt.solving.seeding import remember_generators
+from caching_opt.solving.warming import warm_up
 
 # A call that loses more than this share of its time limit to compiling is made again.
 _COMPILING_SHARE = 0.02
 # A call that ran out of time may not have reached all its kernels, so two are not always enough.
 _MAX_CALLS = 4
 _INFEASIBLE = "infeasible answer"
-
-_warm: set[tuple[str, bool]] = set()
 
 
 def solve(
@@ -132,7 +129,8 @@ def call_method(
                 from caching_opt.methods.large.methods import for_large
             function = for_large(method.name)
         else:
-            warm_up(method, sparsity.is_sparse(instance))
+            kind = sparsity.is_sparse(instance), instance.file_size is not None
+            warm_up(method, *kind, threads=(offered | method.options).get("threads"))
         if journal and "submit" in parameters:
             offered["submit"] = journal.write
             journal.begin()
@@ -220,23 +218,3 @@ def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: f
 
 def refusal(error: CachingOptError) -> str:
     return f"{'malformed answer' if isinstance(error, InputError) else _INFEASIBLE}: {error}"
-
-
-def warm_up(method: Method, sparse: bool = False) -> None:
-    """Call the kernels that a built-in method always needs, before its clock starts.
-
-    The others are compiled when a run comes to them, and its clock then stops.
-    """
-    if not method.built_in or (method.name, sparse) in _warm:
-        return
-    is_wide = sparse and method.name != "exhaustive"
-    demand = np.zeros((2, 3 + is_wide * sparsity.SPARSE_ENTRIES))
-    demand[:, :3] = [[5, 4, 1], [4, 3, 3]]
-    network: Any = ([[9, 1], [2, 9]], 1)
-    with untimed():
-        # These two start the solver that is asked for.
-        name = "greedy" if method.name in ("ortools", "pulp") else method.name
-        answer = find_method(name).function(Instance(demand, *network))
-    if getattr(answer, "interrupted", False):
-        raise KeyboardInterrupt
-    _warm.add((method.name, sparse))

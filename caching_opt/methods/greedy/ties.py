@@ -83,7 +83,7 @@ def best_key(ties: Ties, bounds: Bounds, likeliest: int, j: int) -> int:
         if is_open and key_of(bound[k] * bounds.unit) | user > best:
             key = _gain_key(demand, delay, ties.link_from[k])
             gain = np.int64(key).view(np.float64) / bounds.unit
-            bound[k] = min(bound[k], gain * (1 + ROUNDOFF) + FLOOR**2) if key else 0
+            bound[k] = min(bound[k], gain * (1 + ROUNDOFF) + FLOOR * FLOOR) if key else 0
             best = max(best, key | user)
     return best
 
