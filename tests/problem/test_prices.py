@@ -21,7 +21,7 @@ INSTANCES = instances(5, 4) | sized_instances(5, 4) | small_networks().map(as_ta
 WAYS = {
     "enumeration": {},
     "branching": {"_FEW_CACHES": 0},
-    "solvers": {"_FEW_CACHES": 0, "_MOST_ENUMERATED": 0, "by_branching": lambda *_: None},
+    "solvers": {"_FEW_CACHES": 0, "_MOST_ENUMERATED": 0, "_SHORT_WORK": 0, "_WORK_PER_SECOND": 0},
 }
 
 
@@ -144,9 +144,24 @@ def test_out_of_time_the_bound_is_lower_but_true(monkeypatch):
     # Each reading of the clock takes a second.
     clock = SimpleNamespace(monotonic=lambda: next(ticks))
     monkeypatch.setattr("caching_opt.problem.prices.bound.time", clock)
+    monkeypatch.setattr(one_file, "time", SimpleNamespace(monotonic=lambda: 0))
     with pytest.warns(RuntimeWarning, match="ran out of time"):
         found = co.priced_bound(instance, prices, time_limit=40)
     assert 0.999 * expected < found < expected * (1 - 1e-9)
+
+
+@settings(max_examples=settings().max_examples // 4)
+@given(st.integers(0, 2**32))
+def test_a_search_that_is_cut_short_still_gives_a_true_bound(seed):
+    instance, prices = crowded(seed, 10, 6), np.full(10, 0.1)
+    with pytest.MonkeyPatch.context() as patch:
+        for name, value in WAYS["solvers"].items():
+            patch.setattr(one_file, name, value)
+        for name in ("by_lp", "by_milp"):
+            patch.setattr(one_file, name, lambda *_: one_file.Least(0.0))
+        found = co.priced_bound(instance, prices)
+    expected = by_definition(instance, prices)[0]
+    assert expected / 2 < found <= expected
 
 
 @pytest.mark.parametrize(

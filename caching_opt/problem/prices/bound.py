@@ -59,7 +59,7 @@ def check_prices(instance: Instance, prices: Any, time_limit: float | None = Non
         deadline = time.monotonic() + fields.number(time_limit, "time_limit", positive=True)
     market = _Market(instance, *_checked(instance, prices))
     families = waiting = families_of(instance, market.size, market.old)
-    searched = set()
+    trusts_solver: dict[tuple[int, int], bool] = {}
     for turn in count():
         grid = _FIRST_GRID << min(max(turn - 1, 0), 30)
         waiting = [family for family in waiting if family.open_points(instance.n_files)]
@@ -69,17 +69,17 @@ def check_prices(instance: Instance, prices: Any, time_limit: float | None = Non
         for done, (family, n) in enumerate(points):
             if (now := time.monotonic()) >= deadline:
                 break
-            # Against the clock, every family has its LPs before any has a long search.
+            # Against the clock, every family has a quick bound before any has a long search.
             share = (deadline - now) * min(2 / (len(points) - done), 1)
             until = now + share if turn or math.isinf(share) else now
             least = market.least(family, n, until, deadline)
-            family.values[n] = max(family.values[n], least.value)
             family.is_final[n] = least.is_final
-            if least.trusts_solver:
-                searched.add((family.file, n))
+            if least.value > family.values[n]:
+                family.values[n], trusts_solver[family.file, n] = least.value, least.trusts_solver
     paid = math.fsum(family.total() for family in families)
     rounding = (instance.n_users + 64) * np.finfo(float).eps * (paid + market.rent)
-    return Checked(float(max(paid - market.rent - rounding, 0.0)), bool(waiting), len(searched))
+    bound = float(max(paid - market.rent - rounding, 0.0))
+    return Checked(bound, bool(waiting), sum(trusts_solver.values()))
 
 
 class _Market:

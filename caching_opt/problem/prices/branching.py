@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.problem.prices.part import TOLERANCE, Part
+from caching_opt.problem.prices.part import TOLERANCE, Least, Part
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 
 _FIRST_STEPS, _STEPS, _LARGEST_STACK = 200, 20, 10**7
@@ -33,19 +33,17 @@ class _Branches(NamedTuple):
     v: np.ndarray
 
 
-def by_branching(part: Part, work: float) -> float | None:
-    """The optimum, or `None` if it takes more than `work` looks at a link or a customer."""
+def by_branching(part: Part, work: float) -> Least:
+    """The optimum, or past `work` looks at a link or a customer, the first branch's bound."""
     (customer, cache, cost), base, price = part
-    if (len(price) + 1) * (len(price) + len(base)) > _LARGEST_STACK:
-        return None
     order, start = np.argsort(cache), np.append(0, np.bincount(cache).cumsum())
     caches = _Caches(price, start.astype(np.uint64), customer[order].astype(np.uint32), cost[order])
-    rows = len(price) + 1
+    rows = min(len(price), _LARGEST_STACK // (len(price) + len(base))) + 1
     free, both = np.empty((rows, len(price)), np.uint32), np.empty((2, rows, len(base)))
     free[0], both[:, 0] = np.arange(len(price)), (base, base / 2)
     branches = _Branches(free, np.full(rows, len(price)), np.zeros(rows), *both)
-    best = _search(caches, branches, np.empty(len(price)), *np.empty((2, len(base))), float(work))
-    return best * (1 - TOLERANCE) if best >= 0 else None
+    scratch = np.empty(len(price)), *np.empty((2, len(base)))
+    return Least(*_search(caches, branches, *scratch, float(work)))
 
 
 @kernel
@@ -56,8 +54,8 @@ def _search(
     slope: np.ndarray,
     direction: np.ndarray,
     work: float,
-) -> float:
-    top, best, steps = 0, np.inf, _FIRST_STEPS
+) -> tuple[float, bool]:
+    top, best, steps, first_bound = 0, np.inf, _FIRST_STEPS, 0.0
     while top >= 0:
         free, base, v = branches.free[top], branches.base[top], branches.v[top]
         count, paid, cost = 0, branches.paid[top], branches.paid[top]
@@ -99,11 +97,13 @@ def _search(
             stride = length * room / norm
             for i in range(len(v)):
                 v[i] = min(max(v[i] + stride * direction[i], 0), base[i])
-        if work < 0:
-            return -1.0
+        if steps == _FIRST_STEPS:
+            first_bound = max(min(highest, best) * (1 - TOLERANCE), 0.0)
         if count == 0:
             top -= 1
             continue
+        if work < 0 or top + 1 == len(branches.paid):
+            return first_bound, False
 
         # First with the cache of least slack. Then this branch goes on without it.
         k, free[pick] = free[pick], free[count - 1]
@@ -116,7 +116,7 @@ def _search(
             branches.base[top, i], branches.v[top, i] = base[i], v[i]
         for t in range(caches.start[k], caches.start[k + 1]):
             branches.base[top, caches.customer[t]] = min(base[caches.customer[t]], caches.cost[t])
-    return best
+    return best * (1 - TOLERANCE), True
 
 
 @inlined_kernel

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -14,11 +15,11 @@ from caching_opt.problem.prices.part import Least, Links, Part
 # So few caches are enumerated at once, and so many if the branching gives up.
 _FEW_CACHES, _MOST_ENUMERATED = 10, 22
 # The branching first gets about an LP's time, and after the LP at most so many seconds.
-_WORK_PER_LINK, _WORK_PER_SECOND, _LONGEST_BRANCHING = 30_000, 4e8, 20
+_WORK_PER_LINK, _SHORT_WORK, _WORK_PER_SECOND, _LONGEST_BRANCHING = 30_000, 2e8, 8e8, 20
 
 
 def least_cost(file: Part, search_until: float, deadline: float) -> Least:
-    """No long search runs past `search_until`, and no LP past `deadline`."""
+    """No solver or long search runs past `search_until`, and nothing starts past `deadline`."""
     (links, base, price), paid = _reduced(file)
     least = base.copy()
     np.minimum.at(least, links.customer, links.cost)
@@ -77,20 +78,28 @@ def _renumbered(links: Links, base: np.ndarray, price: np.ndarray) -> Part:
 
 def _least_of(part: Part, search_until: float, deadline: float) -> Least:
     """The quickest ways first, and the only one that takes a solver's word last."""
-    if len(part.price) > _FEW_CACHES:
-        if (seconds := min(deadline - time.monotonic(), _LONGEST_BRANCHING)) <= 0:
-            return Least(0.0, is_final=False)
-        work = min(_WORK_PER_LINK * len(part.links.cost), _WORK_PER_SECOND * seconds)
-        if (value := by_branching(part, work)) is not None:
-            return Least(value)
-    groups = groups_of(part)
+    least, links = Least(0.0, is_final=False), len(part.links.cost)
+    if len(part.price) > _FEW_CACHES and time.monotonic() < deadline:
+        least = by_branching(part, min(_WORK_PER_LINK * links, _SHORT_WORK))
+    if least.is_final or time.monotonic() >= deadline:
+        return least
     if len(part.price) <= _MOST_ENUMERATED:
-        return Least(by_enumeration(groups))
-    relaxed = by_lp(groups, deadline)
-    seconds = min((search_until - time.monotonic()) / 2, _LONGEST_BRANCHING)
-    if relaxed.is_final or seconds <= 0:
-        return relaxed
-    if (value := by_branching(part, _WORK_PER_SECOND * seconds)) is not None:
-        return Least(value)
-    searched = by_milp(groups, search_until)
-    return searched if searched.value > relaxed.value else Least(relaxed.value, searched.is_final)
+        return Least(by_enumeration(groups_of(part)))
+    if time.monotonic() >= search_until:
+        return least
+    groups = groups_of(part)
+
+    def branch_longer() -> Least:
+        seconds = min(0.75 * (search_until - time.monotonic()), _LONGEST_BRANCHING)
+        return by_branching(part, _WORK_PER_SECOND * seconds)
+
+    for way in (
+        partial(by_lp, groups, search_until),
+        branch_longer,
+        partial(by_milp, groups, search_until),
+    ):
+        found = way()
+        least = max(least, found, key=lambda known: known.value)._replace(is_final=found.is_final)
+        if least.is_final or time.monotonic() >= search_until:
+            break
+    return least
