@@ -12,14 +12,10 @@ from caching_opt.problem.result import DEFAULT_GAP
 
 # So many nodes are visited side by side, on any number of threads.
 _BATCH = 16
-_STEPS = Steps(50, 6.0, 0.7, 0.75)
+_STEPS = Steps(60, 12.0, 1.0, 0.85)
 _ROOT_STEPS = [Steps(100, 4 * 0.7**n, 2.8 * 0.7**n, 0.8) for n in range(14)]
 # Steps aim past the cutoff, by this share of its distance from the root's bound.
-_BEYOND = 0.1
-# A node gets so many passes, as long as each decides this share of its pairs.
-_PASSES, _WORTH_A_PASS = 2, 0.1
-# How many trials the first guess of a pseudocost counts for.
-_GUESSES = 0.3
+_BEYOND = 0.2
 
 
 class _Branch(NamedTuple):
@@ -108,21 +104,17 @@ class Tree:
     def _visit(
         self, branch: _Branch, cutoff: float, beyond: float, quick: np.ndarray, exact: np.ndarray
     ) -> _Visit:
-        node, bound, work = restrict(branch.parent, branch.decided), -np.inf, 0
-        work += 5 * _work(branch.parent)
-        for _ in range(_PASSES):
-            if node.offset >= cutoff or not len(node.pair):
-                break
-            work += _work(node) * (5 + ascend(node, quick, cutoff, beyond, _STEPS))
-            bound, penalty = penalties(node, exact, self._error)
-            if bound >= cutoff:
-                return _Visit(bound, work)
-            # Going against a pair's penalty raises the bound by that much.
-            is_forced = bound + np.abs(penalty) >= cutoff
-            node = restrict(node, (is_forced * -np.sign(penalty)).astype(np.int8))
-            if len(node.pair) > (1 - _WORTH_A_PASS) * len(penalty):
-                break
-        if not len(node.pair) or node.offset * (1 - self._error) >= cutoff:
+        node, work = restrict(branch.parent, branch.decided), 5 * _work(branch.parent)
+        if node.offset == np.inf:
+            return _Visit(np.inf, work)
+        work += _work(node) * (5 + ascend(node, quick, cutoff, beyond, _STEPS))
+        bound, penalty = penalties(node, exact, self._error)
+        if bound >= cutoff:
+            return _Visit(bound, work)
+        # Going against a pair's penalty raises the bound by that much.
+        is_forced = bound + np.abs(penalty) >= cutoff
+        node = restrict(node, (is_forced * -np.sign(penalty)).astype(np.int8))
+        if not len(node.pair):
             return _Visit(node.offset, work, leaf=node)
         p, branches = self._pick(node), []
         for side in (OUT, IN) if node.share[p] > 0.5 else (IN, OUT):  # The likelier goes on top.
@@ -134,13 +126,13 @@ class Tree:
     def _pick(self, node: Subproblem) -> int:
         """The pair that promises to raise the bound most on both sides. At first, a large one."""
         guess = self._all_gains / self._all_trials * (node.size / node.size.mean()) ** 0.5
-        gains, trials = self._gains[:, node.pair], self._trials[:, node.pair]
-        rates = (gains + _GUESSES * guess) / (trials + _GUESSES)
-        return int(np.argmax(rates[0] * rates[1] * (node.share * (1 - node.share) + 1e-4)))
+        rates = (self._gains[:, node.pair] + guess) / (self._trials[:, node.pair] + 1)
+        doubt = node.share * (1 - node.share) + 1e-4
+        return int(np.argmax(rates[0] * rates[1] * doubt**2))
 
     def _learn(self, branch: _Branch, bound: float) -> None:
         parent, before, decided, p = branch
-        if p >= 0 and before > -np.inf:
+        if p >= 0:
             side = int(decided[p] == IN)
             gain = max(bound - before, 0) / max(abs(side - parent.share[p]), 0.05)
             self._gains[side, parent.pair[p]] += gain
