@@ -8,4 +8,7 @@ are few such sets. A MILP picks one for each file, and then
     optimum ≥ min(the MILP's bound, B + Δ).
 
 Δ grows until that closes the gap. The MILP's bound alone says nothing about P1.
+
+With sizes, most of the gap comes from files that the relaxation cuts. `branching.py` closes that
+with a tree of its own, where the knapsacks are small enough.
 """

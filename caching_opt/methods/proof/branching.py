@@ -10,7 +10,7 @@ from caching_opt.methods.proof.neighbourhoods import Neighbourhoods
 from caching_opt.methods.proof.subproblem import size_unit, whole_problem
 from caching_opt.methods.proof.tree import Tree
 
-_MOST_PAIRS, _MOST_ARCS, _MOST_COLUMNS, _MOST_CELLS = 2 * 10**5, 10**6, 4096, 2 * 10**7
+_MOST_PAIRS, _MOST_ARCS, _MOST_COLUMNS, _MOST_CELLS = 2 * 10**5, 10**6, 8192, 2 * 10**7
 # A round is meant to take so many times the work of the last.
 _FIRST_WORK, _GROWTH = 10**7, 3
 
