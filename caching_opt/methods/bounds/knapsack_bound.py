@@ -30,7 +30,7 @@ def knapsack_bound(incumbent: Incumbent, bound: Bound, pace: Pace) -> None:
             if (files := _likely_files(incumbent, centre)) is None:
                 break
             best = _evaluate(incumbent, centre, files, _QUICK_STATES)[0]
-        if best >= incumbent.enough:
+        if not -np.inf < best < incumbent.enough:  # The time is up, or this may be a proof.
             break
         direction[np.where(direction < 0, centre <= 0, centre >= ceiling)] = 0
         norm = max(float((weight * direction * direction).sum()), 1e-3)
