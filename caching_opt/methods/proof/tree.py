@@ -10,8 +10,6 @@ from caching_opt.methods.proof.node_bound import Steps, ascend, penalties, scrat
 from caching_opt.methods.proof.subproblem import IN, OPEN, OUT, Subproblem, restrict
 from caching_opt.problem.result import DEFAULT_GAP
 
-# So many nodes are visited side by side, on any number of threads.
-_BATCH = 16
 _STEPS = Steps(60, 12.0, 1.0, 0.85)
 _ROOT_STEPS = [Steps(100, 4 * 0.7**n, 2.8 * 0.7**n, 0.8) for n in range(14)]
 # Steps aim past the cutoff, by this share of its distance from the root's bound.
@@ -60,11 +58,14 @@ class Tree:
                 self.root_bound = max(penalties(whole, exact, self._error)[0], 0.0)
                 incumbent.offer_bound(self.root_bound)
 
-    def search(self, target: float, work: float, decided: np.ndarray | None = None) -> float | None:
+    def search(
+        self, target: float, work: float, decided: np.ndarray | None = None, width: int = 16
+    ) -> float | None:
         """Offer placements until none is left below `target`, or below the bound for a proof.
 
         Returns the lesser of the two, which is then a bound on all placements with these pairs
-        `decided`. `None` if the time or the `work` ran out.
+        `decided`. `None` if the time or the `work` ran out. `width` nodes are visited side by
+        side, on any number of threads.
         """
         if decided is None:
             decided = np.full(len(self.whole.pair), OPEN, np.int8)
@@ -74,7 +75,7 @@ class Tree:
             if self.work > stop or incumbent.finished():
                 return None
             cutoff = self._cutoff(target)
-            batch, stack = stack[-_BATCH:], stack[:-_BATCH]
+            batch, stack = stack[-width:], stack[:-width]
             visits = self._visit_all(batch, cutoff, _BEYOND * abs(cutoff - self.root_bound))
             if len(visits) < len(batch):
                 return None
