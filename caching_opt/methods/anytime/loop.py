@@ -20,8 +20,9 @@ class Schedule:
     """Stages by phase. Only `ending` and `rest` are timed by the clock, and need a time limit."""
 
     opening: tuple[Stage, ...]  # Once.
-    bound: tuple[Stage, ...] = ()  # These three in rounds.
+    bound: tuple[Stage, ...] = ()  # These four in rounds.
     search: tuple[Stage, ...] = ()
+    pool: tuple[Stage, ...] = ()  # Again at once, for as long as it gains.
     proof: tuple[Stage, ...] = ()
     ending: tuple[Stage, ...] = ()  # Once, when no whole round fits the time that is left.
     rest: tuple[Stage, ...] = ()  # Again and again, until the time is up.
@@ -48,6 +49,9 @@ class Schedule:
                 if run.started_late():
                     break
                 yield from self.search
+            yield from self.pool
+            while run.is_pool_gaining() and not run.incumbent.finished():
+                yield from self.pool
             yield from self.proof
         if run.has_limit:
             yield from self.ending

@@ -8,6 +8,8 @@ import numpy as np
 
 from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.incumbent import Incumbent
+from caching_opt.methods.pool.pool import Pool
+from caching_opt.methods.pool.terms import Alike, find_alike
 from caching_opt.methods.proof.branching import suits_branching
 from caching_opt.methods.proof.prover import Prover, is_out_of_reach
 from caching_opt.methods.search.tabu import suits_tabu
@@ -17,9 +19,12 @@ from caching_opt.problem.result import DEFAULT_GAP
 _LARGE_USERS, _LARGE_REQUESTS = 150, 400_000
 # The relaxation is split if so much of the caches is in doubt.
 _SPLIT = 0.3
-# Gaps: one that is left to the proof, one that searching may close much of, and a set cover's.
-_NARROW, _WIDE, _VAST = 2e-4, 0.005, 0.1
+# Gaps: one that is left to the proof, one that is worth a pool, one that searching may close much
+# of, and a set cover's.
+_NARROW, _POOLED, _WIDE, _VAST = 2e-4, 5e-4, 0.005, 0.1
 _COVER_SITES = 64
+# Fewer files have little to share.
+_POOLED_FILES = 9
 # Whole knapsacks add little to the bound of a large instance, where small files fill the gaps.
 _KNAPSACK_REQUESTS = 120_000
 MOST_EFFORT = 1024
@@ -49,6 +54,7 @@ class Run:
         self.round_seconds = 0.0  # Of the last whole round.
         self.rise = math.inf  # Of the bound, in the last round.
         self.effort = 12  # Sets the length of a search.
+        self.pool: Pool | None = None
 
     @cached_property
     def rng(self) -> np.random.Generator:
@@ -58,6 +64,10 @@ class Run:
     @cached_property
     def prover(self) -> Prover:
         return Prover(self.incumbent, self._seed)
+
+    @cached_property
+    def alike(self) -> Alike | None:
+        return find_alike(self.tables) if self.tables.files >= _POOLED_FILES else None
 
     def of_gap(self, share: float) -> float:
         """So much of the distance from the bound to the delay."""
@@ -125,6 +135,22 @@ class Run:
 
     def needs_tabu(self) -> bool:
         return self.is_settled() and self.incumbent.open_gap > _WIDE and suits_tabu(self.tables)
+
+    # The pool
+
+    def needs_pool(self) -> bool:
+        """With sizes, a narrow gap comes from the packing, of which the pool knows nothing."""
+        if self.pool:
+            return self.pool.idle_searches < (4 if self.is_worth_searching() else 2)
+        is_due = self.is_settled() or (self.rounds >= 2 and self.is_split())
+        is_wide = self.incumbent.open_gap > (_WIDE if self.is_sized else _POOLED)
+        return is_due and is_wide and self.alike is not None
+
+    def has_pool(self) -> bool:
+        return self.pool is not None and self.needs_pool()
+
+    def is_pool_gaining(self) -> bool:
+        return self.has_pool() and self.incumbent.open_gap > _NARROW
 
     # The proof
 

@@ -33,6 +33,11 @@ EXACT = Schedule(
         Stage("tabu", Run.needs_tabu, do.search_with_tabu),
         Stage("review", _always, do.review_round),
     ),
+    pool=(
+        Stage("fill the pool", Run.needs_pool, do.fill_pool),
+        Stage("deal the sets", Run.has_pool, do.deal_sets),
+        Stage("solve the files", Run.has_pool, do.solve_files),
+    ),
     proof=(
         Stage("knapsack bound", Run.needs_knapsack_bound, do.bound_with_knapsacks),
         Stage("prove", Run.needs_proof, do.prove),
@@ -48,8 +53,10 @@ EXACT = Schedule(
     ),
 )
 
-# The same, without the stages that call a MILP solver.
-LAGRANGIAN = replace(EXACT, proof=(), rest=tuple(s for s in EXACT.rest if s.run is not do.prove))
+# The same, without the stages whose bounds no certificate shows.
+LAGRANGIAN = replace(
+    EXACT, pool=(), proof=(), rest=tuple(s for s in EXACT.rest if s.run is not do.prove)
+)
 
 ANNEALING = Schedule(
     opening=(

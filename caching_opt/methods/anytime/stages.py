@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import takewhile
 
 import numpy as np
@@ -10,7 +11,10 @@ from caching_opt.engine.pace import Pace, in_final_time, in_steps, in_time
 from caching_opt.methods.anytime.run import MOST_EFFORT, RoundStart, Run
 from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.bounds.knapsack_bound import knapsack_bound
+from caching_opt.methods.bounds.prices import Prices
 from caching_opt.methods.bounds.relaxation import ITERATIONS
+from caching_opt.methods.pool.chords import prove_prices
+from caching_opt.methods.pool.pool import Pool
 from caching_opt.methods.proof.branching import Branching
 from caching_opt.methods.search.annealing import COLD, HOT, anneal
 from caching_opt.methods.search.hardening import harden
@@ -127,6 +131,30 @@ def review_round(run: Run) -> None:
     run.round_seconds = run.clock.elapsed() - run.round.seconds
 
 
+# The pool. Each turn is longer than the last, up to a point.
+
+
+def fill_pool(run: Run) -> None:
+    assert run.alike
+    assert run.ascent.bound
+    run.pool = run.pool or Pool(run.incumbent, run.alike, run.ascent.bound.prices.new)
+    run.pool.search(in_steps(min(16 + 12 * run.pool.searches, 80), run.clock), run.rng)
+
+
+def deal_sets(run: Run) -> None:
+    assert run.pool
+    held = run.pool.deal(run.rng)
+    improve(run.incumbent, held)
+    if run.is_sized:  # Whole sets leave gaps in the caches.
+        anneal_cold(run)
+
+
+def solve_files(run: Run) -> None:
+    assert run.pool
+    prove_prices(run.pool, run.of_gap(0.01), 150 << min(run.pool.searches, 12))
+    run.pool.review()
+
+
 # The proof
 
 
@@ -152,7 +180,10 @@ def prove(run: Run) -> None:
     elif run.is_sized:
         run.prover.attempt_with_sizes(run.ascent.bound)
     else:
-        run.prover.attempt(run.ascent.bound, run.is_worth_searching() and run.needs_tabu())
+        bound = run.ascent.bound
+        if run.pool and run.incumbent.prices:
+            bound = replace(bound, prices=Prices(*run.incumbent.prices))
+        run.prover.attempt(bound, run.is_worth_searching() and run.needs_tabu())
 
 
 # Stages that share out the time that is left, so that each ends before the limit does

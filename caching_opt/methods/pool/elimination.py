@@ -1,0 +1,155 @@
+"""A file's best holder set, by dynamic programming over the caches (variable elimination).
+
+Eliminating a cache replaces all tables that mention it by one over its neighbours: for each choice
+of theirs, the cost with its own best choice. That takes 2ⁿ steps for n neighbours, so it suits few
+caches, where it is enumeration, and any number of caches in a narrow network.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from caching_opt.methods.pool.terms import Terms
+from caching_opt.runtime.kernel import inner_kernel, kernel
+
+# All tables together: 130 MB on each thread.
+MOST_ENTRIES = 2**24
+_ORDERS_TRIED = 24
+_LOW_BITS = 8
+
+
+class Steps(NamedTuple):
+    """Step n eliminates `cache[n]`. Bit b of a place in its table says if `scope[n, b]` holds.
+
+    It adds up the tables from `first[n]` to `first[n + 1]`, the terms' own first. Such a table has
+    those bits of the step's that its `mask` has, and above them one for the eliminated cache.
+    """
+
+    cache: np.ndarray
+    width: np.ndarray
+    scope: np.ndarray
+    written_at: np.ndarray
+    first: np.ndarray
+    mask: np.ndarray
+    read_at: np.ndarray
+    own: np.ndarray  # The terms' tables. Each has only the half in which the cache does not hold.
+
+
+def plan_steps(terms: Terms) -> Steps | None:
+    """`None` if the network is too wide."""
+    matrix = terms.matrix()
+    if not (found := _narrow_order((matrix.T @ matrix).toarray() > 0)):
+        return None
+    cache, neighbours = np.array(list(found)), found.values()
+    place, width = np.argsort(cache), np.array([len(some) for some in neighbours])
+    scopes = [some[np.argsort(-place[some])] for some in neighbours]
+    written_at = np.cumsum([0, *2**width])
+    step_of_term = np.minimum.reduceat(place[terms.cache], terms.start[:-1])
+    scope, first, read = np.zeros((len(cache), width.max() + 1), int), [0], []
+    own: list[np.ndarray] = []
+    for n, some in enumerate(scopes):
+        scope[n, : len(some)], bit = some, 2 ** np.arange(len(some))
+        rows = matrix[step_of_term == n][:, some].toarray() > 0
+        is_used = rows.any(axis=0)
+        read.append((bit[is_used].sum(), sum(map(len, own))))
+        own.append(_table(rows[:, is_used], terms.weight[step_of_term == n]))
+        for m, earlier in enumerate(scopes[:n]):
+            if len(earlier) and earlier[-1] == cache[n]:
+                read.append((bit[np.isin(some, earlier)].sum(), written_at[m]))
+        first.append(len(read))
+    mask, read_at = np.array(read).T.copy()
+    return Steps(cache, width, scope, written_at, np.array(first), mask, read_at, np.hstack(own))
+
+
+def eliminate(terms: Terms, steps: Steps, price: np.ndarray) -> tuple[float, np.ndarray]:
+    """The least f(S) + price(S), and that S."""
+    tables, held = np.empty(steps.written_at[-1]), np.zeros(terms.caches, bool)
+    low = np.empty((np.diff(steps.first).max(), 2**_LOW_BITS), np.uint32)
+    _fill_tables(steps, price, tables, low, np.empty((2, 2**_LOW_BITS)))
+    _trace_back(steps, price, tables, held)
+    return terms.floor + tables[steps.written_at[:-1][steps.width == 0]].sum(), held
+
+
+def _table(rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """For each set of holders, the weight of the rows that it misses: a sum over subsets."""
+    bits = rows.shape[1]
+    table = np.bincount((rows * 2 ** np.arange(bits)).sum(axis=1), weight, 2**bits).astype(float)
+    for bit in range(bits):
+        halves = table.reshape(-1, 2, 2**bit)
+        halves[:, 1] += halves[:, 0]
+    return table[::-1]
+
+
+def _narrow_order(is_linked: np.ndarray) -> dict[int, np.ndarray] | None:
+    """Each cache in turn, with its neighbours then. The next is one that adds few links."""
+    rng, best, most = np.random.default_rng(0), None, MOST_ENTRIES
+    for _ in range(_ORDERS_TRIED):
+        linked, order, entries = is_linked.astype(np.float32), {}, 0
+        np.fill_diagonal(linked, 0)
+        left, noise = np.arange(len(linked)), rng.uniform(1, 1.5, len(linked))
+        while len(left) and entries <= most:
+            degree = linked.sum(axis=1)
+            added = degree * (degree - 1) - ((linked @ linked) * linked).sum(axis=1)
+            n = int(np.argmin((added + degree) * noise[left]))
+            near, is_left = np.flatnonzero(linked[n]), np.arange(len(left)) != n
+            order[int(left[n])], entries = left[near], entries + 2 ** len(near)
+            linked[np.ix_(near, near)] = 1 - np.eye(len(near))
+            linked, left = linked[is_left][:, is_left], left[is_left]
+        if entries <= most:
+            best, most = order, entries - 1
+    return best
+
+
+@inner_kernel
+def _gathered(place: int, mask: int) -> int:
+    """The bits of `place` that `mask` has, side by side."""
+    found, bit = 0, 1
+    while mask:
+        lowest = mask & -mask
+        found += bit * (place & lowest != 0)
+        mask, bit = mask - lowest, 2 * bit
+    return found
+
+
+@kernel
+def _fill_tables(
+    steps: Steps, price: np.ndarray, tables: np.ndarray, low: np.ndarray, sums: np.ndarray
+) -> None:
+    lacking, holding = sums[0], sums[1]
+    for n in range(len(steps.cache)):
+        size, first, count = (
+            1 << steps.width[n],
+            steps.first[n],
+            steps.first[n + 1] - steps.first[n],
+        )
+        run = min(size, len(lacking))
+        for t in range(count):
+            for place in range(run):
+                low[t, place] = _gathered(place, steps.mask[first + t])
+        for high in range(0, size, run):
+            own = steps.own[steps.read_at[first] + _gathered(high, steps.mask[first]) :]
+            for place in range(run):
+                lacking[place], holding[place] = own[low[0, place]], price[steps.cache[n]]
+            for t in range(1, count):
+                mask = steps.mask[first + t]
+                without = tables[steps.read_at[first + t] + _gathered(high, mask) :]
+                within = without[_gathered(mask, mask) + 1 :]
+                for place in range(run):
+                    lacking[place] += without[low[t, place]]
+                    holding[place] += within[low[t, place]]
+            written = tables[steps.written_at[n] + high :]
+            for place in range(run):
+                written[place] = min(lacking[place], holding[place])
+
+
+@kernel
+def _trace_back(steps: Steps, price: np.ndarray, tables: np.ndarray, held: np.ndarray) -> None:
+    for n in range(len(steps.cache) - 1, -1, -1):
+        place, first = 0, steps.first[n]
+        for bit in range(steps.width[n]):
+            place += held[steps.scope[n, bit]] << bit
+        gain = steps.own[steps.read_at[first] + _gathered(place, steps.mask[first])]
+        for t in range(first + 1, steps.first[n + 1]):
+            at = steps.read_at[t] + _gathered(place, steps.mask[t])
+            gain += tables[at] - tables[at + _gathered(steps.mask[t], steps.mask[t]) + 1]
+        held[steps.cache[n]] = gain > price[steps.cache[n]]

@@ -1,0 +1,97 @@
+"""The delay of a file as a sum of terms, each paid unless one of its caches holds the file.
+
+A customer whose sources take c₁ ≤ c₂ ≤ … pays c₁ in any case, c₂ − c₁ more if the first lacks the
+file, c₃ − c₂ more if the first two do, and so on. Terms with the same caches are merged.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from caching_opt.engine.blocks import links_between
+from caching_opt.engine.tables import Tables
+
+_MOST_CACHES = 400
+# Of all terms' caches, before merging and after.
+_MOST_LISTED, _MOST_ENTRIES = 10**6, 60_000
+# Files are alike if taking them to be so loses at most this share of each request's weight.
+_ALIKE = 1e-9
+
+
+class Terms(NamedTuple):
+    """f(S) = `floor` + Σ `weight` over the terms that have no cache in S."""
+
+    floor: float
+    weight: np.ndarray
+    start: np.ndarray  # Term t has the caches from `start[t]` to `start[t + 1]`.
+    cache: np.ndarray
+    cache_start: np.ndarray  # And the other way round.
+    term: np.ndarray
+    worth: np.ndarray  # The most that each cache can save.
+
+    @property
+    def caches(self) -> int:
+        return len(self.cache_start) - 1
+
+    def matrix(self) -> sparse.csr_array:
+        """Terms × caches."""
+        entries = np.ones(len(self.cache), np.float32), self.cache, self.start
+        return sparse.csr_array(entries, (len(self.weight), self.caches))
+
+    def delays(self, sets: np.ndarray) -> np.ndarray:
+        """f(S) for each row."""
+        is_missed = self.matrix() @ sets.T.astype(np.float32) == 0
+        return self.floor + np.einsum("t,ts->s", self.weight, is_missed)
+
+    def price_at(self, price: np.ndarray, popularity: float) -> np.ndarray:
+        """`price` / `popularity`, but no more than it takes to rule a cache out."""
+        return np.minimum(price, 2 * popularity * self.worth) / popularity
+
+
+class Alike(NamedTuple):
+    """File j costs at least `popularity[j]` · size · f(S), and barely more."""
+
+    terms: Terms
+    popularity: np.ndarray
+
+
+def find_alike(tables: Tables) -> Alike | None:
+    """`None` if the files differ in who wants them or who held them, or the terms are too many."""
+    limits, caches = tables.limits, tables.caches
+    if not (tables.f64.is_dense and 0 < caches <= _MOST_CACHES):
+        return None
+    if (limits.budget < limits.room).any() or limits.size.max() > limits.room[:caches].min():
+        return None
+    weight = tables.rows(tables.f64.weight)
+    rate = weight.sum(axis=0)
+    users = np.flatnonzero(rate)
+    least = np.empty(tables.files)
+    for j, row in enumerate(weight):
+        shares = row[users] / rate[users]
+        least[j] = shares.min()
+        if least[j] < (1 - _ALIKE) * shares.max():
+            return None
+    links = links_between(tables.f64, np.arange(caches), users).T
+    terms = terms_of(links, tables.f64.base[users], rate[users])
+    return terms and Alike(terms, least / limits.size)
+
+
+def terms_of(links: np.ndarray, base: np.ndarray, rate: np.ndarray) -> Terms | None:
+    """`links` is customers × caches, and none exceeds the customer's `base`."""
+    levels = np.hstack([np.sort(links), base[:, None]])
+    step = np.diff(levels) * rate[:, None]
+    customer, last = np.nonzero(step)
+    if not 0 < (last + 1).sum() <= _MOST_LISTED:
+        return None
+    rank = np.argsort(np.argsort(links)).astype(np.int16)
+    rows = np.packbits(rank[customer] <= last[:, None], axis=1)
+    rows, number = np.unique(rows, axis=0, return_inverse=True)
+    matrix = sparse.csr_array(np.unpackbits(rows, axis=1, count=links.shape[1]))
+    if matrix.nnz > _MOST_ENTRIES:
+        return None
+    lists = matrix.indptr, matrix.indices, (turned := matrix.tocsc()).indptr, turned.indices
+    start, cache, cache_start, term = (part.astype(np.uint32) for part in lists)
+    weight = np.bincount(number.ravel(), step[customer, last])
+    floor = float((levels[:, 0] * rate).sum())
+    return Terms(floor, weight, start, cache, cache_start, term, weight @ matrix)

@@ -1,0 +1,122 @@
+"""Each file's optimum and the pool's bound against enumeration, and what the pool is for."""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+import caching_opt as co
+from caching_opt.engine.pace import in_steps
+from caching_opt.methods.incumbent import Incumbent
+from caching_opt.methods.pool.branching import branch_and_bound
+from caching_opt.methods.pool.chords import prove_prices
+from caching_opt.methods.pool.elimination import eliminate, plan_steps
+from caching_opt.methods.pool.pool import Pool
+from caching_opt.methods.pool.terms import find_alike, terms_of
+from caching_opt.runtime.clock import Clock
+from tests.support import irregular, optimum_by_enumeration
+
+SEEDS = st.integers(0, 2**32)
+KINDS = st.sampled_from(("real", "whole", "tenths", "wide", "cover"))
+FILES = st.sampled_from((2, 3, 4, 5, 30))
+CELLS = {"scenario": "coverage", "users": 200, "cells": 24, "overlap": 4, "files": 30}
+
+
+@st.composite
+def one_file(draw):
+    """Its terms, prices, and a function that gives the cost of sets by the definition."""
+    rng, caches = np.random.default_rng(draw(SEEDS)), draw(st.integers(1, 13))
+    customers, spread = rng.integers(1, 60), rng.choice([0, 1, 6])
+    base, rate = 10 ** rng.uniform(-spread, spread, (2, customers))
+    links = base[:, None] * rng.integers(0, rng.choice([1, 3, 99]), (customers, caches)) / 99
+    links = np.where(rng.random(links.shape) < rng.uniform(0.1, 0.6), links, base[:, None])
+    assume(terms := terms_of(links, base, rate))
+    price = terms.worth * rng.uniform(0, 0.5) * rng.choice([0, 1, 1, 1, 1, 1.2], caches)
+
+    def costs(sets):
+        delays = np.where(sets[:, None], links, base[:, None]).min(axis=2)
+        return delays @ rate + sets @ price
+
+    return terms, price, costs, costs(np.array(list(product([False, True], repeat=caches)))).min()
+
+
+@given(one_file())
+def test_elimination_finds_the_best_set(file):
+    terms, price, costs, least = file
+    value, held = eliminate(terms, plan_steps(terms), price)
+    assert value == pytest.approx(least, rel=1e-12, abs=0)
+    assert costs(held[None])[0] == pytest.approx(least, rel=1e-12, abs=0)
+
+
+@given(one_file(), st.sampled_from([0, 3, 30]))
+def test_branching_finds_the_best_set_and_is_a_bound_when_cut_short(file, nodes):
+    terms, price, costs, least = file
+    empty = np.zeros(terms.caches, bool)
+    assert branch_and_bound(terms, price, empty, 0, nodes, Clock())[0] <= least * (1 + 1e-12)
+    value, held = branch_and_bound(terms, price, empty, 0, 10**6, Clock())
+    assert value == pytest.approx(least, rel=1e-12, abs=0)
+    assert costs(held[None])[0] == pytest.approx(least, rel=1e-12, abs=0)
+
+
+def test_both_agree_where_enumeration_cannot():
+    instance = co.generate(scenario="femto", spacing=70, files=1, cache_size=1, seed=5)
+    terms = find_alike(Incumbent(instance, Clock()).tables).terms
+    assert terms.caches > 70
+    for share in (0.05, 0.3, 0.6):
+        price, empty = np.full(terms.caches, share * terms.worth.mean()), terms.worth < 0
+        found = branch_and_bound(terms, price, empty, 0, 10**6, Clock())[0]
+        assert found == pytest.approx(eliminate(terms, plan_steps(terms), price)[0], rel=1e-12)
+
+
+@given(SEEDS, st.integers(2, 4), FILES, KINDS, st.booleans(), st.booleans())
+def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, is_sized, is_wide):
+    instance, rng = irregular(seed, users, files, kind), np.random.default_rng(seed)
+    demand = np.outer(instance.demand.sum(axis=1), instance.demand.sum(axis=0))
+    instance = replace(instance, demand=demand)
+    if is_sized:
+        room = rng.choice([0, 3, 4, 5], users)
+        instance = replace(instance, file_size=rng.integers(1, 4, files), cache_size=room)
+    incumbent = Incumbent(instance, Clock())
+    assume(alike := find_alike(incumbent.tables))
+    pool = Pool(incumbent, alike, rng.random(users) * incumbent.delay / files)
+    if is_wide:
+        pool.steps = None
+    pool.search(in_steps(rng.integers(4), Clock()), rng)
+    incumbent.offer_placement(dealt := pool.deal(rng))
+    prove_prices(pool, rng.choice([0, 0.1]) * incumbent.delay, 100)
+
+    bound, prices = incumbent.bound, incumbent.answer().prices
+    assert bound <= co.evaluate(instance, incumbent.tables.outward(dealt))
+    if files < 6:
+        assert bound <= optimum_by_enumeration(instance)
+    lost = co.priced_bound(instance, prices) - bound
+    rounding = 1e-9 * (instance.delay.diagonal().max() + prices @ instance.cache_size)
+    assert lost >= -rounding
+    if files == 2 and not is_sized:  # Both are solved, and no chord is needed.
+        assert lost <= rounding + 0.01 * incumbent.delay
+
+
+def test_files_that_differ_in_more_than_popularity_share_nothing():
+    def alike(instance):
+        return find_alike(Incumbent(instance, Clock()).tables)
+
+    instance = co.generate(**CELLS, cache_size=4)
+    assert alike(instance)
+    assert not alike(co.generate(**CELLS, cache_size=4, popularity="independent"))
+    assert not alike(co.generate(**CELLS, cache_size=4, update_budget=2))
+    demand = instance.demand.copy()
+    demand[0, -1] *= 1.001
+    assert not alike(co.Instance(demand, instance.delay, instance.cache_size))
+
+
+def test_exact_proves_by_prices_what_no_certificate_can():
+    instance = co.generate(**CELLS, cache_size=4, seed=1)
+    result, alone = (co.solve(instance, gap=1e-3, threads=threads) for threads in (2, 1))
+    assert result.status == "optimal"
+    assert result.mean_delay <= 1.001 * co.priced_bound(instance, result.prices)
+    assert result.mean_delay > 1.003 * co.solve(instance, "lagrangian").lower_bound
+    assert (result.placement == alone.placement).all()
+    assert result.lower_bound == alone.lower_bound
