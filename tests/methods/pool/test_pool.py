@@ -95,7 +95,8 @@ def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, is_si
     lost = co.priced_bound(instance, prices) - bound
     rounding = 1e-9 * (instance.delay.diagonal().max() + prices @ instance.cache_size)
     assert lost >= -rounding
-    if files == 2 and not is_sized:  # Both are solved, and no chord is needed.
+    # Two files need no chord. A price is dropped where its cache has room for all.
+    if files == 2 and bound > 0 and np.count_nonzero(prices) == np.count_nonzero(pool.price):
         assert lost <= rounding + 0.01 * incumbent.delay
 
 
