@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.engine.blocks import Float64Tables, links_between, pair_score
+from caching_opt.engine.blocks import Float64Tables, links_between, pair_score, users_of
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.bounds.prices import Prices, price_caches
 from caching_opt.methods.bounds.relaxation import Iterate
@@ -72,14 +72,14 @@ class Bound:
 def certify(tables: Tables, iterate: Iterate) -> Bound:
     """Only the scores that could earn a place are summed again. The rest are rounded up."""
     f64, (file, ranked) = tables.f64, iterate.ranked
-    v = iterate.v.ravel() * np.float64(tables.delay_unit)
-    np.clip(tables.rows(v), 0, tables.by_lane(f64.base), out=tables.rows(v))
-    paid = tables.sums_by_file(f64.weight * v)
+    v, (paid, offered) = np.empty(len(f64.weight)), np.zeros((2, tables.files))
+    given = f64, iterate.v.ravel(), tables.delay_unit, v, paid, offered
+    tables.share_files(lambda _, start, stop: _widen(*given, start, stop), Clock())
 
     # A float32 score errs by a share of itself in the sum, and by a share of w·v in each term.
     # The last part is for the weights and delays that were too small to keep.
     factor = tables.cost_unit * (1 + (np.diff(f64.start) + 14) * _ROUNDOFF)
-    light = tables.sums_by_file(v) * tables.cost_unit / tables.delay_unit
+    light = offered * tables.cost_unit / tables.delay_unit
     slack = 2 * _ROUNDOFF * paid + 1e-19 * (light + tables.delay_unit)
     size = tables.limits.size
     score = np.where(file >= 0, ranked * factor[file] + (slack / size)[file], 0)
@@ -128,6 +128,27 @@ def _scores_of_one(tables: Tables, v: np.ndarray, k: int) -> np.ndarray:
         links = links_between(tables.f64, np.array([k]), np.arange(tables.users))
         tables, k = replace(tables, f64=tables.f64._replace(link_from=links)), 0
     return float64_scores(tables, v, np.arange(tables.files), np.full(tables.files, k))
+
+
+@kernel
+def _widen(
+    f64: Float64Tables,
+    rough: np.ndarray,
+    unit: float,
+    v: np.ndarray,
+    paid: np.ndarray,
+    offered: np.ndarray,
+    start: int,
+    stop: int,
+) -> None:
+    """v in float64 and within its limits, and each file's Σ w·v and Σ v."""
+    for j in range(start, stop):
+        users, weighted, plain = f64.user[users_of(f64, j)], 0.0, 0.0
+        for n in range(len(users)):
+            lane = f64.start[j] + n
+            v[lane] = min(max(rough[lane] * unit, 0.0), f64.base[users[n]])
+            weighted, plain = weighted + f64.weight[lane] * v[lane], plain + v[lane]
+        paid[j], offered[j] = weighted, plain
 
 
 @kernel

@@ -78,14 +78,40 @@ def take_all(pairs: Pairs, key: np.ndarray, heap: np.ndarray, taken: np.ndarray)
 
 
 def greedy_pairs(pairs: Pairs) -> np.ndarray:
-    """Gains only fall, so a pair's gain is worked out again only when it comes to the top."""
-    count = len(pairs.file)
-    held, key = np.zeros(count, bool), np.empty(count)
-    left = np.array([pairs.room, pairs.budget])
-    _add_greedily(
-        pairs, pairs.cache, left, pairs.base.copy(), key, np.arange(count, dtype=np.int32), held
-    )
+    """Gains only fall, so a pair's gain is worked out again only when it comes near the top.
+
+    A heap of all pairs would be slow, so each round takes those within a factor of the best.
+    """
+    count, delay = len(pairs.file), pairs.base.copy()
+    held, key, heap = np.zeros(count, bool), np.full(count, np.inf), np.empty(count, np.int32)
+    left, cache, least = np.array([pairs.room, pairs.budget]), pairs.cache, np.inf
+    while least > 0:
+        size, below = _find_best(pairs, left, delay, key, heap, least)
+        below = max(below, _add_greedily(pairs, cache, left, delay, key, heap, size, least, held))
+        least = max(below / 2, min(below, np.finfo(float).tiny))
     return held
+
+
+@kernel
+def _find_best(
+    pairs: Pairs,
+    left: np.ndarray,
+    delay: np.ndarray,
+    key: np.ndarray,
+    heap: np.ndarray,
+    least: float,
+) -> tuple[int, float]:
+    """List the pairs that gain at least `least`. Returns how many, and the highest other key."""
+    count, below = 0, 0.0
+    for n in range(len(pairs.room)):
+        for p in range(pairs.start[n], pairs.start[n + 1] if left[0, n] else 0):
+            if key[p] >= least:
+                key[p] = _rounded(score_of(pairs, p, delay))
+            if key[p] >= least:
+                heap[count], count = p, count + 1
+            else:
+                below = max(below, key[p])
+    return count, below
 
 
 @kernel
@@ -96,15 +122,13 @@ def _add_greedily(
     delay: np.ndarray,
     key: np.ndarray,
     heap: np.ndarray,
+    count: int,
+    least: float,
     held: np.ndarray,
-) -> None:
-    count, unfilled = len(key), 0
-    for free in left[0]:
-        unfilled += free > 0
-    for p in range(count):
-        key[p] = _rounded(score_of(pairs, p, delay))
+) -> float:
+    """Until no listed pair gains `least`. Returns the highest key that is left among them."""
     _heapify(key, heap, count)
-    while count and unfilled and key[heap[0]] > 0:
+    while count and key[heap[0]] >= least:
         p, n = heap[0], cache[heap[0]]
         if pairs.size[p] <= (min(left[0, n], left[1, n]) if pairs.is_new[p] else left[0, n]):
             gain = _rounded(score_of(pairs, p, delay))
@@ -116,9 +140,9 @@ def _add_greedily(
             _serve(pairs, p, delay)
             left[0, n] -= pairs.size[p]
             left[1, n] -= pairs.size[p] * pairs.is_new[p]
-            unfilled -= left[0, n] == 0
         _pop(key, heap, count)
-        count -= 1
+        key[p], count = 0, count - 1
+    return key[heap[0]] if count else 0.0
 
 
 @inlined_kernel

@@ -37,16 +37,15 @@ class Relaxation:
         self.pairs, self._team, self.balance = pairs, team, _BALANCE
         self.y, self._unit = held.astype(np.float32), float(pairs.weight @ delay) or 1.0
         self.score, self._heap = np.empty(len(held)), np.empty(len(held) + 1, np.int32)
-        room, budget = (limit.repeat(np.diff(pairs.start)) for limit in (pairs.room, pairs.budget))
-        self._fits = pairs.size <= np.where(pairs.is_new, budget, room)
+        self._longest = np.diff(pairs.first).max(initial=0) + np.diff(pairs.start).max(initial=0)
         self._certify(delay)
 
     def near(self, margin: float) -> np.ndarray:
         """The pairs that are in use, or score within this share of their price."""
-        counts = np.diff(self.pairs.start)
-        old, new = ((1 - margin) * self.prices[:, kind].repeat(counts) for kind in (0, 1))
-        is_near = self.score > np.where(self.pairs.is_new, new, old)
-        return is_near & self._fits | (self.y > _SLIGHT)
+        is_near = np.empty(len(self.y), bool)
+        given = self.pairs, self.score, (1 - margin) * self.prices, self.y, is_near
+        self._team.share(len(self.prices), 64, lambda _, a, b: _mark_near(*given, a, b), Clock())
+        return is_near
 
     def run_epoch(self, iterations: int, clock: Clock) -> None:
         """Iterate on the active pairs, restart from the average, and score all pairs."""
@@ -75,10 +74,8 @@ class Relaxation:
         given = pairs, self.v, self.score, self._heap, found
         self._team.share(len(found), 64, lambda _, a, b: price_caches(*given, a, b), Clock())
         paid, earned = float((pairs.weight * self.v).sum()), float(found[:, 0].sum())
-        longest = np.diff(pairs.first).max(initial=0) + np.diff(pairs.start).max(initial=0)
-        self.bound = max(
-            paid - earned - (longest + 64) * np.finfo(float).eps * (paid + earned), 0.0
-        )
+        rounding = (self._longest + 64) * np.finfo(float).eps * (paid + earned)
+        self.bound = max(paid - earned - rounding, 0.0)
         self.prices = found[:, 1:]
 
 
@@ -138,6 +135,24 @@ def rounded(pairs: Pairs, y: np.ndarray) -> np.ndarray:
     held = np.empty(len(y), bool)
     take_all(pairs, y.astype(float), np.empty(len(y) + 1, np.int32), held)
     return held
+
+
+@kernel
+def _mark_near(
+    pairs: Pairs,
+    score: np.ndarray,
+    prices: np.ndarray,
+    y: np.ndarray,
+    is_near: np.ndarray,
+    first: int,
+    stop: int,
+) -> None:
+    for n in range(first, stop):
+        for p in range(pairs.start[n], pairs.start[n + 1]):
+            limit = pairs.budget[n] if pairs.is_new[p] else pairs.room[n]
+            is_near[p] = y[p] > _SLIGHT or (
+                score[p] > prices[n, np.int64(pairs.is_new[p])] and pairs.size[p] <= limit
+            )
 
 
 @kernel
