@@ -139,12 +139,18 @@ class Run:
     # The pool
 
     def needs_pool(self) -> bool:
-        """With sizes, a narrow gap comes from the packing, of which the pool knows nothing."""
         if self.pool:
             return self.pool.idle_searches < (4 if self.is_worth_searching() else 2)
-        is_due = self.is_settled() or (self.rounds >= 2 and self.is_split())
-        is_wide = self.incumbent.open_gap > (_WIDE if self.is_sized else _POOLED)
-        return is_due and is_wide and self.alike is not None
+        return self.incumbent.open_gap > self._gap_for_a_pool() and self.alike is not None
+
+    def _gap_for_a_pool(self) -> float:
+        if not self.is_settled():  # The gap may yet be the relaxation's to close.
+            return 2 * _WIDE if self.rounds >= 2 and self.is_crowded() else math.inf
+        if self.is_sized:  # The packing alone leaves a narrow gap.
+            return _WIDE
+        if self.prover.tried_at < math.inf:
+            return 0.0
+        return _POOLED if self.is_large else _WIDE  # A narrower one is often proved at once.
 
     def has_pool(self) -> bool:
         return self.pool is not None and self.needs_pool()

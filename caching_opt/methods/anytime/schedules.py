@@ -26,7 +26,6 @@ EXACT = Schedule(
     search=(
         Stage("round", Run.is_small, do.round_and_improve),
         Stage("harden", lambda r: r.is_small() and r.is_settled(), do.harden_and_improve),
-        Stage("anneal cold", lambda r: r.is_small() and r.is_stalled(), do.anneal_cold),
         Stage("anneal hot", Run.needs_hot_annealing, do.anneal_hot),
         Stage("harden and anneal", Run.needs_hardening, do.harden_and_anneal),
         Stage("anneal with sizes", lambda r: r.is_sized, do.anneal_with_sizes),

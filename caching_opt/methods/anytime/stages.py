@@ -98,10 +98,6 @@ def harden_and_improve(run: Run) -> None:
     improve(run.incumbent, _harden(run, in_steps(run.effort, run.clock)))
 
 
-def anneal_cold(run: Run) -> None:
-    _anneal(run, COLD, in_steps(4 * run.effort, run.clock))
-
-
 def anneal_hot(run: Run) -> None:
     steps = max(run.round.iterations // 10, 8 * run.rounds)
     _anneal(run, HOT, in_steps(steps, run.clock), 6 * steps)
@@ -143,10 +139,9 @@ def fill_pool(run: Run) -> None:
 
 def deal_sets(run: Run) -> None:
     assert run.pool
-    held = run.pool.deal(run.rng)
-    improve(run.incumbent, held)
+    improve(run.incumbent, run.pool.deal(run.rng))
     if run.is_sized:  # Whole sets leave gaps in the caches.
-        anneal_cold(run)
+        _anneal(run, COLD, in_steps(4 * run.effort, run.clock))
 
 
 def solve_files(run: Run) -> None:

@@ -1,0 +1,42 @@
+"""`exact` where ranges overlap, against the release, on two threads."""
+
+import numpy as np
+import pytest
+
+import caching_opt as co
+
+TINY = {"users": 30, "files": 10, "cache_size": 2}
+# The options, those that make it tiny, the time limit, and the gap at which to stop.
+NETWORKS = {
+    "mobility": ({}, {"users": 4, "snapshots": 2}, 20, 1e-3),
+    "femto": ({"spacing": 60}, {"spacing": 200}, 60, 1e-6),
+    "coverage": ({}, {"cells": 8}, 60, 1e-6),
+}
+# The release knows no scenarios, so both get the same tables.
+SOLVE = """
+import numpy as np
+instance = co.Instance(**np.load({path!r}))
+result = co.solve(instance, "exact", time_limit={limit}, gap={gap}, threads=2)
+prices = getattr(result, "prices", None)
+prices = None if prices is None else prices.tolist()
+print(json.dumps([result.mean_delay, result.gap, result.seconds, prices]))"""
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+@pytest.mark.parametrize("name", NETWORKS)
+def test_the_gap(name, seed, sized, both, timed, figure, tmp_path):
+    if sized(False, (name, seed) != ("femto", 1)):
+        pytest.skip("one shows that it runs")
+    options, tiny, limit, gap = NETWORKS[name]
+    instance = co.generate(scenario=name, seed=seed, **sized(options, TINY | tiny))
+    path = str(tmp_path / "tables.npz")
+    np.savez(path, demand=instance.demand, delay=instance.delay, cache_size=instance.cache_size)
+    (ours, _), (release, _) = both(SOLVE.format(path=path, limit=sized(limit, 1), gap=gap))
+    shown = "no prices"
+    if ours[3]:
+        seconds, bound = timed(lambda: co.priced_bound(instance, ours[3]))
+        shown = f"the prices show {ours[0] / bound - 1:.4%}, checked in {seconds:.0f} s"
+    figure(
+        f"{ours[1]:.4%} after {ours[2]:.1f} s against {release[1]:.3%} after {release[2]:.1f} s, "
+        f"with a delay {1 - ours[0] / release[0]:.2%} lower; {shown}"
+    )
