@@ -53,13 +53,6 @@ def tampered(instance, seed):
     return prices * rng.choice([0, 0.5, 0.9, 1, 1.1], prices.shape)
 
 
-def has_idle_budget(instance):
-    """Whether, without sizes, some cache's update budget is too large to bind."""
-    if instance.previous is None or instance.file_size is not None:
-        return False
-    return ((instance.max_new == instance.slots) & (instance.slots > 0)).any()
-
-
 def crowded(seed, users, files, shared=False):
     """Each user reaches a few others at about one delay, so that the LPs are fractional."""
     rng = np.random.default_rng(seed)
@@ -109,12 +102,11 @@ def test_files_with_one_ranking(instance, seed):
 def test_a_result_s_prices_prove_its_bound(instance, method, gap):
     result = co.solve(instance, method, gap=gap)
     assert result.prices is not None or method == "exact"
-    if result.prices is not None and not has_idle_budget(instance):
+    if result.prices is not None:
         bound, terms = by_definition(instance, result.prices)
         assert result.lower_bound <= bound + 1e-13 * terms
 
 
-@pytest.mark.xfail(reason="`price_caches` overlooks the best new file that gets no place")
 def test_the_prices_of_a_cache_whose_budget_cannot_bind():
     instance = irregular(0, 5, 4, "whole", budgets=True)
     result = co.solve(instance, "lagrangian")

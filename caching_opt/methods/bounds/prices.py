@@ -35,7 +35,8 @@ def price_caches(tables: Tables, ranked: Ranked) -> tuple[float, Prices]:
     (_, slots, max_new, _), place = tables.limits, np.arange(ranked.score.shape[2])
     score = new = ranked.score[0]
     if tables.has_budget:
-        both = np.hstack([ranked.score[1], np.where(place < max_new[:, None], new, 0)])
+        may_enter = (place < max_new[:, None]) | (max_new == slots)[:, None]
+        both = np.hstack([ranked.score[1], np.where(may_enter, new, 0)])
         score = np.sort(both)[:, ::-1][:, : len(place)]
     price = _between(score, slots)
     dearer = np.where(max_new < slots, np.maximum(price, _between(new, max_new)), price)
