@@ -34,7 +34,7 @@ def test_the_gap(name, seed, sized, both, timed, figure, tmp_path):
     (ours, _), (release, _) = both(SOLVE.format(path=path, limit=sized(limit, 1), gap=gap))
     shown = "no prices"
     if ours[3]:
-        seconds, bound = timed(lambda: co.priced_bound(instance, ours[3]))
+        seconds, bound = timed(lambda: co.priced_bound(instance, ours[3], time_limit=120))
         shown = f"the prices show {ours[0] / bound - 1:.4%}, checked in {seconds:.0f} s"
     figure(
         f"{ours[1]:.4%} after {ours[2]:.1f} s against {release[1]:.3%} after {release[2]:.1f} s, "
