@@ -82,22 +82,28 @@ def _table(rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
 
 def _narrow_order(is_linked: np.ndarray) -> dict[int, np.ndarray] | None:
     """Each cache in turn, with its neighbours then. The next is one that adds few links."""
-    rng, best, most = np.random.default_rng(0), None, MOST_ENTRIES
+    rng, caches, best, most = np.random.default_rng(0), len(is_linked), None, MOST_ENTRIES
     for _ in range(_ORDERS_TRIED):
-        linked, order, entries = is_linked.astype(np.float32), {}, 0
-        np.fill_diagonal(linked, 0)
-        left, noise = np.arange(len(linked)), rng.uniform(1, 1.5, len(linked))
-        while len(left) and entries <= most:
-            degree = linked.sum(axis=1)
-            added = degree * (degree - 1) - ((linked @ linked) * linked).sum(axis=1)
-            n = int(np.argmin((added + degree) * noise[left]))
-            near, is_left = np.flatnonzero(linked[n]), np.arange(len(left)) != n
-            order[int(left[n])], entries = left[near], entries + 2 ** len(near)
-            linked[np.ix_(near, near)] = 1 - np.eye(len(near))
-            linked, left = linked[is_left][:, is_left], left[is_left]
+        linked, order, entries = is_linked & ~np.eye(caches, dtype=bool), {}, 0
+        harm, noise = _harms(linked, np.arange(caches)), rng.uniform(1, 1.5, caches)
+        while len(order) < caches and entries <= most:
+            k = int(np.argmin(harm * noise))
+            order[k] = near = np.flatnonzero(linked[k])
+            linked[np.ix_(near, near)] = ~np.eye(len(near), dtype=bool)
+            linked[k] = linked[:, k] = False
+            touched = np.union1d(near, np.flatnonzero(linked[near].any(axis=0)))
+            harm[touched], harm[k] = _harms(linked, touched), np.inf
+            entries += 2 ** len(near)
         if entries <= most:
             best, most = order, entries - 1
     return best
+
+
+def _harms(linked: np.ndarray, caches: np.ndarray) -> np.ndarray:
+    """The links that each has, plus twice those that its elimination would add."""
+    rows, (n, neighbour) = np.packbits(linked, axis=1), np.nonzero(linked[caches])
+    unlinked = np.bitwise_count(rows[caches[n]] & ~rows[neighbour]).sum(axis=1)
+    return np.bincount(n, unlinked, len(caches)).astype(float)
 
 
 @inner_kernel

@@ -9,6 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from caching_opt.runtime.kernel import kernel
+
 # A set that costs so many temperatures more than the best has no share.
 _COLD = 12.0
 
@@ -60,11 +62,31 @@ class Master(NamedTuple):
             spread -= np.einsum("gk,gl->kl", means * self.mass[:, None], means)
             spread = spread[np.ix_(is_free, is_free)]
             for _ in range(6):
-                tried, cushion = price.copy(), damping * self.mass.min() * np.eye(len(spread))
-                tried[is_free] += heat * np.linalg.solve(spread + cushion, excess[is_free])
+                tried, step = price.copy(), excess[is_free]
+                _solve(spread.copy(), damping * self.mass.min(), step)
+                tried[is_free] += heat * step
                 found = self.choose(tried := np.maximum(tried, 0), heat)
                 if found.value > choice.value:
-                    price, choice, damping = tried, found, damping / 3
+                    price, choice, damping = tried, found, max(damping / 3, 1e-4)
                     break
                 damping *= 6
         return price, choice
+
+
+@kernel
+def _solve(matrix: np.ndarray, damping: float, x: np.ndarray) -> None:
+    """x becomes (matrix + damping · I)⁻¹ x, for a matrix that is positive semi-definite.
+
+    LAPACK would start threads of its own, and on a busy machine take a hundred times as long.
+    """
+    for a in range(len(x)):
+        matrix[a, a] = max(matrix[a, a], 0.0) + damping
+        for b in range(a + 1, len(x)):
+            factor, row, pivots = matrix[a, b] / matrix[a, a], matrix[b, b:], matrix[a, b:]
+            x[b] -= factor * x[a]
+            for c in range(len(row)):
+                row[c] -= factor * pivots[c]
+    for a in range(len(x) - 1, -1, -1):
+        for b in range(a + 1, len(x)):
+            x[a] -= matrix[a, b] * x[b]
+        x[a] /= matrix[a, a]
