@@ -32,10 +32,10 @@ def test_the_gap(name, seed, sized, both, timed, figure, tmp_path):
     path = str(tmp_path / "tables.npz")
     np.savez(path, demand=instance.demand, delay=instance.delay, cache_size=instance.cache_size)
     (ours, _), (release, _) = both(SOLVE.format(path=path, limit=sized(limit, 1), gap=gap))
-    shown = "no prices"
-    if ours[3]:
-        seconds, bound = timed(lambda: co.priced_bound(instance, ours[3], time_limit=120))
-        shown = f"the prices show {ours[0] / bound - 1:.4%}, checked in {seconds:.0f} s"
+    shown = "with prices" if ours[3] else "with no prices"
+    if ours[3] and name == "mobility":  # The others' checks take minutes.
+        seconds, bound = timed(lambda: co.priced_bound(instance, ours[3]))
+        shown += f" that show {ours[0] / bound - 1:.4%}, checked in {seconds:.1f} s"
     figure(
         f"{ours[1]:.4%} after {ours[2]:.1f} s against {release[1]:.3%} after {release[2]:.1f} s, "
         f"with a delay {1 - ours[0] / release[0]:.2%} lower; {shown}"

@@ -16,7 +16,7 @@ _MOST_SETS, _MOST_GROUPS = 3000, 150
 # The popularities in a group differ by up to this share, unless that makes too many groups.
 _GROUP_WIDTH = 0.04
 # Temperatures are shares of the mean price. A search cools by a factor, from half the last start.
-_FIRST_HEAT, _LEAST_HEAT, _COOLING = 0.1, 1e-4, 15
+_FIRST_HEAT, _LEAST_HEAT, _COOLING = 0.3, 1e-4, 8
 _STRETCHES = 8
 
 
