@@ -84,7 +84,8 @@ def _narrow_order(is_linked: np.ndarray) -> dict[int, np.ndarray] | None:
     """Each cache in turn, with its neighbours then. The next is one that adds few links."""
     rng, caches, best, most = np.random.default_rng(0), len(is_linked), None, MOST_ENTRIES
     for _ in range(_ORDERS_TRIED):
-        linked, order, entries = is_linked & ~np.eye(caches, dtype=bool), {}, 0
+        linked, entries = is_linked & ~np.eye(caches, dtype=bool), 0
+        order: dict[int, np.ndarray] = {}
         harm, noise = _harms(linked, np.arange(caches)), rng.uniform(1, 1.5, caches)
         while len(order) < caches and entries <= most:
             k = int(np.argmin(harm * noise))
