@@ -33,5 +33,5 @@ def test_report_grows_linearly(tmp_path, sized, timed, figure):
     for instances in sized([250, 1250, 2500], [3]):
         folder = tmp_path / str(instances)
         runs = bench(folder, instances, ["greedy", "naive", "probabilistic", "exhaustive"])
-        seconds, _ = timed(lambda at=folder: publish(folder_rows(Store(at)), at), 2)
+        seconds, _ = timed(lambda at=folder: publish(folder_rows(Store(at)), at), sized(2, 1))
         figure(f"{runs} runs: {seconds:.1f} s")
