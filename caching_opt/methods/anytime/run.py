@@ -76,11 +76,11 @@ class Run:
     # The relaxation
 
     def is_rising(self) -> bool:
-        return self.rise >= self.of_gap(0.03)
+        return self.rise >= self.of_gap(0.03) and not self.pool
 
     def is_settled(self) -> bool:
-        """Whether the last round raised the bound by little, next to the gap that is left."""
-        return self.rounds >= 4 and self.rise <= self.of_gap(0.25)
+        """Whether the last round closed little of the gap, or a pool has taken over."""
+        return self.pool is not None or (self.rounds >= 4 and self.rise <= self.of_gap(0.25))
 
     def is_stalled(self) -> bool:
         """Whether the last two rounds each closed under a tenth of the gap."""

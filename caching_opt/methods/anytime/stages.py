@@ -122,7 +122,7 @@ def review_round(run: Run) -> None:
     """Once the bound has settled, each round searches twice as long as the last."""
     if run.is_settled() or (run.is_crowded() and run.rounds > 2):
         run.effort = min(2 * run.effort, MOST_EFFORT)
-    closed = run.round.delay - run.incumbent.delay + run.rise
+    closed = run.round.delay - run.incumbent.delay + (0 if run.pool else run.rise)
     run.idle_rounds = run.idle_rounds + 1 if run.is_settled() and closed <= run.of_gap(0.1) else 0
     run.round_seconds = run.clock.elapsed() - run.round.seconds
 
