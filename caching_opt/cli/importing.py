@@ -1,6 +1,5 @@
 """`caching-opt import`"""
 
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -59,21 +58,10 @@ def import_files(
     import caching_opt as co
     from caching_opt.formats.atomic import check_outputs
     from caching_opt.formats.instance_file import check_instance_path
-    from caching_opt.importing.capacities import names_a_file
     from caching_opt.problem.instance import stored_demand
 
     check_instance_path(given.pop("output"))
-    inputs = [
-        demand,
-        log,
-        delay,
-        positions,
-        links,
-        graph,
-        contacts,
-        names_a_file(cache_size) and cache_size,
-    ]
-    check_outputs([output], inputs=[Path(file) for file in inputs if file])
+    check_outputs([output], [demand, log, delay, positions, links, graph, contacts, cache_size])
     summary: list[str] = []
     given |= given.pop("reading").options(summary.append) | given.pop("channel")
     given["name"] = name or output.stem

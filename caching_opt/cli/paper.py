@@ -26,12 +26,10 @@ def paper(
     scheduler: arguments.Scheduler = None,
 ) -> None:
     """Reproduce the paper's experiments, with the optimum on each delay curve."""
-    from caching_opt.formats.atomic import check_writable
     from caching_opt.paper.experiments import EXPERIMENTS, check_names, run_experiments
     from caching_opt.paper.lab import open_lab
 
-    check_names(names or [])
-    check_writable(output / "report.html")
+    check_names(names or [], method or [])
     with progress_bar() as show:
         lab = open_lab(output, quick, method or [], jobs, scheduler, show)
         run_experiments(names or list(EXPERIMENTS), lab, output)

@@ -30,8 +30,7 @@ def references(
     from caching_opt.solving.limits import Limits
 
     threads, jobs, scheduler = workers.values()
-    if not scheduler:
-        jobs, threads = jobs_that_fit(jobs, threads)
+    jobs, threads = jobs_that_fit(jobs, threads, scheduler)
     settings = Settings(Limits(time_limit, None, threads), seeds, time_limit, jobs, scheduler)
     for suite in [gather([name]) for name in suites]:
         with progress_bar() as show:

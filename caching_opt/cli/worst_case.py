@@ -40,10 +40,13 @@ def worst_case(
     from caching_opt.analysis.cells import Cells
     from caching_opt.analysis.subject import Subject
     from caching_opt.analysis.worst_case import RUN_SHARE, Hunt
+    from caching_opt.formats.atomic import check_outputs
     from caching_opt.formats.instance_file import check_instance_path, check_instance_size
+    from caching_opt.solving.inputs import files_of
     from caching_opt.solving.runner import Runner
 
     check_instance_path(output)
+    check_outputs([output], files_of(method))
     check_instance_size(output, cell["users"], cell["files"])
     cells, seed, seconds = Cells(cell), cell["seed"], math.ceil(time_limit)
     with Runner() as runner:

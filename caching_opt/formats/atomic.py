@@ -1,17 +1,25 @@
 """Writing files so that a failure never leaves half of one, or half of a report."""
 
 import os
+import platform
+import re
 import shutil
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from contextvars import ContextVar
+from functools import cache
 from pathlib import Path
+
+import psutil
 
 from caching_opt.problem.errors import InputError, located
 
 # For each path of the enclosing `together`, the scratch file that replaces it, or None for nothing.
 _changes: ContextVar[dict[Path, Path | None] | None] = ContextVar("changes", default=None)
+# A scratch file's name says whose it is, so that those of a killed process can be told.
+_HOST = f"{zlib.crc32(platform.node().encode()):x}"
 
 
 @contextmanager
@@ -20,6 +28,7 @@ def replacing(path: Path) -> Iterator[Path]:
     check_writable(path)
     with together() as changes, located(path):
         path.resolve().parent.mkdir(parents=True, exist_ok=True)
+        _remove_leftovers_once(path.resolve().parent)
         changes[path] = scratch = changes.get(path) or _scratch_for(path)
         yield scratch
 
@@ -74,7 +83,19 @@ def _change(path: Path, scratch: Path | None) -> None:
 
 
 def _scratch_for(path: Path) -> Path:
-    return path.resolve().with_name(f".{uuid.uuid4().hex}.partial")
+    return path.resolve().with_name(f".{_HOST}-{os.getpid()}-{uuid.uuid4().hex}.partial")
+
+
+def remove_leftovers(folder: Path) -> None:
+    """The scratch files of this machine's processes that were killed as they wrote."""
+    for path in folder.glob(f".{_HOST}-*.partial"):
+        owner = re.fullmatch(r"\.\w+-(\d{1,9})-\w{32}\.partial", path.name)
+        if owner and not psutil.pid_exists(int(owner[1])):
+            with suppress(OSError):
+                path.unlink()
+
+
+_remove_leftovers_once = cache(remove_leftovers)
 
 
 def write_text(path: Path, text: str) -> None:
@@ -94,11 +115,21 @@ def check_writable(path: Path) -> None:
             raise InputError(f"the folder {folder} is not writable.")
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None] = ()) -> None:
-    """Refuse outputs that cannot be written, or that would replace an input or each other."""
-    taken = {path.resolve() for path in inputs if path}
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[object] = ()) -> None:
+    """Refuse outputs that cannot be written, or that would replace an input or each other.
+
+    An input may name a part of its file, as `data.mat:W` and `mine.py:place` do.
+    """
+    texts = [str(one) for one in inputs if isinstance(one, str | Path)]
+    taken = [text[: end.start()] for text in texts for end in re.finditer(":|$", text)]
     for path in filter(None, outputs):
         check_writable(path)
-        if path.resolve() in taken:
+        if any(_is_same(path, other) for other in filter(None, taken)):
             raise InputError(f"{path}: this command already uses that file; name another to write.")
-        taken.add(path.resolve())
+        taken.append(str(path))
+
+
+def _is_same(path: Path, other: str) -> bool:
+    with suppress(OSError):
+        return path.samefile(other)
+    return os.path.realpath(path) == os.path.realpath(other)

@@ -5,12 +5,13 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from caching_opt.formats.folder import Folder
 from caching_opt.paper import cache_states, estimation
 from caching_opt.paper.delays import broadcast, known, learned
 from caching_opt.paper.lab import Findings, Lab
-from caching_opt.problem.errors import unknown
+from caching_opt.problem.errors import InputError, unknown
 from caching_opt.report.document import Block, Picture, Section, Table
-from caching_opt.report.render import write_document
+from caching_opt.report.render import document_files, write_document
 
 _USERS = "users", [1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25]
 # Each with what the paper reports.
@@ -50,14 +51,20 @@ EXPERIMENTS: dict[str, tuple[Callable[[Lab], Findings], str]] = {
 }
 
 
-def check_names(names: Sequence[str]) -> None:
+def check_names(names: Sequence[str], methods: Sequence[str]) -> None:
     for name in names:
         if name not in EXPERIMENTS:
             raise unknown("experiment", name, EXPERIMENTS)
+    if methods and names and not any(name.startswith(("delay-", "learned-")) for name in names):
+        raise InputError(
+            "-m adds a curve to delay-vs-… and learned-vs-…, and none of those is named."
+        )
 
 
 def run_experiments(names: Sequence[str], lab: Lab, folder: Path) -> None:
     """Write NAME.csv, NAME.pdf and NAME.png for each, and one page."""
+    output, named = Folder(folder, "paper"), "|".join(names)
+    output.check(document_files(named, named, named, figures=""))
     opening = (
         "The experiments of Li, Zhong, Gursoy and Velipasalar (arXiv 1809.10296). Curves are means "
         "over seeded layouts, and bands are 95% intervals. All curves of a figure share their "
@@ -78,4 +85,4 @@ def run_experiments(names: Sequence[str], lab: Lab, folder: Path) -> None:
         blocks.append(Picture(name, "In a picture." if rows else caption, figure))
         tables[name] = table
         sections.append(Section(name, blocks))
-    write_document("The paper, reproduced", sections, folder, figures=".", tables=tables)
+    write_document("The paper, reproduced", sections, output, figures=".", tables=tables)

@@ -92,7 +92,7 @@ def open_lab(
     show: Show,
 ) -> Lab:
     recipes_of(methods)  # A mistyped method is refused before the first experiment.
-    jobs, _ = jobs_that_fit(jobs or available_cores(), 1)
+    jobs, _ = jobs_that_fit(jobs or (1 if scheduler else available_cores()), 1, scheduler)
     settings = Settings(Limits(2.0 if quick else 10.0), 1, None, jobs, scheduler)
     return Lab(Store(folder), settings, quick, show, methods)
 

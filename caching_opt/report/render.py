@@ -3,15 +3,14 @@
 import base64
 import re
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import pandas as pd
-from filelock import FileLock
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from caching_opt.formats.atomic import remove, together, write_text
-from caching_opt.problem.errors import located
+from caching_opt.formats.atomic import write_text
+from caching_opt.formats.folder import Folder
 from caching_opt.report import escape, latex
 from caching_opt.report.canvas import in_a_column, save_figure
 from caching_opt.report.document import (
@@ -29,27 +28,27 @@ from caching_opt.report.document import (
 def write_document(
     title: str,
     sections: Sequence[Section],
-    folder: Path,
+    folder: Folder,
     figures: str = "figures",
     tables: Mapping[str, pd.DataFrame] | None = None,
-    stale: Iterable[Path] = (),
 ) -> str:
     """Writes `report.html`, `report.md`, `tables/*.tex`, and each figure as PDF and PNG.
 
     Each table and figure also comes as NAME-column, for one column of a paper. `tables` become
-    NAME.csv, and the `stale` files go. If one file cannot change, none does. Returns the page.
+    NAME.csv. If one file cannot change, none does. Returns the page.
     """
-    with located(folder):
-        folder.mkdir(parents=True, exist_ok=True)
-        # Two commands on one folder must not leave a mix of their reports.
-        lock = FileLock(folder / ".report.lock").acquire()
-    with lock, together():
+    with folder.writing():
         for name, table in (tables or {}).items():
-            write_text(folder / f"{name}.csv", escape.csv(table))
-        page = _write_page(title, sections, folder, figures)
-        for path in stale:
-            remove(path)
-    return page
+            write_text(folder.path / f"{name}.csv", escape.csv(table))
+        return _write_page(title, sections, folder.path, figures)
+
+
+def document_files(data: str, tables: str, pictures: str, figures: str = "figures/") -> str:
+    """The pattern of all paths that a document writes, from the patterns of its names."""
+    return (
+        rf"report\.(html|md)|({data})\.csv|tables/({tables})(-column)?\.tex"
+        rf"|{figures}({pictures})(\.png|(-column)?\.pdf)"
+    )
 
 
 def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: str) -> str:
