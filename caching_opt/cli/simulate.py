@@ -92,14 +92,13 @@ def simulate(
     """Run operation cycles: forecast the demand, place within a budget, meet the requests."""
     given: dict[str, Any] = dict(locals())
 
-    from caching_opt.formats.atomic import check_writable
     from caching_opt.harness.bench import recipes_of
-    from caching_opt.report.cycles import write_simulations
+    from caching_opt.report.cycles import check_folder, write_simulations
     from caching_opt.simulation.scenario import Study
     from caching_opt.simulation.study import Contest, run_study
     from caching_opt.solving.limits import Limits
 
-    check_writable(output / "cycles.csv")
+    check_folder(output)
     given |= {
         "cycle_length": arguments.listed(cycle_length, arguments.duration, "--cycle-length"),
         "update_budget": arguments.listed(update_budget, int, "--update-budget"),

@@ -14,7 +14,7 @@ from caching_opt.problem.fields import show
 from caching_opt.problem.instance import Instance, check_instance, has_listed_links
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.lists import check_table
-from caching_opt.problem.placement import caches_from
+from caching_opt.problem.placement import read_placement
 
 # A set of types is several times faster than `isinstance`, and leaves out the booleans.
 _WHOLE = frozenset({int, *(np.dtype(code).type for code in np.typecodes["AllInteger"])})
@@ -38,7 +38,7 @@ class Caches:
         self._instance = instance
         self._users, self._files = shape = instance.n_users, instance.n_files
         if placement is not None:
-            held = caches_from(placement, instance.cache_size, self._files)
+            held = read_placement(instance, placement)
         else:
             held = (sparse.csr_array if has_listed_links(instance) else np.zeros)(shape, dtype=bool)
         self._keep(open_ledger(instance, held))

@@ -10,7 +10,7 @@ from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import is_list, show
 from caching_opt.problem.instance import Instance, check_instance, has_listed_links
 from caching_opt.problem.limits import CacheLimits, limits_of
-from caching_opt.problem.placement import caches_from, feasible_placement
+from caching_opt.problem.placement import feasible_placement, read_placement
 from caching_opt.runtime.kernel import summing_kernel
 from caching_opt.runtime.simd import lesser
 
@@ -57,11 +57,9 @@ def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
 
 def _one_by_one(instance: Instance, population: Any) -> np.ndarray:
     service, delays = open_service(instance), np.empty(len(population))
-    for p, given in enumerate(population):
-        placement = getattr(given, "placement", given)
-        marks = _marks(instance, _block(instance, [placement]))
+    for p, placement in enumerate(population):
         with located(f"population[{p}]"):
-            serve(service, feasible_placement(instance, placement if marks is None else marks[0]))
+            serve(service, feasible_placement(instance, placement))
         delays[p] = service.cost.sum()
     return delays
 
@@ -75,65 +73,14 @@ def _turned(table: np.ndarray) -> np.ndarray:
 
 
 def _booleans(instance: Instance, placements: Any, first: int) -> np.ndarray:
-    if (held := _regular(instance, placements)) is not None:
-        return held
-    files = instance.n_files
-    held = np.empty((len(placements), instance.n_users, files), bool)
-    for p, given in enumerate(placements):
-        placement = getattr(given, "placement", given)
-        one = _regular(instance, [placement])
+    shape = len(placements), instance.n_users, instance.n_files
+    if isinstance(placements, np.ndarray) and (placements.dtype, placements.shape) == (bool, shape):
+        return np.ascontiguousarray(placements)
+    held = np.empty(shape, bool)
+    for p, placement in enumerate(placements):
         with located(f"population[{first + p}]"):
-            held[p] = caches_from(placement, instance.cache_size, files) if one is None else one[0]
+            held[p] = read_placement(instance, placement)
     return held
-
-
-def _regular(instance: Instance, placements: Any) -> np.ndarray | None:
-    """P × N × M booleans, if `placements` are one well-formed block of numbers."""
-    if (block := _block(instance, placements)) is None:
-        return None
-    if (held := _marks(instance, block)) is None:
-        files = instance.n_files
-        if (
-            block.dtype.kind not in "iu"
-            or not block.size
-            or block.min() < 0
-            or block.max() >= files
-        ):
-            return None
-        held = np.zeros((*block.shape[:2], files), bool)
-        np.put_along_axis(held, block, True, axis=2)
-        if np.count_nonzero(held) < block.size:
-            return None
-    if held.shape[1] == instance.n_users:
-        return held
-    for_all = np.zeros((len(held), instance.n_users, instance.n_files), bool)
-    for_all[:, instance.caches] = held
-    return for_all
-
-
-def _block(instance: Instance, placements: Any) -> np.ndarray | None:
-    """As one array of numbers, with a row for each user or for each cache."""
-    if len(placements) and sparse.issparse(placements[0]):
-        return None
-    try:
-        block = np.asarray(placements)
-    except ValueError:  # Caches of unequal sizes.
-        return None
-    if block.ndim != 3 or block.dtype.kind not in "biuf":
-        return None
-    return block if block.shape[1] in (instance.n_users, len(instance.caches) or None) else None
-
-
-def _marks(instance: Instance, block: np.ndarray | None) -> np.ndarray | None:
-    """As booleans, if it has a 0 or a 1 for each file."""
-    if block is None or block.shape[2] != (files := instance.n_files):
-        return None
-    held, lists_all = np.ascontiguousarray(block, bool), False
-    # With one file or two, a list of all of them is also a row of 0 and 1.
-    if files <= 2 and instance.file_size is None and not held.all():
-        rows = instance.caches if block.shape[1] < instance.n_users else slice(None)
-        lists_all = bool((instance.slots[rows] == files).all())
-    return held if block.dtype == bool or (not lists_all and (held == block).all()) else None
 
 
 @summing_kernel

@@ -1,5 +1,6 @@
 """The part of the environment that needs Gymnasium."""
 
+from functools import partial
 from typing import Any
 
 import gymnasium
@@ -30,7 +31,7 @@ class CachingEnv(gymnasium.Env):
         shapes |= {"saving": (users, users), "size": (files,)}
         self.observation_space = Dict({key: Box(0, 1, shape) for key, shape in shapes.items()})
         self.action_space = Box(-1, 1, (users, files))
-        self.spec = EnvSpec("Caching-v0", lambda **_: CachingEnv(streams))
+        self.spec = EnvSpec("Caching-v0", partial(_made, streams))
         self._playback: Playback | None = None
 
     def reset(
@@ -54,7 +55,7 @@ class CachingEnv(gymnasium.Env):
         first, stop = stream.firsts[cycle : cycle + 2]
         delay, source = np.empty(stop - first), np.empty(stop - first, np.int32)
         playback.serve(first, delay, source)
-        self._learner.observe(requests := served(stream.requests, first, delay, source))
+        self._learner.observe(requests := served(stream, first, delay, source))
         after = playback.network()
         playback.end()
         if is_over := playback.cycle == len(stream.cycles):
@@ -64,3 +65,7 @@ class CachingEnv(gymnasium.Env):
         info = {"requests": len(requests), "total_delay": total, "fetches": int(fetches)}
         observation = self._learner.observation(after if is_over else playback.network())
         return observation, 1 - total / without if without else 0.0, False, is_over, info
+
+
+def _made(streams: list[Stream], **_: Any) -> CachingEnv:
+    return CachingEnv(streams)

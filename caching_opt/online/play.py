@@ -121,7 +121,7 @@ class _Run:
                 raise self._refused(error) from None
             at += count
         if self._observe:
-            self._call(self._observe, served(requests, first, delay, source))
+            self._call(self._observe, served(self._playback.stream, first, delay, source))
 
     def _call(self, function: Callable[..., Any], *arguments: Any) -> Any:
         if isinstance(self.policy, Planner):  # It holds its method to the limit, and reports on it.
@@ -141,11 +141,13 @@ class _Run:
         return MethodError(f"{self._method.label} gave a malformed answer: {error}")
 
 
-def served(requests: Requests, first: int, delay: np.ndarray, source: np.ndarray) -> Requests:
+def served(stream: Stream, first: int, delay: np.ndarray, source: np.ndarray) -> Requests:
     """Copies, for through a view a policy could reach the requests to come."""
-    part = slice(first, first + len(delay))
+    requests, part = stream.requests, slice(first, first + len(delay))
     time, user, file = (each[part].copy() for each in (requests.time, requests.user, requests.file))
-    return requests._with(time=time, user=user, file=file, delay=delay, source=source)
+    seen = requests._with(time=time, user=user, file=file, delay=delay, source=source)
+    vars(seen)["files"] = stream._shown_files
+    return seen
 
 
 def _traceback(error: BaseException) -> str:

@@ -8,7 +8,7 @@ from caching_opt.online.network import Network, Reach, reach_of
 from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
-from caching_opt.problem.placement import caches_from
+from caching_opt.problem.placement import read_placement
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 
 UNLIMITED = np.iinfo(np.int64).max
@@ -75,14 +75,14 @@ class Playback:
         (room, sizes), requests, at = self._shown, self.stream.requests, self.cycle
         held = self.held
         held.flags.writeable = False
-        labels, times = (requests.users, requests.files), self.stream.edges[at : at + 2]
+        labels, times = (requests.users, self.stream._shown_files), self.stream.edges[at : at + 2]
         return Network(
             self._shown_delay, room, held, _copy(self._budget), sizes, *labels, at + 1, *times
         )
 
     def place(self, placement: Any) -> None:
         """Fill the caches anew. They need not be full."""
-        held = caches_from(placement, self.stream.cache_size, self.stream.n_files)
+        held = read_placement(self.stream, placement)
         if (cache := _place(self._caches, held)) >= 0:
             raise InfeasibleError(self._breach(cache))
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.online.network import Network
+from caching_opt.online.network import Network, Reach
 from caching_opt.online.playback import UNLIMITED, Playback
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
@@ -45,6 +45,7 @@ class LiveCaches:
         )
         self._free, self._budget_left = network.cache_size.tolist(), list[int]()
         self._moves: list[int] = []
+        self._reach: Reach
         self._request = 0, 0, 0  # Its number in this batch, its user and its file.
 
     def __getitem__(self, k: int) -> KeysView[int]:
@@ -79,6 +80,10 @@ class LiveCaches:
             self._moves += self._request[0], k, ~file
         else:
             raise InfeasibleError(f"caches.drop({k}, {file}): that cache does not hold that file.")
+
+    def reach(self, user: int) -> list[int]:
+        """The caches that are faster for this user than the base station, the nearest first."""
+        return self._reach.cache[user, : self._reach.count[user]].tolist()
 
     def free(self, k: int) -> int:
         """The room left in cache k: in files, or in the unit of their sizes."""
@@ -135,7 +140,7 @@ class OwnReactor(Reactor):
             caches._budget_left = playback.budget_left.tolist()
         if caches.network.update_budget is None:
             caches._budget_left = [2 * UNLIMITED**2] * len(caches)  # More than can be spent.
-        caches._moves = []
+        caches._moves, caches._reach = [], playback.reach
         for request in zip(range(len(user)), user.tolist(), file.tolist(), strict=True):
             caches._request = request
             call(request[1], request[2], caches)

@@ -87,6 +87,12 @@ class Stream:
         return self.requests.shape[1]
 
     @cached_property
+    def _shown_files(self) -> tuple[str, ...] | None:
+        """The labels that a policy may see: none, if they are the numbers before a shuffle."""
+        labels = self.requests.files
+        return None if set(labels or ()) == set(map(str, range(len(labels or ())))) else labels
+
+    @cached_property
     def edges(self) -> list[float]:
         """When each cycle begins, and when the last one ends."""
         return list(accumulate((cycle.length for cycle in self.cycles), initial=self.start))

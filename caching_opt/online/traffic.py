@@ -1,5 +1,6 @@
 """Streams drawn from an instance: with its demand as it is, drifting, or in shots."""
 
+import re
 from collections.abc import Callable
 from itertools import islice, repeat
 from typing import Any
@@ -12,7 +13,7 @@ from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
 from caching_opt.problem.fields import check_size, number, whole_number
 from caching_opt.problem.instance import Instance, check_instance
-from caching_opt.problem.requests import Requests
+from caching_opt.problem.requests import Requests, shuffled
 from caching_opt.radio.cell import cell_of
 from caching_opt.radio.draws import Draws
 
@@ -20,6 +21,8 @@ TRAFFIC = ("stationary", "drift", "shots")
 _REQUESTS, _CHANGES = 200, 201
 # Traverso and others' classes of videos: the lifespan in days, and the mean number of requests.
 _SHOTS = np.array([[1.14, 86.4], [3.36, 41.9], [6.40, 59.5], [10.53, 36.9], [24.61, 25.7]])
+# The share of the videos that each class has.
+_SHOT_SHARES = np.array([0.031, 0.049, 0.029, 0.044, 0.847])
 _TAIL = 2.5
 _BLOCK = 2**16
 
@@ -31,11 +34,12 @@ def generate_stream(
     cycles: int = 500,
     requests: int = 20,
     seed: int = 0,
-    swaps: float | None = None,
+    swaps: float | str | None = None,
     days: float | None = None,
     move: float = 0.0,
     warm_up: int = 0,
     name: str | None = None,
+    shuffle: bool = True,
 ) -> Stream:
     """Requests on the instance's network, with its caches, sizes and budgets, from a cold start.
 
@@ -49,14 +53,17 @@ def generate_stream(
     cycles, requests
         So many cycles, of length 1, with so many requests in each, from all users together.
     swaps
-        For `drift`: the chance in each cycle that two files swap; 0.5 by default. Above 1, the
-        mean number of swaps.
+        For `drift`: how often two files swap in a cycle, on average. `"2%"` is that share of
+        the library. The default is 0.5%, and at least 0.5.
     days
         For `shots`: how many days the cycles stand for; 30 by default. A file lives for 1 to 25.
     move
         Each user takes a random step of up to so many km in each cycle, so that delays change.
     warm_up
         So many more cycles come first, and are only learned from.
+    shuffle
+        Number the files at random, so that a policy can read nothing off the numbers.
+        `requests.files` then has each file's label or, if it had none, its number in the instance.
     """
     check_instance(instance)
     check_size(instance.n_users, instance.n_files)
@@ -85,7 +92,7 @@ def generate_stream(
             _drawn(instance.demand.ravel(), total * each, draws), instance.n_files
         )
     if traffic == "drift":
-        rate = number(0.5 if swaps is None else swaps, "swaps", least=0)
+        rate = _swaps(swaps, instance.n_files)
         if rate * total > 10**7:
             raise TooLargeError("cycles × swaps: the limit is 10,000,000 swaps.")
         _drift(file.reshape(total, each), instance.n_files, rate, changes)
@@ -95,8 +102,9 @@ def generate_stream(
     delays: Any = repeat(instance.delay)
     if move:
         delays = moving_delays(*cell_of(instance, "move"), [], [], move, seed)
+    drawn = Requests(time, user, file, instance.demand.shape, *labels)
     stream = Stream(
-        Requests(time, user, file, instance.demand.shape, *labels),
+        shuffled(drawn, seed) if shuffle else drawn,
         [Cycle(1, delay, instance.update_budget) for delay in islice(delays, cycles)],
         instance.cache_size,
         start=warm_up,
@@ -112,6 +120,16 @@ def _drawn(weights: np.ndarray, count: int, draws: Draws) -> np.ndarray:
         block = drawn[first : first + _BLOCK]
         block[:] = np.searchsorted(ends[:-1], draws.uniform(len(block)) * ends[-1], side="right")
     return drawn
+
+
+def _swaps(swaps: float | str | None, files: int) -> float:
+    if swaps is None:
+        return max(0.5, files / 200)
+    if not isinstance(swaps, str):
+        return number(swaps, "swaps", least=0)
+    if not (share := re.fullmatch(r"\s*(\d+\.?\d*|\.\d+)\s*%\s*", swaps)):
+        raise InputError(f'swaps: "{swaps}" is neither a number nor a share, such as "2%".')
+    return float(share[1]) * files / 100
 
 
 def _drift(files: np.ndarray, count: int, rate: float, draws: Draws) -> None:
@@ -131,7 +149,7 @@ def _shots(files: int, days: float, draws: Draws) -> Callable[[float], np.ndarra
     Some are born before it, so that it starts in the steady state. Volumes follow Pareto's law.
     """
     kind, born, luck = draws.uniform(3, files)
-    life, volume = _SHOTS[(kind * len(_SHOTS)).astype(int)].T
+    life, volume = _SHOTS[np.searchsorted(_SHOT_SHARES.cumsum()[:-1], kind)].T
     birth = born * (days + life) - life
     # A long life is the likelier to reach into the stream, and its file stands for more of them.
     rate = volume / life * (days + life) * (1 - luck) ** (-1 / _TAIL)

@@ -8,6 +8,8 @@ import numpy as np
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError
 
+_SHUFFLE = 102
+
 
 @dataclass(frozen=True, eq=False)
 class Requests:
@@ -85,6 +87,19 @@ class Requests:
         """N × M: the number of requests, or the sum of their `weights`."""
         size = self.shape[0] * self.shape[1]
         return np.bincount(self.pair, weights, size).reshape(self.shape).astype(float)
+
+
+def shuffled(requests: Requests, seed: int) -> Requests:
+    """With file numbers that say nothing. A file with no label gets its old number as one."""
+    count, sizes = requests.shape[1], requests.file_size
+    old = np.argsort(np.random.PCG64([seed, _SHUFFLE]).random_raw(count), kind="stable")
+    new = np.argsort(old).astype(np.int32)
+    other = requests._with(
+        file=new[requests.file], **({} if sizes is None else {"file_size": sizes[old]})
+    )
+    labels = requests.files or range(count)
+    vars(other)["files"] = tuple(str(labels[j]) for j in old.tolist())
+    return other
 
 
 def finite_times(value: Any, name: str) -> np.ndarray:

@@ -17,6 +17,7 @@ from caching_opt.problem import fields
 from caching_opt.problem.errors import UnknownKeyError, unknown
 from caching_opt.problem.requests import Requests
 from caching_opt.solving.lookup import find_method
+from caching_opt.solving.modules import passing_modules
 from caching_opt.solving.options import checked_limits
 from caching_opt.solving.seeding import seeded
 
@@ -124,7 +125,8 @@ def simulate(
         if progress:
             progress(playback.cycle)
 
-    table = cycle_table(stream, forecast, method, optimum, time_limit, seed, after_cycle)
+    with passing_modules():
+        table = cycle_table(stream, forecast, method, optimum, time_limit, seed, after_cycle)
     return Simulation(table, cast(Any, changes))
 
 

@@ -10,7 +10,7 @@ import pandas as pd
 
 from caching_opt.importing import network, readers
 from caching_opt.importing.links import natural_order
-from caching_opt.importing.reading import reading_from
+from caching_opt.importing.reading import options_for
 from caching_opt.importing.source import source_of
 from caching_opt.online.schedules import moving_delays
 from caching_opt.problem.errors import located
@@ -22,10 +22,10 @@ from caching_opt.simulation.scenario import Study
 
 def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Iterator[np.ndarray]]:
     """The number of users, and each cycle's delays. `labels` are those of a log's users."""
-    reading = reading_from(study.reading)
+    reading = study.checked_reading()
     changes = {"powers": study.base_power or study.user_power or study.move or None}
     setting = study.setting or (None if study.delay else "a")
-    readers.check_network(study.delay, study.positions, setting, changes, reading)
+    readers.check_network(study.delay, study.positions, setting, changes)
     channel, count = channel_for(setting or "a"), study.users or reading.spread
 
     def chosen(nodes: pd.Index) -> pd.Index:
@@ -38,13 +38,13 @@ def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Itera
         paths = [path for pattern in study.delay for path in _matching(pattern)]
         matrices, nodes = [], None
         for path in paths:
-            table = readers.read_delay(path, **study.reading)
+            table = readers.read_delay(path, **options_for("delay", study.reading))
             with located(path):
                 nodes = chosen(table.index) if nodes is None else nodes
                 matrices.append(network.delays_of(source_of(path, "delay"), table, nodes, reading))
         return len(matrices[0]), cycle(matrices)
     if study.positions:
-        table = readers.read_positions(study.positions, **study.reading)
+        table = readers.read_positions(study.positions, **options_for("positions", study.reading))
         with located(study.positions):
             positions = network.cell_positions(table.loc[chosen(table.index)], reading)
     else:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast
+from caching_opt.importing.reading import Reading, reading_from
 from caching_opt.online.schedules import check_cycles, schedule
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
@@ -48,6 +49,9 @@ class Study:
     delay: Sequence[str] | None = None
     positions: str | None = None
     reading: dict[str, Any] = field(default_factory=dict)
+
+    def checked_reading(self) -> Reading:
+        return reading_from(self.reading, log=self.log, delay=self.delay, positions=self.positions)
 
 
 @dataclass(frozen=True)

@@ -55,14 +55,8 @@ def run_study(study: Study, contest: Contest, show: Show) -> tuple[list[Run], li
             ).is_policy
         ]
         names = _forecast_names(study, contest, len(policies) < len(contest.methods))
-        # The paper's forecasts know nothing of unseen files, and lru and lfu ignore their numbers.
-        is_blind = any(
-            m.label in policies and m.name not in ("lru", "lfu") for m in contest.methods
-        )
         first = (
-            replay.replayed(study, names, show, is_blind)
-            if study.log
-            else synthetic.synthetic(study, names)
+            replay.replayed(study, names, show) if study.log else synthetic.synthetic(study, names)
         )
         pairs = [
             (recipe, name)
@@ -115,7 +109,15 @@ def _forecast_names(study: Study, contest: Contest, any_plans: bool) -> list[str
         raise InputError(
             f"--demand {name} does not apply here; choose from {', '.join(available)}."
         )
-    return list(dict.fromkeys(contest.demand or available)) * any_plans
+    names = list(dict.fromkeys(contest.demand or available)) * any_plans
+    for flag, is_given in (("--demand", contest.demand), ("--optimum", contest.optimum)):
+        if is_given and not any_plans:
+            raise InputError(
+                f"{flag} is for methods that plan on a forecast, and not for policies."
+            )
+    if study.history and "estimated" not in names and (study.log or study.cold_start):
+        raise InputError("--history has no effect here; it goes with --demand estimated.")
+    return names
 
 
 def _notes(study: Study, contest: Contest, scenario: Scenario, policies: list[str]) -> list[str]:

@@ -7,7 +7,6 @@ from itertools import cycle, islice
 from caching_opt.demand.arrivals import Arrivals
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.zipf import zipf_demand
-from caching_opt.importing.reading import LOG_OPTIONS, reading_from
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.draws import Draws
@@ -16,7 +15,7 @@ from caching_opt.simulation.scenario import Scenario, Study, cycle_count, stream
 from caching_opt.solving.seeding import derived_seed
 
 FORECASTS = ("true", "estimated")
-_RANKINGS, _PHASES = 1, 101
+_RANKINGS, _PHASES, _SHUFFLE = 1, 101, 102
 
 
 def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
@@ -25,7 +24,6 @@ def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
         raise InputError(
             "--learn goes with --log; synthetic demand is learned over --history periods."
         )
-    reading_from(study.reading).refuse(LOG_OPTIONS, "--log")
     files, history = study.files or 100, study.history or 7
     users, delays = network_of(study, None)
     check_size(users, files)
@@ -35,6 +33,8 @@ def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
     shares = zipf_demand(
         users, files, zipf, study.popularity or "independent", Draws(study.seed, _RANKINGS)
     )
+    if study.popularity == "identical":  # Or the numbers of the files would be their ranks.
+        shares = shares[:, Draws(study.seed, _SHUFFLE).permutation(files)]
     arrivals = Arrivals(volume * shares, study.period, Draws(study.seed, _PHASES).uniform(users))
     forecasts: dict[str, Forecast] = {
         "true": lambda _, begin, end: arrivals.expected(begin, end),

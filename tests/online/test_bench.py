@@ -12,6 +12,7 @@ from scipy import stats
 import caching_opt as co
 from caching_opt.harness.suite import gather
 from caching_opt.online.hindsight import hindsight, static_totals
+from caching_opt.problem.intervals import gap_interval
 from tests.online.plain import run, static_delay, streams
 
 MINE = """
@@ -138,9 +139,8 @@ def test_a_sweep_whose_seeds_draw_the_traffic(cli, mine):
     (point,) = (
         pd.read_csv("results/sweeps.csv").query("method == 'lru' and value == 2").itertuples()
     )
-    assert (point.gap_low, point.gap_high) == pytest.approx(
-        stats.t.interval(0.95, 5, gaps.mean(), stats.sem(gaps))
-    )
+    assert (point.gap_low, point.gap_high) == pytest.approx(gap_interval(gaps.to_numpy()))
+    assert "does not hold the differences" in said and "how they differ" not in said
     assert point.against == "best static"
     for name in ("regret", "hit-ratio", "delay-against-fetches", "sweep-s-cache_size-gap"):
         assert Path(f"results/figures/{name}-column.pdf").exists()
@@ -198,7 +198,7 @@ def test_a_log_and_an_instance_as_streams(cli):
     assert runs.own_cache[0] == pytest.approx(0.9)
     cold, warm = (co.suite("in/s.toml")[name].requests.files for name in ("cold", "warm"))
     in_order = tuple(f"f{n}" for n in range(6))
-    assert cold != in_order != warm and warm[:3] == in_order[:3]
+    assert cold == warm != in_order == tuple(sorted(cold))
 
 
 @pytest.mark.parametrize(
@@ -206,8 +206,11 @@ def test_a_log_and_an_instance_as_streams(cli):
     [
         ("trafic = 'drift'", 'Did you mean "traffic"'),
         ("traffic = 'shot'", 'Did you mean "shots"'),
-        ("log = 'gone.csv'", 'unknown key "requests"'),
-        ("instance = 'x.json'", 'unknown key "users"'),
+        ("log = 'gone.csv'", '"requests" cannot be combined with "log"'),
+        ("instance = 'x.json'", '"users" cannot be combined with "instance"'),
+        ("learn = '1h'", '"learn" goes with "log"'),
+        ("traffic = 'shots'\nzipf = 1", '"zipf" cannot be combined with shots'),
+        ("seed = 1\nfirst_seed = 2", "not both"),
         ("move = 'far'", "move"),
     ],
 )
@@ -230,7 +233,7 @@ def test_the_shipped_references_are_proven_and_of_these_very_streams():
 
 
 def test_simulate_with_seeds_from_a_cold_start(cli, mine):
-    small = ["--users", 3, "--files", 6, "--cache-size", 1, "--cycles", 4, "--demand", "true"]
+    small = ["--users", 3, "--files", 6, "--cache-size", 1, "--cycles", 4]
     ran = cli(
         "simulate", *small, "-m", "Top=mine.py:Top", "-m", "lru", "--seeds", 3, "--cold-start"
     )

@@ -1,3 +1,4 @@
+import pickle
 import runpy
 from pathlib import Path
 
@@ -40,3 +41,12 @@ def test_the_example_trains_an_agent_that_beats_lru(cli, capfd):
         str(Path(__file__).parents[2] / "examples/train_an_agent.py"), run_name="__main__"
     )
     assert capfd.readouterr().out.startswith("Agent is best.")
+
+
+def test_a_pickled_environment_goes_on_as_the_original_does():
+    original = co.environment(STREAMS)
+    original.reset(seed=1)
+    action = np.random.default_rng(0).uniform(-1, 1, (3, 8))
+    original.step(action)
+    copy = pickle.loads(pickle.dumps(original))
+    assert copy.step(-action)[1:] == original.step(-action)[1:]

@@ -106,13 +106,13 @@ def test_ftl_holds_the_optimum_of_the_counts_so_far():
 
 def test_ftpl_perturbs_by_its_papers_amount():
     """File 0 leads by d after t requests, so file 1 is held with the chance Φ(−d / (η√2))."""
-    requests = co.Requests([0] * 100, [0] * 100, [0] * 58 + [1] * 42, (1, 2))
+    requests = co.Requests([0] * 100, [0] * 100, [0] * 54 + [1] * 46, (1, 2))
     stream = co.Stream(requests, [co.Cycle(1, [[1]])], 1, start=1)
     held = [
         run(stream, "ftpl[method=naive]", seed=seed).placements[0][0, 1] for seed in range(2000)
     ]
-    spread = 1.3 * np.sqrt(100) * np.log(2 * np.e) ** -0.25
-    assert np.mean(held) == pytest.approx(norm.cdf(-16 / spread / np.sqrt(2)), abs=0.025)
+    spread = np.sqrt(100) * (4 * np.pi * np.log(2)) ** -0.25
+    assert np.mean(held) == pytest.approx(norm.cdf(-8 / spread / np.sqrt(2)), abs=0.025)
 
 
 def relaxed_saving(cell, counts, shares):

@@ -1,9 +1,12 @@
+from collections import Counter
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import caching_opt as co
+from tests.online import plain
 
 RULES = ["lru", "lfu"]
 
@@ -84,6 +87,39 @@ def test_one_user_hits_as_in_libcachesim(rule, size):
     table = co.simulate(requests, [co.Cycle(1000, [[1]])] * 10, size, None, rule).cycles
     assert table.own_cache.tolist() == (hits / 1000).tolist()
     assert table.replaced.tolist() == (1000 - hits).tolist()
+
+
+class PlainPerfectLfu:
+    def __init__(self):
+        self.counts, self.last, self.now = Counter(), {}, 0
+
+    def request(self, user, file, caches):
+        self.counts[user, file] += 1
+        self.last[user, file] = self.now = self.now + 1
+        if file in caches[user] or not caches.may_fetch(user, file):
+            return
+        sizes = caches.network.file_size
+        size = np.ones(caches.network.n_files) if sizes is None else sizes
+        rank = {j: (self.counts[user, j], self.last[user, j]) for j in [*caches[user], file]}
+        lower = sorted((j for j in rank if rank[j] < rank[file]), key=rank.get)
+        if caches.free(user) + size[lower].sum() >= size[file]:
+            caches.add(user, file)
+            while caches.free(user) < 0:
+                caches.drop(user, lower.pop(0))
+
+
+@given(plain.streams(files=9, room=6))
+def test_perfect_lfu_against_a_plain_one(stream):
+    assume(stream.start == 0)  # A built-in policy learns from the past with no budget.
+    ours, theirs = (plain.run(stream, policy) for policy in ("perfect-lfu", PlainPerfectLfu))
+    assert np.array_equal(ours.placements, theirs.placements)
+    assert ours.cycles.replaced.tolist() == theirs.cycles.replaced.tolist()
+
+
+def test_perfect_lfu_settles_on_the_most_wanted_files():
+    stream = co.generate_stream(co.generate(1, 50, 5), cycles=2, requests=20_000)
+    held = plain.run(stream, "perfect-lfu").placements[-1][0]
+    assert set(np.flatnonzero(held)) == set(np.argsort(stream.requests.counts()[0])[-5:])
 
 
 def test_what_was_not_planned_has_no_number():

@@ -61,7 +61,7 @@ def test_methods_meet_the_same_requests_as_they_would_alone(cli, figures):
 def test_a_log_with_no_planner_chooses_no_forecast(cli):
     rows = (f"u{n % 2},f{n % 3},{1_600_000_000 + 7200 * n}" for n in range(60))
     Path("log.csv").write_text("\n".join(["user,file,time", *rows]))
-    ran = cli("simulate", "--log", "log.csv", "-m", "lru", "-m", "lfu", "--optimum", "-o", "out")
+    ran = cli("simulate", "--log", "log.csv", "-m", "lru", "-m", "lfu", "-o", "out")
     assert "Chosen" not in ran.out
     assert pd.read_csv("out/cycles.csv").own_cache.dropna().eq(1).all()
 

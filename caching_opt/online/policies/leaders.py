@@ -45,11 +45,11 @@ class Ftpl(Ftl):
     """Solves P1 on the counts so far plus normal noise, which grows with their square root.
 
     The noise is drawn once, so that few files change. For a user with t requests and caches of C
-    among M files, its spread is `noise` × √(t/C) × ln(Me/C)^(−1/4).
+    among M files, its spread is `noise` × √(t/C) × (4π ln M)^(−1/4).
     """
 
     def __init__(
-        self, network: Network, seed: int, method: str = "local-search", noise: float = 1.3
+        self, network: Network, seed: int, method: str = "local-search", noise: float = 1.0
     ) -> None:
         if not 0 <= noise < np.inf:
             raise InputError(f"noise must be 0 or more, not {noise:g}.")
@@ -57,7 +57,7 @@ class Ftpl(Ftl):
         caches = network.cache_size[network.cache_size > 0]
         size = 1 if network.file_size is None else network.file_size.mean()
         slots = np.clip(caches.mean() / size if len(caches) else 1, 1, network.n_files)
-        spread = noise / np.sqrt(slots) * (np.log(network.n_files / slots) + 1) ** -0.25
+        spread = noise / np.sqrt(slots) * (4 * np.pi * np.log(max(network.n_files, 2))) ** -0.25
         rng = np.random.default_rng(derived_seed(seed, 0, 1))
         self._noise = spread * rng.standard_normal(self._counts.shape)
 
@@ -69,7 +69,7 @@ class Ftpl(Ftl):
 def leader(network: Network, demand: np.ndarray, method: Method) -> np.ndarray:
     """The method's placement, without files that it fetched only to fill up.
 
-    It takes the lowest of those, and generated demand often has its most popular files first.
+    It takes the lowest of those, and requests built by hand may have the most popular first.
     """
     if not demand.any():
         return network.previous

@@ -87,7 +87,19 @@ def refresh(queues: Queues, k: int, j: int) -> None:
 
 
 @inlined_kernel
-def admit(queues: Queues, k: int, j: int, request: int) -> None:
+def outranks(queues: Queues, k: int, j: int, count: int) -> bool:
+    """Whether there is room for file j once the files with no more than its `count` are gone."""
+    slots, free = queues.slots[k], queues.free[k]
+    slot = slots[0, _AFTER]
+    while free < size_of(queues.size, j):
+        if queues.runs[k, slots[slot, _RUN], _COUNT] > count:
+            return False
+        free, slot = free + size_of(queues.size, slots[slot, _FILE]), slots[slot, _AFTER]
+    return True
+
+
+@inlined_kernel
+def admit(queues: Queues, k: int, j: int, request: int, count: int) -> None:
     """Make room for file j, and take it in. It must be one that the cache `may_admit`."""
     while queues.free[k] < size_of(queues.size, j):
         _note(queues, request, k, ~_evict(queues, k))
@@ -97,7 +109,16 @@ def admit(queues: Queues, k: int, j: int, request: int) -> None:
         queues.budget_left[k] -= size_of(queues.size, j)
     slot = queues.slot_of[j, k] = queues.spare[k]
     queues.spare[k], queues.slots[k, slot, _FILE] = queues.slots[k, slot, _AFTER], j
-    _join(queues, k, slot, 0, 1)
+    _join(queues, k, slot, _last_below(queues, k, count) if count > 1 else 0, count)
+
+
+@inlined_kernel
+def _last_below(queues: Queues, k: int, count: int) -> int:
+    """The last slot of a lower count, or 0."""
+    slots, runs, lower = queues.slots[k], queues.runs[k], 0
+    while slots[lower, _AFTER] and runs[slots[slots[lower, _AFTER], _RUN], _COUNT] < count:
+        lower = runs[slots[slots[lower, _AFTER], _RUN], _LAST]
+    return lower
 
 
 @kernel

@@ -13,6 +13,7 @@ from caching_opt.online.policies.queues import (
     chance,
     empty_queues,
     may_admit,
+    outranks,
     refresh,
     trim,
 )
@@ -55,6 +56,9 @@ class Lru(_Evicting):
             homes = np.where(reach.count > 0, reach.cache[:, 0], np.arange(len(reach.base)))
             user = homes[user].astype(user.dtype)
             user.flags.writeable = False  # As the stream's own are, so that one kernel serves both.
+        return self._follow_alone(user, file)
+
+    def _follow_alone(self, user: np.ndarray, file: np.ndarray) -> int:
         return _alone(self._queues, user, file, self.refreshes)
 
 
@@ -62,6 +66,17 @@ class Lfu(Lru):
     """As lru, but evicts what it requested least often since it came in."""
 
     counts = True
+
+
+class PerfectLfu(Lfu):
+    """As lfu, but never forgets a count, and takes no file in for one that is wanted more."""
+
+    def __init__(self, network: Network, seed: int) -> None:
+        super().__init__(network, seed)
+        self._asked = np.zeros((network.n_files, network.n_users), np.int32)
+
+    def _follow_alone(self, user: np.ndarray, file: np.ndarray) -> int:
+        return _by_all_counts(self._queues, self._asked, user, file)
 
 
 class Fifo(Lru):
@@ -112,7 +127,21 @@ def _alone(queues: Queues, user: np.ndarray, file: np.ndarray, refreshes: bool) 
             if refreshes:
                 refresh(queues, i, j)
         elif may_admit(queues, i, j):
-            admit(queues, i, j, n)
+            admit(queues, i, j, n, 1)
+            if queues.made[0] >= MOST_MOVES:
+                return n + 1
+    return len(user)
+
+
+@kernel
+def _by_all_counts(queues: Queues, asked: np.ndarray, user: np.ndarray, file: np.ndarray) -> int:
+    for n in range(len(user)):
+        i, j = user[n], file[n]
+        asked[j, i] += 1
+        if queues.slot_of[j, i]:
+            refresh(queues, i, j)
+        elif may_admit(queues, i, j) and outranks(queues, i, j, asked[j, i]):
+            admit(queues, i, j, n, asked[j, i])
             if queues.made[0] >= MOST_MOVES:
                 return n + 1
     return len(user)
@@ -138,7 +167,7 @@ def _together(
             for k in reach.cache[i]:
                 skipped -= may_admit(queues, k, j)
                 if skipped < 0:
-                    admit(queues, k, j, n)
+                    admit(queues, k, j, n, 1)
                     break
             if queues.made[0] >= MOST_MOVES:
                 return n + 1
@@ -168,7 +197,7 @@ def _by_savings(queues: Queues, reach: Reach, user: np.ndarray, file: np.ndarray
             if chance(queues) * largest < q * (best - reach.delay[i, rank]) and may_admit(
                 queues, k, j
             ):
-                admit(queues, k, j, n)
+                admit(queues, k, j, n, 1)
         if queues.made[0] >= MOST_MOVES:
             return n + 1
     return len(user)
