@@ -196,3 +196,21 @@ def test_bench_repeats_only_what_draws(cli):
     assert runs[runs.method == "Turns"].mean_delay.item() == pytest.approx(
         optimum_by_enumeration(PAIR)
     )
+
+
+@needs_octave
+def test_the_users_start_up_file_is_run_and_may_change_folder(tmp_path):
+    write("held = {1, 3};", "tools/helper.m")
+    write("held = helper(0);", "work/place.m")
+    Path(".octaverc").write_text(f"addpath('{tmp_path / 'tools'}'); cd('/');")
+    code = "import caching_opt as co\n"
+    code += f"print(co.solve(co.Instance(**{TWO_USERS}), 'work/place.m').total_delay)"
+    environment = os.environ | {"HOME": str(tmp_path)}
+    assert float(subprocess.check_output([sys.executable, "-c", code], env=environment)) == 70
+
+
+@needs_octave
+def test_a_draw_is_seen_whatever_its_name(monkeypatch):
+    monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
+    method = write("held = {1, 2 + (feval(['ra' 'nd']) > 0.5)};")
+    assert co.bench(PAIR, method).runs.seed.tolist() == [0, 1, 2]

@@ -1,11 +1,12 @@
 function caching_opt_serve()
-% Makes the calls that engine.py leaves in the current folder, until it is killed.
+% Makes the calls that engine.py leaves beside this file, until it is killed.
 % They signal with empty files, because MATLAB reads no standard input under -batch.
   mlock();
-  home = pwd();
+  % The user's start-up file may have changed the current folder.
+  home = fileparts(mfilename('fullpath'));
+  cd(home);
   warning('off', 'Octave:shadowed-function');
   warning('off', 'MATLAB:dispatcher:nameConflict');
-  addpath(home);
   is_octave = exist('OCTAVE_VERSION', 'builtin') > 0;
   threads = str2double(getenv('OMP_NUM_THREADS'));
   if is_octave
@@ -21,15 +22,16 @@ function caching_opt_serve()
   while true
     number = number + 1;
     caching_opt_wait([home filesep sprintf('go%d', number)]);
-    caching_opt_call(home, number, is_octave);
+    folder = caching_opt_call(home, number, is_octave);
     fclose('all');
+    keepers = caching_opt_keepers(folder, is_octave);
     cd(home);
     if ~strcmp(path(), first_path)
       path(first_path);
     end
     warning('on', 'all');
     warning(first_warnings);
-    caching_opt_forget();
+    caching_opt_forget(keepers);
     if is_octave
       fflush(stdout);
     end
@@ -37,17 +39,62 @@ function caching_opt_serve()
   end
 end
 
-function caching_opt_forget()
-  clear('global');
-  clear('functions');
+function names = caching_opt_keepers(own, is_octave)
+% The user's functions that have persistent variables. '*' stands for one that has no plain name.
+  names = {};
+  folders = [{own, pwd()}, strsplit(path(), pathsep)];
+  is_users = ~strncmp(folders, matlabroot(), numel(matlabroot())) & ~strcmp(folders, '.');
+  try
+    for folder = unique([{own}, folders(is_users)])
+      names = [names, caching_opt_keepers_in(folder{1}, false, is_octave)];
+    end
+  catch
+    names = {'*'};
+  end
 end
 
-function caching_opt_call(home, number, is_octave)
+function names = caching_opt_keepers_in(folder, is_inner, is_octave)
+  if is_octave
+    entries = readdir(folder)';  % Its dir takes brackets in a path for a pattern.
+  else
+    listed = dir(folder);
+    entries = {listed.name};
+  end
+  names = {};
+  for entry = entries
+    name = entry{1};
+    file = [folder filesep name];
+    if any(name(1) == '+@') || strcmp(name, 'private')
+      names = [names, caching_opt_keepers_in(file, true, is_octave)];
+    elseif numel(name) > 2 && strcmp(name(end - 1:end), '.m') && ~strncmp(name, 'caching_opt', 11)
+      if ~isempty(strfind(fileread(file), 'persistent'))
+        choices = {name(1:end - 2), '*'};
+        names(end + 1) = choices(1 + is_inner);
+      end
+    end
+  end
+end
+
+function caching_opt_forget(names)
+% Other functions stay loaded, or each call would be timed for reading them again.
+  clear('global');
+  if any(strcmp(names, '*'))
+    clear('functions');
+  elseif ~isempty(names)
+    clear(names{:});
+  end
+end
+
+function folder = caching_opt_call(home, number, is_octave)
   call = load([home filesep 'call.mat']);
   reply = struct('seconds', 0);
   started = [];
+  folder = caching_opt_text(call.folder, is_octave);
   try
-    cd(caching_opt_text(call.folder, is_octave));
+    cd(folder);
+    if ~isfield(call, 'seed')  % New code, which may have taken the name of earlier code.
+      caching_opt_forget({'*'});
+    end
     rehash();
     nargin(call.name);  % Parses the file.
     if isfield(call, 'seed')
@@ -58,12 +105,14 @@ function caching_opt_call(home, number, is_octave)
       for n = call.texts(:)'
         inputs{n} = caching_opt_text(inputs{n}, is_octave);
       end
-      caching_opt_parse(call.called);
+      caching_opt_parse(call.called, 2 * call.is_first);
       caching_opt_seed(call.seed, is_octave);
+      states = caching_opt_states(is_octave);
       caching_opt_signal(home, 'started', number);
       started = tic();
       placement = feval(call.name, inputs{:});
       reply.seconds = toc(started);
+      reply.drew = double(~isequal(states, caching_opt_states(is_octave)));
       if iscell(placement)
         reply.placement = cellfun(@caching_opt_plain, placement, 'UniformOutput', false);
       else
@@ -95,15 +144,31 @@ function value = caching_opt_plain(value)
   end
 end
 
-function caching_opt_parse(names)
-% Reading a function's file is start-up, and not the method's time.
+function caching_opt_parse(names, depth)
+% Reading a function's file is start-up, and not the method's time. So it is for those that it calls.
+  inner = {};
   for n = 1:numel(names)
     try
       if exist(names{n}, 'file') == 2
         nargin(names{n});
+        if depth > 0
+          code = regexprep(fileread(which(names{n})), '^\s*[%#][^\n]*', '', 'lineanchors');
+          inner = [inner, regexp(code, '[A-Za-z]\w*(?= ?\()', 'match')];
+        end
       end
     catch
     end
+  end
+  if ~isempty(inner)
+    caching_opt_parse(setdiff(inner, names), depth - 1);
+  end
+end
+
+function states = caching_opt_states(is_octave)
+  if is_octave
+    states = {rand('state'), randn('state'), rande('state'), randg('state'), randp('state')};
+  else
+    states = rng();
   end
 end
 

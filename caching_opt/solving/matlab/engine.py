@@ -27,7 +27,7 @@ from caching_opt.solving.program import ProgramError
 VARIABLE = "CACHING_OPT_MATLAB"
 _SERVER = Path(__file__).with_name("caching_opt_serve.m")
 _FLAGS = {
-    "Octave": ["--norc", "--quiet", "--no-history", "--no-window-system", "--eval"],
+    "Octave": ["--quiet", "--no-history", "--no-window-system", "--eval"],
     "MATLAB": [*["-wait"] * (os.name == "nt"), "-batch"],
 }
 # With no input to read, Octave's own would print its prompt for ever.
@@ -36,6 +36,9 @@ error('keyboard cannot be used here. To debug, call the function in a session of
 end
 """
 _MAX_OUTPUT = 2**24
+# It starts in the user's folder, with their start-up files, as a session of their own would.
+_FOLDER = "CACHING_OPT_ENGINE"
+_START = f"warning('off','Octave:shadowed-function');addpath(getenv('{_FOLDER}'));{_SERVER.stem}"
 
 _lock = threading.Lock()
 # By the process that owns it, since a fork inherits this.
@@ -103,11 +106,13 @@ def _close() -> None:
 
 
 class Engine:
-    """`parsed` is for its users: the code that it has found free of syntax errors."""
+    """For its users: `code` is the last that it found free of syntax errors, and `is_warm` whether
+    that has been called.
+    """
 
     def __init__(self, found: tuple[str, str]) -> None:
         self.found, (self._name, program) = found, found
-        self.parsed: set[str] = set()
+        self.code, self.is_warm = "", False
         self._folder = Path(tempfile.mkdtemp(prefix="caching-opt-", dir=_scratch))
         shutil.copyfile(_SERVER, self._folder / _SERVER.name)
         (self._folder / "keyboard.m").write_text(_KEYBOARD, encoding="ascii")
@@ -117,8 +122,8 @@ class Engine:
         try:
             with self._output.open("ab") as output:
                 self._process = subprocess.Popen(
-                    [program, *_FLAGS[self._name], _SERVER.stem],
-                    cwd=self._folder,
+                    [program, *_FLAGS[self._name], _START],
+                    env=os.environ | {_FOLDER: str(self._folder)},
                     stdin=subprocess.DEVNULL,
                     stdout=output,
                     stderr=output,
@@ -156,8 +161,9 @@ class Engine:
             self._wait(done)
         finally:
             pause_lease(+1)
-        for signal in (go, started, done):
-            signal.unlink(missing_ok=True)
+        # Those of this call the engine may still hold open, and Windows could not remove them.
+        for name in ("go", "started", "done"):
+            (self._folder / f"{name}{self._number - 1}").unlink(missing_ok=True)
         return read_mat(self._folder / "reply.mat")
 
     def close(self) -> None:

@@ -15,17 +15,13 @@ from caching_opt.problem.errors import InfeasibleError, InputError, located
 from caching_opt.problem.fields import show
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.clock import pauses, untimed
-from caching_opt.solving.matlab.engine import borrowed_engine
+from caching_opt.solving.matlab.engine import Engine, borrowed_engine
 from caching_opt.solving.matlab.fields import fields_of
 from caching_opt.solving.matlab.source import code_of, inputs_of
 from caching_opt.solving.options import NO_OPTIONS, OFFERED
 from caching_opt.solving.program import ProgramError
+from caching_opt.solving.seeding import draws
 
-# The generators, and the best-known functions of toolboxes that draw from them.
-_RANDOM = re.compile(
-    r"\b(s?p?rand(n|i|e|g|p|perm|sample|om|sym)?|\w+rnd|rng|RandStream|datasample|kmeans|ga"
-    r"|particleswarm|simulannealbnd)\b"
-)
 # What these leave behind, `clear` does not reach, so each run gets a new engine.
 _LASTING = re.compile(r"\b(mlock|setenv|putenv|setappdata|assignin|evalin|classdef)\b")
 _PARSE_ERROR = re.compile(
@@ -56,12 +52,16 @@ def as_function(root: Path, files: Mapping[str, bytes]) -> Callable[..., Any]:
         for name in inputs:
             if name in NO_OPTIONS or not name.isidentifier() or inputs.count(name) > 1:
                 raise InputError(f'a .m function cannot be given its argument "{name}".')
+
+    def prepare(engine: Engine) -> None:
+        if engine.code != f"{root}\n{code}":
+            if "error" in (reply := engine.call(where, {})):
+                raise InputError(_described(reply["error"], root, file))
+            engine.code, engine.is_warm = f"{root}\n{code}", False
+
     try:
         with untimed(), borrowed_engine() as engine:
-            reply = {} if code in engine.parsed else engine.call(where, {})
-            if "error" in reply:
-                raise InputError(_described(reply["error"], root, file))
-            engine.parsed.add(code)
+            prepare(engine)
     except ProgramError as error:
         raise InputError(f"{file}: {error}") from None
 
@@ -71,7 +71,9 @@ def as_function(root: Path, files: Mapping[str, bytes]) -> Callable[..., Any]:
             fields, missing = fields_of(instance, code)
             try:
                 with borrowed_engine(keep=keep) as engine:
-                    reply = engine.call(call, fields)
+                    prepare(engine)
+                    reply = engine.call(call | {"is_first": float(not engine.is_warm)}, fields)
+                    engine.is_warm = True
             except InputError as error:
                 raise ProgramError(f"malformed answer: {error}") from None
         # By the engine's own clock, which leaves out the wait for its signals.
@@ -81,6 +83,8 @@ def as_function(root: Path, files: Mapping[str, bytes]) -> Callable[..., Any]:
                 f" (This instance is too wide for {', '.join(missing)}; use saving and previous.)"
             )
             raise ProgramError(_described(reply["error"], root, file) + note * bool(missing))
+        if reply["drew"].item():
+            draws.note()
         try:
             with untimed():
                 return matlab_placement(reply["placement"], instance)
@@ -96,7 +100,7 @@ def as_function(root: Path, files: Mapping[str, bytes]) -> Callable[..., Any]:
         *[_Argument("seed", True)] * ("seed" not in inputs),
     ]
     vars(function)["__signature__"] = inspect.Signature(parameters)
-    vars(function)["ignores_seed"] = "seed" not in inputs and not _RANDOM.search(code)
+    vars(function)["ignores_seed"] = "seed" not in inputs
     return function
 
 
