@@ -1,6 +1,7 @@
 """A whole benchmark, from instances and methods to a report. The command is a call of this."""
 
 import math
+import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from os import PathLike
@@ -15,18 +16,17 @@ from caching_opt.harness.library import Cells, known_references
 from caching_opt.harness.pool import jobs_that_fit
 from caching_opt.harness.references import read_references
 from caching_opt.harness.results import plan_rows
+from caching_opt.harness.samples import shortfalls
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry, gather
 from caching_opt.online.stream import Stream
 from caching_opt.problem import fields, quantities
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.instance import Instance
-from caching_opt.report.benchmark import publish
+from caching_opt.report.benchmark import check_folder, publish
 from caching_opt.report.outcome import Outcome
 from caching_opt.solving.limits import Limits
 
-_METHODS = ["greedy", "naive", "probabilistic", "local-search"]
-_POLICIES = ["adaptive", "oga", "ftl", "lru", "lfu"]
 _TIME_LIMIT, _MAX_SEEDS = 60.0, 10_000
 
 Target = str | PathLike[str] | Instance | Stream | Mapping[str, Instance | Stream]
@@ -39,7 +39,7 @@ def bench(
     output: str | PathLike[str] = "results",
     time_limit: float | str | None = None,
     memory_limit: int | str | None = None,
-    seeds: int = 3,
+    seeds: int | None = None,
     threads: int = 1,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -60,13 +60,16 @@ def bench(
         Functions, policies' classes, or what `-m` takes: a list, or a mapping from their labels.
     time_limit, reference_time, memory_limit
         Seconds and bytes, or text such as `10m` and `4G`.
+    seeds
+        Runs of each random method, and draws of each generated stream. By default 3, or as many
+        draws as it takes for a win on all of them to be significant.
     progress
         Called with the runs done, their total, and a line of text.
     """
     folder = fields.file_path(output)
     check_writable(folder / "results.csv")
     jobs, threads = fields.whole_number(jobs, "jobs", 1), fields.whole_number(threads, "threads", 1)
-    if (seeds := fields.whole_number(seeds, "seeds", 1)) > _MAX_SEEDS:
+    if seeds is not None and (seeds := fields.whole_number(seeds, "seeds", 1)) > _MAX_SEEDS:
         raise TooLargeError(f"seeds: the limit is {_MAX_SEEDS:,}.")
     if not isinstance(rerun, str | None) or rerun not in (None, "failed", "all"):
         raise unknown("rerun", fields.show(rerun).strip("'"), ["failed", "all"])
@@ -76,8 +79,7 @@ def bench(
         methods = [methods]
     if not (methods is None or isinstance(methods, Mapping | list | tuple)):
         raise InputError(f"methods must be a list or a mapping, not {fields.show(methods)}.")
-    if not scheduler:
-        jobs, threads = jobs_that_fit(jobs, threads)
+    jobs, threads = jobs_that_fit(jobs, threads, scheduler)
 
     suite, store = gather(_targets(instances)), Store(folder)
     if not suite.entries:
@@ -90,8 +92,10 @@ def bench(
     )
     references = known_references() | read_references(suite.paths)
     entries = [_with_address(entry, folder) for entry in suite.entries]
-    usual = _POLICIES if all(entry.is_stream for entry in entries) else _METHODS
-    benchmark = plan_benchmark(entries, methods or suite.methods or usual, references, settings)
+    benchmark = plan_benchmark(entries, methods or suite.methods or None, references, settings)
+    check_folder(folder, benchmark.plan)
+    for text in shortfalls(benchmark.plan["instances"], len(benchmark.methods)):
+        print(f"note: {text}", file=sys.stderr)
     for entry in entries:
         if isinstance(entry.source, Instance) and not Path(str(entry.address)).exists():
             save(entry.source, str(entry.address))

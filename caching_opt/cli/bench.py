@@ -41,11 +41,14 @@ def bench(
     time_limit: arguments.TimeLimit = None,
     memory_limit: arguments.MemoryLimit = None,
     seeds: Annotated[
-        int,
+        int | None,
         typer.Option(
-            min=1, max=10_000, help="Runs of each random method, and draws of each stream."
+            min=1,
+            max=10_000,
+            help="Runs of each random method, and draws of each stream.  [default: 3, or enough "
+            "draws for a test]",
         ),
-    ] = 3,
+    ] = None,
     workers: arguments.Workers,
     reference_time: Annotated[
         float,

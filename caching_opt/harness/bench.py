@@ -1,12 +1,15 @@
 """Planning a benchmark, and making the runs that are not stored yet."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from caching_opt.harness.facts import facts_of, known_facts
-from caching_opt.harness.pool import cluster_pool, local_pool
+from caching_opt.harness.pool import Pool, cluster_pool, local_pool
+from caching_opt.harness.reuse import Runs
+from caching_opt.harness.samples import enough_draws
 from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry
 from caching_opt.harness.task import Task, key_of
@@ -26,16 +29,24 @@ REFERENCE_METHOD = "exact"
 YARDSTICKS = ("optimum", "bound", "lower bound", "best static", "static bound")
 # Instances are kept in memory up to this many entries in all; the rest are loaded again.
 _KEPT_ENTRIES = 3 * 10**7
+_SEEDS = 3
+_POLICIES = ["adaptive", "oga", "ftl", "lru", "lfu"]
+# The paper's baselines look at a cache's own demand, so they are blind where it has none.
+_IN_A_CELL = ["greedy", "naive", "probabilistic", "local-search"]
+_ON_A_NETWORK = ["greedy", "popular", "local-search"]
 
 Methods = Mapping[str, str | Callable[..., Any]] | Sequence[str | Callable[..., Any]]
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`reference_time` is for instances with no stored reference; `None` computes none."""
+    """`reference_time` is for instances with no stored reference; `None` computes none.
+
+    With no `seeds`, there are enough draws of the streams for a lead to be significant.
+    """
 
     limits: Limits
-    seeds: int = 3
+    seeds: int | None = None
     reference_time: float | None = 60.0
     jobs: int = 1
     scheduler: str | None = None
@@ -46,24 +57,37 @@ class Settings:
 class Benchmark:
     """Every method on every instance. `plan` is what a report needs to find the runs."""
 
-    entries: Sequence[Entry]
     settings: Settings
+    entries: list[Entry] = field(default_factory=list)
     plan: Record = field(default_factory=lambda: {"instances": [], "methods": [], "runs": []})
-    tasks: dict[str, tuple[int, Task]] = field(default_factory=dict)
-    _kept: dict[int, Instance | Stream] = field(default_factory=dict)
+    # Each with whether it is known to be random before it has run.
+    methods: list[tuple[Recipe, bool]] = field(default_factory=list)
+    references: list[tuple[int, Task]] = field(default_factory=list)
+    kept: dict[tuple[str, int | None], Instance | Stream] = field(default_factory=dict)
 
     def instance(self, index: int) -> Instance | Stream:
-        instance = self._kept.get(index) or self.entries[index].load()
+        entry = self.entries[index]
+        instance = self.kept.get((entry.name, entry.draw)) or entry.load()
         if instance.digest != self.plan["instances"][index]["digest"]:
-            raise InputError(f"{self.entries[index].source} changed during the benchmark.")
+            raise InputError(f"{entry.source} changed during the benchmark.")
         return instance
 
-    def add(
-        self, index: int, recipe: Recipe, seed: int, limits: Limits, is_hindsight: bool = False
-    ) -> str:
-        task = Task(recipe, self.plan["instances"][index]["digest"], seed, limits, is_hindsight)
-        self.tasks.setdefault(key := task.key, (index, task))
-        return key
+    def tasks_of(self, recipe: Recipe, is_random: bool) -> list[tuple[int, Task]]:
+        """Each with the number of its instance."""
+        seeds, limits = (
+            range((self.settings.seeds or _SEEDS) if is_random else 1),
+            self.settings.limits,
+        )
+        return [
+            (
+                index,
+                Task(recipe, facts["digest"], seed, limits, "play" if entry.is_stream else "solve"),
+            )
+            for index, (entry, facts) in enumerate(
+                zip(self.entries, self.plan["instances"], strict=True)
+            )
+            for seed in (seeds if entry.draw is None else [entry.draw])
+        ]
 
 
 def recipes_of(methods: Methods) -> list[Recipe]:
@@ -90,107 +114,145 @@ def recipes_of(methods: Methods) -> list[Recipe]:
 
 def plan_benchmark(
     entries: Sequence[Entry],
-    methods: Methods,
+    methods: Methods | None,
     references: dict[str, Record],
     settings: Settings,
 ) -> Benchmark:
-    """Check every method and instance before anything is run."""
-    recipes = recipes_of(methods)
-    for label in (recipe.label for recipe in recipes if recipe.label in YARDSTICKS):
-        raise InputError(f'"{label}" is the name of the reference; choose another label.')
-    on_instances = not all(entry.is_stream for entry in entries)
-    with Runner() as runner:
-        random = [_is_random(recipe, runner, settings.limits, on_instances) for recipe in recipes]
-
-    entries = [
-        replace(entry, draw=draw)
-        for entry in entries
-        for draw in ([None] if entry.draw is None else range(settings.seeds))
-    ]
-    benchmark, room = Benchmark(entries, settings), _KEPT_ENTRIES
+    """Check every method and instance before anything is run. `None` is the usual methods."""
+    benchmark, room = Benchmark(settings), _KEPT_ENTRIES
     reference_recipe = read_recipe(REFERENCE_METHOD)
-    for index, entry in enumerate(entries):
+
+    def facts_for(entry: Entry) -> Record:
+        nonlocal room
         problem = entry.load()
         if (size := _entries_in(problem)) <= room:
-            benchmark._kept[index], room = problem, room - size
-        facts = facts_of(entry, problem)
-        benchmark.plan["instances"].append(facts)
-        if known := references.get(problem.digest):
-            facts |= known_facts(entry, problem, known)
-        elif settings.reference_time:
+            benchmark.kept[entry.name, entry.draw], room = problem, room - size
+        known = references.get(problem.digest)
+        return facts_of(entry, problem) | (known_facts(entry, problem, known) if known else {})
+
+    if methods is not None:
+        _add_methods(benchmark, methods, entries)
+    firsts = [facts_for(entry) for entry in entries]
+    if methods is None:
+        is_cell = all(facts["both"] == facts["caches"] for facts in firsts)
+        usual = _IN_A_CELL if is_cell else _ON_A_NETWORK
+        _add_methods(benchmark, _POLICIES if all(e.is_stream for e in entries) else usual, entries)
+    draws = settings.seeds or max(enough_draws(firsts, len(benchmark.methods)), _SEEDS)
+    for first, facts in zip(entries, firsts, strict=True):
+        more = [replace(first, draw=draw) for draw in range(1, draws) if first.draw is not None]
+        benchmark.entries += [first, *more]
+        benchmark.plan["instances"] += [facts, *map(facts_for, more)]
+    for index, facts in enumerate(benchmark.plan["instances"]):
+        if "best" not in facts and settings.reference_time:
             # A memory limit is meant for the methods under test.
             limits = replace(settings.limits, time=settings.reference_time, memory=None)
-            facts["reference_run"] = benchmark.add(
-                index, reference_recipe, 0, limits, entry.is_stream
+            is_stream = benchmark.entries[index].is_stream
+            task = Task(
+                reference_recipe, facts["digest"], 0, limits, "hindsight" if is_stream else "solve"
             )
-
-    for number, (recipe, is_random) in enumerate(zip(recipes, random, strict=True)):
-        benchmark.plan["methods"].append(
-            {
-                "label": recipe.label,
-                "source_hash": recipe.source_hash,
-                "key": key_of(recipe.identity),
-                "kind": recipe.kind,
-            }
-        )
-        benchmark.plan["runs"] += [
-            [index, number, benchmark.add(index, recipe, seed, settings.limits)]
-            for index, entry in enumerate(entries)
-            for seed in (
-                range(settings.seeds if is_random else 1) if entry.draw is None else [entry.draw]
-            )
-        ]
+            benchmark.references.append((index, task))
+            facts["reference_run"] = task.key
     return benchmark
 
 
+def _add_methods(benchmark: Benchmark, methods: Methods, entries: Sequence[Entry]) -> None:
+    recipes = recipes_of(methods)
+    for label in (recipe.label for recipe in recipes if recipe.label in YARDSTICKS):
+        raise InputError(f'"{label}" is the name of the reference; choose another label.')
+    with Runner() as runner:
+        for recipe in recipes:
+            is_ours, limits = recipe.kind == "built-in", benchmark.settings.limits
+            traits = find_method(recipe).traits if is_ours else runner.load(recipe, limits)
+            if traits.is_policy and not all(entry.is_stream for entry in entries):
+                raise needs_a_stream(recipe.label)
+            is_random = recipe.name in RANDOM if is_ours else "seed" in traits.parameters
+            benchmark.methods.append((recipe, is_random))
+            benchmark.plan["methods"].append(
+                {
+                    "label": recipe.label,
+                    "source_hash": recipe.source_hash,
+                    "key": key_of(recipe.identity),
+                    "kind": recipe.kind,
+                    "submits": "submit" in traits.parameters,
+                }
+            )
+
+
 def run_benchmark(benchmark: Benchmark, store: Store, show: Show) -> int:
-    """Store each run as it finishes. Returns how many were made."""
-    settings, total = benchmark.settings, len(benchmark.tasks)
-    store.put_plan(benchmark.plan)
+    """Store each run as it finishes. Returns how many were made.
 
-    def is_left(key: str) -> bool:
-        record = store.get(key)
-        return not record or settings.rerun == "all" or settings.rerun == record["status"]
-
-    left = list(filter(is_left, benchmark.tasks))
-    done, made = total - len(left), 0
-    show(done, total, f"{done} runs were stored already" if done else "starting")
-    running: dict[Future, str] = {}
-
-    def collect(until: int) -> None:
-        nonlocal done, made
-        while len(running) > until:
-            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
-                key = running.pop(future)
-                store.put(key, future.result())
-                index, task = benchmark.tasks[key]
+    What a method does in its first runs can call for more, so this goes on until none is left.
+    """
+    settings, runs, made = benchmark.settings, Runs(store, benchmark.settings.rerun), 0
+    with ExitStack() as stack:
+        pool = None
+        while True:
+            wanted, doubted = _wanted(benchmark, runs)
+            store.put_plan(benchmark.plan)
+            left = [(n, task) for n, task in wanted if task.key in doubted or not runs.get(task)]
+            done, total = len(wanted) - len(left), len(wanted)
+            if not pool:
+                show(done, total, f"{done} runs were stored already" if done else "starting")
+            if not left:
+                return made
+            pool = pool or stack.enter_context(
+                cluster_pool(settings.scheduler)
+                if settings.scheduler
+                else local_pool(settings.jobs)
+            )
+            # Another command on this folder may make a run in the meantime.
+            due = ((n, task) for n, task in left if task.key in doubted or not runs.get(task))
+            for index, task, record in _performed(pool, benchmark, due):
+                runs.put(task, record)
                 done, made = done + 1, made + 1
                 show(done, total, f"{task.recipe.label} on {benchmark.entries[index].name}")
 
-    if left:
-        with (
-            cluster_pool(settings.scheduler)
-            if settings.scheduler
-            else local_pool(settings.jobs) as pool
-        ):
-            for key in left:
-                if not is_left(key):  # Another command on this folder has made it.
-                    done += 1
-                    continue
-                index, task = benchmark.tasks[key]
-                running[pool.submit(task, benchmark.instance(index))] = key
-                collect(until=pool.width() - 1)
-            collect(until=0)
-    return made
+
+def _wanted(benchmark: Benchmark, runs: Runs) -> tuple[list[tuple[int, Task]], set[str]]:
+    """The runs to have, by what is known now, and the keys of stored ones that may not hold.
+
+    A method is random if it takes a seed, if it draws, or if a run does not repeat.
+    """
+    plan, wanted, doubted = benchmark.plan, list(benchmark.references), set[str]()
+    plan["runs"], sizes = [], [facts["users"] * facts["files"] for facts in plan["instances"]]
+    for number, (recipe, is_random) in enumerate(benchmark.methods):
+        made = [(n, task, runs.get(task)) for n, task in benchmark.tasks_of(recipe, False)]
+        is_random |= any(one.drew for *_, one in made if one)
+        answered = [row for row in made if not row[2] or row[2].answer]
+        repeats, is_in_doubt = [], False
+        if answered and recipe.kind != "built-in":
+            # A small instance is the likeliest to repeat by luck.
+            index, task, first = max(reversed(answered), key=lambda row: sizes[row[0]])
+            repeats = [(index, replace(task, is_repeat=True))]
+            if first and (second := runs.get(repeats[0][1])):
+                differs = first.answer != second.answer
+                plan["methods"][number]["unrepeated"] = benchmark.entries[index].name * differs
+                is_random |= differs or second.drew
+                is_in_doubt = differs or second.has_inputs
+        tasks = benchmark.tasks_of(recipe, is_random and "seed" not in recipe.options)
+        plan["runs"] += [[index, number, task.key] for index, task in tasks]
+        wanted += tasks + repeats
+        if is_in_doubt:
+            doubted |= {
+                task.key for _, task in tasks if (one := runs.get(task)) and not one.is_tracked
+            }
+    return list({task.key: (index, task) for index, task in wanted}.values()), doubted
 
 
-def _is_random(recipe: Recipe, runner: Runner, limits: Limits, on_instances: bool) -> bool:
-    is_ours = recipe.kind == "built-in"
-    traits = find_method(recipe).traits if is_ours else runner.load(recipe, limits)
-    if traits.is_policy and on_instances:
-        raise needs_a_stream(recipe.label)
-    may_be = "seed" in traits.parameters or recipe.mentions("random")
-    return (recipe.name in RANDOM if is_ours else may_be) and "seed" not in recipe.options
+def _performed(
+    pool: Pool, benchmark: Benchmark, tasks: Iterable[tuple[int, Task]]
+) -> Iterator[tuple[int, Task, Record]]:
+    running: dict[Future, tuple[int, Task]] = {}
+
+    def collect(until: int) -> Iterator[tuple[int, Task, Record]]:
+        while len(running) > until:
+            for future in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                yield *running.pop(future), future.result()
+
+    for index, task in tasks:
+        running[pool.submit(task, benchmark.instance(index))] = index, task
+        yield from collect(until=pool.width() - 1)
+    yield from collect(until=0)
 
 
 def _entries_in(problem: Instance | Stream) -> int:

@@ -15,7 +15,7 @@ from caching_opt.problem.delay import shares
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
-from caching_opt.problem.placement import caches_from
+from caching_opt.problem.placement import read_placement
 
 
 def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
@@ -80,7 +80,7 @@ def known_facts(entry: Entry, problem: Instance | Stream, known: Record) -> Reco
     if known.get("placement") is None or not (entry.paired or entry.is_stream):
         return facts
     with located(f"the reference of {entry.name}"):
-        held = caches_from(known["placement"], problem.cache_size, problem.n_files)
+        held = read_placement(problem, known["placement"])
         if isinstance(problem, Instance):
             return facts | {"best_hit_ratio": 1 - shares(problem, held)["base_station"]}
         static = stream_fields(problem, static_totals(problem, held))

@@ -14,7 +14,7 @@ from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError, UnknownKeyError, unknown
 from caching_opt.problem.fields import file_path
 from caching_opt.problem.instance import Instance, changed, check_instance
-from caching_opt.problem.placement import caches_from, feasible_placement
+from caching_opt.problem.placement import feasible_placement, read_placement
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
 
 # The references of users' suites count once the suite has been opened in this process.
@@ -110,7 +110,7 @@ def reference_of(instance: Instance | Stream, references: dict[str, dict]) -> Re
     caches, best, bound = known.get("placement"), known["best"], known["bound"]
     placement = None
     if caches is not None:
-        placement = caches_from(caches, instance.cache_size, instance.n_files)
+        placement = read_placement(instance, caches)
         if isinstance(instance, Instance):
             feasible_placement(instance, placement)
     is_proven = bound * (1 - BOUND_TOLERANCE) <= best <= bound * (1 + DEFAULT_GAP)

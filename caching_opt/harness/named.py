@@ -26,7 +26,7 @@ def find_sweeps(rows: Sequence[Record], reserved: Iterable[str]) -> None:
         note = _mark(list(instances.values()))
         for row in runs:
             found = instances[row["digest"]]
-            row |= {key: found[key] for key in ("arguments", "units", "swept", "paired")}
+            row |= {key: found[key] for key in ("arguments", "units", "swept", "paired", "layout")}
             row["sweep_note"] = note
 
 
@@ -76,6 +76,11 @@ def _mark(instances: list[Record]) -> str | None:
                 unnamed += _unnamed(curve, key)
                 for one in curve:
                     one["swept"].append(key)
+    for point in _grouped((one for one in instances if one["swept"]), _point):
+        # They may share layouts for all we know, and to count them as independent would then
+        # claim too much. To pair them where they do not only costs the tests some power.
+        for number, one in enumerate(one for one in point if one["layout"] is None):
+            one["layout"], one["paired"] = f"{family}, number {number}", True
     return _note(instances, named, list(dict.fromkeys(unnamed)), has_layouts)
 
 
@@ -105,8 +110,8 @@ def _note(instances: list[Record], named: list[str], unnamed: list[str], has_lay
         text += f" On no curve: {len(left_out):,} of {len(instances):,} ({names})."
     if not has_layouts:
         text += (
-            " Instances that name no seed or layout count as independent. If they share layouts, "
-            "the tests and intervals of the tables claim too much: name the layout in meta."
+            " Instances that name no seed or layout may share theirs, so the first at each point "
+            "count as one sample, the second as another, and so on. Name the layout in meta."
         )
     return text
 

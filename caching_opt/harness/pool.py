@@ -45,9 +45,13 @@ _runners: dict[str, _Runners] = {}
 _lock = threading.Lock()
 
 
-def jobs_that_fit(jobs: int, threads: int) -> tuple[int, int]:
+def jobs_that_fit(jobs: int, threads: int, scheduler: str | None = None) -> tuple[int, int]:
     """Jobs and threads, cut down so that every thread has a core and the timings mean something."""
 
+    if scheduler and jobs > 1:
+        raise InputError("--jobs cannot be combined with --scheduler; give Dask's workers threads.")
+    if scheduler:
+        return jobs, threads
     cores = available_cores()
     fitting = max(min(jobs, cores // threads), 1), min(threads, cores)
     if fitting != (jobs, threads):

@@ -20,6 +20,7 @@ from caching_opt.problem.placement import file_lists
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
 from caching_opt.runtime.clock import Stopwatch
 from caching_opt.runtime.lease import report_progress
+from caching_opt.solving.inputs import inputs_of, named_inputs
 from caching_opt.solving.isolated import solve_isolated
 from caching_opt.solving.limits import hard_time, time_limited, too_slow
 from caching_opt.solving.lookup import Method
@@ -30,6 +31,7 @@ _PLANNING_SHARE = 0.5
 
 
 def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
+    named = named_inputs(task.recipe)
     if isinstance(problem, Instance):
         result, trace, finished = solve_isolated(
             runner, task.recipe, problem, task.limits, task.seed
@@ -37,7 +39,7 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
         more: Record = {"trace": trace}
         more |= {} if result.placement is None else shares(problem, result.placement)
     else:
-        result, more, finished = (_best_static if task.is_hindsight else _played)(
+        result, more, finished = (_best_static if task.role == "hindsight" else _played)(
             runner, task, problem
         )
     unstored = "certificate", "prices", "interrupted"
@@ -54,6 +56,8 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
         "threads": task.limits.threads,
         "peak_memory": finished.peak_memory,
         "output": finished.output,
+        "drew": finished.drew,
+        "inputs": inputs_of(task.recipe, named, finished.opened),
         "finished": time.time(),
         **provenance(),
     }

@@ -13,7 +13,7 @@ from typing import Any
 from caching_opt.formats.atomic import write_text
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
-from caching_opt.harness.task import key_of
+from caching_opt.harness.task import REPEAT, key_of
 from caching_opt.problem.errors import InputError, located
 
 Record = dict[str, Any]
@@ -66,7 +66,7 @@ class Store:
         return plans
 
     def _read_plans(self) -> Iterator[Record]:
-        for path in (self.folder / "plans").glob("*.json"):
+        for path in (self.folder / "plans").glob(f"{24 * '[0-9a-f]'}.json"):
             with located(path):
                 plan = parse_json(read_text(path))
                 if not isinstance(plan, dict) or "format" not in plan:
@@ -77,4 +77,8 @@ class Store:
             yield plan
 
     def _path(self, key: str) -> Path:
-        return self.folder / "runs" / f"{Path(key).name}.json"
+        return (
+            self.folder
+            / ("plans/repeats" if key.endswith(REPEAT) else "runs")
+            / f"{Path(key).name}.json"
+        )

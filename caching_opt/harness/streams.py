@@ -19,7 +19,9 @@ from caching_opt.simulation.scenario import Study
 from caching_opt.solving.seeding import derived_seed
 
 TRAFFIC_KEYS = [
-    key for key in inspect.signature(generate_stream).parameters if key not in ("instance", "name")
+    key
+    for key in inspect.signature(generate_stream).parameters
+    if key not in ("instance", "name", "shuffle")
 ]
 _READING = [
     field.name for field in fields(Reading) if field.name not in ("say", "warn", "base_position")
@@ -47,14 +49,13 @@ def built_stream(arguments: dict[str, Any], name: str, draw: int) -> Stream:
     cell = {key: value for key, value in arguments.items() if key not in TRAFFIC_KEYS}
     traffic["seed"] = derived_seed(layout, draw, 4)
     if "instance" in cell:
-        instance = load(cell["instance"])
-    else:
-        instance = _shuffled(generate(**cell, seed=layout), traffic["seed"])
-    return generate_stream(instance, **traffic, name=name)
+        return generate_stream(load(cell["instance"]), **traffic, name=name)
+    instance = _shuffled(generate(**cell, seed=layout), traffic["seed"])
+    return generate_stream(instance, **traffic, name=name, shuffle=False)
 
 
 def _shuffled(instance: Instance, seed: int) -> Instance:
-    """With one ranking, the generator numbers the files by popularity, which would give it away."""
+    """Before the requests are drawn, for stored references are tied to these very streams."""
     order, sizes = Draws(seed, _SHUFFLE).permutation(instance.n_files), instance.file_size
     return changed(
         instance,

@@ -196,7 +196,10 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
 
 
 def _generated(block: dict[str, Any], suite: Path, place: str, earlier: int) -> list[Entry]:
-    _check_keys(block, [*_OWN, *_network_keys(block)])
+    known = [*_OWN, *_network_keys(block)]
+    for key in (key for key in block if key in SWEEPABLE and key not in known):
+        raise InputError(f'"{key}" is for a [[stream]] block, and not for [[generate]].')
+    _check_keys(block, known)
     return _swept(block, _defaults, suite, place, earlier)
 
 
@@ -225,9 +228,22 @@ def _streams(block: dict[str, Any], suite: Path, place: str, earlier: int) -> li
     """All points of a sweep share their layouts, for the seeds' traffic tells them apart."""
     is_log, is_cell = "log" in block, not {"log", "instance"} & set(block)
     network = _network_keys(block, TRAFFIC_KEYS) if is_cell else ["instance"]
-    _check_keys(block, [*_OWN, *(LOG_KEYS if is_log else dict.fromkeys([*network, *TRAFFIC_KEYS]))])
+    known = [*_OWN, *(LOG_KEYS if is_log else dict.fromkeys([*network, *TRAFFIC_KEYS]))]
+    for key in (key for key in block if key in SWEEPABLE and key not in known):
+        if is_log or key in _NETWORK_KEYS or key == "instance":
+            raise InputError(
+                f'"{key}" cannot be combined with "{"log" if is_log else "instance"}".'
+            )
+        raise InputError(f'"{key}" goes with "log", and this block has none.')
+    _check_keys(block, known)
+    for key in ("zipf", "popularity") if block.get("traffic") in ("shots", ["shots"]) else ():
+        if key in block:
+            raise InputError(
+                f'"{key}" cannot be combined with shots, which have their own popularity.'
+            )
     if not {"seed", "layouts"} & set(block):
-        block = block | {"seed": whole_number(block.get("first_seed", 0), "first_seed")}
+        block = dict(block)
+        block["seed"] = whole_number(block.pop("first_seed", 0), "first_seed")
     defaults = _shown_defaults if is_cell else None
     return [
         replace(
@@ -255,9 +271,9 @@ def _swept(
     if not all(isinstance(pair, list) for pair in values.get("file_sizes", [])):
         values["file_sizes"] = [block["file_sizes"]]
     first_seed = whole_number(block.get("first_seed", 0), "first_seed")
+    for other in (key for key in ("layouts", "first_seed") if key in block and "seed" in block):
+        raise InputError(f"give {other} or seed, not both; first_seed sets the first layout.")
     if "layouts" in block:
-        if "seed" in block:
-            raise InputError("give layouts or seed, not both; first_seed sets the first layout.")
         _check_count(layouts := whole_number(block["layouts"], "layouts", least=1))
         values["seed"] = list(range(first_seed, first_seed + layouts))
     swept = tuple(key for key in values if len(values[key]) > 1 and key != "seed")

@@ -3,9 +3,13 @@
 import hashlib
 import json
 from dataclasses import asdict, dataclass
+from functools import cached_property
+from typing import Literal
 
 from caching_opt.solving.limits import Limits
-from caching_opt.solving.recipe import Recipe
+from caching_opt.solving.recipe import Recipe, package_hash
+
+REPEAT = "-again"
 
 
 @dataclass(frozen=True)
@@ -14,14 +18,18 @@ class Task:
     digest: str
     seed: int
     limits: Limits
-    # On a stream, the method is to find the best static placement, and not to act as a policy.
-    is_hindsight: bool = False
+    # On a stream, a method is played as a policy, or is to find the best static placement.
+    role: Literal["solve", "play", "hindsight"] = "solve"
+    # The same run once more, to see whether it repeats.
+    is_repeat: bool = False
 
-    @property
+    @cached_property
     def key(self) -> str:
-        """Changes with anything that could change the result."""
+        """Changes with anything that could change the result and is known before the run."""
         parts = self.recipe.identity, self.digest, self.seed, asdict(self.limits)
-        return key_of(*parts, *["hindsight"] * self.is_hindsight)
+        # Much of a run on a stream is our own code, whoever wrote the policy.
+        more = () if self.role == "solve" else (self.role, package_hash())
+        return key_of(*parts, *more) + REPEAT * self.is_repeat
 
 
 def key_of(*parts: object) -> str:

@@ -16,10 +16,11 @@ from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, located
 from caching_opt.problem.instance import Instance, has_listed_links, is_large
 from caching_opt.problem.lists import from_pairs
-from caching_opt.problem.placement import caches_from, is_feasible
+from caching_opt.problem.placement import is_feasible, read_placement
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.solving.limits import hard_time, too_slow
+from caching_opt.solving.seeding import draws
 
 NO_ANSWER = "the method returned None, not a placement."
 # Stored runs tell of these two cases only in their messages.
@@ -81,7 +82,7 @@ class Journal:
         self._least_room = room
         self.instance, self.limit, self._stream = instance, limit, stream or io.BytesIO()
         self._lock = threading.Lock()
-        self._size, self._last = 0, b""
+        self._size, self._last, self._submitted = 0, b"", 0
 
     @property
     def is_empty(self) -> bool:
@@ -94,6 +95,10 @@ class Journal:
     def submit(self, placement: Any) -> None:
         """Record a placement, with the time. The best feasible one counts."""
         self.write(placement)
+        self._submitted += 1
+        if self._submitted.bit_count() == 1:  # The run may be killed, but looking takes time.
+            with untimed():
+                draws.check()
         if self._seconds() > hard_time(self.limit):
             raise TimeUp
 
@@ -102,7 +107,7 @@ class Journal:
         seconds, bits = self._seconds(), b""
         if placement is not None or bound is None:
             with located("submit"):
-                held = caches_from(placement, self.instance.cache_size, self.instance.n_files)
+                held = read_placement(self.instance, placement)
             bits = _packed(held)
         with self._lock:
             if bits == self._last and bound is None:

@@ -26,7 +26,7 @@ _NEARLY_ALL = 0.95
 _MOST_OF_THE_GAP = 0.8
 
 
-def numbering_warning(instance: Instance, held: Any) -> str | None:
+def numbering_fault(instance: Instance, held: Any) -> str | None:
     row, file = held.nonzero()
     if not len(file) or file.min() == 0:
         return None
@@ -38,8 +38,9 @@ def numbering_warning(instance: Instance, held: Any) -> str | None:
     if better >= delay * (1 - _LEAST_GAIN) or not _looks_meant(instance, moved, delay, better):
         return None
     return (
-        f"warning: the answer {FROM_ONE}. No cache holds file 0, and with each number less 1 the "
-        f"mean delay is {better:.4g}, not {delay:.4g}. Count files from 0."
+        f"the answer {FROM_ONE}. No cache holds file 0, and with each number less 1 the "
+        f"mean delay is {better:.4g}, not {delay:.4g}. Beside the placement, write "
+        '"numbered_from": 1, or 0 if it is meant as it stands.'
     )
 
 

@@ -15,9 +15,8 @@ from caching_opt.formats.instance_file import save
 from caching_opt.formats.solution_file import load_solution
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.result import Result
 from caching_opt.runtime.clock import untimed
-from caching_opt.solving.numbering import numbering_warning
+from caching_opt.solving.numbering import numbering_fault
 
 PREFIX = "program:"
 _PLACEHOLDER = re.compile(r"\{([A-Za-z_]\w*)\}")
@@ -60,12 +59,13 @@ def as_function(words: Sequence[str]) -> Callable[..., Any]:
                 raise ProgramError("the program wrote no solution file.")
             with untimed():
                 try:
-                    held = load_solution(files["solution"], instance)[0]
+                    held, stated = load_solution(files["solution"], instance)
                 except InputError as error:
                     cause = str(error).removeprefix(f"{files['solution']}: ")
                     raise ProgramError(f"malformed solution file: {cause}") from None
-                warning = numbering_warning(instance, held)
-            return Result("program", "feasible", held, message=warning)
+                if "numbered_from" not in stated and (fault := numbering_fault(instance, held)):
+                    raise ProgramError(fault)
+            return held
 
     names = dict.fromkeys(["instance", *_PLACEHOLDER.findall(" ".join(words))])
     kind = inspect.Parameter.POSITIONAL_OR_KEYWORD

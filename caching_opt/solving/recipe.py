@@ -62,20 +62,20 @@ class Recipe:
     def code(self) -> str:
         """The text that decides what the method does."""
         if self.kind == "built-in":
-            return _package_hash()
+            return package_hash()
         if self.kind == "program":
             executable = Path(shutil.which(self.target[0]) or sys.executable).read_bytes()
             return repr([_hash(data) for data in (executable, *self.files.values())])
         if self.kind == "matlab":
-            return f"{self.target[0]}\n{code_of(self.files)}"
+            return f"{self.target[0]}\n{code_of(self.files)}\n{package_hash()}"
         code = self.target[0]
         if self.kind != "function":
             main, *others = self.files.values() or [b""]
             code = "\n".join([essence(main, self.target[1].partition(".")[0]), *map(repr, others)])
         # What it gets from this package, such as the greedy's placement, changes with the package.
-        return f"{code}\n{_package_hash()}" if "caching_opt" in code else code
+        return f"{code}\n{package_hash()}" if "caching_opt" in code else code
 
-    @property
+    @cached_property
     def source_hash(self) -> str:
         return _hash(self.code.encode(errors="backslashreplace"))
 
@@ -246,15 +246,8 @@ def _hash(data: bytes) -> str:
 
 
 @cache
-def _package_hash() -> str:
+def package_hash() -> str:
+    """Of all our code, since any list of the parts that matter would one day miss one."""
     package = Path(__file__).parents[1]
-    paths = [
-        path
-        for part in ("runtime", "problem", "engine", "kit", "methods", "solving", "online")
-        for path in (package / part).rglob("*.py")
-    ]
-    return _hash(
-        "".join(
-            path.read_text(encoding="utf-8") for path in sorted(paths, key=Path.as_posix)
-        ).encode()
-    )
+    paths = sorted([*package.rglob("*.py"), *package.rglob("*.m")], key=Path.as_posix)
+    return _hash("".join(path.read_text(encoding="utf-8") for path in paths).encode())

@@ -24,6 +24,7 @@ _POLICY_HOMES = {
     "random": "reactive:Random",
     "lru": "reactive:Lru",
     "lfu": "reactive:Lfu",
+    "perfect-lfu": "reactive:PerfectLfu",
     "multi-lru": "reactive:MultiLru",
     "lazy-lru": "reactive:LazyLru",
     "qlru-delta": "reactive:QlruDelta",

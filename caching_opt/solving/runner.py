@@ -19,6 +19,7 @@ from caching_opt.runtime.clock import now
 from caching_opt.runtime.kernel import COMPILING
 from caching_opt.runtime.machine import available_memory
 from caching_opt.runtime.memory import MemoryGauge
+from caching_opt.runtime.opened import Opening, openings
 from caching_opt.runtime.worker import Worker, WorkerError
 from caching_opt.solving.limits import START_UP_SECONDS, Limits, too_large
 from caching_opt.solving.lookup import Traits
@@ -58,7 +59,11 @@ class Job:
 
 @dataclass(frozen=True)
 class Finished:
-    """What a job returned, or its `error`. If it was stopped, its last call took `seconds`."""
+    """What a job returned, or its `error`. If it was stopped, its last call took `seconds`.
+
+    Since it was loaded, the method `drew` from a global generator or not, and `opened` these of
+    the user's files.
+    """
 
     value: Any
     error: CachingOptError | None
@@ -67,6 +72,8 @@ class Finished:
     peak_memory: int
     memory_limit: int
     output: str
+    drew: bool
+    opened: list[Opening]
 
     @property
     def was_stopped(self) -> bool:
@@ -96,6 +103,7 @@ class Runner:
         self.folder = Path(self._scratch.name)
         self._output = _Output(self.folder / "output", echo)
         (self.folder / "lease").write_bytes(bytes(lease.SIZE))
+        (self.folder / "opened").touch()
         self._leases = lease.open_leases(self.folder / "lease")
         self._worker: Worker | None = None
         self._serving: tuple[Any, ...] = ()
@@ -123,10 +131,10 @@ class Runner:
         try:
             if job.reload or self._loaded is not job.recipe:
                 self._load(job.recipe, job.limits, job.seed, "while loading: ")
-            call = job.seed, job.function, job.arguments
-            value, peak, left_running = self._call("run", call, memory, job.slack, progress)
+            call = job.seed, job.function, job.arguments, self.folder
+            value, peak, is_spoilt = self._call("run", call, memory, job.slack, progress)
             self._memory.peak = max(self._memory.peak, peak)
-            if left_running or self._memory.peak > memory:
+            if is_spoilt or self._memory.peak > memory:
                 self.retire_worker()
             if self._memory.peak > memory:
                 raise _Stopped(too_large(memory))
@@ -134,7 +142,8 @@ class Runner:
             value, failure = None, error
         done = lease.read_lease(self._leases).progress
         peak, output = self._memory.peak, self._output.tail()
-        return Finished(value, failure, self._timer.spent, done, peak, memory, output)
+        drew, opened = (self.folder / "drew").exists(), list(openings(self.folder / "opened"))
+        return Finished(value, failure, self._timer.spent, done, peak, memory, output, drew, opened)
 
     def retire_worker(self) -> None:
         """The next job gets a new process, which remembers nothing."""
@@ -161,7 +170,7 @@ class Runner:
                 environment[f"{name}_NUM_THREADS"] = str(limits.threads)
             self._worker, self._serving = Worker(environment, self._output.file), serving
         here = recipe if recipe.at_home() else recipe.unpacked(self.folder / recipe.source_hash)
-        self._loaded, call = None, (here, seed, self.folder / "lease")
+        self._loaded, call = None, (here, seed, self.folder)
         try:
             traits = self._call("load", call, limits.memory or self._default_memory)
         except CachingOptError as error:

@@ -17,46 +17,63 @@ from caching_opt.methods.milp.solver import idle_processes
 from caching_opt.problem.errors import CachingOptError
 from caching_opt.problem.instance import Instance
 from caching_opt.runtime.lease import publish_leases, report_progress
+from caching_opt.runtime.opened import Listener
 from caching_opt.solving.lookup import Method, Traits, find_method
 from caching_opt.solving.matlab.engine import engine_memory, idle_engine, keep_files_in
+from caching_opt.solving.modules import forget_modules
 from caching_opt.solving.recipe import Recipe
-from caching_opt.solving.seeding import seed_globally
+from caching_opt.solving.seeding import draws, seed_globally
 
 _HOME = Path.cwd()
 _FOR_HEURISTICS = ("Caches", "evaluate_many", "evaluate", "solve")
 _loaded: list[Method] = []
 
 
-def load(recipe: Recipe, seed: int, leases: Path) -> Traits | CachingOptError:
+def load(recipe: Recipe, seed: int, folder: Path) -> Traits | CachingOptError:
     """Everything that stays out of the timing."""
-    publish_leases(leases)
-    keep_files_in(leases.parent)
-    _loaded.clear()
+    listener, modules = _start(folder)
+    forget_modules(modules, _loaded.pop().function if _loaded else None)
     os.chdir(_HOME)
+    listener.begin()
+    (folder / "drew").unlink(missing_ok=True)
     seed_globally(seed)
+    draws.watch(folder / "drew")
     try:
         _loaded.append(method := find_method(recipe))
     except CachingOptError as error:
         return error
+    draws.check()
     if not method.built_in:
         _load_names(recipe)
     return method.traits
 
 
 def run(
-    seed: int, function: Callable[..., Any], arguments: tuple[Any, ...]
+    seed: int, function: Callable[..., Any], arguments: tuple[Any, ...], folder: Path
 ) -> tuple[Any, int, bool] | CachingOptError:
-    """The job's value, this process's peak memory, and whether the job left anything going."""
+    """The job's value, this process's peak memory, and whether the job has spoilt it for others."""
     (method,) = _loaded
     report_progress(0)
     seed_globally(seed)
+    draws.watch(folder / "drew")
     with suppress(OSError):
         Path("/proc/self/clear_refs").write_bytes(b"5")  # Resets the peak.
     try:
         value = function(method, *arguments)
     except CachingOptError as error:
         return error
-    return value, _peak_memory() + engine_memory(), not method.built_in and _left_running()
+    # Compiled code cannot be loaded afresh.
+    spoils = not method.built_in and (_start(folder)[0].has_loaded_native_code or _left_running())
+    draws.check()
+    return value, _peak_memory() + engine_memory(), spoils
+
+
+@cache
+def _start(folder: Path) -> tuple[Listener, frozenset[str]]:
+    """The modules are those that were there before any of the user's code."""
+    publish_leases(folder / "lease")
+    keep_files_in(folder)
+    return Listener(folder / "opened"), frozenset(sys.modules)
 
 
 def _load_names(recipe: Recipe) -> None:

@@ -3,6 +3,8 @@
 import random
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numba import _helperlib as numba_random
@@ -21,6 +23,37 @@ def seed_globally(seed: int) -> None:
     np.random.seed(seed % 2**32)
     for purpose, state in enumerate(_IN_KERNELS):
         numba_random.rnd_seed(state(), derived_seed(seed, purpose, 0))
+
+
+class _DrawWatch:
+    """Leaves a `mark` once a global generator has drawn, which outlives a kill."""
+
+    def __init__(self) -> None:
+        self._mark: Path | None = None
+        self._states: list[Any] = []
+
+    def watch(self, mark: Path) -> None:
+        self._mark, self._states = mark, _generator_states()
+
+    def check(self) -> None:
+        if self._mark and _generator_states() != self._states:
+            self.note()
+
+    def note(self) -> None:
+        """Also for generators that follow the run's seed in another process."""
+        if self._mark:
+            self._mark.touch()
+        self._mark = None
+
+
+draws = _DrawWatch()
+
+
+def _generator_states() -> list[Any]:
+    """They are equal for as long as no global generator draws."""
+    _, words, *place = np.random.get_state()
+    in_kernels = [numba_random.rnd_get_state(state()) for state in _IN_KERNELS]
+    return [random.getstate(), np.asarray(words).tobytes(), place, in_kernels]
 
 
 def remember_generators() -> Callable[[], None]:

@@ -29,7 +29,7 @@ def test_the_same_command_does_only_what_is_left(cli, lab, name, status):
 
     cli(*SLOW)
     assert before.items() <= lab.stored().items()
-    assert len(lab.traced("calls")) <= 13
+    assert len(lab.traced("calls")) <= 12 + 2  # One was cut off, and one is made twice.
     assert pd.read_csv("results/results.csv").status.tolist() == ["feasible"] * 12
 
 

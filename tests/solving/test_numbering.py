@@ -1,4 +1,4 @@
-"""The warning for a program that counts its files from 1."""
+"""A program that counts its files from 1."""
 
 import json
 import shutil
@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import caching_opt as co
-from caching_opt.solving.numbering import numbering_warning
+from caching_opt.solving.numbering import numbering_fault
 from tests.support import TWO_USERS
 
 needs_cp = pytest.mark.skipif(not shutil.which("cp"), reason="the program under test is cp")
@@ -19,16 +19,17 @@ def femto(seed=0, **more):
 
 
 @needs_cp
-def test_solve_and_bench_say_so(cli):
+def test_it_fails_until_it_says_how_it_counts(cli):
     co.save(instance := femto(cache_size=10), "cell.json")
     meant = co.solve(instance, "greedy")
     caches = [(np.flatnonzero(row) + 1).tolist() for row in meant.placement]
     Path("answer.json").write_text(json.dumps(caches))
     method = 'Mine=program:sh -c \'cp "$0" "$2"\' answer.json'
-    message = cli("solve", "cell.json", "-m", method).field("message")
+    message = cli("solve", "cell.json", "-m", method, status=1).field("message")
     assert "looks numbered from 1" in message and f"{meant.mean_delay:.4g}" in message
-    printed = cli("bench", "cell.json", "-m", method, "--reference-time", 0.1).out
-    assert "Mine seems to number its files from 1" in " ".join(printed.split())
+    for first, delay in ((1, meant.mean_delay), (0, co.evaluate(instance, caches))):
+        Path("answer.json").write_text(json.dumps({"placement": caches, "numbered_from": first}))
+        assert co.solve(instance, method).mean_delay == delay
 
 
 def test_file_m_gets_a_hint(cli):
@@ -48,4 +49,4 @@ def test_blind_answers_without_file_0_are_not_blamed(zipf):
             held = np.zeros((instance.n_users, instance.n_files), bool)
             for k in instance.caches:
                 held[k, 1 + rng.choice(instance.n_files - 1, 3, replace=False)] = True
-            assert numbering_warning(instance, held) is None
+            assert numbering_fault(instance, held) is None
