@@ -12,6 +12,7 @@ from caching_opt.harness.named import find_sweeps
 from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
+from caching_opt.solving.inputs import REWRITTEN
 from caching_opt.solving.registry import BUILT_IN, POLICIES
 
 # Columns keep their places, so new ones go at the end. Swept arguments follow them.
@@ -29,7 +30,7 @@ COLUMNS = [
 INNER = [
     *("output", "trace", "address", "folder", "stored_as", "swept", "paired", "arguments"),
     *("best_hit_ratio", "by_cycle", "best_by_cycle", "draw", "both", "cache_range", "is_sized"),
-    *("budget_per_cache", "parameters", "units", "layout", "sweep_note"),
+    *("budget_per_cache", "parameters", "units", "layout", "sweep_note", "unrepeated"),
 ]
 # A parameter of such a name means what the column does. Any other must not take a column's name.
 _ALIKE = {"users", "files", "cache_size", "update_budget", "setting", "popularity", "zipf"}
@@ -65,6 +66,7 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
             label = plan["methods"][method]["label"]
             names = {"method": label, "stored_as": label, "folder": str(store.folder)}
             names["start_up"] = _start_up(plan["methods"][method])
+            names["unrepeated"] = plan["methods"][method].get("unrepeated") or None
             rows.append(record | instances[index] | names)
     return rows
 
@@ -126,7 +128,24 @@ def folder_rows(store: Store) -> list[Record]:
             latest |= found
     except (KeyError, IndexError, TypeError, ValueError) as error:
         raise InputError(f"{store.folder}: a stored plan or run was altered ({error!r}).") from None
-    return [row for rows in latest.values() for row in rows]
+    # The method that is tested is the one that the last comparison named first.
+    comparisons = [plan for plan in reversed(plans) if len(plan["methods"]) > 1]
+    order = list(dict.fromkeys(m["label"] for p in comparisons + plans for m in p["methods"]))
+    kept = _on_the_latest_inputs([row for rows in latest.values() for row in rows])
+    return sorted(kept, key=lambda row: order.index(row["method"]))
+
+
+def _inputs(row: Record) -> Iterable[tuple[tuple[str, str], str]]:
+    for name, content in (row.get("inputs") or {}).items():
+        if content and not content.startswith(REWRITTEN):
+            yield (row["method"], name), content
+
+
+def _on_the_latest_inputs(rows: list[Record]) -> list[Record]:
+    """A method whose data file was edited is a new version of it, as when its code is."""
+    in_time = sorted(rows, key=lambda row: row.get("finished", 0))
+    latest = dict(item for row in in_time for item in _inputs(row))
+    return [row for row in rows if all(latest[key] == content for key, content in _inputs(row))]
 
 
 def _which(facts: Record) -> tuple[str, int | None]:
@@ -142,6 +161,8 @@ def merged_rows(stores: Sequence[Store]) -> list[Record]:
         meanings["instance", _which(row)].add(row["digest"])
         meanings["method", row["method"]].add(row["source_hash"])
         meanings["limits", row["method"], row["digest"]].add((row["time_limit"], row["threads"]))
+        for key, content in _inputs(row):
+            meanings["input", *key].add(content)
     unclear = {
         key[1] for key, values in meanings.items() if key[0] != "instance" and len(values) > 1
     }
@@ -154,6 +175,13 @@ def merged_rows(stores: Sequence[Store]) -> list[Record]:
                 row["method"] += f" ({folder})"
             merged[row["instance"], row["method"], row["seed"]] = row
     return list(merged.values())
+
+
+def planned_instances(instances: Sequence[Record]) -> pd.DataFrame:
+    """A row for each instance of a plan, with its sweeps as the report will find them."""
+    rows = [dict(facts) for facts in instances]
+    find_sweeps(rows, _RESERVED)
+    return pd.DataFrame(rows, columns=COLUMNS + INNER).astype({"draw": float})
 
 
 def results_table(rows: list[Record]) -> pd.DataFrame:

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
-from caching_opt.problem.intervals import LEVEL, half_width
+from caching_opt.problem.intervals import LEVEL, gap_interval
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.solving.journal import LEFT_OUT, OVERRAN
 from caching_opt.solving.numbering import FROM_ONE
@@ -23,18 +22,23 @@ def reference_kinds(runs: pd.DataFrame) -> np.ndarray:
     return np.where(runs.reference.notna(), found, "nothing")
 
 
-def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
-    """One row for each method and distinct instance, and for each value of the columns `within`.
-
-    A method `answered` only if none of its seeds failed or fell back. Elsewhere it has no gap.
-    The points of a sweep on one layout share their `cell`, which is the unit of all tests.
-    """
-    keys = [*within, "method", "digest"]
+def cells_of(runs: pd.DataFrame) -> pd.Series:
+    """Each row's independent sample. The points of a sweep on one layout share theirs."""
     draw = " draw " + runs.draw.fillna(-1).astype(str)
     layout = ("layout " + runs.layout.astype(str) + draw).where(
         runs.paired | (runs.stream_requests.notna() & runs.layout.notna())
     )
-    runs = runs.assign(cell=layout.groupby(runs.digest).transform("first").fillna(runs.digest))
+    return layout.groupby(runs.digest).transform("first").fillna(runs.digest)
+
+
+def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
+    """One row for each method and distinct instance, and for each value of the columns `within`.
+
+    A method `answered` only if none of its seeds failed or fell back. Elsewhere it has no gap.
+    Its `cell` is the unit of all tests.
+    """
+    keys = [*within, "method", "digest"]
+    runs = runs.assign(cell=cells_of(runs))
     runs = runs.drop_duplicates([*keys, "seed"])
     message = runs.message.fillna("").astype(str)
     runs = runs.assign(
@@ -43,7 +47,7 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
         fetch_rate=(runs.fetches / runs.stream_requests).astype(float),
         overran=message.str.contains(OVERRAN, regex=False),
         refused=message.str.contains(LEFT_OUT, regex=False),
-        from_one=message.str.contains(FROM_ONE, regex=False),
+        from_one=message.str.contains(FROM_ONE, regex=False) & (runs.status != "failed"),
         failed=runs.status == "failed",
         unbounded=np.isinf(runs.gap),
         cut_off=(runs.seconds >= 0.9 * runs.time_limit) | message.str.contains("time limit"),
@@ -88,7 +92,8 @@ class Gaps:
     fell_back: int
     answered: int
     mean: float
-    margin: float
+    low: float
+    high: float
     median: float
     worst: float
     optimal: int
@@ -97,13 +102,15 @@ class Gaps:
 
 def gaps_of(pairs: pd.DataFrame) -> Gaps:
     own = pairs[pairs.answered]
+    low, high = gap_interval(own.gap.to_numpy(), own.cell.to_numpy())
     return Gaps(
         instances=len(pairs),
         failed=int(pairs.failed.sum()),
         fell_back=int(pairs.fell_back.sum()),
         answered=len(own),
         mean=float(own.gap.mean()),
-        margin=half_width(own.gap.to_numpy(), own.cell.to_numpy()),
+        low=low,
+        high=high,
         median=float(np.median(own.gap)) if len(own) else np.nan,
         worst=float(own.gap.max()),
         optimal=int((own.proven & (own.gap <= DEFAULT_GAP)).sum()),
@@ -164,9 +171,13 @@ def ranking(pairs: pd.DataFrame) -> list[str]:
 
 
 def duels(pairs: pd.DataFrame) -> list[Duel]:
-    """Every two methods, the better ranked first, with Holm's correction over all that met."""
+    """The method that is named first against each rival, with Holm's correction over those.
+
+    It is chosen before the results are known. To test whichever came out best would flatter it.
+    """
     table, cells = delays(pairs), pairs.groupby("digest").cell.first()
-    found = [_duel(table[[a, b]].dropna(), cells) for a, b in combinations(ranking(pairs), 2)]
+    first = table.columns[0]
+    found = [_duel(table[[first, b]].dropna(), cells) for b in ranking(pairs) if b != first]
     corrected, highest = list(found), 0.0
     tested = sorted((n for n, duel in enumerate(found) if duel.shared), key=lambda n: found[n].p)
     for done, n in enumerate(tested):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from caching_opt.harness.about import HIT_RATIO
 from caching_opt.harness.statistics import by_instance, reference_kinds
-from caching_opt.problem.intervals import half_width
+from caching_opt.problem.intervals import gap_interval, half_width
 
 COLUMNS = [
     *("family", "parameter", "value", "method", "mean_delay", "low", "high", "gap", "hit_ratio"),
@@ -89,4 +89,5 @@ def _means(
         mean, margin = values.mean(skipna=False), half_width(values.to_numpy(), cells.to_numpy())
         prefix = "" if name == "mean_delay" else f"{name}_"
         means |= {name: mean, f"{prefix}low": mean - margin, f"{prefix}high": mean + margin}
+    means["gap_low"], means["gap_high"] = gap_interval(gap.to_numpy(), cells.to_numpy())
     return means

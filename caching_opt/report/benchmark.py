@@ -1,19 +1,17 @@
 """The report of a benchmark."""
 
-import re
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from caching_opt.formats.folder import Folder
 from caching_opt.harness import growth, statistics, sweeps
 from caching_opt.harness.regret import regret_table
-from caching_opt.harness.results import INNER, results_table
+from caching_opt.harness.results import INNER, planned_instances, results_table
 from caching_opt.harness.store import Record
-from caching_opt.harness.suite import SWEEPABLE
 from caching_opt.harness.traces import trace_table
 from caching_opt.report import figures, online, tables
 from caching_opt.report.canvas import looks
@@ -31,23 +29,12 @@ from caching_opt.report.document import (
 )
 from caching_opt.report.outcome import Outcome, summary
 from caching_opt.report.parameters import network_tables
-from caching_opt.report.render import write_document
-from caching_opt.report.sweeps import sweep_pictures
+from caching_opt.report.render import document_files, write_document
+from caching_opt.report.sweeps import stem_of, sweep_pictures
 from caching_opt.report.verdict import alerts, verdict
 from caching_opt.report.wording import counts_hits, start_up
 from caching_opt.report.worst import worst_instances
 
-# Files that an earlier report may have left, and that this one may not replace.
-_PICTURES = "gaps|gap-against-time|gaps-by-family|profile|time-against-size|convergence"
-_SWEEPS = rf"sweep-.+-({'|'.join(SWEEPABLE)})(-\d+)?(-gap|-hit-ratio)?"
-_TABLES = f"gaps-to-({'|'.join(tables.CAPTIONS)})|exponents|comparisons|time-to-gap|worst"
-_ON_STREAMS = r"(regret|hit-ratio|delay-against-fetches)(-\d+)?"
-_TABLES += "|policies-(best-static|static-bound|zero|nothing)|families|costs|network"
-_OURS = re.compile(
-    rf"(({_PICTURES})(-[2-4])?|{_SWEEPS}|{_ON_STREAMS})(-column)?\.(pdf|png)"
-    rf"|({_TABLES})(-\d+)?(-column)?\.tex"
-    r"|(sweeps|regret)\.csv"
-)
 _TITLES = [
     *("The answer", "The network", "Gaps", "Paired comparisons", "Regret, hits and fetches"),
     *(
@@ -72,7 +59,8 @@ _READING = [
     "it has no placement of its own, and hands back the greedy's; it gets no credit for that.",
     "Methods are ranked by their delays on the instances that both of a pair answered, so read a "
     "rank together with the failures. Intervals are Student-t intervals over instances, or over "
-    "layouts where instances share them, cut off at 0.",
+    "layouts where instances share them. Gaps are skewed, so their intervals reach further up, and "
+    "are cut off at 0. Gaps that are all 0 get none.",
 ]
 _ON_HITS = (
     "Where the objective is the hit ratio, a hit costs 0 and a miss 1, so the delay η is the miss "
@@ -83,6 +71,30 @@ _ON_DELAYS = (
     "The hit ratio is the share of requests that a cache serves. Where the objective is the delay, "
     "the optimum need not have the most hits."
 )
+
+
+def check_folder(folder: Path, plan: Record) -> None:
+    """Refuse a folder in which the report on this plan could replace one of the user's files."""
+    facts, methods = plan["instances"], plan["methods"]
+    data, named, pictures = "results|traces", "network|families|costs", []
+    named += "|comparisons" * (len(methods) > 1)
+    if any("stream_requests" in one for one in facts):
+        data, named = f"{data}|regret", f"{named}|policies-(best-static|static-bound|zero|nothing)"
+        pictures += ["regret|hit-ratio|delay-against-fetches"]
+    if any("stream_requests" not in one for one in facts):
+        named += f"|gaps-to-({'|'.join(tables.CAPTIONS)})|exponents|worst"
+        pictures += ["gaps|gaps-by-family|gap-against-time|profile|time-against-size"]
+        if any(method["submits"] for method in methods):
+            named, pictures = f"{named}|time-to-gap", [*pictures, "convergence"]
+    for one in planned_instances(facts).itertuples():
+        if one.paired or isinstance(one.sweep_note, str):
+            pictures += [
+                f"{stem_of(one.family, key)}(-\\d+)?(-gap|-hit-ratio)?" for key in one.swept
+            ]
+    data += "|sweeps" * any(name.startswith("sweep") for name in pictures)
+    # The names of a report's later parts end in a number.
+    drawn = f"({'|'.join(dict.fromkeys(pictures))})(-\\d+)*"
+    Folder(folder, "bench").check(document_files(data, rf"({named})(-\d+)?", drawn))
 
 
 def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> Outcome:
@@ -123,30 +135,13 @@ def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> O
     data = {"results": results, "traces": traces}
     data |= {name: table for name, table in (("sweeps", means), ("regret", regret)) if len(table)}
     title = "Policies and their regret" if runs.stream_requests.notna().all() else "Optimality gaps"
-    page = write_document(
-        title, sections, folder, tables=data, stale=_ours(folder, _last_sweeps(folder))
-    )
+    page = write_document(title, sections, Folder(folder, "bench", tidies=True), tables=data)
     words = "\n\n".join(b.text if isinstance(b, Alert) else str(b) for b in sections[0].blocks)
     outcome = Outcome(
         results, pd.concat(summaries, ignore_index=True), words, traces, means, folder, regret
     )
     vars(outcome).update(_sections=sections, _page=page)
     return outcome
-
-
-def _last_sweeps(folder: Path) -> set[str]:
-    """Users name their own parameters, so only the last report can tell which figures it drew."""
-    with suppress(OSError):
-        text = (folder / "report.md").read_text(encoding="utf-8", errors="replace")
-        return set(re.findall(r"^!\[(sweep-[\w-]+)\]", text, re.MULTILINE))
-    return set()
-
-
-def _ours(folder: Path, drawn: set[str]) -> Iterator[Path]:
-    for path in [*folder.glob("figures/*"), *folder.glob("tables/*"), *folder.glob("*.csv")]:
-        is_drawn = path.suffix in (".pdf", ".png") and path.stem.removesuffix("-column") in drawn
-        if is_drawn or _OURS.fullmatch(path.name):
-            yield path
 
 
 def _headed(which: str, blocks: list[Block]) -> list[Block]:

@@ -9,6 +9,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from caching_opt.formats.folder import Folder
 from caching_opt.problem.intervals import half_width
 from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
 from caching_opt.report.columns import numbers, percents
@@ -21,7 +22,7 @@ from caching_opt.report.document import (
     count,
     unused_name,
 )
-from caching_opt.report.render import write_document
+from caching_opt.report.render import document_files, write_document
 from caching_opt.simulation.cycles import mean_over_requests
 from caching_opt.simulation.study import NO_FORECAST, Run
 
@@ -29,6 +30,11 @@ _SOURCES = {"own_cache": "own cache", "neighbour": "neighbour", "base_station": 
 # From dark to light, so that they read in grey.
 _SHADES = ("#004a75", "#56b4e9", "#fbe7b5")
 _FELL_BACK = {"color": "black", "marker": "x", "markersize": 6, "linestyle": ""}
+
+
+def check_folder(folder: Path) -> None:
+    names = document_files("cycles", "summary", "methods|forecasts|cycles-.+")
+    Folder(folder, "simulate").check(names)
 
 
 def write_simulations(
@@ -64,7 +70,9 @@ def write_simulations(
         caption += " over the requests that came."
         picture = Picture(_file_name(words, taken), caption, _cycles(run.cycles))
         sections.append(Section(f"Cycle by cycle: {title}", [picture]))
-    write_document("Operation cycles", sections, folder, tables=data)
+    write_document(
+        "Operation cycles", sections, Folder(folder, "simulate", tidies=True), tables=data
+    )
     return summary, [*alerts, *skips]
 
 

@@ -97,6 +97,7 @@ def csv(table: pd.DataFrame) -> str:
         )
 
     text = table.select_dtypes(exclude=["number", "bool"])
-    return table.assign(**{key: text[key].map(guarded) for key in text}).to_csv(
-        index=False, lineterminator="\n"
-    )
+    table = table.assign(**{key: text[key].map(guarded) for key in text})
+    # A lone carriage return is quoted only if lines end in one. Every second part is in quotes.
+    parts = table.rename(columns=guarded).to_csv(index=False, lineterminator="\r\n").split('"')
+    return '"'.join(part if n % 2 else part.replace("\r\n", "\n") for n, part in enumerate(parts))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from caching_opt.harness.regret import hit_ratios, regret_curve
-from caching_opt.harness.statistics import gaps_of
+from caching_opt.harness.statistics import cells_of, gaps_of
 from caching_opt.problem.intervals import half_width
 from caching_opt.report import columns
 from caching_opt.report.canvas import (
@@ -43,8 +43,8 @@ READING = [
     "below 0.",
     "A fetch is a file that enters a cache. It costs no delay here, so read the two together.",
     "Each draw of a generated stream's traffic counts as a stream. On any other stream, a policy's "
-    "seeds are averaged first. Intervals are Student-t intervals. Times are those of whole runs, "
-    "with the serving of requests.",
+    "seeds are averaged first. Intervals are Student-t intervals, and those of gaps are widened "
+    "for their skew. Times are those of whole runs, with the serving of requests.",
 ]
 _MOST_PANELS, _POINTS, _SPANS = 4, 200, 25
 
@@ -65,10 +65,14 @@ def coverage(runs: pd.DataFrame) -> str:
             f"{count(fixed.instance.nunique(), 'stream')} had the same requests for every seed, so "
             "each counts once, and a band there covers only a policy's random choices."
         )
-    if runs.instance.nunique() > 1:
+    samples = runs.assign(cell=cells_of(runs)).groupby("cell").instance
+    if (samples.nunique() > 1).any():
         sentences.append(
-            "An interval over several streams also holds the differences between them."
+            "The points of a sweep share their draws, so an interval over them is that of their "
+            "mean, and does not hold the differences between them."
         )
+    if samples.unique().map(frozenset).nunique() > 1:
+        sentences.append("An interval over separate networks or logs also holds how they differ.")
     return " ".join(sentences)
 
 
@@ -79,7 +83,7 @@ def policy_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> Iterator[Table
         if not (own := by_method(shown, methods)):
             continue
         gaps, is_hits = [gaps_of(one) for one in own.values()], counts_hits(pairs)
-        lows, highs = ([one.mean + sign * one.margin for one in gaps] for sign in (-1, 1))
+        lows, highs = [one.low for one in gaps], [one.high for one in gaps]
         # Delays in two units have no mean.
         has_regret = shown.delay_unit.nunique(dropna=False) == 1
         regrets = (one.regret.mean() if has_regret else np.nan for one in own.values())

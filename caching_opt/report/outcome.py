@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from caching_opt.harness.statistics import gaps_of
@@ -54,9 +53,8 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
     for method in ranked:
         own = pairs[pairs.method == method]
         whole, proven = gaps_of(own), gaps_of(own[own.proven])
-        low, more = np.maximum(proven.mean - proven.margin, 0), {"optimal": proven.optimal}
+        more: dict[str, float] = {"optimal": proven.optimal}
         if pairs.is_stream.all():
-            low = proven.mean - proven.margin
             more = {"regret": own.regret.mean(), "fetches": own.fetch_rate.mean()}
         rows.append(
             {
@@ -66,8 +64,8 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
                 "fell_back": whole.fell_back,
                 "proven": proven.answered,
                 "mean_gap": proven.mean,
-                "low": low,
-                "high": proven.mean + proven.margin,
+                "low": proven.low,
+                "high": proven.high,
                 "median_gap": proven.median,
                 "worst_gap": proven.worst,
                 **more,

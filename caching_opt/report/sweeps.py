@@ -37,7 +37,7 @@ def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
         titles = np.array([_title(row, units) for (_, row), units in rows])
         keys = [titles, sweep.delay_unit.map(str)]
         panels = [(title, own) for (title, _), own in sweep.groupby(keys, sort=False)]
-        stem = "-".join(re.sub(r"[^\w-]+", "-", str(s))[:60] for s in ("sweep", family, parameter))
+        stem = stem_of(family, parameter)
         # More panels than fit one figure go on in the next.
         for first in range(0, len(panels), _MOST_PANELS):
             name, shown = unused_name(stem, taken), panels[first : first + _MOST_PANELS]
@@ -48,6 +48,10 @@ def sweep_pictures(table: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
                 if np.isfinite(points[column].astype(float)).any():
                     figure = _curves(shown, str(parameter), styles, column)
                     yield Picture(name + ending, _caption(str(family), points, column), figure)
+
+
+def stem_of(family: object, parameter: object) -> str:
+    return "-".join(re.sub(r"[^\w-]+", "-", str(s))[:60] for s in ("sweep", family, parameter))
 
 
 def _title(arguments: pd.Series, units: dict[str, str]) -> str:

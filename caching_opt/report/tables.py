@@ -79,7 +79,6 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
         if not (own := by_method(shown, methods)):
             continue
         gaps, is_proven = [gaps_of(one) for one in own.values()], shown.proven.all()
-        lows = [max(one.mean - one.margin, 0) for one in gaps]
         # Runs of earlier releases may have none, and a mean over the others would pass for all.
         means = (one.hit_ratio[one.answered].mean(skipna=False) for one in own.values())
         hits = [("Hit ratio", hit_ratios(means))]
@@ -94,7 +93,7 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
             ("Fell back", [one.fell_back for one in gaps]),
             *hits * is_hits,
             ("Mean gap", mean_gaps(gaps, [shown.digest.nunique()] * len(gaps))),
-            ("95% interval", intervals(lows, [one.mean + one.margin for one in gaps])),
+            ("95% interval", intervals([one.low for one in gaps], [one.high for one in gaps])),
             ("Median", percents(one.median for one in gaps)),
             ("Worst", percents(one.worst for one in gaps)),
             (
@@ -195,7 +194,8 @@ def duel_table(duels: Sequence[Duel], pairs: pd.DataFrame) -> Table:
     caption = (
         f"Paired on the {unit}s that both answered. {what.capitalize()}s within 1e-6 are a tie, "
         f"and a saving is a share of the larger {what}. p is from a two-sided Wilcoxon signed-rank "
-        "test on those shares, with Holm's correction over all rows that have one."
+        "test on those shares. Only the method that is named first is tested, with Holm's "
+        "correction over its rivals."
     )
     if any(any(duel.alone) for duel in duels):
         columns.append(("Alone", ["{} : {}".format(*duel.alone) for duel in duels]))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from caching_opt.harness.samples import too_few
 from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
 from caching_opt.report.document import Alert, count, first_few, most_hits, percent
 from caching_opt.report.tables import p_value, unit_of
@@ -24,10 +25,6 @@ _OF_HITS = _REFERENCES | {
 _SHARED = {
     "instance": "The points of a sweep share their layouts",
     "stream": "Some streams share their requests, or the layout and seed that drew them",
-}
-_MORE = {
-    "instance": "instances or layouts",
-    "stream": "streams, or seeds if the traffic is generated",
 }
 _MISHAPS = {
     "failed": "failed",
@@ -57,17 +54,30 @@ def verdict(
     unit = unit_of(pairs)
     answering = [method for method in ranked if pairs.answered[pairs.method == method].any()]
     if answering:
-        best = answering[0]
-        rivals = [duel for duel in duels if duel.first == best and duel.second in answering]
-        lines = [f"{_opening(pairs, best, rivals)} {_standing(pairs, best)}"]
+        best, first = answering[0], duels[0].first if duels else answering[0]
+        rivals = [duel for duel in duels if {duel.first, duel.second} <= set(answering)]
+        if best == first:
+            lines = [f"{_opening(pairs, best, rivals)} {_standing(pairs, best)}"]
+        elif len(answering) == 1:
+            lines = [f"{_opening(pairs, best, [])} {_standing(pairs, best)}"]
+        else:
+            opening = _untested(pairs, best, first, rivals)
+            lines = [f"{opening} {_standing(pairs, best)} {_standing(pairs, first)}"]
         lines += [
-            f"{_against(d, pairs)} {_standing(pairs, d.second)}" for d in rivals[:_MOST_RIVALS]
+            f"{_against(d, pairs)} {_standing(pairs, d.second) * (d.second != best)}"
+            for d in rivals[:_MOST_RIVALS]
         ]
         if len(rivals) > _MOST_RIVALS:
             lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
     else:
         lines = [f"No method answered any {unit}. The causes are under Failures."]
     lines += [text for method in ranked if (text := _mishaps(pairs[pairs.method == method]))]
+    for method, name in runs.groupby("method", sort=False).unrepeated.first().dropna().items():
+        lines.append(
+            f"{method} does not repeat under its own seed: a second run on {name} gave another "
+            "answer. It may watch the clock, keep something from run to run, or draw from a "
+            "generator that `seed` does not reach, such as default_rng() with no argument."
+        )
     if len(pairs) < len(ranked) * pairs.digest.nunique():
         lines.append(
             f"Not every method ran on every {unit}, so their means cover different {unit}s. "
@@ -85,12 +95,8 @@ def verdict(
         )
     is_undecided = any(d.wins + d.losses for d in duels) and not any(d.significant for d in duels)
     tests = sum(duel.shared > 0 for duel in duels)
-    if is_undecided and cells < (needed := fewest_samples(tests)):
-        lines.append(
-            f"No lead could be significant on {count(cells, 'independent sample')}, however large: "
-            f"with {count(tests, 'comparison')} that takes at least {needed}. "
-            f"Add {_MORE[unit]}."
-        )
+    if is_undecided and cells < fewest_samples(tests):
+        lines.append(too_few(cells, tests, unit == "stream"))
     return [line.strip() for line in lines]
 
 
@@ -111,6 +117,21 @@ def _opening(pairs: pd.DataFrame, best: str, rivals: Sequence[Duel]) -> str:
         return f"{best} is best{where}."
     leads = "its lead is not" if len(rivals) == 1 else "not every lead is"
     return f"{best} ranks first{where}, but {leads} significant."
+
+
+def _untested(pairs: pd.DataFrame, best: str, first: str, rivals: Sequence[Duel]) -> str:
+    """Where the method under test is not the one that ranks first."""
+    if any(duel.second == best and duel.ties and not duel.wins + duel.losses for duel in rivals):
+        return f"{first} and {best} tie for best where they answered."
+    where = "" if pairs.answered[pairs.method == best].all() else " where it answered"
+    if len(rivals) == 1 == pairs.method.nunique() - 1 and rivals[0].leader == best:
+        lead = (
+            "is best{}."
+            if rivals[0].significant
+            else "ranks first{}, but its lead is not significant."
+        )
+        return f"{best} {lead.format(where)}"
+    return f"{best} ranks first{where}. The tests are those of {first}, which is named first."
 
 
 def _standing(pairs: pd.DataFrame, method: str) -> str:
@@ -180,6 +201,6 @@ def _against(duel: Duel, pairs: pd.DataFrame) -> str:
     p = f"p {'< 0.0001' if duel.p < 1e-4 else '= ' + p_value(duel.p)}"
     if not duel.significant:
         return f"{text}; that is not significant ({p})."
-    if duel.leader == duel.first:
+    if (duel.leader == duel.first) == (duel.saving > 0):
         return f"{text}; that is significant ({p})."
-    return f"{text}; but the signed-rank test significantly favours {duel.second} ({p})."
+    return f"{text}; but the signed-rank test significantly favours {duel.leader} ({p})."

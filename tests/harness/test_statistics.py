@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from caching_opt.harness import growth, statistics
+from caching_opt.problem.intervals import gap_interval
 from caching_opt.report.tables import cost_table, gap_tables
 from caching_opt.report.verdict import verdict
 
@@ -37,7 +38,7 @@ def runs_of(delays, reference=1.0, seconds=lambda users: 0.01 * users**2):
         ["draw", "fetches", "stream_requests", "regret", "best_hit_ratio"], np.nan
     )
     fixed |= dict.fromkeys(["customers", "caches", "size_per_cache", "delay_unit"], np.nan)
-    fixed |= {"objective": "delay", "start_up": "left out"}
+    fixed |= {"objective": "delay", "start_up": "left out", "unrepeated": None}
     return runs.assign(
         gap=gap, proven=True, reference=reference, family="f", time_limit=60, message=None, **fixed
     )
@@ -56,7 +57,30 @@ def test_seeds_are_averaged_before_the_interval():
     gaps = statistics.gaps_of(pairs_of({"a": [1.0, [1.0, 1.1, 1.2], 1.2, [1.0, None]]}))
     assert (gaps.instances, gaps.failed) == (4, 1)
     assert (gaps.mean, gaps.median, gaps.worst) == pytest.approx((0.1, 0.1, 0.2))
-    assert gaps.margin == pytest.approx(4.302653 * 0.1 / np.sqrt(3))
+    # With no skew, the upper end is Student's on the scale of logarithms.
+    assert (gaps.low, gaps.high) == pytest.approx((0, 0.1 * np.exp(4.302653 / np.sqrt(3))))
+
+
+POPULATIONS = {
+    "exponential": (lambda rng, size: rng.exponential(1, size), 1),
+    "lognormal": (lambda rng, size: rng.lognormal(0, 1, size), np.exp(0.5)),
+    "mostly small": (lambda rng, size: rng.gamma(0.5, 1, size), 0.5),
+    "often optimal": (lambda rng, size: rng.exponential(1, size) * (rng.random(size) < 0.4), 0.4),
+    "symmetric": (lambda rng, size: rng.normal(10, 1, size), 10),
+    "either sign": (lambda rng, size: rng.exponential(1, size) - 0.5, 0.5),
+}
+
+
+@pytest.mark.parametrize("name", POPULATIONS)
+def test_the_interval_of_eight_gaps_comes_near_its_level(name):
+    draw, mean = POPULATIONS[name]
+    ends = np.array([gap_interval(gaps) for gaps in draw(np.random.default_rng(0), (2000, 8))])
+    low, high = ends[~np.isnan(ends[:, 0])].T
+    assert len(low) > 1900 and 0.9 < ((low <= mean) & (mean <= high)).mean() < 0.985
+
+
+def test_gaps_that_are_all_0_get_no_interval():
+    assert np.isnan(gap_interval(np.array([0, 1e-16, 0, 0]))).all()
 
 
 def test_an_optimum_of_zero():
@@ -66,19 +90,20 @@ def test_an_optimum_of_zero():
     assert "infinite on 1 instance whose reference is 0" in words(runs)
 
 
-def test_wilcoxon_with_holms_correction():
+def test_the_first_method_is_tested_against_each_rival():
     steps = 1 + np.arange(1, 9) / 100
-    duels = statistics.duels(pairs_of({"c": list(steps**3), "a": [1.0] * 8, "b": list(steps)}))
-    assert [(duel.first, duel.second, duel.wins) for duel in duels] == [
-        ("a", "b", 8),
-        ("a", "c", 8),
-        ("b", "c", 8),
+    runs = runs_of({"b": list(steps), "c": list(steps**3), "a": [1.0] * 8})
+    duels = statistics.duels(statistics.by_instance(runs))
+    assert [(d.first, d.second, d.wins, d.leader) for d in duels] == [
+        ("b", "a", 0, "a"),
+        ("b", "c", 8, "b"),
     ]
-    # Eight wins in eight have probability 2 / 256, and there are three tests.
-    assert [duel.p for duel in duels] == pytest.approx([3 * 2 / 256] * 3)
+    # Eight wins in eight have probability 2 / 256, and there are two tests.
+    assert [duel.p for duel in duels] == pytest.approx([2 * 2 / 256] * 2)
+    assert words(runs).startswith("a ranks first. The tests are those of b")
 
 
-@pytest.mark.parametrize(("methods", "needed"), [(2, 6), (3, 7), (4, 8)])
+@pytest.mark.parametrize(("methods", "needed"), [(2, 6), (3, 7), (4, 7), (6, 8)])
 def test_too_few_samples_for_any_significance_are_told(methods, needed):
     def said(samples):
         steps = 1 + np.arange(1, samples + 1) / 100
@@ -100,7 +125,7 @@ def test_the_longest_time_is_that_of_one_run():
 
 
 def test_one_failure_and_a_better_delay_are_both_told():
-    runs = runs_of({"naive": list(2 + np.arange(9) / 10), "mine": [1.0] * 8 + [None]})
+    runs = runs_of({"mine": [1.0] * 8 + [None], "naive": list(2 + np.arange(9) / 10)})
     (duel,) = statistics.duels(statistics.by_instance(runs))
     assert (duel.first, duel.wins, duel.losses, duel.alone) == ("mine", 8, 0, (0, 1))
     assert words(runs).startswith("mine is best where it answered.")

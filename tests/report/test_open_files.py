@@ -29,11 +29,9 @@ def report_files():
 
 
 def test_a_report_changes_whole_or_not_at_all(cli, monkeypatch):
-    cli("bench", TRAP, "-m", "greedy")
-    Path("results/figures").mkdir(exist_ok=True)
-    stale = [Path("results/figures/convergence.pdf"), Path("results/sweeps.csv")]
-    for path in stale:
-        path.write_text("of an earlier report")
+    Path("s.toml").write_text("[[generate]]\nusers = [2, 3]\nfiles = 4\nlayouts = 1\n")
+    cli("bench", "s.toml", "-m", "greedy")
+    stale = [Path("results/sweeps.csv")]
     before = report_files()
     # The first file to change, one in the middle, and the last.
     for name in ("results.csv", "report.md", "sweeps.csv"):
@@ -42,7 +40,7 @@ def test_a_report_changes_whole_or_not_at_all(cli, monkeypatch):
             error = cli("bench", TRAP, "-m", "greedy", "-m", "naive", status=2).err
         assert f"{name}: this file cannot be replaced" in error and "close it" in error
         assert report_files() == before
-    cli("report", "results")
+    cli("bench", TRAP, "-m", "greedy", "-m", "naive")
     assert "naive" in Path("results/results.csv").read_text()
     assert not any(path.exists() for path in stale)
 

@@ -147,7 +147,7 @@ def test_unlike_instances_never_share_a_point_in_silence(rows):
     # With no layouts to tell them apart, another number of files makes another curve.
     points, note = swept(rows, lambda n, _: {"layout": None, "files": 4 + (n % 3 == 0)})
     assert sorted(points.layouts) == [1, 1, 2, 2]
-    assert "count as independent" in note
+    assert "count as one sample" in note
     points, note = swept(rows, lambda n, _: {"caches": 3 + n})
     assert points.layouts.tolist() == [3, 3] and "also differ in: caches" in note
     points, note = swept(rows, lambda *_: {"layout": "0", "layout_seed": 0})
