@@ -6,13 +6,14 @@ from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile, duration
+from caching_opt.cli.arguments import InstanceFile, duration, typed
 from caching_opt.cli.measures import measures, proof
 from caching_opt.cli.terminal import note, print_fields
-from caching_opt.problem.errors import InfeasibleError, located
+from caching_opt.problem.errors import InfeasibleError, InputError, located
 
 
 def check(
+    context: typer.Context,
     file: InstanceFile,
     solution: Annotated[
         Path,
@@ -41,6 +42,8 @@ def check(
     from caching_opt.problem.instance import stored_demand
     from caching_opt.problem.result import relative_gap
 
+    if typed(context, {"time_limit": time_limit}) and not prices:
+        raise InputError("--time-limit goes with --prices.")
     instance = co.load(file)
     placement, stated = load_solution(solution, instance)
     with located(solution):

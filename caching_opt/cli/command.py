@@ -1,4 +1,4 @@
-"""What every subcommand shares: groups of options, and a warning when a repeated flag loses one."""
+"""What every subcommand shares: groups of options, and no flag that is given twice."""
 
 import inspect
 from collections import defaultdict
@@ -8,7 +8,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
-from caching_opt.cli.terminal import note
+from caching_opt.problem.errors import InputError
 
 
 class Group(dict[str, Any]):
@@ -58,10 +58,7 @@ class Command(TyperCommand):
                 given[flags[flag]].append(next(words, "") if word == flag else value)
         rest = super().parse_args(ctx, args)
         for option, values in given.items():
-            lost = [f'"{value}"' for value in dict.fromkeys(values) if value != values[-1]]
-            if lost and not option.multiple:
-                note(
-                    f"warning: {option.opts[0]} takes one value here, so "
-                    f'"{values[-1]}" is used and not {" or ".join(lost)}.'
-                )
+            if len(set(values)) > 1 and not option.multiple:
+                both = " and ".join(f'"{value}"' for value in dict.fromkeys(values))
+                raise InputError(f"{option.opts[0]} takes one value here, but was given {both}.")
         return rest

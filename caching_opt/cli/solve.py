@@ -53,10 +53,11 @@ def solve(
     from caching_opt.harness.about import about
     from caching_opt.problem.instance import is_large
     from caching_opt.problem.result import DEFAULT_GAP
+    from caching_opt.solving.inputs import files_of
     from caching_opt.solving.options import split_label, split_options
     from caching_opt.solving.registry import CERTIFYING
 
-    check_outputs([output, certificate, prices, plot, submission], inputs=[file])
+    check_outputs([output, certificate, prices, plot, submission], [file, *files_of(method)])
     for flag, path in (("--certificate", certificate), ("--prices", prices)):
         if path and split_options(split_label(method)[1])[0] not in CERTIFYING:
             raise InputError(f"{flag} needs the method {' or '.join(CERTIFYING)}.")
@@ -76,6 +77,7 @@ def solve(
     if submission and not endpoints:
         raise InputError(f"--submission needs a Hash Code input, and {file} is not one.")
     facts = about(instance)
+    stated = {"objective": facts.objective, "delay_unit": facts.delay_unit}
     # What a user's method prints must not end up in the JSON.
     with (
         bound_display("least miss ratio" if facts.is_hit_ratio else "best") as show,
@@ -96,7 +98,7 @@ def solve(
         write_certificate(certificate, result.certificate)
     # A failure does not replace a stored solution.
     if output and (result.status != "failed" or not output.exists()):
-        write_solution(output, instance, result)
+        write_solution(output, instance, result, **stated)
     if submission and endpoints and result.placement is not None:
         write_text(submission, hash_code.submission_text(result.placement, endpoints))
     if prices and result.prices is not None:
@@ -111,7 +113,7 @@ def solve(
     if plot and result.placement is not None:
         save_figure(placement_figure(instance, result), plot)
     if as_json:
-        print(result_json(instance, result), end="")
+        print(result_json(instance, result, **stated), end="")
     else:
         is_loose = result.status == "optimal" and (result.gap or 0) > DEFAULT_GAP
         found, is_program = result.placement, split_label(method)[1].startswith("program:")

@@ -13,20 +13,26 @@ from caching_opt.formats.hash_code import endpoints_of, parse_submission, scores
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.problem.errors import InputError, located
+from caching_opt.problem.fields import show
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.placement import caches_from, feasible_placement, file_lists
+from caching_opt.problem.placement import (
+    feasible_placement,
+    file_lists,
+    read_placement,
+)
 from caching_opt.problem.result import Result
 
 
-def write_solution(path: Path, instance: Instance, result: Result) -> None:
+def write_solution(path: Path, instance: Instance, result: Result, **about: str | None) -> None:
+    """`about` has the `objective` and the `delay_unit`, which say what the delays are."""
     if mat.is_mat(path):
-        mat.write_mat(path, _keys_of(instance, result))
+        mat.write_mat(path, _keys_of(instance, result) | about)
     else:
-        write_text(path, result_json(instance, result))
+        write_text(path, result_json(instance, result, **about))
 
 
-def result_json(instance: Instance, result: Result) -> str:
-    keys = _keys_of(instance, result)
+def result_json(instance: Instance, result: Result, **about: str | None) -> str:
+    keys = _keys_of(instance, result) | about
     if result.placement is not None:
         keys["placement"] = file_lists(result.placement)
     return json.dumps(keys, allow_nan=False) + "\n"
@@ -61,12 +67,30 @@ def load_solution(path: Path, instance: Instance) -> tuple[np.ndarray, dict[str,
         if isinstance(caches, list):
             # MATLAB's jsonencode writes a list of one file as that file.
             caches = [[cache] if type(cache) is int else cache for cache in caches]
+        for side in ("users", "files"):
+            own = getattr(instance, side)
+            if own and isinstance(keys.get(side), list) and tuple(keys[side]) != own:
+                raise InputError(
+                    f"its {side} are not those of this instance, or not in their order."
+                )
+        if (first := keys.get("numbered_from", 0)) not in (0, 1):
+            raise InputError(f'"numbered_from" is 0 or 1, not {show(first)}.')
+        if first:
+            return read_placement(instance, _less_one(caches)), keys
         try:
-            return caches_from(caches, instance.cache_size, instance.n_files), keys
+            return read_placement(instance, caches), keys
         except InputError as error:
             if f"no file {instance.n_files};" not in str(error):
                 raise
             raise InputError(f"{error} If they are numbered from 1, subtract 1.") from None
+
+
+def _less_one(value: Any) -> Any:
+    if type(value) is int and value == 0:
+        raise InputError("its files are numbered from 1, but it has a file 0.")
+    if isinstance(value, list):
+        return list(map(_less_one, value))
+    return value - 1 if type(value) in (int, float) else value
 
 
 def _check_keys(keys: dict[str, Any], placement: Any) -> None:

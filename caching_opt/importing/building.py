@@ -16,7 +16,7 @@ from caching_opt.importing.helpers import Helpers
 from caching_opt.importing.logs.records import Demand
 from caching_opt.importing.network import Joined
 from caching_opt.importing.readers import File
-from caching_opt.importing.reading import LOG_OPTIONS, Reading, reading_from
+from caching_opt.importing.reading import Reading, reading_from
 from caching_opt.importing.source import source_of
 from caching_opt.problem import network as customers
 from caching_opt.problem.errors import InputError, located, unknown
@@ -30,16 +30,6 @@ from caching_opt.scenarios.cell import layout
 
 # The networks that are kept as lists, and so may be past the limits of tables.
 _LISTED: dict[str, Any] = {"links": Helpers, "graph": Topology, "contacts": Contacts}
-_GOES_WITH = {
-    "routing": ("graph",),
-    "arrows": ("graph",),
-    "snapshot": ("contacts",),
-    "contact_delay": ("contacts",),
-    "origin": ("delay", "links", "graph"),
-    "delay_column": ("delay", "links", "graph"),
-    "delay_rows": ("delay", "links"),
-    "base_position": ("positions",),
-}
 
 
 def import_instance(
@@ -75,7 +65,11 @@ def import_instance(
         file_path("" if path is None else path)
     changes = {key: options.pop(key) for key in CHANNEL_PARAMETERS if key in options}
     channel = channel_for("a" if setting is None else setting, **changes)
-    reading, kind = reading_from(options), next(reversed(places), None)
+    files_given = places | {"demand": demand, "log": log}
+    reading = reading_from(options, **files_given, cache_size=capacities.names_a_file(cache_size))
+    kind = next(reversed(places), None)
+    if whole_number(seed, "seed") and places and not reading.spread:
+        raise InputError("--seed goes with --spread, or with --setting alone.")
     _check_demand(demand, log, zipf, files, kind, reading)
     _check_network(places, setting, changes, reading)
     objective = _objective(objective, kind, reading)
@@ -192,7 +186,6 @@ def _check_demand(
             "place makes every node ask for 100 files by Zipf's law."
         )
     if zipf is not None:
-        reading.refuse(LOG_OPTIONS, "--log")
         if kind is None:
             raise InputError(
                 "--zipf goes with a network from a file; for a random one, use generate."
@@ -211,16 +204,9 @@ def _check_network(
             "--contacts; --positions may have a --setting."
         )
     if (kind := next(iter(places), None)) not in _LISTED:
-        readers.check_network(
-            places.get("delay"), places.get("positions"), setting, changes, reading
-        )
+        readers.check_network(places.get("delay"), places.get("positions"), setting, changes)
     elif any(value is not None for value in changes.values()):
         raise InputError(f"--{kind} gives the delays, so the channel's flags do not apply.")
-    for option, kinds in _GOES_WITH.items():
-        if kind not in kinds:
-            reading.refuse((option,), " or ".join(f"--{other}" for other in kinds))
-    if kind == "contacts" and reading.zeros_missing:
-        raise InputError("--zeros-missing goes with --delay, --links or --graph.")
     if reading.routing == "on-path" and reading.origin is None:
         raise InputError("--routing on-path needs the end of the paths, as --origin NODE.")
 

@@ -15,7 +15,7 @@ from caching_opt.importing.logs.gathering import Gathered
 from caching_opt.importing.logs.layout import table_layout
 from caching_opt.importing.logs.records import Demand, Records, busiest, with_sizes
 from caching_opt.importing.logs.servers import server_layout
-from caching_opt.importing.reading import LOG_OPTIONS, Reading
+from caching_opt.importing.reading import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.labels import is_header, names_labels, names_remarks
 from caching_opt.importing.tables.matrix import table_matrix
@@ -57,7 +57,9 @@ def demand_table(
     if _is_long(table, own, nodes):
         demand = busiest(_long_form(table, own), users, files, reading, _BOTH, check).demand()
     else:
-        reading.refuse(LOG_OPTIONS, "--log, or with rows of user, file and count")
+        reading.refuse(
+            ("size_column", "count_column"), "--log, or with rows of user, file and count"
+        )
         is_turned = reading.demand_rows == "files"
         frame = table_matrix("demand", table, own, None if is_turned else nodes)
         frame = frame if isinstance(table, Numbers) else without_totals(frame, own)

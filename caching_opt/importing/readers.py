@@ -15,7 +15,7 @@ from caching_opt.importing.reading import Reading, reading_from
 from caching_opt.importing.source import source_of
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import check_size, file_path, whole_number
-from caching_opt.problem.requests import Requests
+from caching_opt.problem.requests import Requests, shuffled
 
 File = str | PathLike[str]
 
@@ -26,7 +26,7 @@ def read_demand(
     """A matrix or a long table of demand, as users × files."""
     with located(file_path(path)):
         source = source_of(path, "demand")
-        return demand_table(source, reading_from(options), users, files, None).table()
+        return demand_table(source, reading_from(options, demand=True), users, files, None).table()
 
 
 def read_delay(path: File, **options: Any) -> pd.DataFrame:
@@ -35,25 +35,38 @@ def read_delay(path: File, **options: Any) -> pd.DataFrame:
     No link is infinity.
     """
     with located(file_path(path)):
-        return network.delay_table(source_of(path, "delay"), reading_from(options))
+        return network.delay_table(source_of(path, "delay"), reading_from(options, delay=True))
 
 
 def read_positions(path: File, **options: Any) -> pd.DataFrame:
     """Columns `x` and `y` in km, or `latitude` and `longitude`."""
     with located(file_path(path)):
-        return position_table(source_of(path, "positions"), reading_from(options))
+        return position_table(source_of(path, "positions"), reading_from(options, positions=True))
 
 
 def read_log(
-    path: File, *, users: int | None = None, files: int | None = None, seed: int = 0, **options: Any
+    path: File,
+    *,
+    users: int | None = None,
+    files: int | None = None,
+    seed: int = 0,
+    shuffle: bool = True,
+    **options: Any,
 ) -> Requests:
-    """The requests of the busiest `users` for their top `files`, with times in Unix seconds."""
-    log = log_records(path, users, files, seed, reading := reading_from(options), needs_times=True)
+    """The requests of the busiest `users` for their top `files`, with times in Unix seconds.
+
+    Files are numbered at random, by `seed`, so that a policy can read nothing off the numbers.
+    Their labels say which is which. With `shuffle=False` they are numbered as in an import.
+    """
+    log = log_records(
+        path, users, files, seed, reading := reading_from(options, log=True), needs_times=True
+    )
     with located(path):
         log = log.one_by_one("a replay")
     assert log.time is not None
     shape, labels = (len(log.users), len(log.files)), None if reading.spread else tuple(log.users)
-    return Requests(log.time, log.user, log.file, shape, labels, tuple(log.files), log.sizes)
+    read = Requests(log.time, log.user, log.file, shape, labels, tuple(log.files), log.sizes)
+    return shuffled(read, whole_number(seed, "seed")) if shuffle else read
 
 
 def log_records(
@@ -79,9 +92,7 @@ def log_records(
         return busiest(records, None, files, reading, ("user",), check)
 
 
-def check_network(
-    delay: Any, positions: Any, setting: str | None, changes: dict[str, Any], reading: Reading
-) -> None:
+def check_network(delay: Any, positions: Any, setting: str | None, changes: dict[str, Any]) -> None:
     """Refuse flags that would be ignored."""
     if bool(delay) == bool(positions or setting):
         raise InputError(
@@ -89,11 +100,3 @@ def check_network(
         )
     if delay and any(value is not None for value in changes.values()):
         raise InputError("--delay gives the delays, so the channel's flags do not apply.")
-    if not delay and (reading.has_base or reading.zeros_missing):
-        raise InputError(
-            "--base-delay, --origin and --zeros-missing go with --delay, --links or --graph."
-        )
-    if not delay:
-        reading.refuse(("delay_column", "delay_rows"), "--delay")
-    if not positions:
-        reading.refuse(("base_position",), "--positions")

@@ -24,6 +24,25 @@ _CHOICES = {
     "arrows": ("follow", "reverse", "ignore"),
     "match": ("label", "position"),
 }
+_FILES = ("demand", "log", "delay", "links", "graph", "contacts", "positions", "cache-size")
+_NETWORKS = ("delay", "links", "graph")
+# The inputs on which each option has an effect.
+_GOES_WITH = {
+    **dict.fromkeys(["encoding", "delimiter", "decimal"], _FILES),
+    **dict.fromkeys(["demand_labels", "demand_rows"], ("demand",)),
+    **dict.fromkeys(["user_column", "file_column"], ("demand", "log")),
+    **dict.fromkeys(["count_column", "size_column"], ("demand", "log")),
+    "spread": ("log",),
+    **dict.fromkeys(["time_column", "dates", "time_unit"], ("log", "contacts")),
+    **dict.fromkeys(["origin", "delay_column", "delay_labels", "zeros_missing"], _NETWORKS),
+    **dict.fromkeys(["routing", "arrows"], ("graph",)),
+    **dict.fromkeys(["snapshot", "contact_delay"], ("contacts",)),
+    "delay_rows": ("delay", "links"),
+    "base_delay": (*_NETWORKS, "contacts"),
+    "match": (*_NETWORKS, "contacts", "positions"),
+    "coordinates": ("positions", "graph"),
+    "base_position": ("positions",),
+}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
@@ -105,16 +124,32 @@ class Reading:
         )
 
     def refuse(self, names: tuple[str, ...], needs: str) -> None:
-        """For options that would otherwise be ignored."""
+        """For options that this file would otherwise ignore."""
         for name in (name for name in names if getattr(self, name) is not None):
             raise InputError(f"--{name.replace('_', '-')} goes with {needs}.")
 
+    def check_effect(self, **inputs: Any) -> None:
+        """Refuse an option that none of the given inputs would heed."""
+        given = {kind.replace("_", "-") for kind, path in inputs.items() if path}
+        for name, kinds in _GOES_WITH.items():
+            if _is_given(getattr(self, name)) and given.isdisjoint(kinds):
+                *others, last = (f"--{kind}" for kind in kinds)
+                needs = f"{', '.join(others)} or {last}" if others else last
+                raise InputError(f"--{name.replace('_', '-')} goes with {needs}.")
 
-LOG_OPTIONS = ("spread", "size_column", "count_column")
+
+def _is_given(value: Any) -> bool:
+    return value is not None and value is not False
 
 
-def reading_from(options: dict[str, Any]) -> Reading:
+def options_for(kind: str, options: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in options.items() if kind in _GOES_WITH.get(name, [kind])}
+
+
+def reading_from(options: dict[str, Any], **inputs: Any) -> Reading:
+    """`inputs` are the files that are to be read, by their flags."""
     known = [field.name for field in fields(Reading)]
     for name in (name for name in options if name not in known):
         raise unknown("option", name, known)
-    return Reading(**options)
+    (reading := Reading(**options)).check_effect(**inputs)
+    return reading

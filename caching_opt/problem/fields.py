@@ -232,7 +232,7 @@ def file_numbers(row: Any, place: str, files: int) -> np.ndarray:
         if (j := whole_number(cell, place)) >= files:
             raise InputError(f"{place}: no file {show(j)}; files are 0 to {files - 1}.")
         if j in seen:
-            hint = " A 0/1 matrix must hold booleans." if len(row) == files and j < 2 else ""
+            hint = " Give a table of marks as booleans." if len(row) == files and j < 2 else ""
             raise InputError(f"{place}: file {j} is repeated.{hint}")
         seen[j] = None
     return np.array(list(seen), np.int64)

@@ -1,6 +1,7 @@
 """Taking pandas objects as an instance's arguments, with users and files matched by label."""
 
 import sys
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -49,6 +50,44 @@ def links_by_label(
     return links, base_delay, _ordered("cache_size", cache_size, 0, caches), labels
 
 
+def is_pandas(value: Any) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.DataFrame | pandas.Series)
+
+
+def placement_by_label(
+    value: Any,
+    holders: Iterable[int],
+    users: Sequence[str] | None,
+    files: Sequence[str] | None,
+    n_files: int,
+) -> Any:
+    """Without its labels, and in the instance's order. Numbers serve where labels do not match."""
+
+    def ordered(part: Any, labels: Sequence[str] | None, numbers: Iterable[int], side: str) -> Any:
+        choices = [[str(n) for n in numbers]]
+        if labels:
+            choices.insert(0, [labels[n] for n in numbers])
+        own = set(_labels(part, 0) or ())
+        wanted = next((one for one in choices if set(one) == own), choices[0])
+        return _ordered("placement", part, 0, wanted, side)
+
+    def by_file(part: Any) -> Any:
+        """The columns of a table of file numbers are places in a cache, whatever their labels."""
+        if not is_pandas(part):
+            return part
+        cells = without_gaps(part) if has_gaps(part) else part.to_numpy()
+        cells = np.array(cells.tolist()) if cells.dtype == object and part.ndim == 2 else cells
+        if cells.shape[-1] != n_files or not np.isin(cells, [0, 1]).all():
+            return cells
+        places = sys.modules["pandas"].Series(range(n_files), part.axes[-1])
+        return cells[..., ordered(places, files, range(n_files), "column").to_numpy()]
+
+    if is_pandas(value):
+        value = ordered(value, users, holders, "row")
+    return by_file(value) if getattr(value, "ndim", 1) == 2 else [by_file(row) for row in value]
+
+
 def _labels(value: Any, axis: int) -> list[str] | None:
     pandas = sys.modules.get("pandas")
     if not pandas or not isinstance(value, pandas.DataFrame | pandas.Series) or axis >= value.ndim:
@@ -60,12 +99,12 @@ def _labels(value: Any, axis: int) -> list[str] | None:
     return None if is_default else [str(label) for label in index]
 
 
-def _ordered(name: str, value: Any, axis: int, wanted: list[str] | None) -> Any:
+def _ordered(name: str, value: Any, axis: int, wanted: list[str] | None, side: str = "") -> Any:
     own = _labels(value, axis)
     if own is None or wanted is None:
         return value
     place = {label: n for n, label in enumerate(own)}
-    side = ("row", "column")[axis]
+    side = side or ("row", "column")[axis]
     for label in (label for label in wanted if label not in place):
         raise InputError(f'{name} has no {side} labelled "{label}".')
     if len(own) != len(wanted):

@@ -1,33 +1,75 @@
 """Placements and their feasibility."""
 
+from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
+from scipy.sparse import issparse
 
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.fields import file_sets, is_list
+from caching_opt.problem.frames import is_pandas, placement_by_label
 from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.lists import from_pairs, is_past_tables, listed_sets
 
 
-def caches_from(value: Any, cache_size: np.ndarray, files: int) -> Any:
-    """N × M booleans, sparse past the limits of tables, from a row for each user or each cache."""
-    value = getattr(value, "placement", value)  # A Result stands for its placement.
-    users, is_large = len(cache_size), is_past_tables(len(cache_size), files)
+class Network(Protocol):
+    """What an instance and a stream have in common."""
+
+    @property
+    def cache_size(self) -> np.ndarray: ...
+    @property
+    def file_size(self) -> np.ndarray | None: ...
+    @property
+    def n_files(self) -> int: ...
+
+
+def read_placement(problem: Network, value: Any) -> Any:
+    """N × M booleans, sparse past the limits of tables, from any form that a placement may have.
+
+    There is a row for each user or for each cache: the numbers of its files, or a mark for each
+    file. Labels from pandas say which row and which file is which.
+    """
+    if type(value) is not np.ndarray and type(value) is not list and not is_pandas(value):
+        value = getattr(value, "placement", value)  # A Result stands for its placement.
+    users, files, cache_size = len(problem.cache_size), problem.n_files, problem.cache_size
     rows = value.shape[0] if getattr(value, "ndim", 0) else len(value) if is_list(value) else users
-    if rows == users or not rows or rows != np.count_nonzero(cache_size):
+    is_for_caches = rows not in (users, 0) and rows == np.count_nonzero(cache_size)
+    holders = np.flatnonzero(cache_size) if is_for_caches else range(users)
+    if is_pandas(value) or (type(value) in (list, tuple) and any(map(is_pandas, value))):
+        named: Any = getattr(problem, "requests", problem)
+        value = placement_by_label(value, holders, named.users, named.files, files)
+    value, is_large = _as_marks(problem, value, holders), is_past_tables(users, files)
+    if not is_for_caches:
         return (listed_sets if is_large else file_sets)(value, "placement", users, files)
     row, file = listed_sets(value, "placement", rows, files).nonzero()
-    held = from_pairs(np.flatnonzero(cache_size)[row], file, (users, files))
+    held = from_pairs(np.asarray(holders)[row], file, (users, files))
     return held if is_large else held.toarray()
+
+
+def _as_marks(problem: Network, value: Any, holders: Any) -> Any:
+    """A 0 or a 1 for each file as booleans. Anything else stays as it is."""
+    files, table = problem.n_files, value
+    if isinstance(value, list | tuple):
+        if not all(is_list(row) and not issparse(row) and len(row) == files for row in value):
+            return value
+        with suppress(ValueError):
+            table = np.array(value)
+    is_numbers = isinstance(table, np.ndarray) and table.dtype.kind in "iuf"
+    if not is_numbers or table.shape != (len(holders), files) or (table != (table != 0)).any():
+        return value
+    # With one file or two, a list of all of them is such a row too. It is that if all could fit.
+    library = files if problem.file_size is None else problem.file_size.sum()
+    is_lists = files <= 2 and (np.sort(table, axis=1) == np.arange(files)).all()
+    return value if is_lists and (problem.cache_size[holders] >= library).all() else table != 0
 
 
 def feasible_placement(instance: Instance, placement: Any) -> np.ndarray:
     """`placement` as N × M booleans, once it is shown to meet every constraint of P1."""
     check_instance(instance)
-    held = caches_from(placement, instance.cache_size, instance.n_files)
+    held = read_placement(instance, placement)
     limits = limits_of(instance)
     used = limits.used(held)
     for i in np.flatnonzero((used != limits.room) & (not limits.is_sized)).tolist():

@@ -102,17 +102,19 @@ def test_a_loose_gap_is_not_shown_as_a_plain_optimum(cli, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "warning"),
+    ("words", "cause"),
     [
-        (["-m", "naive", "-m", "greedy"], '"greedy" is used and not "naive"'),
-        (["-mnaive", "--method=greedy"], '"greedy" is used and not "naive"'),
-        (["-m", "greedy", "--seed", 1, "--seed", 2], '--seed takes one value here, so "2"'),
+        (["-m", "naive", "-m", "greedy"], '"naive" and "greedy"'),
+        (["-mnaive", "--method=greedy"], '"naive" and "greedy"'),
+        (
+            ["-m", "greedy", "--seed", 1, "--seed", 2],
+            '--seed takes one value here, but was given "1"',
+        ),
         (["-m", "greedy", "-m", "greedy", "--json", "--json"], None),
     ],
 )
-def test_a_repeated_flag_names_the_value_that_it_loses(cli, words, warning):
-    ran = cli("solve", TRAP, *words)
-    assert warning in ran.err if warning else "warning" not in ran.err
+def test_a_flag_with_two_values_is_refused(cli, words, cause):
+    assert (cause or "") in cli("solve", TRAP, *words, status=2 if cause else 0).err
 
 
 def test_a_solver_with_no_time_is_reported_as_having_fallen_back(cli):

@@ -103,7 +103,7 @@ def test_binary_traces(write, name, pack):
     big = 2**64 - 1
     rows = [(5, big, 70, 3), (6, big - 1, 20, -1), (9, big, 70, 2**63 - 1)]
     data = np.array(rows, "<u4,<u8,<u4,<i8").tobytes()
-    log = co.read_log(write(name, pack(data)), spread=1, size_column="size")
+    log = co.read_log(write(name, pack(data)), spread=1, size_column="size", shuffle=False)
     assert [log.files[n] for n in log.file] == [str(big), str(big - 1), str(big)]
     assert (log.time.tolist(), log.file_size.tolist()) == ([5, 6, 9], [70, 20])
     with pytest.raises(co.InputError, match="--spread"):

@@ -17,12 +17,12 @@ PYTHON = f"program:{shlex.quote(sys.executable)}"
 def test_the_worked_examples(cli):
     sweep = f"{EXAMPLES}/avoid_neighbours.py:place[altruism=0|1]"
     program = f"{PYTHON} {shlex.quote(str(EXAMPLES / 'most_wanted_program.py'))}"
-    cli("bench", "quick", "-m", sweep, "-m", program, "-m", "naive")
+    cli("bench", "quick", "-m", sweep, "-m", program, "-m", "popular")
     runs = pd.read_csv("results/results.csv")
-    selfish, altruist, external, naive = runs.groupby("method", sort=False).gap.mean()
+    selfish, altruist, external, popular = runs.groupby("method", sort=False).gap.mean()
     assert (runs.status == "feasible").all()
     assert selfish != altruist
-    assert max(selfish, altruist) < naive == external
+    assert max(selfish, altruist) < popular == external
 
 
 def test_a_module_and_an_entry_point(cli, tmp_path, monkeypatch):
