@@ -32,7 +32,10 @@ def test_against_highs(sized, figure):
                 highs = co.solve(instance, "ortools", gap=gap, threads=2, time_limit=60)
                 assert ours.status == "optimal"
                 assert ours.lower_bound <= highs.mean_delay * (1 + 1e-9)
-                assert (highs.lower_bound or 0) <= ours.mean_delay * (1 + 1e-9)
+                if highs.status == "optimal":
+                    assert highs.lower_bound == pytest.approx(ours.mean_delay, rel=2 * gap)
+                else:
+                    assert "time limit" in highs.message
                 ratios.append(min(highs.seconds, 60) / ours.seconds)
                 slow = f"{highs.seconds:.1f}" if highs.status == "optimal" else ">60"
                 times.append(f"{ours.seconds:.2f} s against {slow} s")

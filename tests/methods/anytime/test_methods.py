@@ -130,6 +130,7 @@ def test_lagrangian_says_that_it_stalled():
 def test_ctrl_c_hands_back_the_best_so_far(tmp_path):
     instance = co.generate(200, 1000, 20, 0.1, "identical")
     co.save(instance, tmp_path / "x.npz")
+    greedy = co.solve(instance, "greedy").mean_delay
     arguments = ["solve", "x.npz", "--time-limit", "5m", "-o", "s.json"]
     with subprocess.Popen(
         [*COMMAND, *arguments, "--certificate", "v.npy"],
@@ -138,11 +139,13 @@ def test_ctrl_c_hands_back_the_best_so_far(tmp_path):
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        next(line for line in process.stderr if "bound" in line)
+        # However slow the machine is, it has then improved on the greedy, and has a bound.
+        lines = (line.split() for line in process.stderr if "bound" in line)
+        next(words for words in lines if float(words[3]) < 0.9999 * greedy and float(words[5]))
         os.kill(process.pid, signal.SIGINT)
         assert process.wait(60) == 130
     result = json.loads((tmp_path / "s.json").read_text())
-    assert co.evaluate(instance, result["placement"]) < co.solve(instance, "greedy").mean_delay
+    assert co.evaluate(instance, result["placement"]) < greedy
     assert co.certified_bound(instance, np.load(tmp_path / "v.npy")) > 0
 
 

@@ -95,4 +95,11 @@ def test_a_time_limit_is_named_and_leaves_the_greedy_or_better(method, limit):
         assert result.mean_delay == pytest.approx(optimum, rel=1e-6)
     else:
         assert "time limit" in result.message
-    assert result.gap is None or result.lower_bound <= optimum
+    if limit < 1e-3:
+        assert result.lower_bound is None
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+def test_a_solver_that_stops_early_has_a_true_bound(method):
+    result = co.solve(instance := co.generate(4, 6, 2, 0.1, "identical"), method, gap=0.2)
+    assert 0 < result.lower_bound <= optimum_by_enumeration(instance) * (1 + 1e-9)
