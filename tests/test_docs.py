@@ -12,7 +12,7 @@ import pytest
 import caching_opt as co
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(python|sh|toml|json)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
@@ -72,3 +72,19 @@ def test_the_notebook(tmp_path):
     assert (shown.count("image/png"), shown.count("text/html")) == (2, 2)
     assert ",failed," not in (tmp_path / "results/results.csv").read_text()
     assert "Proposed" in (tmp_path / "results/tables/gaps-to-optimum-column.tex").read_text()
+
+
+@pytest.mark.parametrize("scenario", ["cell", "femto", "tree"])
+def test_the_first_examples_suit_any_network(scenario):
+    """Where caches have no demand of their own, a look at that alone finds nothing."""
+    found = {"__name__": "example"}
+    for page, start in (("README.md", "def place"), ("docs/online.md", "class Fifo")):
+        (code,) = (code for _, code in BLOCK.findall(text_of(ROOT / page)) if start in code)
+        exec(code.partition("\ncell =")[0], found)
+    instance = co.generate(scenario=scenario, files=50, cache_size=5, popularity="independent")
+    blind = co.evaluate(instance, [range(instance.slots[k]) for k in instance.caches])
+    assert co.solve(instance, found["place"]).mean_delay < 0.99 * blind
+    stream = co.generate_stream(instance, cycles=5)
+    setting = stream.requests, stream.cycles, stream.cache_size, None
+    ours, theirs = (co.simulate(*setting, policy) for policy in (found["Fifo"], "fifo"))
+    assert ours.mean() == theirs.mean() and ours.mean("base_station") < 1
