@@ -1,6 +1,5 @@
 """Input past a limit is refused before the work or the memory is spent."""
 
-import csv
 import io
 import json
 import math
@@ -12,13 +11,10 @@ from zipfile import ZIP_DEFLATED, ZipFile
 import numpy as np
 import openpyxl
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import caching_opt as co
 from caching_opt.demand.zipf import zipf_demand
 from caching_opt.formats import instance_file
-from caching_opt.importing.tables.delimited import count_cells
 from caching_opt.radio.draws import Draws
 from caching_opt.solving.options import sweep
 from tests.support import TWO_USERS
@@ -103,17 +99,6 @@ def test_too_many_cells_over_several_lines(tmp_path, rows):
     with refused_within(100):
         read(path)
     path.unlink()
-
-
-@given(
-    st.lists(st.lists(st.text('a1é ,;"', min_size=1), min_size=1), min_size=1),
-    st.sampled_from(",; \t"),
-)
-def test_cells_are_counted_as_they_were_written(rows, delimiter):
-    csv.writer(text := io.StringIO(), delimiter=delimiter, lineterminator="\n").writerows(rows)
-    # Megabytes are counted piece by piece, and a piece may end anywhere in a cell.
-    copies = 2_200_000 // len(text.getvalue())
-    assert count_cells(text.getvalue() * copies, delimiter) == copies * sum(map(len, rows))
 
 
 def save_with_large_sheet(book, path, rows, prefix=b""):

@@ -6,7 +6,6 @@ import typer
 
 from caching_opt.cli import arguments
 from caching_opt.cli import file_options as flags
-from caching_opt.cli.terminal import note
 
 
 def import_files(
@@ -38,7 +37,8 @@ def import_files(
         typer.Option(metavar="FILE", help="GraphML, GML or an edge list, to route over."),
     ] = None,
     contacts: Annotated[
-        str | None, typer.Option(metavar="FILE", help="Lines of a time and two people.")
+        str | None,
+        typer.Option(metavar="FILE", help="Lines of a time and two people, and perhaps an end."),
     ] = None,
     positions: flags.Positions = None,
     setting: Annotated[
@@ -49,7 +49,7 @@ def import_files(
     objective: arguments.Objective = None,
     seed: arguments.Seed = 0,
     name: Annotated[str | None, typer.Option(help="The instance's name.")] = None,
-    reading: flags.DemandReading,
+    reading: flags.ForImport,  # type: ignore[valid-type]
     channel: arguments.Channel,
 ) -> None:
     """Make an instance from your own demand or log, and your own network."""
@@ -75,8 +75,6 @@ def import_files(
         summary.append(
             f"A cache takes {room:,}; {(~fitting).sum():,} file(s) are larger than that."
         )
-        if not fitting.any():
-            note("warning: no file fits a cache. With sizes, --cache-size is in their unit, or 5%.")
     print(*summary, sep="\n")
     requests, rows = stored_demand(instance).sum(axis=1), f"{instance.n_users:,} users ×"
     if links or graph or contacts:

@@ -87,7 +87,7 @@ def simulate(
         ),
     ] = None,
     positions: flags.Positions = None,
-    reading: flags.Reading,
+    reading: flags.ForReplay,  # type: ignore[valid-type]
 ) -> None:
     """Run operation cycles: forecast the demand, place within a budget, meet the requests."""
     given: dict[str, Any] = dict(locals())
@@ -110,8 +110,8 @@ def simulate(
     limits = Limits(time_limit, memory_limit, None)
     contest = Contest(recipes_of(method), list(map(str, demand or [])), optimum, seeds, limits)
     with progress_bar() as show:
-        runs, notes = run_study(study, contest, show)
-    summary, caveats = write_simulations(runs, notes, output)
+        runs, notes, assumed = run_study(study, contest, show)
+    summary, caveats = write_simulations(runs, notes, assumed, output)
     print(*notes, *caveats, summary.caption, sep="\n")
     print_table(summary.rows, summary.left)
     print(f"\nReport: {output / 'report.html'}")

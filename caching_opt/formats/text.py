@@ -1,6 +1,5 @@
 """Decoding text files, and parsing JSON and TOML with errors that say where."""
 
-import codecs
 import json
 import re
 import tomllib
@@ -13,6 +12,10 @@ from caching_opt.problem.errors import InputError, TooLargeError
 MAX_TEXT_BYTES = 2**30
 MAX_TOML_BYTES = 2**24
 MAX_DEPTH = 100
+SAMPLE_BYTES = 2**20
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
+_CODE_PAGES = [f"cp{n}" for n in (1252, 1250, 1251, *range(1253, 1258), 874, 932, 949, 950)]
+_CODE_PAGES += ["gb18030"]
 _TOO_DEEP = f"it nests too deeply; the limit is {MAX_DEPTH} levels."
 # tomllib needs time and memory in proportion to the square of the parts of a dotted key.
 _LONG_KEY = re.compile(
@@ -20,14 +23,28 @@ _LONG_KEY = re.compile(
 )
 
 
-def unicode_encoding(start: bytes) -> str:
-    """The Unicode encoding that a file's first bytes point to, with or without a mark."""
-    encoding = json.detect_encoding(start)
-    return "utf-8-sig" if encoding == "utf-8" else encoding
+def encoding_of(start: bytes) -> str:
+    """From the first `SAMPLE_BYTES` of a file.
+
+    Left to itself, the library may take valid UTF-8 for Korean, and spells Señor as Seńor.
+    """
+    is_wide = 8 * start[:1000].count(0) > len(start[:1000]) or start[:2] in (
+        b"\xff\xfe",
+        b"\xfe\xff",
+    )
+    if not is_wide and "\ufffd" not in start.decode(errors="replace")[:-1]:
+        return "utf-8"
+    from charset_normalizer import from_bytes
+
+    known = _WIDE if is_wide else _CODE_PAGES
+    matches = from_bytes(start, cp_isolation=known, threshold=1)
+    ranked = sorted(matches, key=lambda m: (m.chaos, "cp1252" not in m.could_be_from_charset))
+    names = (name for match in ranked for name in known if name in match.could_be_from_charset)
+    return next(names, "utf-8").replace("_", "-")
 
 
 def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16 or UTF-32, with its line ends made `\\n`."""
+    """The text of a file, with its line ends made `\\n`."""
     if path.stat().st_size > MAX_TEXT_BYTES:
         raise TooLargeError("the limit for a text file is 1 GiB; use .npz for large instances.")
     data = path.read_bytes()
@@ -35,14 +52,7 @@ def read_text(path: Path) -> str:
         raise InputError(
             "this is a packed file; unpack it, or for a table use `caching-opt import`."
         )
-    encoding = unicode_encoding(data)
-    try:
-        text = codecs.decode(data, encoding)
-    except UnicodeDecodeError as error:
-        line = data.count(b"\n", 0, error.start) + 1
-        raise InputError(
-            f"line {line}: this is not UTF-8 or UTF-16 text; save the file as UTF-8."
-        ) from None
+    text = data.decode(encoding_of(data[:SAMPLE_BYTES]), "backslashreplace")
     # Old Windows tools end a file with Ctrl-Z.
     text = text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
     if not text.strip():

@@ -19,6 +19,7 @@ class About:
     """A customer is a row with demand, and a cache a row with room. `both` counts rows with both.
 
     `size_per_cache` is the mean over the caches alone, and `cache_range` their least and greatest.
+    `notes` say what an import assumed or left out.
     """
 
     customers: int
@@ -33,6 +34,7 @@ class About:
     delay_unit: str | None
     parameters: dict[str, Any]
     units: dict[str, str]
+    notes: list[str]
 
     @property
     def is_hit_ratio(self) -> bool:
@@ -73,6 +75,7 @@ def about(problem: Instance | Stream) -> About:
     if problem.file_size is None:
         units = dict.fromkeys(["cache_size", "update_budget"], "files") | units
     is_hit_ratio = meta.get("objective") == HIT_RATIO and _counts_misses(problem, asks)
+    notes = meta.get("notes") or (isinstance(problem, Stream) and problem.requests.notes)
     return About(
         customers=int(asks.sum()),
         caches=int(holds.sum()),
@@ -86,6 +89,7 @@ def about(problem: Instance | Stream) -> About:
         delay_unit=None if is_hit_ratio else unit,
         parameters=parameters,
         units={key: units[key] for key in parameters if _text(units.get(key))},
+        notes=[note for note in notes if _text(note)] if isinstance(notes, list | tuple) else [],
     )
 
 

@@ -30,7 +30,7 @@ COLUMNS = [
 INNER = [
     *("output", "trace", "address", "folder", "stored_as", "swept", "paired", "arguments"),
     *("best_hit_ratio", "by_cycle", "best_by_cycle", "draw", "both", "cache_range", "is_sized"),
-    *("budget_per_cache", "parameters", "units", "layout", "sweep_note", "unrepeated"),
+    *("budget_per_cache", "parameters", "units", "layout", "sweep_note", "unrepeated", "notes"),
 ]
 # A parameter of such a name means what the column does. Any other must not take a column's name.
 _ALIKE = {"users", "files", "cache_size", "update_budget", "setting", "popularity", "zipf"}
@@ -80,6 +80,7 @@ def _unstated(facts: Record) -> Record:
         "arguments": {},
         "parameters": {key: facts.get(key) for key in ("setting", "popularity", "zipf")},
         "units": {},
+        "notes": [],
         "layout": None if seed is None else str(seed),
         "objective": "delay",
         "scenario": "cell" if is_cell else None,

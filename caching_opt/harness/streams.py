@@ -1,12 +1,12 @@
 """The stream that the arguments of a suite's `[[stream]]` block stand for."""
 
 import inspect
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from caching_opt.formats.instance_file import load
-from caching_opt.importing.reading import Reading
+from caching_opt.importing.options import OPTIONS
 from caching_opt.online.stream import Stream
 from caching_opt.online.traffic import generate_stream
 from caching_opt.problem import quantities
@@ -23,9 +23,7 @@ TRAFFIC_KEYS = [
     for key in inspect.signature(generate_stream).parameters
     if key not in ("instance", "name", "shuffle")
 ]
-_READING = [
-    field.name for field in fields(Reading) if field.name not in ("say", "warn", "base_position")
-]
+_READING = [name for name in OPTIONS if name != "base_position"]
 LOG_KEYS = [
     *("log", "users", "files", "cache_size", "file_sizes", "update_budget", "cycles"),
     *("cycle_length", "learn", "setting", "delay", "positions", "move", "seed", *_READING),

@@ -1,1 +1,7 @@
-"""From a user's own demand, delays, positions and logs to an instance."""
+"""Other people's data. An import knows what each thing in a file is, or it asks.
+
+A file's way: `tables.opening` makes a `Table` of it. `columns` picks the columns of a list by flags
+and `names`, and `matrix` reads any other table. `log` and `demand` give the demand; `delays`,
+`positions`, `helpers`, `graphs` and `contacts` the network, mostly from `edges`. `building` joins
+the two.
+"""

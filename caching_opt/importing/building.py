@@ -8,15 +8,17 @@ import pandas as pd
 from scipy import sparse
 
 from caching_opt.demand.zipf import zipf_demand
-from caching_opt.importing import capacities, network, readers
+from caching_opt.importing import capacities, joining, readers
 from caching_opt.importing.contacts import Contacts
+from caching_opt.importing.delays import delay_table, delays_of
 from caching_opt.importing.demand import demand_table
 from caching_opt.importing.graphs.topology import Topology
 from caching_opt.importing.helpers import Helpers
-from caching_opt.importing.logs.records import Demand
-from caching_opt.importing.network import Joined
+from caching_opt.importing.joining import Joined
+from caching_opt.importing.options import Reading, reading_from
+from caching_opt.importing.positions import cell_positions, channel_delays, position_table
 from caching_opt.importing.readers import File
-from caching_opt.importing.reading import Reading, reading_from
+from caching_opt.importing.records import Demand
 from caching_opt.importing.source import source_of
 from caching_opt.problem import network as customers
 from caching_opt.problem.errors import InputError, located, unknown
@@ -82,10 +84,12 @@ def import_instance(
     else:
         cache_amount(cache_size, None if reading.size_column is None else np.ones(1, int))
     with located(place := places.get(kind or "") or "--setting"):
-        if kind in _LISTED:
+        if kind == "links":
+            side: Any = Helpers(source_of(place, kind), reading, objective == "hit-ratio")
+        elif kind in _LISTED:
             side = _LISTED[kind](source_of(place, kind), reading)
         else:
-            side = _Square(kind, place, setting, channel, seed, reading)
+            side = _Square(kind, place, setting, channel, seed, reading, objective == "hit-ratio")
 
     check = check_lists if kind in _LISTED else check_size
     if zipf is not None:
@@ -107,7 +111,13 @@ def import_instance(
     else:
         source = source_of(cache_size, "cache_size")
         room = capacities.capacities_of(source, rooms, joined.caches, joined.listed, sizes, reading)
-    meta = {"family": "imported", **joined.meta}
+    if sizes is not None and sizes.min() > np.max(room):
+        reading.note(
+            f"no file fits a cache: the smallest has size {sizes.min():,}. With sizes, "
+            "--cache-size is in their unit, as in 500MB, or a share such as 5%.",
+            is_loss=True,
+        )
+    meta = {"family": "imported", **joined.meta, "notes": reading.notes}
     if kind in _LISTED:
         given = {kind: place, "demand": demand, "log": log}
         parameters = {key: Path(path).name for key, path in given.items() if path is not None}
@@ -146,13 +156,15 @@ class _Square:
         channel: Channel,
         seed: int,
         reading: Reading,
+        is_for_hits: bool,
     ) -> None:
         self._setting, self._seed, self._reading = setting, seed, reading
         self._channel = channel
         self._source, self._table = source_of(path, kind or ""), None
-        if kind:
-            read = network.delay_table if kind == "delay" else readers.position_table
-            self._table = read(self._source, reading)
+        if kind == "delay":
+            self._table = delay_table(self._source, reading, is_for_hits)
+        elif kind:
+            self._table = position_table(self._source, reading, channel)
         self.nodes = None if self._table is None else self._table.index
 
     def joined(self, demand: Demand, is_sample: bool) -> Joined:
@@ -160,17 +172,17 @@ class _Square:
         if table is None:
             paired, chosen, seed = demand.users, demand.users.index, self._seed
             places = self._channel.radius * layout(len(paired), whole_number(seed, "seed"))
-            reading.say(
+            reading.note(
                 f"Users stand at random in a cell of setting {self._setting}, by seed {seed}."
             )
         else:
-            paired, chosen = network.pair_up(demand.users, table.index, is_sample, reading)
+            paired, chosen = joining.pair_up(demand.users, table.index, is_sample, reading)
             is_measured = self._source.role == "delay"
-            places = None if is_measured else network.cell_positions(table.loc[chosen], reading)
+            places = None if is_measured else cell_positions(table.loc[chosen], reading)
         if places is None:
-            delays = network.delays_of(self._source, table, chosen, reading)
+            delays = delays_of(self._source, table, chosen, reading)
         else:
-            delays = network.channel_delays(self._channel, places, reading)
+            delays = channel_delays(self._channel, places, reading)
             meta = {"setting": self._setting or "a", "channel": vars(self._channel)}
             meta["positions"] = places
         listed, counts = chosen if table is None else table.index, demand.with_rows(len(paired))
@@ -236,7 +248,7 @@ def _zipf(exponent: Any, nodes: pd.Index, users: Any, files: Any, reading: Readi
         f"{len(nodes):,} users ask alike for {files:,} files, by Zipf's law at {exponent:g}."
     )
     counts = zipf_demand(len(nodes), files, exponent, "identical", Draws(0, 0))
-    is_matched = network.has_labels(nodes) and reading.match != "position"
+    is_matched = joining.has_labels(nodes) and reading.match != "position"
     index = nodes if is_matched else pd.RangeIndex(len(nodes))
     return Demand(counts, pd.DataFrame(index=index), pd.RangeIndex(files))
 
@@ -260,5 +272,5 @@ def _instance(joined: Joined, cache_size: Any, **others: Any) -> Instance:
 
 def _labels(axis: pd.Index) -> tuple[str, ...] | None:
     """Row numbers are kept only where a choice of the busiest has changed them."""
-    is_plain = not network.has_labels(axis) and np.array_equal(axis, np.arange(len(axis)))
+    is_plain = not joining.has_labels(axis) and np.array_equal(axis, np.arange(len(axis)))
     return None if is_plain else tuple(map(str, axis))

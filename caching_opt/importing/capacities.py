@@ -7,19 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.network import has_labels, respelled, some
-from caching_opt.importing.reading import Reading
+from caching_opt.importing import names
+from caching_opt.importing.cells import some, unique_labels
+from caching_opt.importing.columns import Columns
+from caching_opt.importing.joining import has_labels, respelled
+from caching_opt.importing.options import Reading
 from caching_opt.importing.source import Source, source_of
-from caching_opt.importing.tables.grid import all_rows, without_margin
-from caching_opt.importing.tables.numbers import is_value, parse_numbers
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Row, find_column, numbered
+from caching_opt.importing.tables.table import Listed, Row, Table
+from caching_opt.importing.totals import without_total_rows
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import whole_number
 from caching_opt.problem.quantities import cache_amount
-
-_SIZE = ["cachesize", "size", "capacity", "storage", "slots"]
-_LABEL = ["cache", "helper", "node", "label", "name", "user", "id"]
 
 
 def names_a_file(value: Any) -> bool:
@@ -45,55 +44,41 @@ def _is_amount(text: str) -> bool:
 
 def read_capacities(source: Source, reading: Reading) -> pd.Series:
     """Whole numbers, or amounts such as `500MB`. Without labels, the index counts them."""
-    table = open_table(source, reading := reading.about(source))
-    rows, _ = without_margin(all_rows(table, reading, lambda _: False))
+    reading = reading.about(source)
+    columns = Columns(_as_rows(open_table(source, reading)), reading)
+    for role, known in (("capacity", ["capacity"]), ("label", ["cache", "label"])):
+        for n in next(filter(None, map(columns.called, known)), [])[-1:]:
+            columns.take(role, n)
+    if columns.header[:1] == [""] and "label" not in columns.roles:  # As pandas writes a Series.
+        columns.take("label", 0)
+    if not (columns.in_order("label", "capacity") or columns.in_order("capacity")):
+        cause = 'give a label and a size on each row, or head two columns "cache" and "size"'
+        raise columns.table.question(cause, {})
+    frame = columns.read_all()
+    frame = without_total_rows(frame, ["label"], reading) if "label" in frame else frame
+    columns.check_filled(frame, *columns.roles)
+    texts = frame.capacity.to_numpy(object, copy=True)
+    plain = frame[[not _is_amount(text) for text in texts]]
+    for line, value in zip(plain.index, columns.numbers(plain, "capacity"), strict=True):
+        texts[frame.index == line] = str(whole_number(value, f"line {line}"))
+    if "label" not in frame:
+        return pd.Series(texts, dtype=object)
+    labels = unique_labels(frame.label.tolist(), lambda n: f"line {frame.index[n]}")
+    return pd.Series(texts, labels, dtype=object)
 
-    def is_size(cell: str) -> bool:
-        return bool(cell) and (is_value(cell) or _is_amount(cell))
 
-    # Titles and the header come before the first row that has a size.
-    first = next((n for n, row in enumerate(rows) if any(map(is_size, row.filled[1:]))), None)
-    if first is None or all(len(row.filled) == 1 for row in rows[first:]):
-        first = next((n for n, row in enumerate(rows) if is_size(row.cell(0))), 0)
-    header, rows = rows[first - 1].filled if first else [], rows[first:]
-    cells = rows[0].filled
-    if len(rows) == 1 and all(map(is_size, cells)) and find_column(header, _SIZE) is None:
-        labels = header if len(header) == len(cells) > 1 else None  # A size in each column.
-        sizes = [Row(rows[0].line, [cell]) for cell in cells]
-    else:
-        width = max(len(row.filled) for row in rows)
-        header = header if len(header) == width else []
-        size, label = find_column(header, _SIZE), find_column(header, _LABEL)
-        if size is None and width > 2:
-            shown = numbered([header, *(row.filled for row in rows)])
-            raise InputError(
-                f'give a label and a size on each row, or head a column "size".\n{shown}'
-            )
-        size = width - 1 if size is None else size
-        label = int(size == 0) if label in (None, size) else label
-        labels = [row.cell(label) for row in rows] if width > 1 else None
-        sizes = [Row(row.line, [row.cell(size)]) for row in rows]
-
-    texts = np.array([row.cells[0] for row in sizes], object)
-    is_amount = np.array([_is_amount(text) for text in texts])
-    values, _ = parse_numbers(
-        np.where(is_amount, "0", texts),
-        lambda n: f"row {sizes[n].line}",
-        reading.decimal,
-        table.delimiter,
+def _as_rows(table: Table) -> Table:
+    """Sizes that stand side by side, perhaps under their labels, get a row each."""
+    *above, last = [row for row in table.head if not row.is_comment] or table.head
+    header, sizes = list(table.header) or (above[-1].filled if above else []), last.filled
+    is_one_row = all(map(_is_amount, sizes)) and not any(map(_is_amount, header))
+    if len(sizes) < 2 or not is_one_row or names.named(header, "capacity"):
+        return table
+    cells = (
+        zip(header, sizes, strict=True) if len(header) == len(sizes) else zip(sizes, strict=True)
     )
-    for n in np.flatnonzero(~is_amount):
-        if not texts[n]:
-            raise InputError(f"row {sizes[n].line} has no size; write 0 for no cache.")
-        texts[n] = str(whole_number(values[n], f"row {sizes[n].line}"))
-    index = pd.RangeIndex(len(texts)) if labels is None else pd.Index(labels, dtype=object)
-    for n in np.flatnonzero(index.duplicated() | (index == "")):
-        raise InputError(f'row {sizes[n].line}: the label "{index[n]}" is empty or repeated.')
-    kind = "no labels" if labels is None else "labels"
-    reading.say(
-        f"{table.description}; {len(texts):,} cache sizes from row {rows[0].line}, with {kind}."
-    )
-    return pd.Series(texts, index, dtype=object)
+    rows = [Row(n, list(own)) for n, own in enumerate(cells, start=1)]
+    return Listed(table.description, rows.__iter__, ["label", "size"][-len(rows[0].cells) :])
 
 
 def capacities_of(
@@ -106,10 +91,10 @@ def capacities_of(
 ) -> list[int]:
     """`caches` has their names in each spelling, and `listed` the first in the network's order."""
     reading, own = reading.about(source), caches[0]
-    texts = [pd.Index(list(map(str, names)), dtype=object) for names in caches]
+    texts = [pd.Index(list(map(str, one)), dtype=object) for one in caches]
     with located(source):
         found = (
-            [given.index.get_indexer(respelled(names, given.index)) for names in texts]
+            [given.index.get_indexer(respelled(one, given.index)) for one in texts]
             if has_labels(given.index)
             else []
         )
@@ -126,10 +111,14 @@ def capacities_of(
                 own
             )
             how = "in the order of the network"
+            # Labels such as 3, 1, 2 or h2, h0, h1 number the caches.
+            numbers = pd.to_numeric(given.index.astype(str).str.extract(r"^\D*(\d{1,9})$")[0])
+            if sorted(numbers - min(numbers.min(), 1)) == list(range(len(given))):
+                at, how = np.argsort(numbers.to_numpy())[at], "by their numbers"
         else:
             raise InputError(f"it has {len(given):,} sizes, but there are {len(own):,} caches.")
         amounts = {text: cache_amount(text, file_size) for text in dict.fromkeys(given.iloc[at])}
     sizes = [amounts[text] for text in given.iloc[at]]
     shown = ", ".join(f"{name} has {size:,}" for name, size in zip(own[:3], sizes, strict=False))
-    reading.say(f"sizes are matched {how}: {shown}{', ...' * (len(own) > 3)}")
+    reading.note(f"sizes are matched {how}: {shown}{', ...' * (len(own) > 3)}")
     return sizes

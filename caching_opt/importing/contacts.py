@@ -1,41 +1,27 @@
 """Contact traces: who is near whom at each time. One placement serves all the snapshots."""
 
 import re
-from collections import Counter
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from caching_opt.importing import network
-from caching_opt.importing.links import in_order
-from caching_opt.importing.logs import names
-from caching_opt.importing.logs.evidence import mostly
-from caching_opt.importing.logs.gathering import Gathered
-from caching_opt.importing.logs.layout import Layout
-from caching_opt.importing.logs.records import Demand
-from caching_opt.importing.logs.times import TimeParser, is_stamp, looks_like_date
-from caching_opt.importing.network import Joined
-from caching_opt.importing.reading import Reading
+from caching_opt.importing import edges, joining, names, times
+from caching_opt.importing.cells import are_words, is_number
+from caching_opt.importing.columns import Columns
+from caching_opt.importing.joining import Joined
+from caching_opt.importing.options import Reading
+from caching_opt.importing.records import Demand
 from caching_opt.importing.source import Source
-from caching_opt.importing.tables.numbers import is_value
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Row, Table, bare_name, find_column
+from caching_opt.importing.tables.table import Table
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import number
 from caching_opt.problem.lists import check_lists, from_pairs
 from caching_opt.problem.quantities import duration
 from caching_opt.radio.draws import Draws
 from caching_opt.scenarios.merging import merged
-
-_TIME = [*names.TIME, "contacttime", "snapshot", "slot", "step"]
-_PERSON = re.compile(
-    r"[ijuvab]|source|target|src|dst|from|to|(person|user|node|device|id)(id)?([12abij](id)?)"
-)
-_NEEDED = "a contact trace needs a time and two people on each line."
-_SPAN = re.compile(r"(end|stop)(time)?|t(end|stop)|duration")
 
 
 class Contacts:
@@ -50,46 +36,52 @@ class Contacts:
             raise InputError("--contact-delay needs a --base-delay that is larger.")
         self._length = None if reading.snapshot is None else duration(reading.snapshot)
 
-        log = _layout(open_table(source, reading))
-        sample = [row[log.time[0]].lower() for row in log.sample]
-        if self._length is not None and reading.decimal != ",":
-            for time in filter(re.compile(r"\d{1,3}(,\d{3})+").fullmatch, sample):
-                raise InputError(f'"{time}": write times with no commas, or give --decimal ,')
-        parser = TimeParser(reading, log.name(log.time[0]), sample, self._length is not None)
-        found = Gathered(log, parser)
-        if found.broken:
-            raise InputError(f"line {found.broken[0]} has too many cells, or a stray quote.")
-        times, how = parser.finish(found.line_of)
-        (a, first), (b, second) = found.columns["file"], found.columns["user"]
-        for n in np.flatnonzero((a < 0) | (b < 0) | np.isnan(times))[:1]:
-            raise InputError(f"line {found.line_of(int(n))} does not have a time and two people.")
-        self.nodes = in_order([*first, *second], reading)
-        self._pairs = self.nodes.get_indexer(first)[a], self.nodes.get_indexer(second)[b]
-        if self._length is not None:
-            times = np.floor(np.round((times - times.min()) / self._length, 9))
-        distinct, self._snapshot = np.unique(times, return_inverse=True)
-        self._count = len(distinct) if self._length is None else int(distinct[-1]) + 1
-        people = " and ".join(map(log.name, log.roles.values()))
-        reading.say(
-            f"{log.description}; {len(times):,} contacts among {len(self.nodes):,} people, with "
-            f"the time in column {log.name(log.time[0])} and the people in {people}. Each counts "
-            f"both ways. The first is on line {found.line_of(0)}."
-        )
+        columns = _columns(open_table(source, reading), reading)
+        found = edges.read_edges(columns)
+        first, last = self._snapshots(found.frame, columns)
+        # Scanners write -1 for a scan that found nobody.
+        is_person = np.array([not re.fullmatch(r"-\d+", name) for name in found.nodes[0]])
+        is_contact = is_person[found.ends].all(axis=0)
+        if nobody := np.count_nonzero(~is_contact):
+            reading.note(f"{nobody:,} line(s) have a negative id, which is nobody.")
+        self.nodes, ends = found.nodes[0][is_person], (is_person.cumsum() - 1)[found.ends]
+        spans = (last - first + 1) * is_contact
+        check_lists(1, 1, spans.sum(dtype=float), "contacts (try a longer --snapshot)")
+        line = np.repeat(np.arange(len(spans)), spans)
+        self._pairs, self._count = ends[:, line], int(last.max()) + 1
+        steps = first[line] + np.arange(len(line)) - (spans.cumsum() - spans)[line]
+        distinct, self._snapshot = np.unique(steps, return_inverse=True)
+        reading.say(f"{is_contact.sum():,} contacts among {len(self.nodes):,} people, both ways.")
         if self._length is None:
-            reading.say(
-                f"each of the {self._count:,} times is a snapshot. Times with no contact at all do "
+            reading.note(
+                f"each of the {self._count:,} times is a snapshot. Times with no line at all do "
                 "not count; to count them, give --snapshot TIME."
             )
         else:
-            reading.say(
-                f"times are {how}. They make {self._count:,} snapshot(s) of {self._length:g} s, "
+            reading.note(
+                f"there are {self._count:,} snapshot(s) of {self._length:g} s, "
                 f"{self._count - len(distinct):,} of them with no contact."
             )
 
+    def _snapshots(self, frame: pd.DataFrame, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+        """The first and the last that each line touches."""
+        start, how = columns.seconds(frame, "time", self._length is not None)
+        end = columns.seconds(frame, "end", True)[0] if "end" in frame else start
+        for line in frame.index[~(start <= end)]:
+            cause = "ends before it starts, or lacks a time" if "end" in frame else "has no time"
+            raise InputError(f"line {line} {cause}: {columns.table.line_text(line)[:200]!r}.")
+        if self._length is None:
+            return (step := np.unique(start, return_inverse=True)[1]), step
+        columns.reading.note(f"times are {how}.")
+        steps = np.floor(np.round((np.array([start, end]) - start.min()) / self._length, 9))
+        if steps.max() >= 2**53:
+            raise InputError("it has too many snapshots; give a longer --snapshot.")
+        return steps[0].astype(np.int64), steps[1].astype(np.int64)
+
     def joined(self, demand: Demand, is_sample: bool) -> Joined:
         reading = self._reading
-        nodes = network.with_unlisted(self.nodes, demand.users.index, "contact", reading)
-        paired, chosen = network.pair_up(demand.users, nodes, is_sample, reading, True)
+        nodes = joining.with_unlisted(self.nodes, demand.users.index, "contact", reading)
+        paired, chosen = joining.pair_up(demand.users, nodes, is_sample, reading, True)
         spare = nodes.difference(chosen, sort=False)
         people, labels = chosen.append(spare), paired.index.append(spare)
         labels = labels if labels.is_unique else people
@@ -107,7 +99,7 @@ class Contacts:
         _check_requests(links, owner, counts)
         counts, links, base = merged(counts, links, np.full(len(owner), self._base), owner)
         counts.data /= self._count
-        reading.say(
+        reading.note(
             "a customer is a person in a snapshot, and those with the same links are merged, which "
             f"leaves {len(base):,}. Each of the {len(people):,} people has a cache, and asks "
             f"evenly over time. A contact costs {self._near:g}, the base station {self._base:g}."
@@ -115,7 +107,7 @@ class Contacts:
         parameters = {"contact_delay": self._near, "snapshot": self._length}
         meta: dict[str, Any] = {"parameters": parameters | {"snapshots": self._count}}
         meta |= {} if self._length is None else {"units": {"snapshot": "s"}}
-        rows = network.customers_and_caches(pd.RangeIndex(len(base)), labels, "customer")
+        rows = joining.customers_and_caches(pd.RangeIndex(len(base)), labels, "customer")
         return Joined(counts, (links, base), rows, [people, labels], nodes, meta)
 
     def _customers(
@@ -142,56 +134,50 @@ def _check_requests(links: sparse.csr_array, owner: np.ndarray, counts: sparse.c
     check_lists(1, 1, requests, "requests over all snapshots (keep fewer --files)")
 
 
-def _layout(table: Table) -> Layout:
-    """The two people take the roles of a log's file and user."""
-    rows = [row for row in table.data if len(row.filled) > 2]
-    width = Counter(len(row.filled) for row in rows).most_common(1)[0][0] if rows else 0
-    header, after = _header(table, rows, width)
-    width = max([len(header), *(len(row.filled) for row in rows if row.line > after)])
-    if not (sample := [row.padded(width) for row in rows if row.line > after]):
-        raise InputError(_NEEDED)
-    header = header and (header + [""] * width)[:width]
-    log = Layout(table.description, header, sample, partial(table.chunks, after, width))
-    for name in (name for name in header if _SPAN.fullmatch(bare_name(name))):
-        raise log.refusal(f'"{name}": spans are not read; give a line for each time step.')
-    if log.cells[1][0] == "CONN":
-        raise log.refusal("links that go up and down are not read; give a line for each time step.")
-
-    time = find_column(header, _TIME)
-    if time is None:
-        stamps = [n for n, cells in enumerate(log.cells) if all(map(is_stamp, cells))]
-        times = [n for n, cells in enumerate(log.cells) if mostly(cells, _could_be_time)]
-        if not times:
-            raise log.refusal(_NEEDED)
-        time = (stamps if len(stamps) == 1 else times)[0]
-        a, b, c = map(set, log.cells[:3])
-        if time == 0 and not stamps and len(sample) > 9 and a & b and not b & c:
-            raise log.refusal('the time does not seem to come first; head its column "time".')
-    others = [n for n in range(width) if n != time]
-    named = [n for n in others if header and _PERSON.fullmatch(bare_name(header[n]))]
-    people = named if len(named) > 1 else [n for n in others if not header or header[n]]
-    if len(people) < 2:
-        raise log.refusal(_NEEDED)
-    log.time, log.roles = (time,), {"file": people[0], "user": people[1]}
-    return log
+def _columns(table: Table, reading: Reading) -> Columns:
+    if any("CONN" in row.cells[:3] or row.filled[-1] in ("up", "down") for row in table.head):
+        raise InputError(
+            "links that go up and down are not read; give each contact a line, with two people, "
+            "its start and its end."
+        )
+    columns = Columns(table, reading)
+    columns.by_flags("time", "end")
+    edges.ends_by_names(columns)
+    columns.by_names("time", "end")
+    spare, is_flagged = columns.spare, reading.has("time_column")
+    if "time" not in columns.roles and not _starts_with_time(columns):
+        stamps = [n for n in spare if times.are_stamps(columns.cells[n])]
+        answers = {f"--time-column {(stamps or spare or [0])[0] + 1}": "with the number that fits"}
+        if len(spare) + len(columns.roles) > 3:
+            first, last = (n + 1 for n in [*spare[2 * ("source" not in columns.roles) :], 2, 3][:2])
+            lasting = f"--time-column {first} --end-column {last}"
+            answers[lasting + " --snapshot 5m" * (not reading.snapshot)] = "for contacts that last"
+        raise table.question("nothing says which column is the time", answers)
+    columns.roles.setdefault("time", spare[0] if spare else 0)
+    edges.ends_by_place(columns, is_flagged)
+    for n in columns.spare * ("end" not in columns.roles and reading.end_column is None):
+        name = columns.header[n] if columns.header else ""
+        if names.bare(name) == "duration" or times.are_stamps(columns.cells[n]):
+            cause = f"column {columns.name(n)} may say how long contacts last, which takes an end"
+            answers = {f"--end-column {n + 1}": "if it is their end"} if name != "duration" else {}
+            raise table.question(cause, answers | {"--end-column none": "to leave it out"})
+    if "end" in columns.roles and reading.snapshot is None:
+        raise table.question("its contacts last", {"--snapshot 5m": "or another length of a step"})
+    return columns
 
 
-def _header(table: Table, rows: list[Row], width: int) -> tuple[list[str], int]:
-    """The names of the columns, if there are any, and the line after which the contacts begin."""
-    first = next((row for row in rows if any(map(_could_be_time, row.filled))), None)
-    if first is None:
-        raise InputError(_NEEDED)
-    people = {cell for row in rows if row.line >= first.line for cell in row.filled}
-    header, after = list[str](), 0
-    for row in (row for row in table.head if row.line < first.line):
-        cells, is_comment = table.comment(row) or row.filled, table.comment(row) is not None
-        if len(cells) == width and not is_comment and (header or people & set(cells)):
-            break  # A contact whose time is spoilt.
-        is_named = len(cells) == width and (not is_comment or find_column(cells, _TIME) is not None)
-        is_named = is_named or (len(cells) > width and not is_comment and table.delimiter != " ")
-        header, after = cells if is_named else header, row.line
-    return header, after
-
-
-def _could_be_time(cell: str) -> bool:
-    return bool(cell) and (is_value(cell) or looks_like_date(cell))
+def _starts_with_time(columns: Columns) -> bool:
+    """Whether it has just a time and two people, in that order."""
+    if not columns.start.is_bare or len(columns.spare) + len(columns.roles) != 3:
+        return False
+    first, *others = (columns.cells[n] for n in columns.spare)
+    if not others or times.are_stamps(first):
+        return times.are_stamps(first) or all(map(is_number, first))
+    numbers = pd.to_numeric(pd.Series(first).str.replace(",", "."), errors="coerce").dropna()
+    a, b, c = columns.spare
+    is_last = edges.share_a_node(columns, a, b) and not edges.share_a_node(columns, b, c)
+    is_rising = 2 * len(numbers) > len(first) and numbers.is_monotonic_increasing
+    # With both in order, the first column could be a person, and the last the time.
+    last = pd.to_numeric(pd.Series(others[-1]), errors="coerce")
+    is_last |= len(first) > 9 and last.is_monotonic_increasing and last.nunique() > 1
+    return (is_rising or all(map(are_words, others))) and len(numbers) > 0 and not is_last

@@ -1,142 +1,146 @@
-"""Positions from a user's file: x and y, or latitude and longitude."""
+"""Positions from a user's file, and the delays that a channel gives them."""
 
 import re
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.logs.names import QUOTE, USER
-from caching_opt.importing.reading import Reading
+from caching_opt.importing import names
+from caching_opt.importing.cells import are_words, refuse_values, unique_labels, whole_numbers
+from caching_opt.importing.columns import Columns
+from caching_opt.importing.options import Reading
 from caching_opt.importing.source import Source
-from caching_opt.importing.tables.grid import all_rows
-from caching_opt.importing.tables.labels import is_header
-from caching_opt.importing.tables.numbers import is_value, parse_numbers, refuse_values
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Row, find_column, plain_name
-from caching_opt.importing.tables.totals import warn_of_totals
+from caching_opt.importing.totals import without_total_rows
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import check_size, number
+from caching_opt.radio.cell import MIN_DISTANCE_KM, Channel
+from caching_opt.radio.geography import centre_of, flatten
 
-_UNITS = {"": None, "km": "km", "m": "m", "deg": "degrees", "degrees": "degrees"}
-_UNITS |= {"metres": "m", "meters": "m", "kilometres": "km", "kilometers": "km"}
-_LATITUDE = ["latitude", "lat", "latitudedeg", "latdeg"]
-_LONGITUDE = ["longitude", "lon", "lng", "long", "longitudedeg", "londeg"]
-_FORMS = ["{}coordinate", "{}coord", "coord{}", "{}pos", "pos{}", "point{}", "{}"]
-_X, _Y = ([form.format(axis) + unit for form in _FORMS[::-1] for unit in _UNITS] for axis in "xy")
-_AXIS = re.compile("|".join(f"^{form}".format("[xy]") for form in _FORMS))
-_LABEL = [*USER, "id", "siteid", "site", "name", "label"]
-# No link in a cell is this long, so such numbers are likelier metres.
-_WIDEST_KM = 50
+_UNITS = {"km": "km|kilomet(re|er)s", "m": "m|met(re|er)s", "degrees": "deg(rees)?"}
+_AXIS = re.compile("^(coord|pos|point)?[xy](coord(inate)?|pos)?")
+# So many radii from the base station, a user is no longer in the cell.
+_FAR = 3
 # Around latitude and longitude 0 there is only sea, for this many degrees.
 _OPEN_SEA = 4
 
 
-class _Columns(NamedTuple):
-    """The rows of data, and where their two coordinates and their labels are."""
-
-    rows: list[Row]
-    axes: list[int]
-    label: int | None
-    unit: str | None = None
-    is_xy: bool = False
-
-
-def position_table(source: Source, reading: Reading) -> pd.DataFrame:
+def position_table(source: Source, reading: Reading, channel: Channel) -> pd.DataFrame:
     """Columns `x` and `y` in km, or `latitude` and `longitude` in degrees.
 
     `attrs["per_unit"]` is how many of the file's own units make one of those, and
     `attrs["is_turned"]` whether the file has the longitude and the latitude as x and y.
     """
-    table = open_table(source, reading := reading.about(source))
-    rows = all_rows(table, reading, lambda words: bool(_by_header([Row(1, words)])))
-    found = _by_header(rows, table.delimiter == " ") or _by_place(rows, reading)
-    rows, axes, label, unit, is_xy = found
-    if not rows:
-        raise InputError("there is a header, but no positions.")
+    reading = reading.about(source)
+    columns = Columns(open_table(source, reading), reading)
+    axes, unit = _pick(columns)
     unit = reading.coordinates or unit
-    axes = axes[::-1] if (is_turned := is_xy and unit == "degrees") else axes
-
-    def place(flat: int) -> str:
-        return f"row {rows[flat // 2].line}, column {axes[flat % 2] + 1}"
-
-    cells = np.array([[row.cell(n) for n in axes] for row in rows], object)
-    values, _ = parse_numbers(cells, place, reading.decimal, table.delimiter)
-    for flat in np.flatnonzero(cells == "").tolist():
-        raise InputError(f"{place(flat)}: the coordinate is missing.")
-    limit = np.array([90, 360]) if unit == "degrees" else 1e9
-    refuse_values(values, {"is out of range": np.abs(values) > limit}, place)
-    if unit not in ("km", "m", "degrees"):
-        _check_could_be_km(values, unit)
-
+    is_turned = unit == "degrees" and bool(axes[0] == "x" and names.named(columns.header, "x"))
+    axes = axes[::-1] if is_turned else axes
+    frame = columns.read_all()
+    frame = without_total_rows(frame, ["label"], reading) if "label" in frame else frame
+    columns.check_filled(frame, *axes)
+    points = np.column_stack([columns.numbers(frame, axis) for axis in axes])
+    for values, axis, limit in zip(points.T, axes, (90, 360), strict=True):
+        is_out = np.abs(values) > (limit if unit == "degrees" else 1e9)
+        refuse_values(values, {"is out of range": is_out}, columns.place(frame, axis))
+    if unit not in _UNITS:
+        _check_could_be_km(points, unit, channel, columns)
     index = None
-    if label is not None:
-        index = pd.Index([row.cell(label) for row in rows], dtype=object)
-        for n in np.flatnonzero(index.duplicated() | (index == "")):
-            raise InputError(f'row {rows[n].line}: the label "{index[n]}" is empty or repeated.')
-    names = ["latitude", "longitude"] if unit == "degrees" else ["x", "y"]
+    if "label" in frame:
+        index = unique_labels(frame.label.tolist(), lambda n: f"line {frame.index[n]}")
+    reading.note(f"{len(frame):,} positions, in {unit or 'km, which fits the cell'}.")
     per_unit = 1000 if unit == "m" else 1
-    labelled = "no labels" if label is None else f"labels in column {label + 1}"
-    reading.say(
-        f"{table.description}; {len(rows):,} positions from row {rows[0].line}, as "
-        f"{' and '.join(names)} in {unit or 'km (a guess)'}, with {labelled}."
+    header = ["latitude", "longitude"] if unit == "degrees" else ["x", "y"]
+    table = pd.DataFrame(points / per_unit, index, header)
+    table.attrs = {"per_unit": per_unit, "is_turned": is_turned}
+    return table
+
+
+def _pick(columns: Columns) -> tuple[list[str], str | None]:
+    """The roles of the two coordinates, and the unit that their names give."""
+    for axes in (["latitude", "longitude"], ["x", "y"]):
+        if all(len(columns.called(axis)) == 1 for axis in axes):
+            columns.by_names(*axes)
+            words = [n for n in columns.spare[:1] if n == 0 and are_words(columns.cells[n])]
+            words += [0] * (not columns.header[0] and are_words(columns.cells[0]))
+            sites = [
+                n for n in columns.called("cache") if names.plain(columns.header[n])[:4] == "site"
+            ]
+            for n in (columns.called("user") or sites or columns.called("label") or words)[:1]:
+                columns.take("label", n)
+            if axes[0] == "latitude":
+                return axes, "degrees"
+            units = {_AXIS.sub("", names.plain(columns.header[columns.roles[a]])) for a in axes}
+            if len(units) > 1:
+                raise InputError("x and y are in different units.")
+            unit = units.pop()
+            return axes, next((u for u in _UNITS if re.fullmatch(_UNITS[u], unit)), unit or None)
+    spare, table = columns.spare, columns.table
+    is_labelled = len(spare) == 3 and (
+        are_words(first := columns.cells[spare[0]]) or whole_numbers(first)
     )
-    frame = pd.DataFrame(values / per_unit, index, names)
-    frame.attrs = {"per_unit": per_unit, "is_turned": is_turned}
-    warn_of_totals(frame, reading)
-    return frame
+    is_whole = columns.header or columns.start.is_bare
+    if not (is_whole and columns.in_order(*["label"] * bool(is_labelled), "x", "y")):
+        cause = "it needs one column headed x and one y, or else latitude and longitude"
+        raise table.question(cause, {})
+    if columns.reading.coordinates is None:
+        raise _which_unit("no header says what the numbers are", "latitude first", columns)
+    return ["x", "y"], None
 
 
-def _check_could_be_km(values: np.ndarray, unit: str | None) -> None:
-    span, sizes = np.ptp(values, axis=0).max(), np.abs(values)
+def _check_could_be_km(
+    points: np.ndarray, unit: str | None, channel: Channel, columns: Columns
+) -> None:
+    span, sizes = np.ptp(points, axis=0).max(), np.abs(points)
     # A plan in km has its origin among its points or beside them. A town's degrees are far from 0.
     is_far_out = sizes.min(axis=0).max() > max(span, _OPEN_SEA)
     if unit:
         cause = f'the header gives the unit as "{unit}"'
-    elif span > _WIDEST_KM:
-        cause = f"the positions span {span:g}"
+    elif span > 2 * _FAR * channel.radius:
+        cause = f"the positions span {span:g}, in a cell of radius {channel.radius:g} km"
     elif is_far_out and sizes.max() <= 360 and sizes.max(axis=0).min() <= 90:
-        cause = "positions such as {:g}, {:g} look like degrees".format(*values[0])
+        cause = "positions such as {:g}, {:g} look like degrees".format(*points[0])
     else:
         return
-    raise InputError(
-        f"{cause}; say whether they are in --coordinates m or km, or in --coordinates degrees "
-        "with the longitude as x."
-    )
+    raise _which_unit(cause, "longitude as x", columns)
 
 
-def _by_header(rows: list[Row], is_spaced: bool = False) -> _Columns | None:
-    for (n, row), names in product(enumerate(rows[:30]), ((_LATITUDE, _LONGITUDE), (_X, _Y))):
-        header, is_xy = row.filled, names[0] is _X
-        axes = [column for axis in names if (column := find_column(header, axis)) is not None]
-        if len(axes) < 2:
-            continue
-        body = rows[n + 1 :]
-        for other in (other for other in body if len(other.filled) > len(header)):
-            raise InputError(f"row {other.line} has more cells than the header.")
-        if is_spaced and body and all(len(other.filled) < len(header) for other in body):
-            raise InputError(f"row {row.line} has more names than there are columns; {QUOTE}.")
-        units = {_AXIS.sub("", plain_name(header[column])) for column in axes} if is_xy else {"deg"}
-        if len(units) > 1:
-            raise InputError(f"row {row.line}: x and y are in different units.")
-        label = find_column(header, _LABEL)
-        if label is None and 0 not in axes and not all(is_value(other.cell(0)) for other in body):
-            label = 0
-        return _Columns(body, axes, label, _UNITS.get(unit := units.pop(), unit), is_xy)
-    return None
+def _which_unit(cause: str, order: str, columns: Columns) -> InputError:
+    units = {"m": "for metres", "km": "for kilometres", "degrees": f"with the {order}"}
+    return columns.table.question(cause, {f"--coordinates {unit}": units[unit] for unit in units})
 
 
-def _by_place(rows: list[Row], reading: Reading) -> _Columns:
-    while rows and (is_header(rows[0].filled) or not re.search(r"\d", rows[0].filled[-1])):
-        rows = rows[1:]
-    widths = {len(row.filled) for row in rows}
-    if widths not in ({2}, {3}):
-        raise InputError("no columns named x and y, or latitude and longitude, were found.")
-    if reading.coordinates is None:
-        raise InputError(
-            "no header says what the numbers are; use --coordinates km or m for x and y, "
-            "or --coordinates degrees for latitude and longitude."
+def cell_positions(table: pd.DataFrame, reading: Reading) -> np.ndarray:
+    """In km from the base station, which is at the users' centre unless it is given."""
+    check_size(len(table), 1)
+    points, on_globe = table.to_numpy(), "latitude" in table
+    order = slice(None, None, -1 if table.attrs["is_turned"] else 1)
+    if reading.base_position is None:
+        base = centre_of(points) if on_globe else points.mean(axis=0)
+        shown = "{:.7g}, {:.7g}".format(*base[order] * table.attrs["per_unit"])
+        reading.note(f"The base station is at the users' centre, {shown}.")
+    else:
+        base = np.array([number(x, "--base-position") for x in reading.base_position])[order]
+        if base.shape != (2,) or (on_globe and abs(base[0]) > 90):
+            raise InputError("--base-position takes x and y, or latitude and longitude.")
+        base /= table.attrs["per_unit"]
+    # To the micrometre, which hides the last digits of sines and of sums in another order.
+    positions = np.round(flatten(points, base) if on_globe else points - base, 9)
+    if shared := len(positions) - len(np.unique(positions, axis=0)):
+        reading.note(
+            f"{shared:,} user(s) share a spot with another, and count as "
+            f"{1000 * MIN_DISTANCE_KM:g} m away."
         )
-    if widths == {3} and any(is_value(row.cell(0)) and not row.cell(0).isdigit() for row in rows):
-        raise InputError("it has three columns of coordinates; add a header that names x and y.")
-    return _Columns(rows, [0, 1], None) if widths == {2} else _Columns(rows, [1, 2], 0)
+    return positions
+
+
+def channel_delays(channel: Channel, positions: np.ndarray, reading: Reading) -> np.ndarray:
+    farthest = np.hypot(*positions.T).max()
+    if farthest > _FAR * channel.radius:
+        reading.note(
+            f"a user is {farthest:,.1f} km from the base station, but the channel is meant "
+            f"for {channel.radius:g} km.",
+            is_loss=True,
+        )
+    return channel.delays(positions)

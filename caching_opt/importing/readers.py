@@ -6,16 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from caching_opt.importing import network
+from caching_opt.importing.delays import delay_table
 from caching_opt.importing.demand import demand_table
-from caching_opt.importing.logs.log import read_records
-from caching_opt.importing.logs.records import Records, busiest, dealt
+from caching_opt.importing.log import read_records
+from caching_opt.importing.options import Reading, reading_from
 from caching_opt.importing.positions import position_table
-from caching_opt.importing.reading import Reading, reading_from
+from caching_opt.importing.records import Records, busiest, dealt
 from caching_opt.importing.source import source_of
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import check_size, file_path, whole_number
 from caching_opt.problem.requests import Requests, shuffled
+from caching_opt.radio.cell import channel_for
 
 File = str | PathLike[str]
 
@@ -35,13 +36,14 @@ def read_delay(path: File, **options: Any) -> pd.DataFrame:
     No link is infinity.
     """
     with located(file_path(path)):
-        return network.delay_table(source_of(path, "delay"), reading_from(options, delay=True))
+        return delay_table(source_of(path, "delay"), reading_from(options, delay=True))
 
 
 def read_positions(path: File, **options: Any) -> pd.DataFrame:
     """Columns `x` and `y` in km, or `latitude` and `longitude`."""
     with located(file_path(path)):
-        return position_table(source_of(path, "positions"), reading_from(options, positions=True))
+        reading = reading_from(options, positions=True)
+        return position_table(source_of(path, "positions"), reading, channel_for("a"))
 
 
 def read_log(
@@ -58,14 +60,27 @@ def read_log(
     Files are numbered at random, by `seed`, so that a policy can read nothing off the numbers.
     Their labels say which is which. With `shuffle=False` they are numbered as in an import.
     """
-    log = log_records(
-        path, users, files, seed, reading := reading_from(options, log=True), needs_times=True
-    )
+    return log_requests(path, users, files, seed, reading_from(options, log=True), shuffle)
+
+
+def log_requests(
+    path: File, users: int | None, files: int | None, seed: int, reading: Reading, shuffle: bool
+) -> Requests:
+    log = log_records(path, users, files, seed, reading, needs_times=True)
     with located(path):
         log = log.one_by_one("a replay")
     assert log.time is not None
     shape, labels = (len(log.users), len(log.files)), None if reading.spread else tuple(log.users)
-    read = Requests(log.time, log.user, log.file, shape, labels, tuple(log.files), log.sizes)
+    read = Requests(
+        log.time,
+        log.user,
+        log.file,
+        shape,
+        labels,
+        tuple(log.files),
+        log.sizes,
+        tuple(reading.notes),
+    )
     return shuffled(read, whole_number(seed, "seed")) if shuffle else read
 
 
@@ -80,15 +95,16 @@ def log_records(
 ) -> Records:
     for name, limit in (("users", users), ("files", files)):
         whole_number(1 if limit is None else limit, name, least=1)
-    if reading.spread and users not in (None, reading.spread):
+    spread = None if reading.spread is None else whole_number(reading.spread, "--spread", least=1)
+    if spread and users not in (None, spread):
         raise InputError("--spread sets the number of users; leave out --users.")
-    check(reading.spread or 1, 1)
+    check(spread or 1, 1)
     with located(file_path(path)):
         records = read_records(source_of(path, "log"), reading, needs_times)
-        if not reading.spread:
+        if not spread:
             return busiest(records, users, files, reading, (), check)
-        records = dealt(records, reading.spread, whole_number(seed, "seed"))
-        reading.say(f"Requests are dealt to {reading.spread:,} user(s) at random, by seed {seed}.")
+        records = dealt(records, spread, whole_number(seed, "seed"))
+        reading.note(f"Requests are dealt to {spread:,} user(s) at random, by seed {seed}.")
         return busiest(records, None, files, reading, ("user",), check)
 
 

@@ -16,6 +16,7 @@ class Requests:
     """Three arrays with an entry for each request, kept in order of time and read-only.
 
     `shape` is (N, M), and `users` and `files` are optional labels. `file_size` is as in `Instance`.
+    `notes` say what the reader of a log assumed or left out.
     Those that a policy observes have been served, and also have a `delay` and a `source` each.
     """
 
@@ -26,6 +27,7 @@ class Requests:
     users: tuple[str, ...] | None = None
     files: tuple[str, ...] | None = None
     file_size: np.ndarray | None = None
+    notes: tuple[str, ...] = ()
 
     delay: ClassVar[Any] = None
     source: ClassVar[Any] = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ from caching_opt.report.document import (
     unused_name,
 )
 from caching_opt.report.outcome import Outcome, summary
-from caching_opt.report.parameters import network_tables
+from caching_opt.report.parameters import import_notes, network_tables
 from caching_opt.report.render import document_files, write_document
 from caching_opt.report.sweeps import stem_of, sweep_pictures
 from caching_opt.report.verdict import alerts, verdict
@@ -165,13 +166,14 @@ def _named_apart(block: Block, taken: set[str]) -> Block:
 def _in_common(
     runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str], curves: pd.DataFrame
 ) -> dict[str, list[Block]]:
-    duels = statistics.duels(pairs)
+    duels, instances = statistics.duels(pairs), runs.drop_duplicates(["instance", "digest"])
+    notes = map(import_notes, instances.instance, instances.notes)
     return {
         "The answer": [*verdict(runs, pairs, ranked, duels)],
         "Paired comparisons": [tables.duel_table(duels, pairs)] if duels else [],
         "Gaps by family": [tables.family_table(statistics.by_instance(runs, ["family"]), ranked)],
         "Time and memory": [tables.cost_table(pairs, ranked)],
-        "The network": [*network_tables(runs)],
+        "The network": [*network_tables(runs), *chain.from_iterable(notes)],
         "Sweeps": [*runs.sweep_note.dropna().unique(), *sweep_pictures(curves, looks(ranked))],
         "Runs": [tables.run_table(runs)],
     }

@@ -22,6 +22,7 @@ from caching_opt.report.document import (
     count,
     unused_name,
 )
+from caching_opt.report.parameters import import_notes
 from caching_opt.report.render import document_files, write_document
 from caching_opt.simulation.cycles import mean_over_requests
 from caching_opt.simulation.study import NO_FORECAST, Run
@@ -38,7 +39,7 @@ def check_folder(folder: Path) -> None:
 
 
 def write_simulations(
-    runs: Sequence[Run], notes: Sequence[str], folder: Path
+    runs: Sequence[Run], notes: Sequence[str], assumed: Sequence[str], folder: Path
 ) -> tuple[Table, list[str]]:
     """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
     table = pd.concat([run.cycles.assign(method=run.method, forecast=run.forecast) for run in runs])
@@ -47,6 +48,7 @@ def write_simulations(
     several = len({run.method for run in runs}) > 1
     summary, alerts, skips = _summary(runs, several), _fall_backs(runs), _skips(runs)
     overview: list[Block] = [*notes, *map(Alert, alerts), *skips, summary]
+    overview += import_notes("your files", assumed)
     if "seed" in table:
         overview.append("The figures show the first seed.")
         runs = [run._replace(cycles=run.cycles[run.cycles.seed == 0]) for run in runs]

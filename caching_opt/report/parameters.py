@@ -1,12 +1,12 @@
 """The table that states a benchmark's network: its size, its parameters and its unit of delay."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
-from caching_opt.report.document import Table, first_few
+from caching_opt.report.document import Details, Table, first_few
 from caching_opt.report.wording import counts_hits
 
 _MOST_VALUES, _MOST_PARAMETERS, _LONGEST = 6, 40, 60
@@ -35,6 +35,11 @@ def network_tables(runs: pd.DataFrame) -> Iterator[Table]:
         elif own.both.any():
             caption += " A customer has demand and a cache has room; a device can be both."
         yield Table("network", caption, [["Parameter", "Value"], *_rows(own)], left=2)
+
+
+def import_notes(name: str, notes: Sequence[str]) -> list[Details]:
+    title = f"What was assumed or left out in reading {name}"
+    return [Details(title, "\n".join(notes))] if notes else []
 
 
 def name_of(parameter: str) -> str:

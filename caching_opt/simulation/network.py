@@ -8,9 +8,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing import network, readers
-from caching_opt.importing.links import natural_order
-from caching_opt.importing.reading import options_for
+from caching_opt.importing import readers
+from caching_opt.importing.cells import natural_order
+from caching_opt.importing.delays import delay_table, delays_of
+from caching_opt.importing.joining import pair_up
+from caching_opt.importing.options import Reading
+from caching_opt.importing.positions import cell_positions, position_table
 from caching_opt.importing.source import source_of
 from caching_opt.online.schedules import moving_delays
 from caching_opt.problem.errors import located
@@ -20,9 +23,10 @@ from caching_opt.scenarios.cell import layout
 from caching_opt.simulation.scenario import Study
 
 
-def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Iterator[np.ndarray]]:
+def network_of(
+    study: Study, labels: tuple[str, ...] | None, reading: Reading
+) -> tuple[int, Iterator[np.ndarray]]:
     """The number of users, and each cycle's delays. `labels` are those of a log's users."""
-    reading = study.checked_reading()
     changes = {"powers": study.base_power or study.user_power or study.move or None}
     setting = study.setting or (None if study.delay else "a")
     readers.check_network(study.delay, study.positions, setting, changes)
@@ -32,21 +36,21 @@ def network_of(study: Study, labels: tuple[str, ...] | None) -> tuple[int, Itera
         users = (
             pd.RangeIndex(count or len(nodes)) if labels is None else pd.Index(labels, dtype=object)
         )
-        return network.pair_up(pd.DataFrame(index=users), nodes, True, reading)[1]
+        return pair_up(pd.DataFrame(index=users), nodes, True, reading)[1]
 
     if study.delay:
         paths = [path for pattern in study.delay for path in _matching(pattern)]
         matrices, nodes = [], None
         for path in paths:
-            table = readers.read_delay(path, **options_for("delay", study.reading))
             with located(path):
+                table = delay_table(source := source_of(path, "delay"), reading)
                 nodes = chosen(table.index) if nodes is None else nodes
-                matrices.append(network.delays_of(source_of(path, "delay"), table, nodes, reading))
+                matrices.append(delays_of(source, table, nodes, reading))
         return len(matrices[0]), cycle(matrices)
     if study.positions:
-        table = readers.read_positions(study.positions, **options_for("positions", study.reading))
         with located(study.positions):
-            positions = network.cell_positions(table.loc[chosen(table.index)], reading)
+            table = position_table(source_of(study.positions, "positions"), reading, channel)
+            positions = cell_positions(table.loc[chosen(table.index)], reading)
     else:
         check_size(users := len(labels) if labels else count or 25, 1)
         positions = channel.radius * layout(users, study.seed)

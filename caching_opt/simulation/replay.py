@@ -1,10 +1,10 @@
 """Replaying a log: learn from its past, place, and meet the requests that really came next."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from caching_opt.demand.forecasts import Forecast
 from caching_opt.importing import readers
-from caching_opt.importing.reading import options_for
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
@@ -32,13 +32,9 @@ def logged_stream(study: Study) -> Stream:
         raise InputError("--requests, --zipf and --popularity do not apply to a --log.")
     if study.cold_start and study.learn:
         raise InputError("give --learn or --cold-start, not both.")
-    study.checked_reading()
-    logged = readers.read_log(
-        study.log or "",
-        users=study.users,
-        files=study.files,
-        seed=study.seed,
-        **options_for("log", study.reading),
+    reading = study.checked_reading()
+    logged = readers.log_requests(
+        study.log or "", study.users, study.files, study.seed, reading, shuffle=True
     )
     span, period = float(logged.time[-1] - logged.time[0]), study.period
     start = 0 if study.cold_start else study.learn or period * (span / 2 // period)
@@ -48,10 +44,9 @@ def logged_stream(study: Study) -> Stream:
             f"({period / 3600:,.3g} h) to learn from, and then more to score on. Shorten "
             "--period and --cycle-length, set --learn, or give --cold-start."
         )
-    requests = logged._with(time=logged.time - logged.time[0])
-    return stream_of(
-        study, requests, start, network_of(study, requests.users)[1], span - start + 1e-3
-    )
+    delays = network_of(study, logged.users, reading)[1]
+    requests = replace(logged, time=logged.time - logged.time[0], notes=tuple(reading.notes))
+    return stream_of(study, requests, start, delays, span - start + 1e-3)
 
 
 def oracle(requests: Requests) -> Forecast:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast
-from caching_opt.importing.reading import Reading, reading_from
+from caching_opt.importing.options import Reading, reading_from
 from caching_opt.online.schedules import check_cycles, schedule
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError

@@ -42,8 +42,10 @@ class Run(NamedTuple):
     cycles: pd.DataFrame
 
 
-def run_study(study: Study, contest: Contest, show: Show) -> tuple[list[Run], list[str]]:
-    """The simulations, and sentences that say what was simulated."""
+def run_study(
+    study: Study, contest: Contest, show: Show
+) -> tuple[list[Run], list[str], Sequence[str]]:
+    """The simulations, sentences on what was simulated, and what reading the files assumed."""
     with Runner(echo=True) as runner:
         policies = [
             recipe.label
@@ -92,7 +94,7 @@ def run_study(study: Study, contest: Contest, show: Show) -> tuple[list[Run], li
         Run(recipe.label, name, pd.concat(tables[n :: len(pairs)], ignore_index=True))
         for n, (recipe, name) in enumerate(pairs)
     ]
-    return runs, _notes(study, contest, first, policies)
+    return runs, _notes(study, contest, first, policies), first.stream.requests.notes
 
 
 def _simulate(

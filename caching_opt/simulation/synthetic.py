@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import cycle, islice
 
 from caching_opt.demand.arrivals import Arrivals
@@ -25,7 +26,8 @@ def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
             "--learn goes with --log; synthetic demand is learned over --history periods."
         )
     files, history = study.files or 100, study.history or 7
-    users, delays = network_of(study, None)
+    reading = study.checked_reading()
+    users, delays = network_of(study, None, reading)
     check_size(users, files)
     duration = sum(islice(cycle(study.cycle_length), cycle_count(study, study.period, users)))
     zipf = number(0.8 if study.zipf is None else study.zipf, "--zipf", least=0)
@@ -44,6 +46,7 @@ def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
     # A generator made from the seed itself, as a policy's would be, draws the first period.
     seed = derived_seed(study.seed, draw, 3) if draw or study.cold_start else study.seed
     requests = arrivals.sample(before + math.ceil(duration / study.period), seed)
+    requests = replace(requests, notes=tuple(reading.notes))
     stream = stream_of(study, requests, before * study.period, delays, study.period)
     notes = [f"Estimates rest on the last {history} period(s)."] * ("estimated" in names)
     return Scenario(stream, {name: forecasts[name] for name in names}, notes)

@@ -40,7 +40,9 @@ def test_every_format_opens_whole(name, version, sizes):
     assert (instance.name, instance.meta) == ("sample", {"made": "for the tests"})
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize(
+    "encoding", ["utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
 def test_unicode_encodings(tmp_path, encoding):
     (tmp_path / "x.json").write_bytes(TEXT.replace("\n", "\r\n").encode(encoding))
     instance = co.load(tmp_path / "x.json")
@@ -67,7 +69,6 @@ BAD_FILES = [
     ("x.json", TEXT.replace("cache_size", "cachesize"), 'Did you mean "cache_size"'),
     ("x.json", TEXT.replace("12", "NaN"), r"delay\[1\]\[1\]"),
     ("x.json", TEXT.replace('"name"', '"delay"'), "twice"),
-    ("x.json", TEXT.encode("cp1252"), "line .*UTF-8"),
     ("x.json", '{"format": 4, "new": 1}', "format 4 is newer"),
     ("x.json", '{"demand": [[1]]}', '"delay" is missing'),
     ("x.json", "[1]", "JSON object"),

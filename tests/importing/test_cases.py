@@ -11,7 +11,9 @@ import caching_opt as co
 from tests.support import CASES
 
 FILES = CASES / "files"
-IN_DOUBT = {"headerless-referrer.csv"}
+# Of the files that may be asked about, these are read as they are.
+KNOWN = {"headerless-dotted-files.csv", "contacts-first-last.csv", "sizes-numbered-from-one.csv"}
+WAYS_OUT = {"demand-sum-column.csv": "--totals drop"}
 
 
 @pytest.mark.parametrize(
@@ -23,24 +25,21 @@ def test_a_case(cli, case):
     if "total_delay" in case:
         assert json.loads(cli(*command).out)["total_delay"] == pytest.approx(case["total_delay"])
         return
-    if named := case.get("refused_naming"):
-        assert named in cli(*command, "-o", "x.json", status=2).err
-        if named == "--log":
-            command[command.index("--demand")] = "--log"
-            case = case | {"demand": [[8, 4], [4, 4], [4, 0]]}
-        elif named == "--links":
-            command[command.index("--delay")] = "--links"
-            cli(*command, "-o", "x.json")
-            assert co.load("x.json").links[:3].toarray().tolist() == [[2, 6], [3, 4], [7, 5]]
+    command += ["-o", "x.json"]
+    named = case.get("refused_naming", case.get("may_ask"))
+    if named and case["file"] not in KNOWN:
+        assert named in cli(*command, status=2).err
+        if not (flags := WAYS_OUT.get(case["file"], case.get("with_flags"))):
             return
-        elif "with_flags" not in case:
-            return
-    ran = cli(*command, *case.get("with_flags", "").split(), "-o", "x.json")
-    assert ("warning" in ran.err) == (case["file"] in IN_DOUBT)
+        command += flags.split()
+    assert not cli(*command).err
     instance = co.load("x.json")
-    if "delay" in case:
+    if "cache_size" in case:
+        assert instance.cache_size.tolist() == case["cache_size"]
+    elif "delay" in case:
         expected = np.nan_to_num(np.array(case["delay"], float), nan=np.inf)
         assert instance.delay == pytest.approx(expected, rel=1e-9)
     else:
         orders = permutations(range(instance.n_files))
-        assert sorted(case["demand"]) in [sorted(instance.demand[:, o].tolist()) for o in orders]
+        found = [sorted(instance.demand[:, order].round(9).tolist()) for order in orders]
+        assert sorted(case["demand"]) in found

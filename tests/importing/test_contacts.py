@@ -4,6 +4,8 @@ from itertools import product
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 import caching_opt as co
 
@@ -42,6 +44,20 @@ def test_the_optimum_is_that_of_the_mean_over_snapshots(write, seed, times):
         assert instance.users[-4:] == ("p0", "p1", "p2", "p3")
 
 
+@given(st.lists(st.tuples(*[st.integers(0, 4)] * 2, *[st.integers(0, 40)] * 2), min_size=1))
+def test_a_contact_that_lasts_is_one_in_each_snapshot_that_it_touches(write, contacts):
+    contacts = [(0, 1, 0, 0), *contacts]
+    spans = "".join(f"{a} {b} {start} {start + length} 1 0\n" for a, b, start, length in contacts)
+    steps = "".join(
+        f"{7 * step},{a},{b}\n"
+        for a, b, start, length in contacts
+        for step in {moment // 7 for moment in range(start, start + length + 1)}
+    )
+    expected = imported(write, "t,i,j\n" + steps, snapshot=7)
+    options = {"node_columns": "1,2", "time_column": 3, "end_column": 4}
+    assert imported(write, spans, snapshot=7, **options).digest == expected.digest
+
+
 def imported(write, text, **options):
     return co.import_instance(contacts=write("t", text), zipf=1, files=2, cache_size=1, **options)
 
@@ -50,9 +66,9 @@ def imported(write, text, **options):
     "text",
     [
         "20 a b\n40 b a\n60 b c\n",
-        "# t i j\n20 a b 1A 1B\n40 b a 1B 1A\n60 b c 1B 1B\n",
+        "# t i j Ci Cj\n20 a b 1A 1B\n40 b a 1B 1A\n60 b c 1B 1B\n",
         "Ward 3\n\nnode1,node2,Time\na,b,20\nb,a,40\nb,c,60\nc,b,60\n",
-        "a;b;2026-01-05 10:00\nb;a;2026-01-05 10:01\nb;c;2026-01-05 10:02\n",
+        "2026-01-05 10:00;a;b\n2026-01-05 10:01;b;a\n2026-01-05 10:02;b;c\n",
     ],
 )
 def test_customers_with_the_same_links_are_merged(write, text):
@@ -68,14 +84,19 @@ def test_customers_with_the_same_links_are_merged(write, text):
 @pytest.mark.parametrize(
     ("text", "options", "cause"),
     [
-        ("a b\nb c\n", {}, "a time and two people"),
-        ("1 a b\n2 a b\nsoon a c\n", {}, "line 3 does not have a time"),
-        ("t,i,j\n#N/A!,a,b\n2,a,b\n", {}, "line 2 does not have a time"),
-        ("soon 1 2\n20 1 3\n40 2 3\n60 1 2\n80 1 2\n90 1 2\n", {}, "line 1 does not have a time"),
-        ("1 a b\n2 a\n3 a c\n", {}, "line 2 does not have"),
-        ("a,b,start,end\n1,2,0,9\n", {}, "spans are not read"),
+        ("a b\nb c\n", {}, "which column is the time"),
+        ("1 a b\n2 a b\nsoon a c\n", {}, "line 3 has no time"),
+        ("t,i,j\n#N/A!,a,b\n2,a,b\n", {}, "line 2 has no time"),
+        ("soon 1 2\n20 1 3\n40 2 3\n60 1 2\n80 1 2\n90 1 2\n", {}, "line 1 has no time"),
+        ("1 a b\n2 a\n3 a c\n", {}, "line 2 does not fit"),
+        ("a,b,start,end\n1,2,0,9\n", {}, "--snapshot"),
+        ("u,v,start,end\n1,2,9,0\n", {"snapshot": 1}, "line 2 ends before it starts"),
+        ("u,v,start,end\n1,2,0,9e10\n", {"snapshot": 1}, "longer --snapshot"),
+        ("u,v,start,duration\n1,2,0,9\n", {}, "how long contacts last"),
+        ("t;i;j\n900;a;b\n1.200;b;c\n", {"snapshot": 1}, "--decimal"),
+        ("t,i,j\n1,a,b\n2,nan,c\n", {}, 'line 3, column "i": the cell is empty'),
         ("0.1 CONN 1 2 up\n", {}, "up and down"),
-        ("".join(f"{t % 3} {(t + 1) % 3} {100 + t}\n" for t in range(12)), {}, "come first"),
+        ("".join(f"{t % 3} {(t + 1) % 3} {100 + t}\n" for t in range(12)), {}, "--time-column"),
         ("1 a b\n", {"contact_delay": 3}, "--base-delay that is larger"),
         ("1 a b\n", {"origin": "a"}, "--origin goes with"),
     ],

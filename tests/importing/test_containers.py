@@ -91,11 +91,10 @@ def test_a_file_that_unpacks_past_the_limit(write, encoding):
         read(write("a.zst", packed), encoding=encoding)
 
 
-def test_a_code_page_that_shows_only_late(write):
-    text = "user,file,time\n" + f"ann,{'x' * 1000},1\n" * 17_000 + "Zoë,café,2\n"
-    with pytest.warns(UserWarning, match="cp1252") as warned:
-        assert read(write("a.zst", zstd.compress(text.encode("cp1252"))))[-1] == ("Zoë", "café", 2)
-    assert len(warned) == 1
+def test_stray_bytes_far_into_a_log_keep_labels_apart(write):
+    text = "user,file,time\n" + f"Zoë,{'x' * 1000},1\n" * 2000
+    found = read(write("a.zst", zstd.compress(text.encode() + b"a\xfe,b,2\na\xff,b,3\n")))
+    assert [user for user, *_ in found[-3:]] == ["Zoë", "a\\xfe", "a\\xff"]
 
 
 @pytest.mark.parametrize(("name", "pack"), [("a.bin", bytes), ("a.zst", zstd.compress)])
@@ -126,7 +125,7 @@ def test_binary_traces(write, name, pack):
         (json.dumps([{"user": 1, "file": 2}]).encode(), "JSON, but not JSON Lines"),
         (json.dumps({"user": [1, 2], "file": [2, 3]}, indent=1).encode(), "not JSON Lines"),
         (b'[1, "x", 1777620000]\n[2, "y", 1777620001]\n', "one whole object on each line"),
-        (b'{"who": 1, "file": 2}\n', "no user column was found"),
+        (b'{"who": 1, "file": 2}\n', "which column is the user"),
         (b'"a,b\n', "line 1: a quote"),
         (b",,\n,,\n", "all its cells are empty"),
         (b"time,user,url,bytes\n", "a header, but no records"),
@@ -141,8 +140,8 @@ def test_the_cause_is_the_true_one(write, data, message):
 
 def test_json_lines_may_start_in_the_middle_of_a_record(write):
     text = "".join(json.dumps({"user": u, "item": f, "time": t}) + "\n" for u, f, t in EVENTS)
-    with pytest.warns(UserWarning, match="1 malformed line.*line 1"):
-        assert read(write("a.jsonl", text[5:])) == EVENTS[1:]
+    with pytest.warns(UserWarning, match="1 of its 120 lines.*line 1"):
+        assert read(write("a.jsonl", text[5:] + text)) == sorted(EVENTS * 2, key=lambda e: e[2])[1:]
 
 
 def test_json_lines_keep_long_ids_and_survive_bad_lines(write):
@@ -152,8 +151,9 @@ def test_json_lines_keep_long_ids_and_survive_bad_lines(write):
         '{"ts": "2026-05-01T00:00:02Z", "user": null, "item": "x"}',
         '{"ts": "2026-05-01T00:00:03Z", "us',
     ]
-    with pytest.warns(UserWarning, match="2 malformed line.*line 3"):
-        found = [event[:2] for event in read(write("a.jsonl.gz", "\n".join(records)))]
+    with pytest.warns(UserWarning, match="2 of its 204 lines.*line 3"):
+        text = "\n".join(records + records[:2] * 100)
+        found = {event[:2] for event in read(write("a.jsonl.gz", text))}
     assert sorted(found) == [("12345678901234567891", "x"), ("12345678901234567892", "café")]
 
 

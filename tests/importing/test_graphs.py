@@ -90,7 +90,12 @@ def test_the_zoo_as_it_writes_gml(write):
     instance, said = imported(write("zoo.gml.gz", f'Creator "a graph [ b"\ngraph [\n{text}]'))
     ms = 0.005 * great_circle(*({"Latitude": y, "Longitude": x} for _, y, x in places[:2]))
     assert from_origin(instance) == pytest.approx({"x#1": ms, "x#2": ms, "Zürich": ms})
-    for words in ['cannot reach: "far"', 'neighbours: "Zürich"', "1 link(s) run beside", "5 µs"]:
+    for words in [
+        'cannot reach: "far"',
+        'neighbours: "Zürich"',
+        "1 link(s) repeat another",
+        "5 µs",
+    ]:
         assert words in said
     assert instance.meta["delay_unit"] == "ms"
     assert instance.meta["edges"] == [[-1, 0], [0, 1], [1, 2]]
@@ -124,13 +129,13 @@ XY += " edge [ source 0 target 1 ] edge [ source 1 target 2 ] ]"
         (XY, {}, 1, 2, "hops"),
         (XY, {"coordinates": "km"}, 2.5, 3.5, "ms"),
         ("o a\nb a\n", {}, 1, 2, "hops"),
-        ("o a fibre\nb a radio\n", {}, 1, 2, "hops"),
-        ("o a\nb a 7\n", {"delay_column": "hops"}, 1, 2, "hops"),
+        ("o a fibre\na b radio\n", {"delay_column": "hops"}, 1, 2, "hops"),
+        ("from,to,bandwidth,kind\no,a,10,x\nb,a,1,y\n", {}, 1, 2, "hops"),
         ("x y cost\no a 2\nb a 3\n", {}, 2, 5, None),
         ("source,target\no,a\nb,a\n", {}, 1, 2, "hops"),
         ("# a map\no a 2ms\na b 500us\n", {}, 2, 2.5, "ms"),
         ("from;to;bandwidth;Delay (s)\no;a;10;0,5\nb;a;10;1\n", {}, 0.5, 1.5, "s"),
-        ("o a 5\na o 1\na b 1\no b -1\n", {}, 5, 6, None),
+        ("o a 5\na o 1\na b 1\no b -1\n", {"delay_column": 3}, 5, 6, None),
         ("o a 5 9\na b 1 9\n", {"delay_column": 4}, 9, 18, None),
         ("o a 1\na b 1\no b 0\n", {"zeros_missing": True}, 1, 2, None),
     ],
@@ -146,21 +151,33 @@ def test_where_delays_come_from(write, text, options, a, b, unit):
     [
         (graphml(edge("o", "a"))[:-12], {}, "not well-formed XML.*line 1"),
         ('<!DOCTYPE a [<!ENTITY b "c">]><graphml/>', {}, "entities"),
-        ("<gexf><graph/></gexf>", {}, "no <graph> inside <graphml>"),
+        ("<gexf><graph/></gexf>", {}, "one <graph> inside <graphml>"),
         (graphml(edge("o", "z")), {}, 'edge 1 ends at "z"'),
         (graphml(edge("o", "a"), nodes="oaa"), {}, 'two nodes have the id "a"'),
         (graphml(""), {}, "no link"),
         (graphml(edge("a", "o"), default="directed"), {}, "--arrows reverse"),
-        (graphml(edge("o", "a", delay=1, rtt=2), keys("delay", "rtt")), {}, '"delay" or "rtt"'),
-        (graphml(edge("o", "a", delay="slow"), keys("delay")), {}, '"o" to "a".*not a number'),
+        (
+            graphml(edge("o", "a", delay=1, rtt=2), keys("delay", "rtt")),
+            {},
+            '3 for "delay", or --delay-column 4',
+        ),
+        (
+            graphml(edge("o", "a", delay="slow"), keys("delay")),
+            {},
+            '"delay": "slow" is not a number',
+        ),
         (graphml(CHAIN, keys("latency", "cost")), {"delay_column": "latncy"}, 'mean "latency"'),
         ("graph [\nnode [ id 0 ]\nedge [ source 0 ", {}, "GML cannot be read"),
         ("graph [ node 1 ]", {}, "needs one id"),
+        (graphml(edge("o", "a", d=1), keys("d")), {}, "--delay-column 3"),
+        ("3 2\n0 1\n1 2\n", {"origin": 0}, "may count the nodes and links"),
+        ("0 1 2 3\n1 2\n2 3\n3 0\n", {"origin": 0}, "edge list"),
+        ("o a 1700000000\na b 1700000060\n", {}, "--delay-column hops"),
         ("o a -2\na b 1\n", {}, "is negative"),
         ("o a 2ms\na b 1\n", {}, "has no unit"),
         ("o a {'weight': 1}\na b {oops}\n", {}, "line 2"),
-        ("0 1 0 1\n1 0 1 0\n0 1 0 1\n1 0 1 0\n", {}, "looks like a matrix"),
-        ('{"nodes": []}', {}, "save it as GraphML"),
+        ("0 1 0 1\n1 0 1 0\n0 1 0 1\n1 0 1 0\n", {}, "edge list"),
+        ('{"nodes": []}', {}, "A map is GraphML"),
         ("o a\na b\n", {"origin": None}, 'most links are "a"'),
         ("o a\na b\n", {"origin": "q"}, 'no node has the label or id "q"'),
     ],

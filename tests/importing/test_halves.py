@@ -11,9 +11,9 @@ pytestmark = pytest.mark.filterwarnings("error")
 AS_WRITTEN = np.array([[30, 2, 5], [3, 30, 4], [7, 6, 30]])
 SYMMETRIC = np.array([[0, 2, 5, 9], [2, 0, 4, 7], [5, 4, 0, 3], [9, 7, 3, 0]])
 SENDERS = ["from\\to", "From / To", "src\\dst", "source", "from", "tx|rx", "FromTo", "from→to"]
-SENDERS += ["source_node/target_node", "to → from ↓", "to (columns)", "origin\\destination"]
-SENDERS += ["server\\client", "↓ sender → receiver"]
-RECEIVERS = ["to\\from", "dst/src", "receiver", "node", "from → to ↓", "client\\server"]
+SENDERS += ["source_node/target_node", "origin\\destination"]
+SENDERS += ["server\\client"]
+RECEIVERS = ["to\\from", "dst/src", "receiver", "node", "client\\server"]
 
 
 def with_corner(corner, labels):
@@ -29,9 +29,11 @@ def test_the_corner_says_who_sends(write, corner, labels):
     assert delays("t.csv", delay_rows="receivers") == AS_WRITTEN.tolist()
 
 
-def test_a_corner_in_unknown_words_draws_a_warning(write):
-    with pytest.warns(UserWarning, match="--delay-rows senders"):
-        assert delays(write("t.csv", with_corner("von\\nach", list("abc")))) == AS_WRITTEN.tolist()
+@pytest.mark.parametrize("corner", ["von\\nach", "to → from ↓", "to (columns)"])
+def test_a_corner_in_other_words_asks(write, corner):
+    with pytest.raises(co.InputError, match="--delay-rows senders"):
+        delays(write("t.csv", with_corner(corner, list("abc"))))
+    assert delays("t.csv", delay_rows="senders") == AS_WRITTEN.T.tolist()
 
 
 def half(nodes, is_lower, diagonal, gap, labels):
@@ -56,14 +58,15 @@ def half(nodes, is_lower, diagonal, gap, labels):
 )
 def test_half_a_matrix_counts_both_ways(write, nodes, is_lower, labels, diagonal, gap):
     write("t.csv", half(nodes, is_lower, diagonal, gap, labels))
-    if not diagonal and labels == "columns":  # Then one node has a name, but no row.
-        with pytest.raises(co.InputError, match=r"cells, but|must be square"):
+    # With no diagonal and no label for it, one node leaves no trace.
+    is_hidden = labels in ("none", "columns") or (labels, is_lower, gap) == ("rows", True, "")
+    if not diagonal and is_hidden:
+        with pytest.raises(
+            co.InputError, match=r"cells, but|and a column|its diagonal|has no label"
+        ):
             delays("t.csv")
-        return
-    expected = SYMMETRIC[:nodes, :nodes] + 30 * np.eye(nodes)
-    assert delays("t.csv", warn=(warned := []).append) == expected.tolist()
-    is_in_doubt = not diagonal and labels == "none"
-    assert ["no diagonal" in text for text in warned] == [True] * is_in_doubt
+    else:
+        assert delays("t.csv") == (SYMMETRIC[:nodes, :nodes] + 30 * np.eye(nodes)).tolist()
 
 
 @pytest.mark.parametrize(
@@ -91,11 +94,12 @@ def test_the_diagonal_of_a_half_may_be_the_base_station(write):
     ]
 
 
-@pytest.mark.parametrize("other", [0, np.nan])
-def test_a_half_that_could_mean_something_else_draws_a_warning(write, other):
-    np.save("t.npy", [[0, 2, np.nan], [other, 0, 4], [other, other, 0]])
-    with pytest.warns(UserWarning, match="only its upper half.*write inf"):
-        assert delays("t.npy") == [[30, 2, np.inf], [2, 30, 4], [np.inf, 4, 30]]
+def test_a_half_beside_zeros_asks(write):
+    np.save("t.npy", np.triu(SYMMETRIC))
+    with pytest.raises(co.InputError, match="--zeros-missing"):
+        delays("t.npy")
+    assert delays("t.npy", zeros_missing=True) == (SYMMETRIC + 30 * np.eye(4)).tolist()
+    assert delays("t.npy", zeros_free=True) == (np.triu(SYMMETRIC) + 30 * np.eye(4)).tolist()
 
 
 @pytest.mark.parametrize("mark", ["inf", "-1"])

@@ -27,7 +27,7 @@ def imported(write, text, **options):
         ("ann,0,2\nann,1,6\nbo,0,3\ncy,1,5\n", {}),
         ("cache,rssi,user,delay\n0,-60,ann,2\n1,-70,ann,6\n0,-60,bo,3\n1,-50,cy,5\n", {}),
         ("source,target,delay\nh0,ann,2\nh1,ann,6\nh0,bo,3\nh1,cy,5\n", {}),
-        ("source,target,delay\nann,h0,2\nann,h1,6\nbo,h0,3\ncy,h1,5\n", {}),
+        ("source,target,delay\nann,h0,2\nann,h1,6\nbo,h0,3\ncy,h1,5\n", {"node_columns": "1,2"}),
         ("0,0,2\n0,1,6\n1,0,3\n2,1,5\n", {"delay_labels": "links", "match": "position"}),
     ],
 )
@@ -56,8 +56,9 @@ def test_the_hit_ratio_needs_no_base_delay(write):
         (TABLE, {"base_delay": None}, "--base-delay D"),
         (TABLE.replace("bo", "di"), {}, 'no node for the user "bo"'),
         (TABLE.replace("3", "-3"), {}, 'row 4, column "h0": -3 is negative'),
-        ("0,0,2\n0,1,6\n1,0,3\n", {}, "--delay-labels links or"),
+        ("0,0,2\n0,1,6\n1,0,3\n", {}, "--delay-labels links for"),
         (",ann,bo,cy\nh0,2,3,\nh1,6,,5\n", {}, "--delay-rows senders"),
+        ("user,h0,h1\nann,far,5\nbo,3,4\n", {}, '"far" is not a number'),
         (TABLE, {"routing": "nearest"}, "--routing goes with --graph"),
         (TABLE, {"setting": "a"}, "give one of"),
         (TABLE, {"objective": "hits"}, "unknown objective"),
@@ -77,6 +78,7 @@ def test_refusals(write, text, options, cause):
         "size\n2\n0\n",
         "2 0\n",
         "h1,h0\n0,2\n",
+        ",size\nh1,0\nh0,2\n",
     ],
 )
 def test_a_size_for_each_cache(write, text):
@@ -89,10 +91,10 @@ def test_a_size_for_each_cache(write, text):
     [
         ("h0,1\nh2,1\n", 'no size for "h1"'),
         ("1\n2\n3\n", "3 sizes, but there are 2 caches"),
-        ("h0,1\nh1,1.5\n", "row 2: 1.5 is not a whole number"),
-        ("h0,1\nh1,-1\n", "row 2: -1.0 is too small"),
-        ("h0,1\nh0,1\n", "repeated"),
-        ("h0,1\nh1,\n", "row 2 has no size"),
+        ("h0,1\nh1,1.5\n", "line 2: 1.5 is not a whole number"),
+        ("h0,1\nh1,-1\n", "line 2: -1.0 is too small"),
+        ("h0,1\nh0,1\n", "line 2 repeats"),
+        ("h0,1\nh1,\n", "line 2, column 2: the cell is empty"),
         ("h0,1\nh1,5MB\n", "needs the sizes of the files"),
     ],
 )

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -120,7 +121,7 @@ def test_a_log_too_long_to_read_at_once(write, server):
     events += [("192.0.2.9", "/" + "x" * 200 + end, 1_777_630_000) for end in "ab"]
     usual, last = lines(form, events[:60], size=1), lines(form, events[-2:], size=1)
     text = f"{header}\n{usual * 1000}"
-    with pytest.warns(UserWarning, match=f"1 malformed line.*line {text.count(chr(10)) + 1}:"):
+    with pytest.warns(UserWarning, match=f"skipped 1 of.*line {text.count(chr(10)) + 1}:"):
         assert Counter(read(write("a.log", f"{text}cut sho\n{last}"))) == Counter(events)
 
 
@@ -130,7 +131,7 @@ def test_w3c_lines_of_the_wrong_length_shift_no_cells(write, gap, odd):
     """In a block with no directive in it, and even where two such lines make up for each other."""
     usual = f"GET{gap}ann{gap}/{'x' * 200}\n" * 25_000
     wrong = gap.join(["GET", *odd]) + "\n" + gap.join(["GET", *"abcd"[: 4 - len(odd)]]) + "\n"
-    with pytest.warns(UserWarning, match="malformed line.*line 25002"):
+    with pytest.warns(UserWarning, match="malformed.*line 25002"):
         found = counts(load(write("a.log", f"#Fields: cs-method c-ip cs-uri\n{usual}{wrong}")))
     assert found == {("ann", "/" + "x" * 200): 25_000} | ({} if odd[0] else {("a", "b"): 1})
 
@@ -143,15 +144,15 @@ def test_w3c_fields_change_within_a_file(write, times):
         lines("{user} {file} {clock} {day} GET", EVENTS[20:40]) + f"#Remark: {'x' * 3000}\n" * times
     )
     text += f"{IIS}\n2026-05-01 08:00:00 10.0.0.1 GET /a.mp4 - A 200 1\n"
-    with pytest.warns(UserWarning, match=f"1 malformed line.*line {45 + times}"):
-        assert read(write("a.log", text + lines(SERVERS["iis"][1], EVENTS[40:]))) == EVENTS
+    with pytest.warns(UserWarning, match=f"skipped 1 of.*line {45 + times}"):
+        found = read(write("a.log", text + lines(SERVERS["iis"][1], EVENTS[40:] * 4)))
+    assert Counter(found) == Counter(EVENTS + EVENTS[40:] * 3)
     with pytest.raises(co.InputError, match=r'line 2[23]: the #Fields line lacks "sc-'):
         load("a.log", size_column="sc-bytes")
 
 
 def test_a_port_makes_no_new_user(write):
-    with pytest.warns(UserWarning, match="ports are left out"):
-        assert read(write("a.log", lines("{user}:50{n} - - " + CLF))) == EVENTS
+    assert read(write("a.log", lines("{user}:50{n} - - " + CLF))) == EVENTS
     assert load(write("b.log", lines("127.0.0.1:800{who} - - " + CLF))).n_users == 5
 
 
@@ -169,59 +170,23 @@ def test_the_server_is_never_the_user(write):
     assert load("a.log", spread=2).demand.sum() == 60
 
 
-@pytest.mark.parametrize(
-    ("form", "cause"),
-    [
-        ("{time} {id} {size}", "column 3 is fixed by column 2, so it is a size"),
-        ("{n} {id} {size}", "no value comes twice in column 1"),
-        ("{half},{id},{size}", "column 1 never falls"),
-        ("{half},k{id},{who}", "column 1 never falls"),
-        ("{who} GET {time} {file}", "column 2 holds operations"),
-        ("{n}.25,{id}", "column 1 holds fractions"),
-        ("{time} {file} {user}", "column 3 holds IP addresses"),
-        ("{time} 10.0.0.1 {user} {file}", "column 3 holds IP addresses"),
-        ("{time} edge {file} {user}", "column 4 looks more like the users"),
-        ("{time} {user} GET {file}", "column 3 holds operations"),
-        ("{time} {who} {n} {file}", "column 4 looks more like the files"),
-        ("{time} {who} {size} v{id}.mp4", "column 4 looks more like the files"),
-        ("{time} v{id}.mp4 {who}", "column 2 holds paths"),
-        ("{time} REST.GET.OBJECT {id} {size}", "column 2 has one value"),
-        ("{time} 7{who} {id}000 k{id}{who}", "column 3 is fixed by column 4"),
-        ("{time} {id} {who} {size}", "column 4 is fixed by column 2"),
-    ],
-)
-def test_a_guess_that_the_rows_contradict(cli, write, form, cause):
-    flags = ["--setting", "a", "--cache-size", 1, "-o", "x.json"]
-    message, numbers, first, *_ = cli(
-        "import", "--log", write("a.txt", lines(form)), *flags, status=2
-    ).err.splitlines()
-    assert cause in message and "--user-column" in message and "--spread" in message
-    cells = lines(form).splitlines()[0].replace(",", " ").split()
-    assert (numbers.split(), first.split()) == ([str(n + 1) for n in range(len(cells))], cells)
+@given(st.permutations(["user", "file", "time", "size", "id"]), st.integers(2, 5))
+def test_with_no_header_only_the_documented_order_is_read(write, names, width):
+    names = names[:width]
+    write("a.txt", lines(" ".join(f"{{{name}}}" for name in names)))
+    if width == 3 and names[2] == "time":
+        cells = [line.split() for line in Path("a.txt").read_text().splitlines()]
+        assert counts(load("a.txt")) == Counter((user, file) for user, file, _ in cells)
+        return
+    with pytest.raises(co.InputError, match="--user-column") as refusal:
+        load("a.txt")
+    _, numbers, first, *_ = str(refusal.value).splitlines()
+    assert numbers.split() == [str(n + 1) for n in range(width)]
+    assert first.split() == Path("a.txt").read_text().split()[:width]
 
 
-@pytest.mark.filterwarnings("error")
-@given(st.integers(0, 2**32), st.booleans(), st.integers(3, 400))
-def test_ratings_need_no_flag(write, seed, by_user, count):
-    rng = np.random.default_rng(seed)
-    pairs = rng.choice(30 * 40, count, replace=False)
-    user, item = np.divmod(np.sort(pairs) if by_user else pairs, 40)
-    user[-1] = user[-2]
-    rows = np.column_stack([user, item, rng.integers(1, 6, count), rng.integers(9e8, 1e9, count)])
-    np.savetxt("u.data", rows, "%d", "\t")
-    assert counts(load("u.data")) == Counter((str(u), str(f)) for u, f in rows[:, :2])
-
-
-@pytest.mark.parametrize(
-    "text",
-    [
-        lines("{n} {id} {size}"),
-        lines("{time},{id}"),
-        "# time obj size\n" + lines("{n} {id} {size}"),
-    ],
-)
-def test_a_trace_is_dealt_out_by_the_seed(write, text):
-    write("a.tr", text)
+def test_a_trace_is_dealt_out_by_the_seed(write):
+    write("a.tr", "# time obj size\n" + lines("{n} {id} {size}"))
     one, same, other = (load("a.tr", spread=4, seed=seed) for seed in (1, 1, 2))
     assert one.digest == same.digest and not np.array_equal(one.demand, other.demand)
     assert sorted(one.demand.sum(axis=0)) == sorted(Counter(e[1] for e in EVENTS).values())
@@ -241,7 +206,8 @@ def test_a_vector_is_a_trace_of_files(write):
 
 def test_a_trace_with_sizes_is_replayed(cli, write):
     write("a.tr", lines("{time} {id} {size}"))
-    flags = "--spread 3 --size-column 3 --cache-size 6kB --period 10m --cycle-length 10m"
+    flags = "--spread 3 --time-column 1 --file-column 2 --size-column 3 --cache-size 6kB"
+    flags += " --period 10m --cycle-length 10m"
     ran = cli(
         "simulate",
         "--log",
@@ -267,11 +233,11 @@ def test_counts_are_used(write, name):
     assert load("a.csv", count_column="none").demand.sum() == 3
 
 
-@pytest.mark.parametrize("header", ["", "user,item,retry_count\n", "user,item,No. of views\n"])
-def test_what_may_be_a_count_draws_a_warning(write, header):
-    with pytest.warns(UserWarning, match="--count-column"):
-        assert load(write("a.csv", f"{header}a,x,3\nb,y,2\n")).demand.sum() == 2
-    assert load("a.csv", count_column=3).demand.sum() == 5
+@pytest.mark.parametrize("name", ["retry_count", "No. of views", "Anzahl"])
+def test_what_may_be_a_count_asks(write, name):
+    with pytest.raises(co.InputError, match="--count-column 3 if it does"):
+        load(write("a.csv", f"user,item,{name}\na,x,3\nb,y,2\n"))
+    assert [load("a.csv", count_column=n).demand.sum() for n in (3, "none")] == [5, 2]
 
 
 @pytest.mark.parametrize(
@@ -290,7 +256,10 @@ def test_what_may_be_a_count_draws_a_warning(write, header):
 )
 def test_bad_amounts(write, cell, options, message):
     with pytest.raises(co.InputError, match=message):
-        load(write("a.csv", f"user,item,z\na,x,3\nb,y,{cell}\n"), **options)
+        load(
+            write("a.csv", f"user,item,z\na,x,3\nb,y,{cell}\n"),
+            **{"count_column": "none"} | options,
+        )
 
 
 def test_a_file_that_never_has_a_size_is_left_out(write):
@@ -331,13 +300,6 @@ def test_large_demand_is_no_log(write):
     assert np.array_equal(co.read_demand("a.txt"), demand)
 
 
-def test_ratings_in_the_order_of_users_with_no_time(write):
-    write("a.csv", "".join(f"{n // 8},{n * n % 5},{1 + n % 3}\n" for n in range(40)))
-    with pytest.warns(UserWarning) as warned:
-        assert load("a.csv").demand.sum(axis=1).tolist() == [8] * 5
-    assert "If it is the time" in str(warned[0].message)
-
-
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("before", ["", "www.example ", "May  1 08:00:00 web nginx[12]: "])
 @pytest.mark.parametrize("host", ["{user}", "pc{who}.example"])
@@ -346,35 +308,6 @@ def test_only_some_names_hold_spaces(write, before, host):
     text += lines(f"{before}{host} - Ann van Lee " + CLF, EVENTS[45:])
     expected = [(host.format(user=user, who=user[-1]), *rest) for user, *rest in EVENTS]
     assert read(write("a.log", text)) == expected
-
-
-@pytest.mark.parametrize(
-    ("form", "doubt"),
-    [
-        ("u{who},{id}.5,{time}", None),
-        ("{who}.1,{id},{time}", None),
-        ("u{who},{id}.5,3,{time}", None),
-        ("u{who},1.2.3.{id},{time}", "IP addresses"),
-        ("u{who},{id},{time},/page/{n}", "column 4 looks more like the files"),
-        ("u{who},{id},/page/{n},{day} {clock}", "column 3 looks more like the files"),
-        ("u{who},{id},{time},{user}", "column 4 looks more like the users"),
-        ("u{who},f{who},{time}", "fixed by column 1"),
-        ("u{n},{id},{time}", "no value comes twice"),
-        ("/home/{who},{id},{time}", "holds paths"),
-    ],
-)
-def test_two_columns_before_the_time_are_the_user_and_the_file(write, form, doubt):
-    found = counts(load(write("a.csv", lines(form)), warn=(warned := []).append))
-    assert found == Counter(tuple(line.split(",")[:2]) for line in lines(form).splitlines())
-    assert [doubt in text and "--file-column" in text for text in warned] == [True] * bool(doubt)
-
-
-@pytest.mark.parametrize("tail", ["", ",{n}", ",web"])
-def test_requests_in_the_order_of_users_with_no_time(write, tail):
-    text = lines("{who},{file}" + tail, sorted(EVENTS))
-    found = counts(load(write("a.csv", text), warn=(warned := []).append))
-    assert found == {(user[-1], file): count for (user, file), count in COUNTS.items()}
-    assert "If it is the time" in warned[0]
 
 
 @pytest.mark.parametrize(
@@ -400,7 +333,7 @@ def test_a_sequence_on_one_line(write, text, times):
 @pytest.mark.parametrize("spread", [None, 1])
 def test_a_sequence_wrapped_over_lines_is_no_table(write, spread):
     np.savetxt("a.txt", np.random.default_rng(0).choice(list("ABCDE"), (30, 20)), "%s")
-    with pytest.raises(co.InputError, match="a sequence of files needs one on each line"):
+    with pytest.raises(co.InputError, match="which column is the"):
         load("a.txt", spread=spread)
 
 
@@ -408,17 +341,11 @@ def test_a_sequence_wrapped_over_lines_is_no_table(write, spread):
 def test_urls_without_their_queries_draw_a_warning(write, server):
     header, form = SERVERS[server]
     events = [*EVENTS, *[("192.0.2.1", "http://v.example/watch?", 1_777_630_000)] * 2]
-    with pytest.warns(UserWarning, match=r"2 line.* ends in .*v.example/watch\?"):
+    with pytest.warns(UserWarning, match="2 request.* ends in"):
         assert read(write("a.log", f"{header}\n{lines(form, events, size=5)}")) == events
 
 
-def test_queries_in_another_column_draw_a_warning(write):
-    text = "#Fields: c-ip cs-uri-stem cs-uri-query\n" + lines("{user} /watch v={id}")
-    with pytest.warns(UserWarning, match="'/watch' has several queries in .cs-uri-query"):
-        assert load(write("a.log", text)).n_files == 1
-
-
-@pytest.mark.parametrize("form", ["u{who},{id}.5", "{time},u{who},{id}.5"])
-def test_dotted_labels_away_from_the_usual_order_draw_a_warning(write, form):
-    with pytest.warns(UserWarning, match="holds fractions.*--file-column"):
-        assert load(write("a.csv", lines(form))).demand.shape == (5, 4)
+def test_a_query_belongs_to_its_url_unless_a_flag_names_the_file(write):
+    write("a.log", "#Fields: c-ip cs-uri-stem cs-uri-query\na /w v=1\na /w v=1\na /w -\nb /w v=2\n")
+    assert counts(load("a.log")) == {("a", "/w?v=1"): 2, ("a", "/w"): 1, ("b", "/w?v=2"): 1}
+    assert load("a.log", file_column="cs-uri-stem").files == ("/w",)

@@ -26,10 +26,6 @@ def delays(name, **options):
         "Measured in May\nfrom;to;RTT (ms)\na;b;2,0\nb;c;4,0",
         "time,dst,loss,src,rtt_min,rtt_avg\n1777620000,b,0,a,1,2\n1777620009,c,0,b,1,4",
         "node1,node2,km,latency\na,b,70,2\nb,c,80,4",
-        "a b 1777620000 2\nb c 1777620001 4",
-        "1777620000,a,b,2\n1777620001,b,c,4",
-        "id,x,y,rtt\n1,a,b,2\n2,b,c,4",
-        "1 7 8 2\n2 8 9 4\n3 8 7 2\n4 9 8 4\n5 7 8 2\n6 8 9 4",
         "round,node_a,node_b,latency\n0,1,2,2\n0,2,3,4",
         "src_id,src_name,dst_name,dst_id,rtt\n1,a,b,2,2\n2,b,c,3,4",
         "src,dst,pings,time_ms\na,b,10,2\nb,c,10,4",
@@ -38,10 +34,9 @@ def delays(name, **options):
         "192.168.100.101,192.168.100.102,2\n192.168.100.102,192.168.100.103,4",
         "10.0.0.1,10.0.0.2,10.0.0.3\n0,2,\n2,0,4\n,4,0",
         "```csv\nfrom,to,ms\na,b,2\nb,c,4\n```",
+        "a b 2ms\nb c 4000us",
         "a -> b 2\nb -> c 4",
-        "u v d\n1 2 2\n2 3 4\n2 1 2",
         "node1,node2,node3\n0,2,\n2,0,4\n,4,0",
-        "a,b,2,wifi\nb,c,4,lte",
         "source,target,delay\na,b,1\na,b,3\na,b,-1\nb,c,4\na,c,-1\na,a,0",
         "| from | to | ms |\n|---|---|--:|\n| a | b | 2 |\n| b | c | 4 |",
         "|from|to|ms|\n|-|-|-|\n|a|b|2|\n|b|c|4|",
@@ -62,14 +57,7 @@ def test_the_target_receives_and_the_summary_says_what_was_assumed(write):
     said = []
     write("t.csv", "source,target,delay\na,b,2\nb,a,3\nb,c,4\n")
     assert delays("t.csv", say=said.append) == [[30, 3, NONE], [2, 30, 4], [NONE, 4, 30]]
-    delays(write("m.txt", "0 -1\n2 0"), say=said.append)
-    assert "1 link(s) are given one way only, and count both ways" in said[0]
-    assert any("1 cell(s) of -1, read as no link" in line for line in said)
-
-
-def test_a_node_in_two_letter_cases_draws_a_warning(write):
-    with pytest.warns(UserWarning, match="another letter case"):
-        assert len(delays(write("t.txt", "a,b,2\nB,c,4"))) == 4
+    assert "1 link(s) are given one way only, and count both ways" in "".join(said)
 
 
 @given(st.integers(0, 2**32), st.integers(4, 9), st.sampled_from(["{}", "n{}"]))
@@ -87,7 +75,12 @@ def test_a_list_gives_its_matrix(write, seed, nodes, label):
     ("text", "message", "options", "first_row"),
     [
         ("0 1 2\n0 2 5\n1 2 4", "--delay-labels links", {"delay_labels": "links"}, [30, 2, 5]),
-        ("0 1 2\n0 2 5\n1 2 4", "--delay-labels none", {"delay_labels": "none"}, [30, 1, 2]),
+        (
+            "0 1 2\n0 2 5\n1 2 4",
+            "--delay-labels none",
+            {"delay_labels": "none", "zeros_free": True},
+            [30, 1, 2],
+        ),
         ("from,to,p50,p99\na,b,2,9", "--delay-column", {"delay_column": "p99"}, [30, 9]),
         ("from,to,distance\na,b,2", "--delay-column", {"delay_column": 3}, [30, 2]),
     ],
@@ -101,10 +94,10 @@ def test_what_is_unclear_names_its_flag(write, text, message, options, first_row
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("from,to,ms\na,b,2\nb,c,-3", 'row 3, column "ms": -3 is negative'),
-        ("from,to,ms\na,b,2\n,c,3", "row 3 does not name both ends"),
-        ("from,to,ms\na,b,2\nb,c", "row 3 has 2 cells"),
-        ("a b 2ms\nb c 4ms", 'row 1, column 3: "2ms" is not a number'),
+        ("from,to,ms\na,b,2\nb,c,-3", 'line 3, column "ms": -3 is negative'),
+        ("from,to,ms\na,b,2\n,c,3", 'line 3, column "from": the cell is empty'),
+        ("from,to,ms\na,b,2\nb,c", "line 3 does not fit the 3 columns"),
+        ("a b 2ms\nb c 4", "line 2, column 3: 4 has no unit"),
         ("from,to,ms\na,b,2", "no delay from the base station"),
         ("| a | b |\n|--|--|\n| 1 | 2 |\n\n| a | b |\n|--|--|\n", "line 5: a second table"),
     ],

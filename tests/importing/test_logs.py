@@ -1,4 +1,5 @@
 import gzip
+import re
 from collections import Counter
 from datetime import UTC, datetime, timedelta, timezone
 from pathlib import Path
@@ -10,7 +11,7 @@ import pytest
 import caching_opt as co
 from tests.importing.forms import FORMS, text
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*not UTF-8")
+pytestmark = pytest.mark.filterwarnings("error")
 START = datetime(2020, 4, 3, 9, 5, 7, tzinfo=UTC)
 EVENTS = [
     (user, file, START + timedelta(hours=77 * n))
@@ -53,7 +54,6 @@ def read(name, **options):
     ]
 
 
-@pytest.mark.filterwarnings("error:.*malformed")
 @pytest.mark.parametrize("style", ["iso", "seconds"])
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form(write, form, style):
@@ -92,17 +92,10 @@ def test_web_server_logs(cli, write, tail):
         f'{file}{" HTTP/1.0" * (file == "a")}" 200 -{tail}\n'
         for user, file, time in EVENTS
     ]
-    write(
-        "access.log",
-        "".join([*lines[:2], "cut sho\n", "\n", lines[0].replace("GET", "POST"), *lines[2:]]),
-    )
-    with pytest.warns(UserWarning, match="1 malformed line.*line 3: 'cut sho'"):
-        assert read("access.log") == EXPECTED
+    write("access.log", "".join([*lines[:2], "\n", lines[0].replace("GET", "POST"), *lines[2:]]))
+    assert read("access.log") == EXPECTED
     ran = cli("import", "--log", "access.log", "--setting", "a", "--cache-size", 1, "-o", "x.npz")
-    assert (
-        "read 5 requests, and skipped 1 malformed line(s) and 1 request(s) other than GET"
-        in ran.out
-    )
+    assert 'left out 1 line(s) that read no file: "POST"' in ran.out
 
 
 @pytest.mark.parametrize(
@@ -114,23 +107,22 @@ def test_web_server_logs(cli, write, tail):
         '1600000000,"f,200,u',
         "160,f,200,u",
         "1600000000,,200,u",
-        "TIME,Item ID,status,user_id",
     ],
 )
 @pytest.mark.parametrize("at", [1, 3])
 def test_a_malformed_line_is_counted_and_shown(write, line, at):
     lines = text(rows_of("seconds")).splitlines()
-    write("log.csv", "\n".join([*lines[:at], "", line, *lines[at:], line]))
-    with pytest.warns(UserWarning) as warned:
-        assert read("log.csv") == EXPECTED
-    assert f"2 malformed line(s); the first is line {at + 2}: {line!r}" in str(warned[0].message)
+    damaged = [*lines[:at], "", line, *lines[at:], line]
+    shown = f"2 of its .* the first is line {at + 2}: {re.escape(repr(line))}"
+    with pytest.raises(co.InputError, match=shown):
+        read(write("log.csv", "\n".join(damaged + lines[1:] * 38)))
+    with pytest.warns(UserWarning, match=shown):
+        assert read(write("log.csv", "\n".join(damaged + lines[1:] * 39)))[::40] == EXPECTED
 
 
 def test_dates_that_nothing_settles(write):
     write("log.csv", "user,file,time\na,x,01/01/2020\na,x,03/04/2020\n")
-    with pytest.raises(
-        co.CachingOptError, match=r"line 3: .*03 April 2020 or 04 March 2020.*--dates"
-    ):
+    with pytest.raises(co.CachingOptError, match=r"line 3: .03/04/2020.*--dates"):
         read("log.csv")
     assert (
         read("log.csv", dates="month-first")[1][2] == datetime(2020, 3, 4, tzinfo=UTC).timestamp()
@@ -143,12 +135,6 @@ def test_day_numbers_from_a_spreadsheet(write):
     with pytest.raises(co.CachingOptError, match="--time-unit days"):
         read(write("log.csv", "user,file,time\na,x,43924.3785532407\n"))
     assert read("log.csv", time_unit="days") == [("a", "x", START.timestamp())]
-
-
-def test_a_stray_byte_does_not_garble_the_rest(write):
-    write("log.csv", "user,file,time\nZoë,déjà,1\n".encode() + b"a\xff,b,2\n")
-    with pytest.warns(UserWarning, match="stray bytes"):
-        assert read("log.csv") == [("Zoë", "déjà", 1), ("a\\xff", "b", 2)]
 
 
 def test_labels_far_longer_than_the_first_ones_stay_whole(write):
@@ -214,18 +200,16 @@ def test_a_column_called_hash(write):
 
 def test_names_with_spaces_cannot_shift_the_columns(write):
     write("u.log", "row no time user file\n1 1600000000 ann a\n")
-    with pytest.raises(co.CachingOptError, match="line 1 has 5 names, but most rows have 4"):
+    with pytest.raises(co.CachingOptError, match="which column is the user"):
         read("u.log")
-    assert read("u.log", user_column=3, file_column=4) == [("ann", "a", 1.6e9)]
+    assert read("u.log", user_column=3, file_column=4, time_column=2) == [("ann", "a", 1.6e9)]
 
 
-def test_rival_columns(write):
+def test_a_column_of_dashes_is_no_rival(write):
     write("u.csv", "host,user,client_ip,url,time\nsrv,-,1.2.3.4,/a,1600000000")
-    with pytest.warns(UserWarning, match='not from "host" or "user".*--user-column'):
-        assert read("u.csv") == [("1.2.3.4", "/a", 1.6e9)]
+    assert read("u.csv") == [("1.2.3.4", "/a", 1.6e9)]
 
 
 def test_comments_and_repeated_headers_are_no_requests(write):
     write("u.log", "user file\nann a\n# restart\nuser file\nbo a\n")
-    with pytest.warns(UserWarning, match="2 malformed line.*line 3"):
-        assert co.import_instance(log="u.log", setting="a", cache_size=1).users == ("ann", "bo")
+    assert co.import_instance(log="u.log", setting="a", cache_size=1).users == ("ann", "bo")

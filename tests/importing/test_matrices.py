@@ -10,7 +10,7 @@ import caching_opt as co
 from tests.importing.forms import FORMS
 from tests.support import instances
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*not UTF-8")
+pytestmark = pytest.mark.filterwarnings("error")
 USERS, FILES = ["José", "007", "7"], ["news", "café", "NA", "sport"]
 DEMAND = [["5", "3.5", "", "1"], ["0.25", "9", "2", "7"], ["4", "4", "1250", "8"]]
 DELAY = [["10.5", "2", ""], ["3", "12", "4"], ["6.25", "1", "9"]]
@@ -85,8 +85,9 @@ def test_numpy_matlab_and_sheets(write):
         ("a;1.234,5;2\nb;1,234;1", [[1234.5, 2], [1.234, 1]]),
         ("1,5 2,5\n3,5 1", [[1.5, 2.5], [3.5, 1]]),
         ("user,news,video\na,5,2\nb,3,1", [[5, 2], [3, 1]]),
-        ("user,song,n,music\na,5,2,1\nb,3,1,0", [[5, 2, 1], [3, 1, 0]]),
-        ("user,video,amount\na,7,2\nb,7,1\na,9,3", [[2, 3], [1, 0]]),
+        (",0,1\n0,5,2\n1,3,1", [[5, 2], [3, 1]]),
+        (",x,y,Total\na,5,2,90\nb,3,1,40", [[5, 2], [3, 1]]),
+        ("user,file,count\na,x,2\nb,x,1\nTotal,,3", [[2], [1]]),
         ("x y\na 5 2\nb 3 1", [[5, 2], [3, 1]]),
         (",101,205\na,5,2\nb,3,1", [[5, 2], [3, 1]]),
         ("user,101,205\n17,5,2\n4,3,1", [[5, 2], [3, 1]]),
@@ -108,19 +109,6 @@ def test_more_shapes_of_demand(write, text, expected):
     assert co.read_demand(write("w.csv", text)).to_numpy().tolist() == expected
 
 
-@pytest.mark.parametrize(
-    "text",
-    [
-        ",x,y,Total\na,5,2,90\nb,3,1,40",
-        "user,file,count\na,x,2\nb,x,1\nTotal,all,3",
-        ",x,y,z,Gesamt\na,5,2,1,8\nb,3,1,1,5\nc,1,1,1,3\nd,2,0,0,2",
-    ],
-)
-def test_a_likely_total_that_is_kept_draws_a_warning(write, text):
-    with pytest.warns(UserWarning, match="if it is a total, delete it"):
-        co.read_demand(write("w.csv", text))
-
-
 def test_files_in_rows(cli, write):
     write("w.csv", "file,ann,bo\nx,5,3\ny,2,1\nz,0,4")
     command = ["import", "--demand", "w.csv", "--setting", "a", "--cache-size", 1, "-o", "x.json"]
@@ -131,14 +119,14 @@ def test_files_in_rows(cli, write):
 
 
 def test_delays_with_a_unit(write):
-    with pytest.raises(co.CachingOptError, match='"8 ms", must be numbers with no unit'):
+    with pytest.raises(co.CachingOptError, match='"9 ms" is not a number'):
         co.read_delay(write("t.csv", ",a,b\na,9 ms,2 ms\nb,2 ms,8 ms"))
 
 
 def test_another_code_page(write):
     write("w.csv", "клиент;новости;погода\nИван;1;2\nМария;3;4\n", "cp1251")
-    with pytest.warns(UserWarning, match="--encoding"):
-        assert list(co.read_demand("w.csv").index) == ["Иван", "Мария"]
+    assert list(co.read_demand("w.csv").index) == ["Иван", "Мария"]
+    assert list(co.read_demand(write("s.csv", ",a\nSeñor,1\n", "cp1252")).index) == ["Señor"]
     assert list(
         co.read_demand(write("p.csv", ",a\nŁódź,1\n", "cp1250"), encoding="cp1250").index
     ) == ["Łódź"]
@@ -150,7 +138,8 @@ def test_another_code_page(write):
         ('a,"1,234",2\nb,1,1', "decimal", ".", 1234),
         ("a;1,234;2\nb;1;1", "decimal", ",", 1.234),
         ("a;1.234;2\nb;1;1", "decimal", ",", 1234),
-        (",0,1\n0,5,2\n1,3,1", "demand_labels", "both", 5),
+        ("user,song,n,music\na,5,2,1\nb,3,1,0", "demand_labels", "both", 5),
+        ("user,video,amount\na,7,2\nb,7,1\na,9,3", "demand_labels", "long", 2),
         ("1,2,3,4\n5,2,2,2\n3,1,1,1", "demand_labels", "columns", 5),
         ("1,5,5\n2,2,2\n3,1,1", "demand_labels", "rows", 5),
         ("# user x y\n17 5 2\n4 3 1", "demand_labels", "rows", 5),
@@ -178,7 +167,7 @@ def test_what_is_ambiguous_names_the_flag_that_settles_it(write, text, flag, val
         ("w.csv", ",x\na,1\na,2", 'row 3 repeats the label "a"'),
         ("w.csv", ',x\n"a,1\nb,2', "row 2: a quote"),
         ("w.csv", "0,0\n0,0", "zero everywhere"),
-        ("w.csv", "user,file,count\na,x,1\n,y,2", "row 3 has no user"),
+        ("w.csv", "user,file,count\na,x,1\n,y,2", 'line 3, column "user": the cell is empty'),
         ("w.csv", "1::5::4::978300760\n1::6::3::978302109", "--log"),
         ("w.csv", "userId,movieId,rating,timestamp\n1,5,4,978300760\n1,6,3,978302109", "--log"),
         ("w.csv", "\n", "empty"),
@@ -210,11 +199,11 @@ def test_a_latency_matrix_needs_a_base_station(cli, write):
     write("w.csv", ",x,y\nc,1,\nb,3,4")
     write("t.csv", ",a,b,c\na,0,5,6\nb,7,0,0\nc,8,,0")
     command = ["import", "--demand", "w.csv", "--delay", "t.csv", "--cache-size", 1, "-o", "x.json"]
-    assert "--base-delay" in cli(*command, status=2).err
-    ran = cli(*command, "--origin", "a")
-    assert "--zeros-missing" in ran.err
+    assert "--zeros-missing" in cli(*command, "--origin", "a", status=2).err
+    assert "--base-delay" in cli(*command, "--zeros-free", status=2).err
+    ran = cli(*command, "--origin", "a", "--zeros-free")
     assert "1 empty cell(s), read as no demand" in ran.out
-    assert "1 empty or infinite cell(s), read as no link" in ran.out
+    assert "1 pair(s) with no delay have no link" in ran.out
     assert co.load("x.json").delay.tolist() == [[8, np.inf], [0, 7]]
     assert (
         '"users": ["c", "b"], "files": ["x", "y"]'

@@ -4,7 +4,7 @@ import pytest
 import caching_opt as co
 from tests.importing.forms import FORMS
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*not UTF-8")
+pytestmark = pytest.mark.filterwarnings("error")
 
 
 def run(write, text, **options):
@@ -42,12 +42,12 @@ def test_metres(write):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("x,y\n0,0\n300,400\n0,900", "--coordinates m or km"),
-        ("node no x y z\n1 0 0 7\n2 1 1 7\n3 0 1 7", "more names than there are columns"),
+        ("x,y\n0,0\n300,400\n0,900", "--coordinates m for metres"),
+        ("node no x y z\n1 0 0 7\n2 1 1 7\n3 0 1 7", "one column headed x"),
         ("0,0\n1,1\n0,1", "--coordinates degrees"),
         ("x (ft),y (ft)\n0,0\n1,1\n0,1", 'gives the unit as "ft"'),
-        ("lat,lon\n144,37\n1,1\n0,1", "row 2, column 1: 144 is out of range"),
-        ("x,y\n0,0\n1,\n0,1", "row 3, column 2: the coordinate is missing"),
+        ("lat,lon\n144,37\n1,1\n0,1", 'line 2, column "lat": 144 is out of range'),
+        ("x,y\n0,0\n1,\n0,1", 'line 3, column "y": the cell is empty'),
     ],
 )
 def test_bad_positions(write, text, message):
@@ -55,9 +55,9 @@ def test_bad_positions(write, text, message):
         run(write, text)
 
 
-def test_a_row_of_means_draws_a_warning(write):
-    with pytest.warns(UserWarning, match='"Mean" is read as data'):
-        co.read_positions(write("p.csv", "name,x,y\na,0,0\nb,1,1\nMean,0.5,0.5"))
+def test_a_row_of_means_is_nobody(write):
+    table = co.read_positions(write("p.csv", "name,x,y\na,0,0\nb,1,1\nMean,0.5,0.5"))
+    assert list(table.index) == ["a", "b"]
 
 
 @pytest.mark.parametrize("header", ["X,Y", "POINT_X,POINT_Y", "xcoord,ycoord", "x (deg),y (deg)"])

@@ -36,10 +36,8 @@ def test_nasa_on_planetlab(cli, outside):
     lines = [line.split() for line in log.read_text().splitlines()]
     pairs = [(words[0], words[6].removesuffix('"')) for words in lines if words[5] == '"GET']
     ran = cli("import", "--log", log, "--delay", delay, "--origin", 0, *SMALL)
-    assert (
-        f"read {len(pairs):,} requests, and skipped 0 malformed line(s) and {14372 - len(pairs)} "
-        in ran.out
-    )
+    assert f"read {len(pairs):,} requests" in ran.out
+    assert f"left out {14372 - len(pairs)} line(s) that read no file" in ran.out
     expected = co.load(outside / "cases/real/nasa-planetlab.json").delay
     assert np.array_equal(assert_counts(pairs).delay, expected)
     assert_benchmarks(cli)

@@ -1,6 +1,5 @@
 """Finding the matrix among the other things that MATLAB and Octave save."""
 
-import gzip
 import zlib
 from pathlib import Path
 
@@ -43,10 +42,10 @@ def test_the_matrix_is_found(write, variables, packed):
 @pytest.mark.parametrize(
     "variables", [{"W": DEMAND}, {"model": {"W": DEMAND}}, {"W": DEMAND, "s": {"x": np.eye(2)}}]
 )
-def test_a_choice_by_shape_alone_draws_a_warning(write, variables):
+def test_no_variable_is_chosen_by_its_shape(write, variables):
     io.savemat("w.mat", STRAYS | variables)
-    with pytest.warns(UserWarning, match=r'from "(model.)?W", not from sizes.*w.mat:sizes'):
-        assert read("w.mat") == DEMAND.tolist()
+    with pytest.raises(co.InputError, match=r"several matrix variables \(sizes, (model.)?W"):
+        read("w.mat")
 
 
 def test_a_field_is_named_as_in_matlab(write):
@@ -70,56 +69,18 @@ def test_a_table_is_not_passed_over_for_a_vector(write):
     table = zlib.decompress(stored[136:]).replace(b"datetime", b"my_table")
     io.savemat("w.mat", {"sizes": [1, 2, 5]})
     write("w.mat", Path("w.mat").read_bytes() + table)
-    with pytest.raises(co.InputError, match=r'"stamp" is of a kind that is not read'):
+    with pytest.raises(co.InputError, match='"stamp" is a table'):
         read("w.mat:stamp")
     with pytest.raises(co.InputError, match=r"several matrix variables \(sizes, stamp\)"):
         read("w.mat")
 
 
-def octave(name, kind, body):
-    return f"# name: {name}\n# type: {kind}\n{body}\n\n\n"
-
-
-PLAIN = "# rows: 3\n# columns: 2\n 8 4\n 4 4\n 4 0"
-BY_COLUMN = "# ndims: 2\n 3 2\n 8\n 4\n 4\n 4\n 4\n 0"
-SPARSE = "# nnz: 5\n# rows: 3\n# columns: 2\n1 1 8\n2 1 4\n3 1 4\n1 2 4\n2 2 4"
-TITLE = octave("title", "string", "# elements: 1\n# length: 5\nrun 3")
-OTHERS = TITLE + octave("steps", "double_range", "# base, limit, increment\n1 5 1")
-OTHERS += octave("T", "matrix", "# rows: 2\n# columns: 2\n Inf 1\n NA 2")
-OTHERS += octave(
-    "names", "cell", "# rows: 1\n# columns: 1\n" + TITLE.replace("title", "<cell-element>")
-)
-
-
-@pytest.mark.parametrize("name", ["w.mat", "w.txt"])
-@pytest.mark.parametrize(
-    "text",
-    [
-        octave("demand", "matrix", PLAIN),
-        octave("demand", "global float matrix", PLAIN),
-        octave("demand", "int32 matrix", BY_COLUMN),
-        octave("demand", "sparse matrix", SPARSE),
-        octave("m", "scalar struct", f"# ndims: 2\n 1 1\n# length: 2\n{TITLE}")
-        + octave("demand", "matrix", PLAIN),
-    ],
-    ids=["plain", "global", "integers", "sparse", "struct"],
-)
-def test_octave_text(write, name, text):
-    text = f"# Created by Octave 9.2.0\n{OTHERS}{text}{octave('last', 'scalar', '1')}"
-    assert read(write(name, text)) == DEMAND.tolist()
-    assert read(write(name, gzip.compress(text.replace("\n", "\r\n").encode()))) == DEMAND.tolist()
-    assert read(f"{name}:last") == [[1]]
-
-
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (octave("demand", "matrix", PLAIN[:-5]), "not a whole Octave file"),
-        (octave("demand", "sparse matrix", SPARSE.replace("3 1 4", "0 1 4")), "not a whole"),
-        (octave("demand", "complex matrix", PLAIN), "save it as a plain matrix"),
-        (octave("demand", "matrix", "# rows: 99999999\n# columns: 99999"), "too many"),
+        ((CASES / "files/octave-text.mat").read_bytes(), "save -v7"),
         (b"Octave-1-L\0\x01", "save -v7"),
-        (b"MATLAB 7.3".ljust(124) + b"\0\x02IM", "'-v7'"),
+        (b"MATLAB 7.3".ljust(124) + b"\0\x02IM", "save -v7"),
         ((CASES / "files/with-datetime-object.mat").read_bytes()[:200], "not a whole MATLAB"),
     ],
     ids=lambda value: str(value)[-20:],

@@ -4,10 +4,10 @@ import re
 import warnings
 from collections import Counter
 from copy import deepcopy
+from itertools import compress
 from typing import Any
 from xml.etree import ElementTree
 
-from caching_opt.importing.reading import Reading
 from caching_opt.problem.errors import InputError
 
 _NAMESPACE = "http://graphml.graphdrawing.org/xmlns"
@@ -18,67 +18,60 @@ _GML_PARTS = re.compile(
 )
 
 
-def parse_graphml(text: str, reading: Reading) -> Any:
+def parse_graphml(text: str) -> Any:
     """A multigraph, with the defaults of its keys filled in, and all values as text."""
     import networkx as nx
 
     if "<!ENTITY" in text:  # A few lines of these can unfold into gigabytes.
         raise InputError("it declares XML entities, which are not read; save it without them.")
     try:
-        tidy = _tidy_graphml(ElementTree.fromstring(text.lstrip()), reading)
+        root = ElementTree.fromstring(text.lstrip())
+        defaults = _tidy_graphml(root)
         with warnings.catch_warnings(action="ignore"):
-            graph = nx.parse_graphml(ElementTree.tostring(tidy), force_multigraph=True)
+            graph = nx.parse_graphml(ElementTree.tostring(root), force_multigraph=True)
     except ElementTree.ParseError as error:
         raise InputError(f"this is not well-formed XML: {error}.") from None
-    except RecursionError:
-        raise InputError("its XML is nested too deeply.") from None
-    except nx.NetworkXError as error:
+    except (nx.NetworkXError, RecursionError) as error:
         raise InputError(f"this GraphML cannot be read: {error}.") from None
     for kind, items in (("node", graph.nodes(data=True)), ("edge", graph.edges(data=True))):
         for *_, data in items:
-            data.update(graph.graph[f"{kind}_default"] | data)
+            data.update(defaults[kind] | data)
     return graph
 
 
-def _tidy_graphml(root: ElementTree.Element, reading: Reading) -> ElementTree.Element:
+def _tidy_graphml(root: ElementTree.Element) -> dict[str, dict[str, str]]:
+    """Mend or refuse what NetworkX would drop in silence. Gives the defaults of the keys."""
     for element in root.iter():
         if (tag := element.tag.rpartition("}")[2]) in _TAGS:
             element.tag = tag
-    if root.tag != "graphml" or not (graphs := root.findall("graph")):
-        raise InputError("this XML has no <graph> inside <graphml>; save it as GraphML or GML.")
-    if len(graphs) > 1:
-        reading.warn(f"it holds {len(graphs):,} graphs, and only the first is read.")
-    tidy = ElementTree.Element("graphml", xmlns=_NAMESPACE)
+    if root.tag != "graphml" or len(graphs := root.findall("graph")) != 1:
+        raise InputError("this XML needs one <graph> inside <graphml>; save it as GraphML or GML.")
+    root.attrib, defaults = {"xmlns": _NAMESPACE}, {"node": dict[str, str](), "edge": {}}
     for key in root.findall("key"):
         # As text, since writers declare an int and then write 2.5.
         key.attrib |= {"attr.type": "string", "attr.name": key.get("attr.name", key.get("id", ""))}
-        if key.get("for", "all") == "all":
-            tidy.append(for_nodes := deepcopy(key))
-            for_nodes.attrib |= {"for": "node", "id": f"{key.get('id')} of nodes"}
-            key.set("for", "edge")
-        key[:] = [default for default in key.findall("default") if default.text]
-        tidy.append(key)
-
-    nodes, edges = list(graphs[0].iter("node")), list(graphs[0].iter("edge"))
+        for kind in defaults:
+            if key.get("for", "all") in (kind, "all") and (default := key.findtext("default")):
+                defaults[kind][key.attrib["attr.name"]] = default
+        key[:] = []
+    nodes, edges = list(root.iter("node")), list(root.iter("edge"))
     declared = Counter(node.get("id") for node in nodes)
     for name in (name for name, count in declared.items() if count > 1 or name is None):
         raise InputError(f'two nodes have the id "{name}".' if name else "a node has no id.")
+    graphs[0][:] = [*graphs[0].findall("data"), *nodes, *edges, *root.iter("hyperedge")]
     for node in nodes:  # Nested graphs become one.
         node[:], node.attrib = node.findall("data"), {"id": node.attrib["id"]}
     usual = str(graphs[0].get("edgedefault") == "directed").lower()
-    is_directed = any(edge.get("directed", usual) in ("true", "1") for edge in edges)
-    graph = ElementTree.SubElement(tidy, "graph", edgedefault="un" * (not is_directed) + "directed")
-    graph.extend([*graphs[0].findall("data"), *nodes, *graphs[0].iter("hyperedge")])
-    for n, edge in enumerate(edges, start=1):
-        ends = edge.get("source", ""), edge.get("target", "")
-        for end in (end for end in ends if end not in declared):
+    are_arrows = [edge.attrib.pop("directed", usual) in ("true", "1") for edge in edges]
+    graphs[0].set("edgedefault", "directed" if any(are_arrows) else "undirected")
+    for edge in compress(edges, [not arrow for arrow in are_arrows] * any(are_arrows)):
+        graphs[0].append(back := deepcopy(edge))
+        back.attrib = {"source": edge.get("target", ""), "target": edge.get("source", "")}
+    for n, edge in enumerate(graphs[0].findall("edge"), start=1):
+        edge.set("id", str(n))  # Or one of two parallel links would overwrite the other.
+        for end in (edge.get(end) for end in ("source", "target") if edge.get(end) not in declared):
             raise InputError(f'edge {n} ends at "{end}", which is not the id of a node.')
-        is_both = is_directed and edge.get("directed", usual) not in ("true", "1")
-        for source, target in [ends, ends[::-1]][: 1 + is_both]:
-            # With ids of their own, or one of two parallel links would overwrite the other.
-            copy = {"id": str(len(graph)), "source": source, "target": target}
-            ElementTree.SubElement(graph, "edge", copy).extend(edge.findall("data"))
-    return tidy
+    return defaults
 
 
 def parse_gml(text: str) -> Any:

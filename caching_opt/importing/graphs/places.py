@@ -5,14 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from caching_opt.importing.network import some
-from caching_opt.importing.reading import Reading
-from caching_opt.importing.tables.table import plain_name
+from caching_opt.importing.cells import some
+from caching_opt.importing.names import roles_of
+from caching_opt.importing.options import Reading
 from caching_opt.problem.errors import InputError
 from caching_opt.radio.geography import EARTH_RADIUS_KM, flatten
-
-_DEGREES = ("latitude", "lat"), ("longitude", "lon", "lng", "long")
-_PLANE = ("x", "posx", "xpos"), ("y", "posy", "ypos")
 
 
 class Places(NamedTuple):
@@ -65,7 +62,7 @@ class Places(NamedTuple):
 
 def places_of(graph: Any, names: Any, reading: Reading) -> Places:
     """x and y count only with --coordinates, as most are those of a drawing."""
-    points, unit = coordinates(graph, _DEGREES), reading.coordinates
+    points, unit = coordinates(graph, ("latitude", "longitude")), reading.coordinates
     if unit in ("km", "m") or (unit and np.isnan(points).all()):
         if np.isnan(points := coordinates(graph)).all():
             raise InputError(f"--coordinates {unit}: its nodes have no x and y.")
@@ -74,22 +71,22 @@ def places_of(graph: Any, names: Any, reading: Reading) -> Places:
         points = points[:, ::-1]
     # Latitude and longitude 0 are at sea, and stand for "unknown". So does what is off the globe.
     if (is_off := (np.abs(points) > [90, 360]).any(axis=1)).any():
-        reading.warn(
+        reading.note(
             f"the coordinates of {some(names[is_off])} are out of range, and are not used."
         )
     points[is_off | ~points.any(axis=1)] = np.nan
     return Places(points, True)
 
 
-def coordinates(graph: Any, axes: tuple[tuple[str, ...], ...] = _PLANE) -> np.ndarray:
+def coordinates(graph: Any, axes: tuple[str, str] = ("x", "y")) -> np.ndarray:
     points = np.full((len(graph), 2), np.nan)
     for n, (_, data) in enumerate(graph.nodes(data=True)):
         drawn = data["graphics"] if isinstance(data.get("graphics"), dict) else {}
-        values = {plain_name(key): value for key, value in (drawn | data).items()}
+        values = {role: value for key, value in (drawn | data).items() for role in roles_of(key)}
         try:
-            found = [next(values[name] for name in axis if name in values) for axis in axes]
+            found = [values[axis] for axis in axes]
             points[n] = [float(str(value).replace(",", ".")) for value in found]
-        except (StopIteration, ValueError):
+        except (KeyError, ValueError):
             continue
     points[~(np.abs(points) < 1e12).all(axis=1)] = np.nan
     return points

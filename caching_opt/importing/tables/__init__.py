@@ -1,1 +1,1 @@
-"""From bytes to cells: decoding, delimiters, workbooks, numbers, labels and totals."""
+"""From a path to a `Table`, by the library for its format."""

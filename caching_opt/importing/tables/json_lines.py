@@ -1,20 +1,17 @@
-"""JSON Lines: an object on each line, whose keys are the columns."""
+"""JSON Lines. `pandas.read_json` rounds long ids, and gives up at one damaged line."""
 
 import json
 import re
-import unicodedata
 from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
 
-from caching_opt.importing.tables.table import HEAD_SIZE, Chunk, Row, Table, Wanted
-from caching_opt.importing.tables.text import Text
+from caching_opt.importing.tables.table import HEAD_SIZE, Chunk, Part, Row, text_of
+from caching_opt.importing.tables.text import Text, TextFile
 from caching_opt.problem.errors import InputError
 
-# Numbers stay as they are written, so that long ids keep their last digits.
 _decode = json.JSONDecoder(parse_float=str, parse_int=str, parse_constant=str).decode
-_DEEPEST = 4
 _START = re.compile(r'\s*(\{\s*("|$)|\[\s*([\[{]|$))')
 _WHOLE = re.compile(r'\s*(\{"[^"]*":.*\}|\[\s*("[^"]*"|[-\d.]+)\s*,[^\[\]]*\])\s*')
 
@@ -24,79 +21,48 @@ def is_json(lines: list[str]) -> bool:
     return bool(_START.match(lines[0]) or any(map(_WHOLE.fullmatch, lines[1:2])))
 
 
-class JsonLines(Table):
+class JsonLines(Text):
     """The columns are the keys of the first records. A nested one is named as in `client.ip`."""
 
-    description = "JSON Lines"
-    names: Row
-
-    def __init__(self, text: Text) -> None:
-        self._text = text
-        records = [record for _, record in next(self._blocks(HEAD_SIZE)) if record is not None]
-        if 2 * len(records) <= len(text.lines[:3]):
+    def __init__(self, file: TextFile) -> None:
+        self.file, self.delimiter, self.description = file, ":", "JSON Lines"
+        records = [record for record in next(self._records(HEAD_SIZE)).values() if record]
+        if 2 * len(records) <= len(file.lines[:3]):
             raise InputError(
                 "this is JSON, but not JSON Lines, which has one whole object on each line."
             )
-        self._paths = list(dict.fromkeys(path for record in records for path in _paths(record)))
-        self.names = Row(0, [".".join(path) for path in self._paths])
-
-    def check_cells(self) -> None:
-        self._text.check_cells()
-        known = set(self._paths)
-        for line, record in (pair for block in self._blocks() for pair in block):
-            if record is None:
-                raise InputError(f"line {line} is not one whole JSON object.")
-            for path in set(_paths(record)) - known:
-                raise InputError(f'line {line} has the key "{path[-1]}", which the first lack.')
+        self.header = list(dict.fromkeys(key for record in records for key in record))
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
-        yield self.names
-        for block in self._blocks(size):
-            for line, record in block:
-                cells = [] if record is None else [_cell(record, path) for path in self._paths]
-                yield Row(line, cells, is_broken=record is None)
+        for line, record in (pair for block in self._records(size) for pair in block.items()):
+            # Past the first records, a new key is a cell too many.
+            keys = dict.fromkeys([*self.header, *record] if record else [])
+            yield Row(line, [text_of(record.get(key)) for key in keys])
 
-    def chunks(self, after: int, width: int, wanted: Wanted) -> Iterator[Chunk]:
-        for block in self._blocks():
-            good = [(line, record) for line, record in block if record is not None]
-            columns = {n: [_cell(record, self._paths[n]) for _, record in good] for n in wanted.all}
-            frame = pd.DataFrame(columns, [line for line, _ in good], dtype=object)
-            # A record that lacks the wanted keys is malformed, and not a blank line.
-            frame[width] = 0
-            yield Chunk(frame, [line for line, record in block if record is None])
+    def chunks(self, part: Part) -> Iterator[Chunk]:
+        for block in self._records(2**22):
+            good = {line: record for line, record in block.items() if record}
+            cells = {n: [one.get(self.header[n]) for one in good.values()] for n in part.columns}
+            yield Chunk(pd.DataFrame(cells, list(good), dtype=object), sorted(block.keys() - good))
 
-    def line_text(self, number: int) -> str:
-        return self._text.line_text(number)
-
-    def _blocks(self, size: int | None = None) -> Iterator[list[tuple[int, dict | None]]]:
-        for first, block in self._text.blocks(size):
+    def _records(self, size: int | None) -> Iterator[dict[int, dict[str, Any]]]:
+        for first, block in self.blocks(size):
             lines = enumerate(block.split("\n"), start=first)
-            if records := [(n, _record(line)) for n, line in lines if line.strip()]:
+            if records := {n: _record(line) for n, line in lines if line.strip()}:
                 yield records
 
 
-def _record(line: str) -> dict | None:
+def _record(line: str) -> dict[str, Any]:
+    """Empty if the line is damaged."""
     try:
-        record = _decode(line)
+        if "\\ud" in line.lower():  # An escape can spell half a character, which no file can hold.
+            json.dumps(_decode(line), ensure_ascii=False).encode()
+        return _flat(record) if isinstance(record := _decode(line), dict) else {}
     except (ValueError, RecursionError):
-        return None
-    return record if isinstance(record, dict) else None
+        return {}
 
 
-def _paths(record: dict, depth: int = 1) -> Iterator[tuple[str, ...]]:
-    for key, value in record.items():
-        if isinstance(value, dict) and depth < _DEEPEST:
-            yield from ((key, *path) for path in _paths(value, depth + 1))
-        else:
-            yield (key,)
-
-
-def _cell(value: Any, path: tuple[str, ...]) -> str:
-    for key in path:
-        value = value.get(key) if isinstance(value, dict) else None
-    if not isinstance(value, str):
-        return "" if value is None else str(value)
-    if value.isascii():
-        return value.strip()
-    # An escape can spell half a character, which no file could then hold.
-    return unicodedata.normalize("NFC", value.encode(errors="backslashreplace").decode().strip())
+def _flat(record: dict[str, Any]) -> dict[str, Any]:
+    for key in [key for key, value in record.items() if type(value) is dict]:
+        record |= {f"{key}.{inner}": value for inner, value in _flat(record.pop(key)).items()}
+    return record

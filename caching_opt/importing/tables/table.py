@@ -1,24 +1,22 @@
-"""A user's table as cells of text, whatever kind of file holds it."""
+"""A user's table as rows of text, whatever kind of file holds it."""
 
 import re
-from collections.abc import Iterator, Sequence
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from caching_opt.problem.errors import InputError, TooLargeError, unknown
+from caching_opt.problem.errors import InputError, TooLargeError
 
 MAX_CELLS = 2 * 10**7
-# A table no wider than this may be a list of records, and so have any number of rows.
-FEW_COLUMNS = 12
 HEAD_LINES, HEAD_SIZE = 200, 2**18
-COMMENT = re.compile(r"([#%]+|#[A-Z][\w-]+:) ")
-_TYPE = re.compile(r"(?<=\w):\s*(token|float|double|u?int|integer|long|str|string|text)(\d*|_seq)$")
-# Codes, with -1 for an empty cell, and the text that each stands for.
-Coded = tuple[np.ndarray, np.ndarray]
+# As NumPy, MATLAB and web servers write them. Without the space, it could be #REF! or a hashtag.
+COMMENT = r"(?:[#%]+|#[A-Z][\w-]+:)(?:[ \t]|$)"
+_SPACES = re.compile("[\u00a0\u1680\u2000-\u200a\u202f\u205f\u3000]")
 
 
 class Row(NamedTuple):
@@ -26,7 +24,7 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
-    is_broken: bool = False
+    is_comment: bool = False
 
     @property
     def filled(self) -> list[str]:
@@ -39,99 +37,122 @@ class Row(NamedTuple):
     def padded(self, width: int) -> list[str]:
         return [*self.cells, *[""] * width][:width]
 
-    def cell(self, column: int) -> str:
-        """Empty past the end of the row."""
-        return self.cells[column] if column < len(self.cells) else ""
+
+class Part(NamedTuple):
+    """What a reader wants: of the rows below line `after`, some of their `width` columns.
+
+    Those that are `numbers` need not stay text.
+    """
+
+    after: int
+    width: int
+    columns: list[int]
+    numbers: list[int]
 
 
 class Chunk(NamedTuple):
-    """Rows with their line numbers as the index, and the lines that cannot be split."""
+    """The rows that are not empty, by their lines, and the lines that do not fit the columns."""
 
     frame: pd.DataFrame
     broken: list[int]
 
 
-class Wanted(NamedTuple):
-    """The columns that a reader uses. The cells of `labels` repeat, and `numbers` may be parsed."""
-
-    labels: Sequence[int] = ()
-    text: Sequence[int] = ()
-    numbers: Sequence[int] = ()
-
-    @property
-    def all(self) -> list[int]:
-        return sorted({*self.labels, *self.text, *self.numbers})
-
-
 class Table:
-    """Only text has a `delimiter`. `names` is set if the format itself has a header."""
+    """Only text has a `delimiter`. A format may declare its `header`, and the `roles` in it."""
 
     description = delimiter = ""
-    is_text = has_comments = False
-    names: Row | None = None
+    header: Sequence[str] = ()
+    roles: dict[str, int] | None = None
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
-        """Every row but the blank lines, read `size` characters at a time."""
+        """Every row but the blank lines. Text is read `size` characters at a time."""
         raise NotImplementedError
-
-    @cached_property
-    def head(self) -> list[Row]:
-        """The first rows that are not empty."""
-        if head := self.first_rows(HEAD_LINES):
-            return head
-        for row in (row for row in self.rows() if row.is_broken):
-            raise InputError(f"line {row.line}: a quote is out of place or never closed.")
-        raise InputError("all its cells are empty.")
-
-    @cached_property
-    def data(self) -> list[Row]:
-        """Those of the first rows that are no comments."""
-        return [row for row in self.head if self.comment(row) is None]
-
-    def first_rows(self, count: int) -> list[Row]:
-        return list(islice((row for row in self.rows(HEAD_SIZE) if row.filled), count))
-
-    def comment(self, row: Row) -> list[str] | None:
-        """If the row is a comment, as NumPy, MATLAB and web servers write them, its cells."""
-        first, *others = row.cells or [""]
-        mark = COMMENT.match(first + " " * (self.delimiter == " "))
-        if mark is None or not self.has_comments:
-            return None
-        return others if self.delimiter == " " else [first[mark.end() :].strip(), *others]
 
     def check_cells(self) -> None:
         """Refuse too many cells, before any cell is made."""
 
-    def chunks(self, after: int, width: int, wanted: Wanted) -> Iterator[Chunk]:
-        """The rows below line `after`, with the `wanted` of their `width` columns at least."""
-        rows = (row for row in self.rows() if row.line > after)
+    def chunks(self, part: Part) -> Iterator[Chunk]:
+        rows = (row for row in self.rows() if row.line > part.after)
         while some := list(islice(rows, 10**5)):
-            yield chunk_of(some, width)
+            yield chunk_of(some, part, 0)
 
     def line_text(self, number: int) -> str:
         return ", ".join(next(row.filled for row in self.rows() if row.line == number))
 
+    @cached_property
+    def head(self) -> list[Row]:
+        """The first rows that are not empty."""
+        if head := list(islice((row for row in self.rows(HEAD_SIZE) if row.filled), HEAD_LINES)):
+            return head
+        for row in (row for row in self.rows() if not row.cells):
+            raise InputError(f"line {row.line}: a quote is out of place or never closed.")
+        raise InputError("all its cells are empty.")
 
-class Sheet(Table):
-    """Rows that are all in memory."""
+    def question(self, cause: str, answers: dict[str, str]) -> InputError:
+        """`answers` has flags to paste, and when each is the right one."""
+        offers = ", or ".join(f"{flags} {when}" for flags, when in answers.items())
+        rows = [self.header, *(row.filled for row in self.head if not row.is_comment)]
+        return InputError(f"{cause}.{f' Add {offers}.' * bool(answers)}\n{_numbered(rows)}")
 
-    def __init__(self, description: str, rows: list[Row], has_comments: bool = False) -> None:
-        self.description, self._rows, self.has_comments = description, rows, has_comments
+
+class Listed(Table):
+    """Rows that are made one by one."""
+
+    def __init__(
+        self, description: str, rows: Callable[[], Iterator[Row]], header: Sequence[str] = ()
+    ) -> None:
+        self.description, self._rows, self.header = description, rows, header
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
-        return iter(self._rows)
+        return self._rows()
 
 
-class Numbers(Table):
-    """A matrix from NumPy or MATLAB. If `is_turned`, each of its columns is a record."""
+class Typed(Table):
+    """Columns of numbers or dates from a binary file. Its rows are numbered from 1."""
 
-    def __init__(self, values: np.ndarray, is_turned: bool) -> None:
-        self.values, self._records = values, values.T if is_turned else values
-        self.description = "a {:,} × {:,} array".format(*self._records.shape)
+    def __init__(self, description: str, frame: pd.DataFrame, header: Sequence[str] = ()) -> None:
+        self.description, self.header = description, header
+        self.frame = frame.set_axis(pd.RangeIndex(1, len(frame) + 1))
+        self.frame.columns = pd.RangeIndex(frame.shape[1])
+
+    def check_cells(self) -> None:
+        check_cell_count(self.frame.size)
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
-        for line, row in enumerate(self._records, start=1):
-            yield Row(line, ["" if x != x else repr(x).removesuffix(".0") for x in row.tolist()])
+        for line, *cells in self.frame.itertuples(name=None):
+            yield Row(line, list(map(text_of, cells)))
+
+    def chunks(self, part: Part) -> Iterator[Chunk]:
+        yield Chunk(self.frame.loc[part.after + 1 :, part.columns], [])
+
+
+def chunk_of(rows: list[Row], part: Part, least: int) -> Chunk:
+    """A row needs at least so many cells."""
+    rows = [row for row in rows if not row.is_comment and (any(row.cells) or not row.cells)]
+    fits = [len(row.cells) >= max(least, 1) and not any(row.cells[part.width :]) for row in rows]
+    good = [row for row, fit in zip(rows, fits, strict=True) if fit]
+    cells = np.array([row.padded(part.width) for row in good], object).reshape(-1, part.width)
+    frame = pd.DataFrame(cells, [row.line for row in good], dtype=object)[part.columns]
+    return Chunk(frame, [row.line for row, fit in zip(rows, fits, strict=True) if not fit])
+
+
+def tidy(text: str) -> str:
+    """With plain spaces, é as one character, and no byte-order mark where files were joined."""
+    if text.isascii():
+        return text
+    text = _SPACES.sub(" ", text).replace("\ufeff", "").replace("\u200b", "")
+    return unicodedata.normalize("NFC", text)
+
+
+def text_of(value: Any) -> str:
+    """A cell of any type. Whole ids become floats beside a gap."""
+    if isinstance(value, str):
+        return tidy(value).strip()
+    if isinstance(value, float | np.floating):
+        return "" if np.isnan(value) else repr(float(value)).removesuffix(".0")
+    if isinstance(value, bool | np.bool_):
+        return str(int(value))
+    return "" if value is None or value is pd.NA or value is pd.NaT else str(value)
 
 
 def check_cell_count(cells: int) -> None:
@@ -139,61 +160,15 @@ def check_cell_count(cells: int) -> None:
         raise TooLargeError(f"the limit for a table is {MAX_CELLS:,} cells; use .npy or .mat.")
 
 
-def chunk_of(rows: list[Row], width: int) -> Chunk:
-    fits = [not (row.is_broken or any(row.cells[width:])) for row in rows]
-    good = [row for row, fit in zip(rows, fits, strict=True) if fit]
-    cells = np.array([row.padded(width) for row in good], object)
-    frame = pd.DataFrame(cells.reshape(-1, width), [row.line for row in good], dtype=object)
-    return Chunk(frame, [row.line for row, fit in zip(rows, fits, strict=True) if not fit])
-
-
-def plain_name(header: str) -> str:
-    """A header without case, spaces, punctuation, and a type as in `user_id:token`."""
-    return re.sub(r"[\W_]+", "", _TYPE.sub("", header.casefold()))
-
-
-def bare_name(header: str) -> str:
-    """Nor with a unit or a remark in brackets."""
-    return plain_name(re.sub(r"(?<=\S)\s*[(\[][^()\[\]]*[)\]]$", "", header))
-
-
-def find_column(header: Sequence[str], names: Sequence[str]) -> int | None:
-    """The column with the earliest of `names` as its header."""
-    for spelled in ([plain_name(cell) for cell in header], [bare_name(cell) for cell in header]):
-        for name in names:
-            if spelled.count(name) > 1:
-                twice = header[spelled.index(name)]
-                raise InputError(f'the header has "{twice}" twice; rename one.')
-            if name in spelled:
-                return spelled.index(name)
-    return None
-
-
-def asked_column(given: str | int, header: Sequence[str] | None, width: int, flag: str) -> int:
-    """The column that a flag names, by its header or its number from 1."""
-    text = str(given).strip()
-    if text.isdecimal():
-        if len(text) > 9 or not 1 <= int(text) <= width:
-            raise InputError(f"{flag} {text}: the columns are numbered 1 to {width}.")
-        return int(text) - 1
-    if not header:
-        raise InputError(f'{flag} "{text}": no header was found; give the column\'s number.')
-    if header.count(text) == 1:
-        return header.index(text)
-    if (column := find_column(header, [plain_name(text)])) is None:
-        raise unknown("column", text, header)
-    return column
-
-
-def numbered(rows: Sequence[Sequence[str]]) -> str:
+def _numbered(rows: Sequence[Sequence[str]]) -> str:
     """The first rows, under the numbers of their columns."""
-    cells = [list(map(_shown, row[:16])) for row in list(filter(None, rows))[:4]]
-    width = max(map(len, cells))
+
+    def shown(cell: str) -> str:
+        cell = cell if len(cell) < 32 else f"{cell[:28]}..."
+        return cell if cell.isprintable() else repr(cell)
+
+    cells = [list(map(shown, row[:16])) for row in list(filter(None, rows))[:4]]
+    width = max(map(len, cells), default=0)
     cells = [list(map(str, range(1, width + 1))), *((row + [""] * width)[:width] for row in cells)]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)
-
-
-def _shown(cell: str) -> str:
-    cell = cell if len(cell) < 32 else f"{cell[:28]}..."
-    return cell if cell.isprintable() else repr(cell)

@@ -1,46 +1,92 @@
-"""Tables in delimited text and in Markdown."""
+"""Text files, as blocks of whole lines and as delimited tables."""
 
+import io
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
 
-import numpy as np
-import pandas as pd
-
-from caching_opt.importing.tables.decoding import TextFile
-from caching_opt.importing.tables.delimited import count_cells, split_block, split_rows
+from caching_opt.formats.text import SAMPLE_BYTES, encoding_of
+from caching_opt.importing.options import Reading
+from caching_opt.importing.tables.containers import unpacked
+from caching_opt.importing.tables.splitting import count_cells, split_block, split_rows
 from caching_opt.importing.tables.table import (
+    HEAD_LINES,
     HEAD_SIZE,
     MAX_CELLS,
     Chunk,
+    Part,
     Row,
-    Sheet,
     Table,
-    Wanted,
     check_cell_count,
+    tidy,
 )
 from caching_opt.problem.errors import InputError, TooLargeError
 
-_RULE = re.compile(r"(?=.*\|)\|?\s*:?-+:?\s*([|+]\s*:?-+:?\s*)*\|?")
-_EMPHASIS = re.compile(r"(\*\*|__|\*|`)(.+)\1")
+_MARKS = (b"\xff\xfe", b"\xfe\xff", b"\0\0\xfe\xff")
+_BLOCK, _LONGEST_LINE = 2**24, 2**27
+
+
+class TextFile:
+    """`lines` are the first that are not blank."""
+
+    def __init__(self, path: Path, reading: Reading) -> None:
+        with unpacked(path) as stream:
+            start = stream.read(SAMPLE_BYTES)
+        self._path, self.encoding = path, reading.encoding or encoding_of(start)
+        if self.encoding in ("utf-16", "utf-32") and not start.startswith(_MARKS):
+            raise InputError(f"it has no byte-order mark; give --encoding {self.encoding}-le.")
+        if odd := re.search("[\0-\x08]", start[:1000].decode(self.encoding, "ignore")):
+            line = odd.string.count("\n", 0, odd.start()) + 1
+            raise InputError(f"line {line}: {odd[0]!r} is not text; save it as CSV or .xlsx.")
+        if not (reading.encoding or self.encoding.startswith("utf")):
+            reading.note(f"it is not UTF-8, and is read as {self.encoding}; see --encoding.")
+        blocks = (filter(str.strip, text.split("\n")) for _, text in self.blocks(HEAD_SIZE))
+        self.lines = next(filter(None, (list(islice(some, HEAD_LINES)) for some in blocks)), [])
+        if not self.lines:
+            raise InputError("the file is empty.")
+
+    def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
+        """The number of a block's first line, and its text, in which every line ends with `\\n`.
+
+        Old logs have stray bytes. Those are kept in the form `\\xff`.
+        """
+        with (
+            unpacked(self._path) as raw,
+            io.TextIOWrapper(raw, self.encoding, "backslashreplace") as text,
+        ):
+            line = 1
+            while block := text.read(size or _BLOCK):
+                rest = "" if block.endswith("\n") else text.readline(_LONGEST_LINE)
+                if len(rest) == _LONGEST_LINE:
+                    raise TooLargeError(f"the limit for a line is {_LONGEST_LINE:,} characters.")
+                block, rest = tidy((block + rest).rstrip("\x1a")), ""
+                yield line, block if block.endswith("\n") else block + "\n"
+                line += block.count("\n")
+
+    def whole(self, most: int) -> str:
+        blocks, size = [], 0
+        for _, block in self.blocks():
+            if (size := size + len(block)) > most:
+                raise TooLargeError(f"the limit for this format is {most:,} characters.")
+            blocks.append(block)
+        return "".join(blocks)
 
 
 class Text(Table):
-    is_text = has_comments = True
-
-    def __init__(self, file: TextFile, lines: Sequence[str], delimiter: str) -> None:
-        self._file, self.lines, self.delimiter = file, lines, delimiter
+    def __init__(self, file: TextFile, delimiter: str) -> None:
+        self.file, self.delimiter = file, delimiter
         name = {"\t": "tabs", " ": "spaces"}.get(delimiter, f'"{delimiter}"')
-        self.description = f"{file.encoding.removesuffix('-sig')} text separated by {name}"
+        self.description = f"{file.encoding} text separated by {name}"
 
     def blocks(self, size: int | None = None) -> Iterator[tuple[int, str]]:
-        for line, text in self._file.blocks(size):
-            # Only the last line of a block can be this long. A stray quote must not hide its cells.
-            if len(text) > MAX_CELLS:
-                start = text.rfind("\n", 0, -1) + 1
-                if count_cells(text[start:], self.delimiter, quoting=False) > MAX_CELLS:
-                    number = line + text.count("\n", 0, start)
-                    raise TooLargeError(f"line {number} is past the limit of {MAX_CELLS:,} cells.")
+        for line, text in self.file.blocks(size):
+            # Only the last line of a block can be this long.
+            start = text.rfind("\n", 0, -1) + 1
+            if len(text) > MAX_CELLS and count_cells(text[start:], self.delimiter) > MAX_CELLS:
+                number = line + text.count("\n", 0, start)
+                raise TooLargeError(f"line {number} is past the limit of {MAX_CELLS:,} cells.")
             yield line, text
 
     def check_cells(self, lines: float = math.inf) -> None:
@@ -53,53 +99,22 @@ class Text(Table):
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
         for line, text in self.blocks(size):
-            yield from split_rows(text, self.delimiter, line)
+            for row in split_rows(text, self.delimiter, line):
+                # Excel's hint at the delimiter, and the fences of a Markdown code block.
+                is_aside = row.cells and re.fullmatch(r"sep=.?|```\w*", row.cells[0])
+                yield row._replace(is_comment=True) if is_aside else row
 
-    def chunks(self, after: int, width: int, wanted: Wanted) -> Iterator[Chunk]:
-        sample = [row.filled for row in self.head]
+    def chunks(self, part: Part) -> Iterator[Chunk]:
         for line, text in self.blocks():
-            if line <= after:
-                *skipped, text = text.split("\n", after - line + 1)
+            if line <= part.after:
+                *skipped, text = text.split("\n", part.after - line + 1)
                 line += len(skipped)
-            if text:
-                yield split_block(line, text, self.delimiter, width, wanted, sample)
-
-    def matches(self, pattern: str) -> Iterator[Chunk]:
-        """A column for each group of a pattern for whole lines. Its first group is never empty."""
-        # Every line matches, so that the matches can be numbered.
-        lines = re.compile(rf"^(?:{pattern}|([^\n]*))\n", re.MULTILINE)
-        for first, text in self.blocks():
-            cells = np.array(lines.findall(text), object)
-            frame = pd.DataFrame(cells, pd.RangeIndex(first, first + len(cells)), dtype=object)
-            rest, is_match = frame.pop(lines.groups - 1), cells[:, 0] != ""
-            yield Chunk(frame[is_match], [n for n, line in rest[~is_match].items() if line.strip()])
+            if text := re.sub(r"```\s*$", "\n", text) if "```" in text[-9:] else text:
+                # Between spaces no cell can be empty, so in a short line any may have moved.
+                yield split_block(line, text, self.delimiter, part, self.delimiter == " ")
 
     def line_text(self, number: int) -> str:
         for line, text in self.blocks():
             if number < line + text.count("\n"):
                 return text.split("\n", number - line + 1)[number - line]
         return ""
-
-
-def is_rule(line: str) -> bool:
-    """Whether this is the line under the header of a Markdown table."""
-    is_marked = re.search(r"--|:-|-:|^\|-\|", line[:200])  # Not a row of dashes for empty cells.
-    return bool(is_marked) and len(line) < 10**6 and bool(_RULE.fullmatch(line.strip()))
-
-
-def markdown_table(text: Text) -> Sheet:
-    """The one table in a Markdown text. The prose around it is left out."""
-    text.check_cells()
-    lines = [line for _, block in text.blocks() for line in block.split("\n")[:-1]]
-    first, *others = (n for n, line in enumerate(lines) if is_rule(line))
-    for other in (n for n in others if "--" in lines[n] or ":" in lines[n]):
-        raise InputError(f"line {other}: a second table begins; keep only one in the file.")
-    end = next((n for n in range(first, len(lines)) if "|" not in lines[n]), len(lines))
-    numbers = [first - 1] * (first > 0) + list(range(first + 1, end))
-    return Sheet("a Markdown table", [Row(n + 1, _cells(lines[n])) for n in numbers])
-
-
-def _cells(line: str) -> list[str]:
-    cells = re.split(r"(?<!\\)\|", line.strip().removeprefix("|"))
-    cells = [re.sub(r"\\([|_*])", r"\1", cell.strip()) for cell in cells]
-    return [found[2] if (found := _EMPHASIS.fullmatch(cell)) else cell for cell in cells]

@@ -1,8 +1,7 @@
-"""Spreadsheets, through openpyxl."""
+"""Spreadsheets. `pandas.read_excel` makes empty cells of #REF! and of uncomputed formulas."""
 
 import io
 import re
-import unicodedata
 import warnings
 from typing import Any
 from zipfile import ZipFile
@@ -11,7 +10,7 @@ import numpy as np
 
 from caching_opt.formats.binary import whole
 from caching_opt.importing.source import Source
-from caching_opt.importing.tables.table import MAX_CELLS, Row, Sheet
+from caching_opt.importing.tables.table import COMMENT, MAX_CELLS, Listed, Row, text_of
 from caching_opt.problem.errors import InputError, TooLargeError
 
 # Excel's own limit is 16,384.
@@ -19,7 +18,7 @@ _WIDEST_ROW = 10**6
 _TOO_LARGE = f"the limit for a sheet is {MAX_CELLS:,} cells, and {_WIDEST_ROW:,} in a row."
 
 
-def read_sheet(source: Source) -> Sheet:
+def read_sheet(source: Source) -> Listed:
     file = io.BytesIO(source.path.read_bytes())
     with whole(".xlsx file"), warnings.catch_warnings(action="ignore"), ZipFile(file) as archive:
         too_large = {part for part in archive.namelist() if _is_too_large(archive, part)}
@@ -38,8 +37,11 @@ def read_sheet(source: Source) -> Sheet:
                         f"cell {cell.coordinate}: the formula has no stored value; "
                         "open the file and save it."
                     )
-            rows.append(Row(len(rows) + 1, [_text(cell.value) for cell in row]))
-        return Sheet("a spreadsheet", rows, has_comments=True)
+            texts = [_text(cell.value) for cell in row] or [""]
+            mark = re.match(COMMENT, texts[0]) if texts[0][1:] else None
+            texts[0] = texts[0][mark.end() if mark else 0 :]
+            rows.append(Row(len(rows) + 1, texts, bool(mark)))
+        return Listed("a spreadsheet", rows.__iter__)
 
 
 def _workbook(file: io.BytesIO, left_out: set[str], data_only: bool) -> tuple[Any, list[str]]:
@@ -72,7 +74,6 @@ def _is_too_large(archive: ZipFile, part: str) -> bool:
 
 
 def _text(value: Any) -> str:
-    if isinstance(value, float):
-        # The exponent keeps 1.234 from looking like a thousand.
-        return str(int(value)) if value.is_integer() else np.format_float_scientific(value)
-    return "" if value is None else unicodedata.normalize("NFC", str(value).strip())
+    """An exponent keeps 1.234 from looking like a thousand."""
+    is_fraction = isinstance(value, float) and not value.is_integer()
+    return np.format_float_scientific(value) if is_fraction else text_of(value)

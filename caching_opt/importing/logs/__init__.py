@@ -1,1 +1,0 @@
-"""Request logs: their layouts, columns and times."""

@@ -1,0 +1,116 @@
+"""Where a file leaves something open, the first flags on offer can be pasted, and are right."""
+
+import re
+import shlex
+from itertools import pairwise
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import caching_opt as co
+from caching_opt.importing.names import roles_of
+
+LOG, LOG_FLAGS = [[2, 1], [1, 0]], "--setting a"
+NETWORK_FLAGS = "--base-delay 30 --zipf 1 --files 2"
+CHAIN = [[30, 2, np.inf], [2, 30, 4], [np.inf, 4, 30]]
+
+
+def requests(form, header=""):
+    events = [("a", "x"), ("a", "x"), ("a", "y"), ("b", "x")]
+    return header + "".join(form.format(*event, 1_700_000_000) + "\n" for event in events)
+
+
+def answered(cli, kind, text, others):
+    Path("f.txt").write_text(text)
+    command = ["import", f"--{kind}", "f.txt", *others.split(), "--cache-size", 1, "-o", "x.json"]
+    message, numbers, *_ = cli(*command, status=2).err.splitlines()
+    assert message.startswith("error: f.txt: ") and numbers.split()[:2] == ["1", "2"]
+    flags = re.search(r"Add (.*?) (with|if|for|to) ", message)[1]
+    assert not cli(*command, *shlex.split(flags)).err
+    return co.load("x.json")
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "expected"),
+    [
+        ("log", requests("{} {}"), LOG),
+        ("log", requests("{}\t{}\t5\t{}"), LOG),
+        ("log", requests("{2},{0},{1}"), LOG),
+        ("log", requests("{},{},{}", "wer,was,wann\n"), LOG),
+        ("log", requests("{},p,{},{}", "user,client,url,time\n"), LOG),
+        ("log", requests("{},{},get", "user,key,kind\n") + "b,y,set\n", LOG),
+        ("log", requests("{},{},7", "user,key,op\n"), LOG),
+        ("demand", "wer,was,zahl\na,x,2\na,y,1\nb,x,1\n", LOG),
+        ("demand", ",x,y,Summe\na,2,1,3\nb,1,4,5\n", [[2, 1], [1, 4]]),
+    ],
+)
+def test_demand(cli, kind, text, expected):
+    assert answered(cli, kind, text, LOG_FLAGS).demand.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a b 1777620000 2\nb c 1777620001 4",
+        "1777620000,a,b,2\n1777620001,b,c,4",
+        "id,x,y,rtt\n1,a,b,2\n2,b,c,4",
+        "a,b,2,wifi\nb,c,4,lte",
+        "a,B,2\nb,c,4",
+        "from,to,rtt,latency\na,b,2,1\nb,c,4,2",
+        "0 2 0\n2 0 4\n0 4 0",
+    ],
+)
+def test_delays(cli, text):
+    assert answered(cli, "delay", text, NETWORK_FLAGS).delay.tolist() == CHAIN
+
+
+@given(st.integers(0, 2**32), st.sampled_from(["", "pupil,mast,minutes\n"]), st.booleans())
+def test_a_list_of_links_is_never_read_as_a_table(write, seed, header, has_more):
+    rng = np.random.default_rng(seed)
+    pairs = np.argwhere(rng.random((rng.integers(4, 30), rng.integers(3, 9))) < 0.8) + 1
+    rows = np.column_stack([pairs, rng.uniform(1, 9, (len(pairs), 1 + has_more)).round(1)])
+    header = header.replace("\n", ",km\n") if has_more else header
+    write("l.csv", header + "".join(",".join(f"{x:g}" for x in row) + "\n" for row in rows))
+    options = {"links": "l.csv", "base_delay": 30, "zipf": 1, "files": 2, "cache_size": 1}
+    with pytest.raises(co.InputError, match="--delay-"):
+        co.import_instance(**options)
+    links = co.import_instance(**options, delay_column=3).links
+    assert links.data[: len(rows)].tolist() == rows[:, 2].tolist()
+
+
+@pytest.mark.parametrize("kind", ["links", "delay"])
+def test_ones_and_zeros_say_who_is_near(write, kind):
+    write("t.txt", "0 1 0\n1 0 0\n0 0 0\n")
+    options = {kind: "t.txt", "objective": "hit-ratio", "zipf": 0, "files": 2, "cache_size": 1}
+    # With helpers, two of three users reach one file. As peers, two have both and the third one.
+    missed = {"links": 2 / 3, "delay": 1 / 6}[kind]
+    assert co.solve(co.import_instance(**options), "exact").mean_delay == pytest.approx(missed)
+
+
+def test_what_was_assumed_reaches_the_instance_and_the_reports(cli):
+    Path("data").mkdir()
+    days = "".join(f"u{n % 3},f{n % 5},{1_700_000_000 + 1000 * n}\n" for n in range(200))
+    Path("data/log.csv").write_text(f"<b>Export</b>\nuser,file,time\n{days}cut\n")
+    flags = ["--log", Path("data/log.csv").resolve(), "--cache-size", 1]
+    assert "warning" in cli("import", *flags, "--setting", "a", "-o", "x.npz").err
+    notes = co.load("x.npz").meta["notes"]
+    assert any(note.startswith("log.csv: skipped 1 of its 201 lines") for note in notes)
+    Path("s.toml").write_text('[[stream]]\nlog = "data/log.csv"\ncache_size = 1\ncycles = 3\n')
+    cli("bench", "x.npz", "-m", "greedy", "-o", "a")
+    cli("bench", "s.toml", "-m", "lru", "--seeds", 1, "-o", "b")
+    cli("simulate", *flags, "-m", "lru", "--cycles", 2, "-o", "c")
+    for folder in "abc":
+        page = Path(folder, "report.html").read_text()
+        assert "skipped 1 of its 201 lines" in page and "&lt;b&gt;Export" in page
+
+
+def test_the_documented_names_are_known_in_that_order():
+    text = (Path(__file__).parents[2] / "docs/your-data.md").read_text()
+    rows = re.findall(r"^\| ([a-z]+) \| ([a-z].*?) \|", text.partition("## Known")[2], re.MULTILINE)
+    assert len(rows) > 10
+    for role, listed in rows:
+        ranks = [[roles_of(name)[role] for name in part.split(", ")] for part in listed.split("; ")]
+        assert all(max(first) < min(second) for first, second in pairwise(ranks))
