@@ -1,8 +1,8 @@
 """The columns of a list: picked by flags, by known names or by the documented order, and read."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -30,13 +30,20 @@ _ENDS = ("source", "target", "cache")
 class Columns:
     """Columns count from 0. `roles` has those that are picked, and `cells` the first of each."""
 
-    def __init__(self, table: Table, reading: Reading) -> None:
+    def __init__(self, table: Table, reading: Reading, may_be_ragged: bool = False) -> None:
         self.table, self.reading, self.roles = table, reading, dict[str, int]()
         given = (getattr(reading, name) for name in OPTIONS if "_column" in name)
         asked = {names.plain(part) for text in given if text for part in str(text).split(",")}
         self.start = find_start(table, {name for name in asked if not name.isdecimal()})
         self.header, after, width = self.start[:3]
         rows = [row for row in table.head if row.line > after and not row.is_comment]
+        # Between spaces no cell can be empty, so in a short line any may have moved.
+        self._least = width * (table.delimiter == " ")
+        if may_be_ragged and self._least and not self.header:
+            widths = Counter(len(row.cells) for row in rows)
+            usual = [n for n in widths if 20 * widths[n] > len(rows)] or [width]
+            self._least, width = min(usual), max(usual)
+            self.start = self.start._replace(width=width)
         self.sample = [row.padded(width) for row in rows if row.filled != self.header]
         if not self.sample:
             raise InputError("there is a header, but no records.")
@@ -91,6 +98,7 @@ class Columns:
             given, option = getattr(self.reading, f"{role}_column"), flag(f"{role}_column")
             if given is None or str(given).lower() == "none":
                 continue
+            given = str(given).partition("=")[0] if role == "operation" else given
             is_pair = role == "time" and str(given) not in self.header
             parts = re.split("[,+]", str(given), maxsplit=1) if is_pair else [str(given)]
             for own, text in zip((role, "clock"), parts, strict=False):
@@ -132,19 +140,24 @@ class Columns:
         return any(are_words(self.cells[n]) for n in second) and not is_aside
 
     def could_be_list(self) -> bool:
-        """Whether two columns side by side could be ids, of which each pair comes once."""
-        spare, rows = self.spare[:12], len(self.sample)
-        wholes = [whole_numbers(self.cells[n]) for n in spare]
-        for (a, b), first in zip(pairwise(wholes), spare, strict=False):
-            ids = a or (are_words(self.cells[first]) and self.cells[first])
-            pairs = [natural_order(f"{x} {y}") for x, y in zip(ids or [], b or [], strict=False)]
-            if not (ids and b and spare[2:]) or len(set(map(tuple, pairs))) < rows:
-                continue
-            # Small counts are whole numbers too, but seldom in order, or beside fractions.
-            is_odd = len(spare) == 3 or (rows > 5 and (pairs == sorted(pairs) or not all(wholes)))
-            if max(len(set(ids)), len(set(b)) - is_odd) <= (rows - 1 if is_odd else rows / 2):
-                return True
-        return False
+        """Whether it starts with two ids, perhaps after a row number, and no pair repeats."""
+        cells, rows = [self.cells[n] for n in self.spare], len(self.sample)
+        is_numbered = len(cells) > 3 and len(set(cells[0])) == rows and whole_numbers(cells[0])
+        if len(cells := cells[bool(is_numbered) :]) < 3:
+            return False
+        first, second = (
+            whole_numbers(cells[0]) or cells[0] * are_words(cells[0]),
+            whole_numbers(cells[1]),
+        )
+        pairs = [natural_order(f"{a} {b}") for a, b in zip(first, second or [], strict=False)]
+        if len(set(map(tuple, pairs))) < rows or len(set(first)) == rows:
+            return False
+        # Small counts are whole numbers too, but seldom in order, or beside fractions.
+        numbers = [cell for own in cells[2:] for cell in own if is_number(cell)]
+        has_fractions = whole_numbers(numbers) is None
+        if rows > 5 and (pairs == sorted(pairs) or has_fractions):
+            return True
+        return not is_numbered and (len(cells) == 3 or 2 * len(set(first)) <= rows > 7)
 
     def read(self) -> tuple[pd.DataFrame, list[int]]:
         """A column of categories for each role, by line, and the lines that do not fit."""
@@ -156,7 +169,9 @@ class Columns:
         )
         lines, broken = list[np.ndarray](), list[int]()
         pieces: dict[str, list] = {role: [] for role in self.roles}
-        for chunk in self.table.chunks(Part(self.start.after, self.start.width, *wanted)):
+        for chunk in self.table.chunks(
+            Part(self.start.after, self.start.width, *wanted, self._least)
+        ):
             lines.append(chunk.frame.index.to_numpy(np.int64))
             broken += chunk.broken
             for role, n in self.roles.items():

@@ -109,6 +109,8 @@ def _from_matrix(table: Table, reading: Reading, is_for_hits: bool) -> tuple[pd.
             {"--delay-labels links": "for a list", "--delay-labels both": "if labels were missed"},
         )
     check_size(*frame.shape)
+    if list(frame.columns) == [f"V{n + 1}" for n in range(len(frame))] != list(frame.index):
+        frame.columns = frame.index  # R's names for columns that have none.
     frame = _with_diagonal(frame, reading)
     nodes = frame.index if has_labels(frame.index) else frame.columns
     if has_labels(frame.index) and has_labels(frame.columns):

@@ -112,8 +112,9 @@ def _as_list(table: Table, reading: Reading, nodes: int | None) -> Columns | Non
     if columns.has_words_second() or any(are_words(columns.cells[n]) for n in file * bool(user)):
         return columns
     if is_named or (columns.could_be_list() and len(columns.sample) != nodes):
-        labels = "none" if not columns.header else "both" if user else "columns"
-        matrix = {f"--demand-labels {labels}": "for a matrix of users by files"}
+        kinds = ("both", "columns") if columns.header else ("rows", "none")
+        whens = "for a matrix with labels in column 1", "for one with numbers there"
+        matrix = {f"--demand-labels {kind}": when for kind, when in zip(kinds, whens, strict=True)}
         raise table.question("it could be a list or a matrix", _AS_LONG | matrix)
     return None
 

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from caching_opt.importing import names, times
 from caching_opt.importing.cells import (
+    are_words,
     checked_amounts,
     is_number,
     is_value,
@@ -76,7 +77,19 @@ def ends_by_place(columns: Columns, is_flagged: bool, are_peers: bool = True) ->
         all(map(is_number, columns.cells[n])) and not whole_numbers(columns.cells[n])
         for n in spare[:2]
     )
-    if is_measured or not (len(spare) == 2 or (len(spare) > 2 and is_flagged and are_alike)):
+    # In "1 pp 2", the middle is a kind of link.
+    is_between = (
+        are_peers
+        and len(spare) == 2
+        and not (columns.header or is_flagged or share_a_node(columns, first, second))
+        and are_words(columns.cells[second]) > are_words(columns.cells[first])
+        and share_a_node(columns, first, columns.roles.get("delay", second))
+    )
+    if (
+        is_measured
+        or is_between
+        or not (len(spare) == 2 or (len(spare) > 2 and is_flagged and are_alike))
+    ):
         first, second = _likely_ends(columns)
         answer = {f"--node-columns {first + 1},{second + 1}": "with the numbers that fit"}
         raise columns.table.question("nothing says which two columns hold the nodes", answer)

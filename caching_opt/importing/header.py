@@ -39,8 +39,10 @@ def find_start(table: Table, asked: set[str]) -> Start:
         spare = len(row.filled) - width
         return spare in (-1, 0) if row.is_comment else spare == 0 or not is_spaced
 
-    words = [row for row in table.head[:_MOST_TITLES] if not any(map(_is_data, row.filled))]
-    headers = [row for row in words if known(row) >= 2 and _heads(row, rows)]
+    words = [row for row in table.head[:_MOST_TITLES] if not any(map(_is_data, _named(row)))]
+    headers = [
+        row for row in words if known(row) >= 2 + (row.filled != _named(row)) and _heads(row, rows)
+    ]
     header = max(
         (row for row in headers if fits(row) and not _is_prose(row, known(row), rows)),
         key=lambda row: (len(row.filled) >= width and not row.is_comment, known(row)),
@@ -53,9 +55,19 @@ def find_start(table: Table, asked: set[str]) -> Start:
     for row in (row for row in titles if len(_parts(row)) == width > 1 and _recurs(row, rows)):
         raise InputError(f"line {row.line} is a record above the header on line {first.line}.")
     if not (header or _is_unknown_header(first, rows, known(first))):
-        return Start([], first.line - 1, width, titles, all(row.is_comment for row in headers))
+        above = [row for row in words if row.is_comment and row.line < first.line][-1:]
+        is_named = any(
+            len(row.filled) == width > 1 and (known(row) or not is_spaced) for row in above
+        )
+        is_bare = not is_named and all(row.is_comment for row in headers)
+        return Start([], first.line - 1, width, titles, is_bare)
     cells = ["#"] * (first.is_comment and len(first.filled) < width) + first.filled
     return Start(cells, first.line, len(cells), titles)
+
+
+def _named(row: Row) -> list[str]:
+    """pandas heads a column of counts with 0."""
+    return row.filled[: -1 if row.filled[-1] == "0" else None]
 
 
 def _is_data(cell: str) -> bool:
@@ -116,4 +128,7 @@ def _is_unknown_header(row: Row, rows: list[Row], known: int) -> bool:
         return len(cells) > 1  # What pandas writes for columns with no names.
     if not below or any(map(_is_data, cells)) or _recurs(row, rows):
         return False
-    return _is_above_data(row, rows) or (known > 0 and _heads(row, rows))
+    # As "who, what" above "u1, f1".
+    has_digits = [bool(re.search(r"\d", "".join(other))) for other in [cells, *below]]
+    is_apart = not has_digits[0] and all(has_digits[1:]) and len(below) > 1
+    return is_apart or _is_above_data(row, rows) or (known > 0 and _heads(row, rows))

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from caching_opt.importing.cells import checked_amounts, refuse_values, some
 from caching_opt.importing.columns import Columns, relabelled
-from caching_opt.importing.log_columns import READS, log_columns
+from caching_opt.importing.log_columns import is_read, log_columns
 from caching_opt.importing.options import Reading
 from caching_opt.importing.records import Records, with_sizes
 from caching_opt.importing.source import Source
@@ -112,10 +113,11 @@ def _undamaged(frame: pd.DataFrame, broken: list[int], columns: Columns) -> pd.D
 
 
 def _reads(frame: pd.DataFrame, reading: Reading) -> pd.DataFrame:
-    if "operation" in frame and not (is_read := _where(frame.operation, READS.fullmatch)).all():
-        others = some(list(frame.operation[~is_read].unique()))
-        reading.note(f"left out {(~is_read).sum():,} line(s) that read no file: {others}.")
-        frame = frame[is_read]
+    test = partial(is_read, reading=reading)
+    if "operation" in frame and not (reads := _where(frame.operation, test)).all():
+        others = some(list(frame.operation[~reads].unique()))
+        reading.note(f"left out {(~reads).sum():,} line(s) that read no file: {others}.")
+        frame = frame[reads]
     if frame.empty:
         raise InputError("it has no request that reads a file, as GET does.")
     return frame

@@ -1,6 +1,7 @@
 """Which column of a log is which, or the question that would settle it."""
 
 import re
+import shlex
 
 from caching_opt.importing import names, times
 from caching_opt.importing.cells import is_number, is_value
@@ -10,10 +11,10 @@ from caching_opt.importing.tables.servers import ADDRESS
 from caching_opt.importing.tables.table import Listed, Row, Table
 from caching_opt.problem.errors import InputError
 
-READS = re.compile(r"(?i)(.*[._])?(gets?|read)([._].*)?|r")
+_READS = re.compile(r"(?i)(.*[._])?[hm]?(get|read).*|r")
 _WRITES = re.compile(
-    r"(?i)(.*[._])?(post|head|put|del(ete)?|options|patch|connect|set|add|write|replace|cas|incr"
-    r"|decr|append|prepend|update|insert|remove|purge|touch)([._].*)?|w"
+    r"(?i)(.*[._])?[hm]?(post|head|put|del|options|patch|connect|set|add|write|replace|cas|incr"
+    r"|decr|append|prepend|update|insert|remove|purge|touch|list|copy).*|w"
 )
 # A column with such a name may count the line's requests, or be a fact about the file.
 _MAY_COUNT = re.compile(
@@ -23,7 +24,7 @@ _MAY_COUNT = re.compile(
 
 
 def log_columns(table: Table, reading: Reading, needs_times: bool) -> Columns:
-    columns = Columns(_as_column(table, reading), reading)
+    columns = Columns(_as_column(table, reading), reading, reading.has("file_column"))
     sides = ["user", "file"][bool(reading.spread) :]
     columns.by_flags(*sides, "time", "count", "size", "operation")
     if table.roles is None and not columns.header:
@@ -38,6 +39,11 @@ def log_columns(table: Table, reading: Reading, needs_times: bool) -> Columns:
     _check_operation(columns)
     _check_client(columns)
     return columns
+
+
+def is_read(operation: str, reading: Reading) -> bool:
+    value = str(reading.operation_column).partition("=")[2]
+    return operation == value if value else bool(_READS.fullmatch(operation))
 
 
 def _by_layout(columns: Columns, sides: list[str]) -> None:
@@ -74,7 +80,9 @@ def _which(columns: Columns, sides: list[str]) -> InputError:
 def _add_others(columns: Columns) -> None:
     """The count, the status of a reply that has a size, and the query of a URL."""
     reading = columns.reading
-    for role, is_wanted in (("status", reading.size_column), ("query", not reading.file_column)):
+    file = columns.name(columns.roles["file"])
+    is_path = not reading.file_column and re.search("(?i)ur[il]|path|page|request", file)
+    for role, is_wanted in (("status", reading.size_column), ("query", is_path)):
         for n in columns.called(role)[: bool(is_wanted)]:
             columns.take(role, n)
     if reading.count_column is not None or columns.table.roles is not None or not columns.header:
@@ -84,7 +92,8 @@ def _add_others(columns: Columns) -> None:
         return columns.by_names("count")
     for n in numeric:
         name = columns.header[n]
-        is_unknown = not (names.roles_of(name) or "time" in columns.roles)
+        is_time = "time" in columns.roles or times.are_stamps(columns.cells[n])
+        is_unknown = not (names.roles_of(name) or is_time or re.search("(?i)time|unix|id$", name))
         if is_unknown or _MAY_COUNT.search(names.plain(name)):
             raise columns.table.question(
                 f"column {columns.name(n)} may count requests",
@@ -109,13 +118,17 @@ def _check_time(columns: Columns, needs_times: bool) -> None:
 def _check_operation(columns: Columns) -> None:
     def are_operations(n: int) -> bool:
         cells = columns.cells[n]
-        return 2 * sum(bool(READS.fullmatch(c) or _WRITES.fullmatch(c)) for c in cells) > len(cells)
+        return 2 * sum(bool(_READS.fullmatch(c) or _WRITES.fullmatch(c)) for c in cells) > len(
+            cells
+        )
 
+    is_stated = "=" in str(columns.reading.operation_column)
     none = {"--operation-column none": "if every line is a request"}
     if (n := columns.roles.get("operation")) is not None:
-        if columns.table.roles is None and not are_operations(n):
+        if columns.table.roles is None and not (are_operations(n) or is_stated):
             cause = f"column {columns.name(n)} does not hold operations such as GET or write"
-            raise columns.table.question(cause, none)
+            flags = f"--operation-column {shlex.quote(f'{n + 1}={columns.cells[n][0]}')}"
+            raise columns.table.question(cause, none | {flags: "with the value that reads"})
     elif columns.reading.operation_column is None:
         for n in filter(are_operations, columns.spare):
             if any(map(_WRITES.fullmatch, columns.cells[n])):

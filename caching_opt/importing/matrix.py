@@ -77,6 +77,9 @@ def read_matrix(
     if top:
         labels = header.tolist()
         frame.columns = unique_labels(labels, lambda n: f"column {grid.columns[n + left]}")
+    places = {own for name in header[: 12 * (role == "links")] for own in names.roles_of(name)}
+    if top and len(header) > 2 and ({"x", "y"} <= places or {"latitude", "longitude"} <= places):
+        raise table.question("it has columns of coordinates, which are no helpers; delete them", {})
     which = ("no", "row", "column", "row and column")[2 * top + left]
     reading.say(
         f"{table.description}; a {len(body):,} × {len(header):,} matrix with {which} labels."
@@ -138,7 +141,11 @@ def _find_labels(
     is_hollow = is_square and not any(grid.diagonal())
     if is_corner(corner) or (not corner and (header or column)):
         return True, True
-    if is_square and top == left and not (is_value(corner) and (corner or is_hollow)):
+    if (
+        is_square
+        and sorted(top) == sorted(left)
+        and not (is_value(corner) and (corner or is_hollow))
+    ):
         return True, True
     if is_square and header and grid.shape[0] == grid.shape[1]:
         return True, True
@@ -154,16 +161,26 @@ def _find_labels(
     is_unclear = {
         "row": not header
         and users != rows
-        and (_count_up(top if column else grid[0]) or (is_odd and _are_ids(top))),
+        and (_could_be_ids(grid[:, int(column) :]) or (is_odd and _are_ids(top))),
         "column": not column
         and not (is_square and columns == rows - header)
-        and (_count_up(grid[int(header) :, 0]) or (is_odd and corner and _are_ids(left))),
+        and (_could_be_ids(grid[int(header) :].T) or (is_odd and corner and _are_ids(left))),
     }
     for side in filter(is_unclear.get, is_unclear):
         which = {"none": "nothing", "rows": "column 1", "columns": "row 1", "both": "each"}
         answers = {f"{flag} {name}": f"if {part} has labels" for name, part in which.items()}
         raise table.question(f"the first {side} could be labels or data", answers)
     return header, column
+
+
+def _could_be_ids(rows: np.ndarray) -> bool:
+    """Whether the first row counts up, rises for long, or lies far above the next ones."""
+    ids = [int(cell) for cell in whole_numbers(rows[0].tolist()) or []]
+    if _count_up(rows[0]) or not 2 < len(ids) == len(set(ids)):
+        return _count_up(rows[0])
+    longest = max((len(cell.partition(".")[0]) for cell in rows[1:20].flat), default=99)
+    is_rising, digits = ids == sorted(ids), len(str(min(ids)))
+    return (is_rising and len(ids) > 6 and ids[0] > 0) or digits + is_rising > longest + 1
 
 
 def _are_ids(cells: Sequence[str]) -> bool:

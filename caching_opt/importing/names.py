@@ -35,10 +35,12 @@ KNOWN = {
     "date": ["date|day"],
     "count": [
         "counts?|(n|num|numberof|total)?req(uest)?s|(req|request|access|play|hit|view)count",
-        "demand|hits|views|plays|clicks|downloads|accesses|weight|freq(uency)?|cnt|n",
+        "demand|hits|views|plays|clicks|downloads|accesses|weight|freq(uency)?|cnt|n|0",
     ],
     "size": ["(file|obj|object)?size|(sc)?bytes|bodybytessent|length"],
-    "operation": ["(cs|http|(client|httprequest)?request)?method|verb|op|operation|cmd|command"],
+    "operation": [
+        "(cs|http|(client|httprequest)?request)?method|verb|op|operation|cmd|command|iotype"
+    ],
     "status": ["(sc|http|edgeresponse|httprequest)?status(code)?|responsecode"],
     "query": ["(csuri|ur[il])?query(string)?|args"],
     "end": ["(end|stop)(time)?|t(end|stop)|lastseen"],
@@ -68,11 +70,11 @@ KNOWN = {
         f"({_USER}|{_NODE})(id|no|nr|number)|id",
         "name|label|index|row|unnamed0",
     ],
-    "total": [f"{_SUM}(totals?|sum|average|avg|mean|median)(of|per)?{_SUM}"],
+    "total": [f"{_SUM}((sub)?totals?|sum|average|avg|mean|median)(of|per)?{_SUM}"],
     "remark": ["(remark|note|comment|description|annotation|memo)s?"],
     # Numbers that are neither a delay nor a count.
     "other": [
-        "rating|score|rssi|snr|.*(bandwidth|speed|bps|capacity|rate|loss).*|bw|ttl|.*port|keysize"
+        "rating|score|.*rank|rssi|snr|.*(bandwidth|speed|bps|capacity|rate|loss).*|bw|ttl|.*port|keysize"
         "|(its)?key|(edge|link)?id|index|link(label|note|type)|(tx|rx|ip)?ver(sion)?|duration"
     ],
 }

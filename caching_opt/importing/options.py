@@ -35,7 +35,9 @@ class Reading:
     time_column: str | int | None = _column("log contacts", "When, or two as in date,time")
     count_column: str | int | None = _column("demand log", "Requests on a line, or none")
     size_column: str | int | None = _column("demand log", "The files' sizes")
-    operation_column: str | int | None = _column("log", "GET, SET and so on, or none")
+    operation_column: str | int | None = _column(
+        "log", "GET, SET and so on; op=0 if 0 is a read; or none"
+    )
     spread: int | None = _option("log", "Deal the requests to N users at random.", "N")
     dates: str | None = _option("log contacts", "For 03/04/2020", choices="day-first month-first")
     time_unit: str | None = _option("log contacts", "Of numeric times", choices="s ms days")

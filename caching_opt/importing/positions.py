@@ -84,6 +84,11 @@ def _pick(columns: Columns) -> tuple[list[str], str | None]:
     if not (is_whole and columns.in_order(*["label"] * bool(is_labelled), "x", "y")):
         cause = "it needs one column headed x and one y, or else latitude and longitude"
         raise table.question(cause, {})
+    top, *others = ([row[n] for n in spare[-2:]] for row in columns.sample)
+    if top == ["0", "1"] and not (columns.header or any(map(whole_numbers, others))):
+        raise table.question(
+            'its first row may be a header from pandas; write "x,y" or "0.0,1.0"', {}
+        )
     if columns.reading.coordinates is None:
         raise _which_unit("no header says what the numbers are", "latitude first", columns)
     return ["x", "y"], None

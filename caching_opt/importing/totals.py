@@ -9,6 +9,7 @@ from caching_opt.importing import names
 from caching_opt.importing.cells import some
 from caching_opt.importing.options import Reading
 from caching_opt.importing.tables.table import Table
+from caching_opt.problem.errors import InputError
 
 # "Total requests" is a total whatever it holds. "Total Recall" is one only if it adds up.
 _MENTIONS = re.compile(r"(?i)\b(totals?|sum|all|overall)\b")
@@ -42,12 +43,14 @@ def without_totals(frame: pd.DataFrame, table: Table, reading: Reading) -> pd.Da
 
 
 def without_total_rows(frame: pd.DataFrame, roles: list[str], reading: Reading) -> pd.DataFrame:
-    """In a list, a total can only be the last row."""
-    last = frame[roles][-1:].to_numpy().ravel()
-    if reading.totals == "keep" or len(frame) < 2 or not any(map(is_total, last)):
+    if reading.totals == "keep":
         return frame
-    reading.note(f"skipped line {frame.index[-1]}, as a total or an average.")
-    return frame[:-1]
+    named = [frame[role].isin([*filter(is_total, frame[role].cat.categories)]) for role in roles]
+    if len(lines := frame.index[np.any(named, axis=0)]):
+        reading.note(f"skipped {len(lines):,} total(s) or average(s), from line {lines[0]} on.")
+    if len(lines) == len(frame):
+        raise InputError("it has only totals; if those are data, add --totals keep.")
+    return frame.drop(lines)
 
 
 def _sums_the_others(values: np.ndarray, n: int) -> bool:

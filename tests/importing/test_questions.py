@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -114,3 +115,66 @@ def test_the_documented_names_are_known_in_that_order():
     for role, listed in rows:
         ranks = [[roles_of(name)[role] for name in part.split(", ")] for part in listed.split("; ")]
         assert all(max(first) < min(second) for first, second in pairwise(ranks))
+
+
+def imported(write, kind, text, **options):
+    others = {"setting": "a"} if kind in ("log", "demand") else {"zipf": 1, "files": 2}
+    return co.import_instance(**{kind: write("f.txt", text)}, cache_size=1, **others | options)
+
+
+TRACE = "1 REST.PUT.OBJECT k 9\n2 REST.GET.OBJECT k 9 0 8\n3 REST.GET.OBJECT j 9 0 8\n"
+GREPPED = 'access.log.{}:10.0.0.1 - - [03/May/2026:10:00:00 +0000] "GET /a HTTP/1.1" 200 5\n'
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "options", "expected"),
+    [
+        ("demand", "user,item,0\n1,10,3\n2,20,2\n3,10,1\n", {}, [[3, 0], [0, 2], [1, 0]]),
+        (
+            "demand",
+            "user,item,n\na,x,3\na,y,2\na,Total,5\nb,x,1\nb,Total,1\n",
+            {},
+            [[3, 2], [1, 0]],
+        ),
+        ("log", 'user\tsong\na\t"x\na\ty\nb\ty\na\tz 12"\n', {}, [[1, 1, 1], [1, 0, 0]]),
+        ("log", "user,item,query\na,9,shoes\nb,9,boots\n", {}, [[1], [1]]),
+        ("log", "user,key,op\na,1,PutObject\nb,1,GetObject\nb,1,HGET\n", {}, [[2]]),
+        ("log", "user,key,iotype\na,1,1\nb,1,0\n", {"operation_column": "iotype=0"}, [[1]]),
+        ("log", "who,what\nu1,f1\nu1,f1\n", {"user_column": 1, "file_column": 2}, [[2]]),
+        ("log", TRACE, {"spread": 1, "file_column": 3, "operation_column": 2}, [[1, 1]]),
+        ("log", GREPPED.format(1) + GREPPED.format(2), {}, [[2]]),
+    ],
+)
+def test_as_tools_write_them(write, kind, text, options, expected):
+    assert imported(write, kind, text, **options).demand.tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("kind", "text", "cause"),
+    [
+        ("demand", "1001,3,0,1\n1002,0,5,1\n1007,2,2,0\n1010,1,0,0\n", "--demand-labels rows"),
+        ("log", "# item_idx usr_idx when\n7 1 1600000000\n8 1 1600000001\n", "--user-column"),
+        ("links", "user,lat,lon,h1\na,50.1,8.2,2\nb,50.2,8.3,4\n", "coordinates"),
+        ("graph", "p sp 3 2\na 1 2 5\na 2 3 7\n", "edge list"),
+        ("graph", "1: 2 4\n2: 1 3\n3: 2 4\n4: 1 3\n", "edge list"),
+        ("graph", "1 pp 2\n2 pp 3\n3 pp 4\n", "--node-columns"),
+    ],
+)
+def test_what_only_looks_like_a_documented_layout(write, kind, text, cause):
+    with pytest.raises(co.InputError, match=cause):
+        imported(write, kind, text, **{"base_delay": 30} if kind in ("links", "graph") else {})
+
+
+@given(st.integers(0, 2**32), st.booleans(), st.booleans())
+def test_a_labelled_table_of_counts_needs_no_flag(write, seed, has_words, has_totals):
+    rng = np.random.default_rng(seed)
+    user, file = rng.integers(1, [rng.integers(4, 20), rng.integers(5, 12)], (300, 2)).T
+    sides = [pd.Series(user, name="user"), pd.Series(file, name="item")]
+    sides = [f"{side.name[0]}" + side.astype(str) if has_words else side for side in sides]
+    pd.crosstab(*sides, margins=has_totals).to_csv("w.csv")
+    assert np.array_equal(co.read_demand("w.csv"), pd.crosstab(*sides))
+
+
+@pytest.mark.parametrize("text", [",9,5\n5,3,10\n9,12,6\n", '"","V1","V2"\n"5",10,3\n"9",6,12\n'])
+def test_numbers_as_labels_of_delays(write, text):
+    assert co.read_delay(write("t.csv", text)).to_numpy().tolist() == [[10, 3], [6, 12]]

@@ -17,6 +17,8 @@ FORMATS = "A map is GraphML, GML, or an edge list with two nodes and perhaps a d
 _GML = re.compile(r"^\s*(Creator .*)?graph\s*\[", re.MULTILINE)
 _WITH_DATA = re.compile(r"(\S+)\s+(\S+)\s+(\{.*\})")
 _OTHER = re.compile(r"[{\[]|(strict )?(di)?graph\b.*\{|\*[Vv]ertices|\?SNDlib|Topology:")
+# MatrixMarket, DIMACS, and lists of neighbours.
+_NO_EDGE_LIST = re.compile(r"^(%%MatrixMarket|p \w+ \d+ \d+$|\d+ ?: +\d)", re.MULTILINE)
 
 
 class MapFile(NamedTuple):
@@ -36,7 +38,7 @@ def read_map(source: Source, reading: Reading) -> MapFile:
         kind, graph = "GML", parse_gml(file.whole(MAX_MARKUP))
     elif any(map(_WITH_DATA.fullmatch, head.split("\n")[:30])) and ",{" not in head:
         return MapFile(_table_of("NetworkX's edge list", _with_data(file)))
-    elif _OTHER.match(head) and not head.startswith('{"source"'):
+    elif _NO_EDGE_LIST.search(head) or (_OTHER.match(head) and not head.startswith('{"source"')):
         raise InputError(f"this kind of graph is not read. {FORMATS}")
     else:
         return MapFile(text_table(source, file, reading))

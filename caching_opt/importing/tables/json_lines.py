@@ -29,7 +29,8 @@ class JsonLines(Text):
         records = [record for record in next(self._records(HEAD_SIZE)).values() if record]
         if 2 * len(records) <= len(file.lines[:3]):
             raise InputError(
-                "this is JSON, but not JSON Lines, which has one whole object on each line."
+                "this is a printed array or JSON, but not JSON Lines, which has one whole object "
+                "on each line."
             )
         self.header = list(dict.fromkeys(key for record in records for key in record))
 

@@ -62,6 +62,8 @@ def text_table(source: Source, file: TextFile, reading: Reading) -> Table:
         return log
     if lines[0].lstrip().startswith(("<?xml", "<graphml")) or ".gml" in source.path.suffixes:
         raise InputError("this is no table. If it is a map, read it with --graph.")
+    if lines[0].startswith("%%MatrixMarket"):
+        raise InputError("MatrixMarket is not read; save it as CSV, .npy or .mat.")
     if not reading.delimiter and is_json(lines):
         return JsonLines(file)
     if reading.delimiter in (None, "|") and any(map(is_rule, lines)):

@@ -107,7 +107,9 @@ def _fields(text: str) -> list[str]:
 
 def _leading_fields(text: str) -> list[str]:
     """The user's name may hold spaces. It follows the host and the ident, mostly a dash."""
-    fields = _fields(text)
+    fields = _fields(
+        re.sub(r"^\S*[._]log([.-]\d+|\.gz)*:(?=\S)", "", text)
+    )  # grep names each file.
     if len(fields) < 4 or "-" in fields[-1:] or ADDRESS.fullmatch(fields[-3]):
         return fields
     addresses = [n for n, field in enumerate(fields[:-2]) if ADDRESS.fullmatch(field)]

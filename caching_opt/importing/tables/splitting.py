@@ -18,10 +18,9 @@ _COMMENT = re.compile(rf'[ \t"]*{COMMENT}')
 _SPACED_LINK = re.compile(r"([^\s,;|]+(,[^\s,;|\d][^\s,;|]*)* +){2}[\d.]+")
 
 
-def split_block(line: int, text: str, delimiter: str, part: Part, is_strict: bool) -> Chunk:
-    """If `is_strict`, a short line is broken even where it has the wanted columns."""
+def split_block(line: int, text: str, delimiter: str, part: Part) -> Chunk:
     text, delimiter = _by_one_byte(text, delimiter)
-    least = part.width if is_strict else max(part.columns) + 1
+    least = max(part.least, max(part.columns) + 1)
     if "#" in text or "%" in text:
         text = re.sub(rf"(?m)\n{COMMENT}(?:(?<!\n).*)?", "\n", "\n" + text)[1:]
     frame = _read_csv(text, delimiter, part, least)
@@ -96,10 +95,14 @@ def _quoted(lines: list[str], delimiter: str, width: int | None) -> tuple[list[s
     try:
         cells = next(reader)
     except csv.Error:
-        return [], 1
-    if reader.line_num > 1 and width not in (None, len(cells)):
-        return [], 1
-    return cells, reader.line_num
+        cells = []
+    # Two stray quotes would make one cell of all the rows between them.
+    last = lines[reader.line_num - 1]
+    is_stray = lines[0].count(delimiter) == last.count(delimiter) == len(cells) - 1 > 0
+    if cells and (reader.line_num == 1 or (width in (None, len(cells)) and not is_stray)):
+        return cells, reader.line_num
+    # Between tabs, quotes are often plain text.
+    return lines[0].split("\t") * (delimiter == "\t"), 1
 
 
 def _by_one_byte(text: str, delimiter: str) -> tuple[str, str]:

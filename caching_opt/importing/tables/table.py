@@ -41,13 +41,15 @@ class Row(NamedTuple):
 class Part(NamedTuple):
     """What a reader wants: of the rows below line `after`, some of their `width` columns.
 
-    Those that are `numbers` need not stay text.
+    Those that are `numbers` need not stay text. A line of text needs the wanted cells, and at
+    `least` so many.
     """
 
     after: int
     width: int
     columns: list[int]
     numbers: list[int]
+    least: int = 0
 
 
 class Chunk(NamedTuple):

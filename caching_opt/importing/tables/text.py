@@ -110,8 +110,7 @@ class Text(Table):
                 *skipped, text = text.split("\n", part.after - line + 1)
                 line += len(skipped)
             if text := re.sub(r"```\s*$", "\n", text) if "```" in text[-9:] else text:
-                # Between spaces no cell can be empty, so in a short line any may have moved.
-                yield split_block(line, text, self.delimiter, part, self.delimiter == " ")
+                yield split_block(line, text, self.delimiter, part)
 
     def line_text(self, number: int) -> str:
         for line, text in self.blocks():

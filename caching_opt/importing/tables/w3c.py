@@ -40,8 +40,10 @@ class _W3c(Text):
             for name in (self.header[n] for n in part.columns if self.header[n] not in fields):
                 raise InputError(f'line {line - 1}: the #Fields line lacks "{name}".')
             at = {n: fields.index(self.header[n]) for n in part.columns}
-            own = Part(0, len(fields), list(at.values()), [at[n] for n in part.numbers])
-            frame, broken = split_block(line, text, self.delimiter, own, True)
+            own = Part(
+                0, len(fields), list(at.values()), [at[n] for n in part.numbers], len(fields)
+            )
+            frame, broken = split_block(line, text, self.delimiter, own)
             yield Chunk(frame.set_axis(part.columns, axis=1), broken)
 
     def _sections(self, size: int | None) -> Iterator[tuple[int, str, list[str]]]:
