@@ -2,7 +2,7 @@
 
 A file's gains are a row over the holders, in float64 but summed in any order. That finds the few
 pairs that could be its best, and those are summed again as `greedy_reference` does. Only files with
-many requests keep their row.
+many requests keep their row. Where links are listed and few, only those are visited.
 """
 
 from typing import NamedTuple
@@ -22,8 +22,17 @@ from caching_opt.runtime.simd import lesser
 _KEEPS_ITS_ROW = 5
 # What one term can lose, as a share of the highest gain in the row when it was last summed afresh.
 _ROUNDOFF = 2.0**-50
+# A list is quicker than a pass over a row or a file's requests, if it is so many times shorter.
+_SHORTER = 8
 # Bounds one call, so that Ctrl-C is heard on large instances.
 _WORK_PER_CALL = 10**8
+
+
+class _Lists(NamedTuple):
+    """Row n has the `items` from `start[n]` to `start[n + 1]`. Without lists, `start` is empty."""
+
+    start: np.ndarray
+    items: np.ndarray
 
 
 class _State(NamedTuple):
@@ -40,6 +49,9 @@ class _State(NamedTuple):
     size: np.ndarray
     room: np.ndarray
     budget: np.ndarray
+    sources: _Lists  # [i]: the holders that beat the base station.
+    reach: _Lists  # [k]: the users for whom it does, in order.
+    reached: np.ndarray  # Room for the requests of one file.
 
 
 def place_sparse(instance: Instance, held: np.ndarray, limits: CacheLimits) -> None:
@@ -49,8 +61,10 @@ def place_sparse(instance: Instance, held: np.ndarray, limits: CacheLimits) -> N
         return
     if has_listed_links(instance):
         link, own = frozen(service_delays(instance)), np.full(instance.n_users, -1)
+        lists = [(part.indptr, part.indices) for part in (instance.links, instance.links.tocsc())]
     else:
-        link, own = instance.delay, holders
+        link, own, lists = instance.delay, holders, [([], [])] * 2
+    sources, reach = (_Lists(*(np.array(part, np.int64) for part in pair)) for pair in lists)
     keeps = np.diff(wanted.start) >= _KEEPS_ITS_ROW
     rows, by_file = int(keeps.sum()) + 1, np.zeros((files, users), bool)
     state = _State(
@@ -67,6 +81,9 @@ def place_sparse(instance: Instance, held: np.ndarray, limits: CacheLimits) -> N
         limits.size,
         limits.room[holders],
         limits.budget[holders],
+        sources,
+        reach,
+        np.empty(np.diff(wanted.start).max(), np.int64),
     )
     # No pair gains more than its file costs, so a file is first looked at when that would lead.
     costs = np.bincount(wanted.file, wanted.demand * state.delay, files)
@@ -110,22 +127,68 @@ def _may_take(state: _State, k: int, j: int) -> bool:
     )
 
 
+@inlined_kernel
+def _is_short(lists: _Lists, n: int, length: int) -> bool:
+    return len(lists.start) > 0 and _SHORTER * (lists.start[n + 1] - lists.start[n]) < length
+
+
+@inner_kernel
+def _find_reached(wanted: Nonzeros, state: _State, k: int, j: int) -> int:
+    """List, in order, requests for j that include all that k could serve, and count them."""
+    first, stop, count = wanted.start[j], wanted.start[j + 1], 0
+    if not _is_short(state.reach, k, stop - first):
+        for n in range(stop - first):
+            state.reached[n] = first + n
+        return stop - first
+    for t in range(state.reach.start[k], state.reach.start[k + 1]):
+        i, high = state.reach.items[t], stop
+        while first < high:
+            middle = (first + high) // 2
+            first, high = (middle + 1, high) if wanted.user[middle] < i else (first, middle)
+        if first < stop and wanted.user[first] == i:
+            state.reached[count] = first
+            count += 1
+    return count
+
+
 @inner_kernel
 def _serve(wanted: Nonzeros, state: _State, k: int, j: int) -> None:
     row = state.row[j]
-    for r in range(wanted.start[j], wanted.start[j + 1]):
+    for n in range(_find_reached(wanted, state, k, j)):
+        r = state.reached[n]
         i, old = wanted.user[r], state.delay[r]
         state.delay[r] = new = min(old, state.link[i, k]) if state.own[i] != k else 0.0
         if row and new < old:
-            _add(state.gains[row], state.link[i], state.own[i], -wanted.demand[r], new, old)
+            _add(
+                state.gains[row],
+                state.link[i],
+                state.own[i],
+                state.sources,
+                i,
+                -wanted.demand[r],
+                new,
+                old,
+            )
             state.error[row] += _ROUNDOFF * state.highest[row]
 
 
 @inner_kernel
 def _add(
-    gains: np.ndarray, link: np.ndarray, own: int, demand: float, low: float, high: float
+    gains: np.ndarray,
+    link: np.ndarray,
+    own: int,
+    sources: _Lists,
+    i: int,
+    demand: float,
+    low: float,
+    high: float,
 ) -> None:
     """What each holder would save a request, between two delays."""
+    if _is_short(sources, i, len(link)):
+        for t in range(sources.start[i], sources.start[i + 1]):
+            k = sources.items[t]
+            gains[k] += demand * lesser(high - lesser(link[k], high), high - low)
+        return
     for k in range(len(link)):
         gains[k] += demand * lesser(high - lesser(link[k], high), high - low)
     if own >= 0:  # That entry was the base station's, and added nothing.
@@ -143,7 +206,16 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
             for r in requests:
                 i, delay = wanted.user[r], state.delay[r]
                 if delay > 0:
-                    _add(gains, state.link[i], state.own[i], wanted.demand[r], 0.0, delay)
+                    _add(
+                        gains,
+                        state.link[i],
+                        state.own[i],
+                        state.sources,
+                        i,
+                        wanted.demand[r],
+                        0.0,
+                        delay,
+                    )
         top = highest = 0.0
         for k in range(len(gains)):
             highest = max(highest, gains[k])
@@ -163,7 +235,8 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
     for k in range(len(gains) if top > 0 else 0):
         if gains[k] >= least and _may_take(state, k, j):
             gain = 0.0
-            for r in requests:
+            for n in range(_find_reached(wanted, state, k, j)):
+                r = state.reached[n]
                 i = wanted.user[r]
                 link = state.link[i, k] if state.own[i] != k else 0.0
                 gain += wanted.demand[r] * max(state.delay[r] - link, 0.0)
