@@ -6,6 +6,7 @@ from caching_opt.cli.terminal import percent
 
 if TYPE_CHECKING:
     from caching_opt.harness.about import About
+    from caching_opt.problem.result import Result
 
 
 def measures(facts: "About", mean: float | None, total: float | None = None) -> dict[str, object]:
@@ -31,3 +32,11 @@ def proof(
         else f"a hit ratio of at most {1 - bound:.10g}",
         names[1]: size and f"{size} of the bound's misses",
     }
+
+
+def checkable(facts: "About", result: "Result") -> object:
+    """What the prices prove, where that is less than the bound."""
+    least, bound = result.checkable_bound, result.lower_bound
+    if least is None or bound is None or least >= bound * (1 - 1e-9):
+        return None
+    return next(iter(proof(facts, least, None).values()))

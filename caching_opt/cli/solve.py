@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli.arguments import InstanceFile, Method, Seed, Threads, TimeLimit, fraction
-from caching_opt.cli.measures import measures, proof
+from caching_opt.cli.measures import checkable, measures, proof
 from caching_opt.cli.terminal import bound_display, note, print_fields
 from caching_opt.problem.errors import InputError
 
@@ -103,13 +103,8 @@ def solve(
         write_text(submission, hash_code.submission_text(result.placement, endpoints))
     if prices and result.prices is not None:
         write_prices(prices, instance, result.prices)
-    elif prices and result.lower_bound is None:
-        note(f"warning: the run ended before it had a bound, so {prices} is not written.")
     elif prices:
-        note(
-            f"warning: this bound does not rest on prices alone, so {prices} is not written. "
-            "The bound of `-m lagrangian` always does."
-        )
+        note(f"warning: the run ended before it had a bound, so {prices} is not written.")
     if plot and result.placement is not None:
         save_figure(placement_figure(instance, result), plot)
     if as_json:
@@ -127,6 +122,7 @@ def solve(
                 + " (fell back to the greedy's placement)" * result.fell_back,
                 **measures(facts, result.mean_delay, result.total_delay),
                 **proof(facts, result.lower_bound, result.gap),
+                "checkable bound": checkable(facts, result),
                 "score": scores.get("score"),
                 "upper bound": scores.get("score_bound"),
                 "seconds": f"{result.seconds:.3g}" + " (with the program's start-up)" * is_program,

@@ -79,13 +79,16 @@ def _built(entry: Entry) -> Any:
 class Reference:
     """The best known placement (N × M booleans), its delay, and the best proven bound.
 
-    It is `proven` optimal if the two agree to 1e-6.
+    It is `proven` optimal if the two agree to 1e-6. `prices` and `checkable_bound` are as in
+    `Result`; for a stream, they are those of its `hindsight`.
     """
 
     placement: np.ndarray | None = field(repr=False)
     mean_delay: float
     lower_bound: float
     proven: bool
+    prices: np.ndarray | None = field(default=None, repr=False)
+    checkable_bound: float | None = None
 
     @property
     def bound(self) -> float:
@@ -114,4 +117,7 @@ def reference_of(instance: Instance | Stream, references: dict[str, dict]) -> Re
         if isinstance(instance, Instance):
             feasible_placement(instance, placement)
     is_proven = bound * (1 - BOUND_TOLERANCE) <= best <= bound * (1 + DEFAULT_GAP)
-    return Reference(placement, best, bound, is_proven)
+    if known.get("prices") is None:
+        return Reference(placement, best, bound, is_proven)
+    prices = np.array(known["prices"], float)
+    return Reference(placement, best, bound, is_proven, prices, known.get("checkable_bound"))

@@ -44,6 +44,8 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
         )
     unstored = "certificate", "prices", "interrupted"
     fields = {k: v for k, v in vars(result).items() if k not in unstored}
+    if result.prices is not None:
+        fields["prices"] = result.prices.tolist()
     return fields | {
         "placement": None if result.placement is None else file_lists(result.placement),
         "trace": [],

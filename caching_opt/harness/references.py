@@ -17,7 +17,7 @@ def references_path(suite: Path) -> Path:
 
 
 def read_references(suites: Iterable[Path]) -> dict[str, Record]:
-    """By hash: `name`, `status`, `best`, `bound` and the best `placement`."""
+    """By hash: `name`, `status`, `best`, `bound`, `checkable_bound`, `prices`, `placement`."""
     references: dict[str, Record] = {}
     for path in filter(Path.exists, map(references_path, suites)):
         with located(path):

@@ -14,7 +14,7 @@ from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
 def regenerate(
     suite: Suite, settings: Settings, store: Store, show: Show
 ) -> tuple[Path, dict[str, Record]]:
-    """Solve every instance again. A stored placement or bound that is better is kept."""
+    """Solve every instance again. Stored placements, bounds and prices that are better stay."""
     if not suite.paths:
         raise InputError("references are stored beside a suite; give its name or its .toml file.")
     check_writable(references_path(suite.paths[0]))
@@ -34,18 +34,22 @@ def regenerate(
         }
         old = stored.get(facts["digest"], new)
         best, bound = (
-            min(new, old, key=lambda known: known["best"]),
+            min(old, new, key=lambda known: known["best"]),
             max(new["bound"], old["bound"]),
         )
         if best["best"] < bound * (1 - BOUND_TOLERANCE):
             raise InfeasibleError(
                 f"{name}: the delay {best['best']} contradicts the bound {bound}."
             )
+        priced = max(old, run, key=lambda known: known.get("checkable_bound") or 0)
+        priced = priced if "prices" in priced else run
         references[facts["digest"]] = {
             "name": name if facts.get("draw") is None else f"{name}, seed {facts['draw']}",
             "status": "optimal" if best["best"] <= bound * (1 + DEFAULT_GAP) else "best known",
             "best": best["best"],
             "bound": min(bound, best["best"]),
+            "checkable_bound": min(priced.get("checkable_bound") or 0.0, bound, best["best"]),
+            "prices": priced.get("prices"),
             "placement": best.get("placement"),
         }
     write_references(suite.paths[0], references)

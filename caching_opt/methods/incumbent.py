@@ -59,7 +59,9 @@ class Incumbent:
         self.gap = max(gap, SMALLEST_GAP) - 1e-12
         self.delay = float(file_costs(self.tables.f64, self.held).sum())
         self.bound: float | None = None
-        self.prices: tuple[np.ndarray, np.ndarray] | None = None  # If they alone prove the bound.
+        # The best prices, and what they alone prove.
+        self.prices: tuple[np.ndarray, np.ndarray] | None = None
+        self.checkable: float | None = None
         self.certificate: Callable[[], np.ndarray] | None = None
         self.build_seconds: float | None = None
         self.solver_message: str | None = None
@@ -95,11 +97,13 @@ class Incumbent:
     def offer_bound(
         self, bound: float, prices: tuple[np.ndarray, np.ndarray] | None = None
     ) -> None:
-        """Keep a proven bound on P1 if it is the best so far, with the `Prices` that prove it."""
+        """Keep a proven bound on P1, and the `Prices` that prove it, if either is the best."""
+        if prices and (self.checkable is None or bound > self.checkable):
+            # Only free space is sure to prove 0.
+            self.prices = prices if bound > 0 else (0 * prices[0], 0 * prices[1])
+            self.checkable = max(bound, 0.0)
         if self.bound is None or bound > self.bound:
-            self.bound, self.prices = max(bound, 0.0), prices
-            if bound <= 0 and prices:  # Only free space is sure to prove 0.
-                self.prices = 0 * prices[0], 0 * prices[1]
+            self.bound = max(bound, 0.0)
             if self._submit:
                 self._submit(None, self.bound)
             self._progress(self.delay, self.bound)
@@ -123,4 +127,5 @@ class Incumbent:
             "; ".join(filter(None, [cause, self.solver_message])) or None,
             self.clock.interrupted,
             prices=prices,
+            checkable_bound=self.checkable,
         )

@@ -30,6 +30,7 @@ class Answer:
     interrupted: bool = False
     fell_back: bool = False
     prices: np.ndarray | None = None
+    checkable_bound: float | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +59,11 @@ class Result:
         Whether a solver gave no answer of its own, so that the placement is the greedy's.
         `message` then says why.
     prices
-        N prices of a unit of each cache's space, in units of η, that prove `lower_bound`. With
-        update budgets they are 2 × N, and the second row prices a unit of the budget. `None` if
-        the bound does not rest on prices alone.
+        The best prices that `exact` or `lagrangian` found: N of them, for a unit of each cache's
+        space, in units of η. With update budgets they are 2 × N, and the second row prices a unit
+        of the budget.
+    checkable_bound
+        What those prices prove. It is below `lower_bound` where a search then proved more.
     """
 
     method: str
@@ -77,6 +80,7 @@ class Result:
     interrupted: bool = False
     fell_back: bool = False
     prices: np.ndarray | None = field(default=None, repr=False)
+    checkable_bound: float | None = None
 
 
 def relative_gap(delay: float, reference: float) -> float:
@@ -92,12 +96,14 @@ def checked_result(
     """Pass an answer through the evaluator. The status follows from the bound and nothing else."""
     placement = feasible_placement(instance, answer.placement)
     delay = mean_delay(instance, placement)
-    bound, gap = answer.lower_bound, math.inf
+    bound, checkable, gap = answer.lower_bound, None, math.inf
     if bound is not None:
         if not bound <= delay * (1 + BOUND_TOLERANCE):
             raise InfeasibleError(f"the lower bound {bound!r} exceeds the delay {delay!r}.")
         bound = float(min(max(bound, 0.0), delay))
         gap = relative_gap(delay, bound)
+        if answer.checkable_bound is not None:
+            checkable = min(max(answer.checkable_bound, 0.0), bound)
     return Result(
         method=method,
         status="optimal" if gap <= max(tolerance, SMALLEST_GAP) else "feasible",
@@ -113,4 +119,5 @@ def checked_result(
         interrupted=answer.interrupted,
         fell_back=answer.fell_back,
         prices=answer.prices,
+        checkable_bound=checkable,
     )

@@ -91,7 +91,10 @@ class Search:
                 else "stopped at the time limit, with no proof"
             )
         is_plain = self.proven or not (with_bound or self.clock.interrupted)
-        found = {"message": None if is_plain else cause, "interrupted": self.clock.interrupted}
+        found: dict[str, Any] = {
+            "message": None if is_plain else cause,
+            "interrupted": self.clock.interrupted,
+        }
         placement = placement_of(self.instance, self.pairs, self.held)
         if not with_bound or self.bound is None:
             return Answer(placement, **found)  # type: ignore[arg-type]
@@ -100,7 +103,8 @@ class Search:
         # Only free space is sure to prove a bound of 0.
         old, new = self._prices.T * (self.bound > 0)
         prices = stated_prices(self.instance, self.instance.caches, old, new)
-        return Answer(placement, self.bound, certificate, prices=prices, **found)  # type: ignore[arg-type]
+        found |= {"prices": prices, "checkable_bound": self.bound}
+        return Answer(placement, self.bound, certificate, **found)  # type: ignore[arg-type]
 
     def _delays(self, held: np.ndarray) -> np.ndarray:
         lower_delays(self.pairs, held, delays := self.pairs.base.copy())

@@ -118,7 +118,7 @@ def _checked(instance: Instance, prices: Any) -> np.ndarray:
     """2 × N: the prices of space, and of the update budgets."""
     if prices is None:
         raise InputError(
-            "there are no prices: a result has none if its bound needs more than them."
+            "there are no prices: only exact and lagrangian give them, once they have a bound."
         )
     try:
         given = np.asarray(fields.dense(prices))
