@@ -61,3 +61,9 @@ def layout(request, monkeypatch):
     monkeypatch.setattr("caching_opt.problem.sparsity.SPARSE_SHARE", 1)
     entries = 0 if request.param == "sparse" else 2**62
     monkeypatch.setattr("caching_opt.problem.sparsity.SPARSE_ENTRIES", entries)
+
+
+@pytest.fixture
+def idle_rows_count(monkeypatch):
+    """Padding then takes a small network to the code for wide ones."""
+    monkeypatch.setattr("caching_opt.methods.idle.active_rows", lambda one: range(one.n_users))

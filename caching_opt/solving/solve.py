@@ -8,6 +8,7 @@ from functools import partial
 from numbers import Real
 from typing import Any
 
+from caching_opt.methods.idle import Active
 from caching_opt.problem import sparsity
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
 from caching_opt.problem.instance import Instance, check_instance, is_large
@@ -123,21 +124,21 @@ def call_method(
         and (value is not None or parameters[key].default is parameters[key].empty)
     }
     if method.built_in:
-        function = method.function
-        if is_large(instance):
+        function, active = method.function, Active(instance)
+        if is_large(active.instance):
             with untimed():
                 from caching_opt.methods.large.methods import for_large
             function = for_large(method.name)
         else:
-            kind = sparsity.is_sparse(instance), instance.file_size is not None
+            kind = sparsity.is_sparse(active.instance), instance.file_size is not None
             warm_up(method, *kind, threads=(offered | method.options).get("threads"))
         if journal and "submit" in parameters:
             offered["submit"] = journal.write
             journal.begin()
         stopwatch = Stopwatch()
         with time_limited(own.limit):
-            answer = function(instance, **offered | method.options)
-        return answer if isinstance(answer, Answer) else Answer(answer), stopwatch.seconds()
+            answer = active.answer(function, offered | method.options)
+        return answer, stopwatch.seconds()
 
     arguments = offered | method.options
     default = parameters["time_limit"].default if "time_limit" in parameters else None

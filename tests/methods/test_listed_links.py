@@ -12,6 +12,7 @@ from caching_opt.methods.greedy import greedy
 from caching_opt.methods.milp.model import build_model, free_pairs
 from tests.networks import as_table, padded, small_networks
 
+pytestmark = pytest.mark.usefixtures("idle_rows_count")
 IDLE = 2001
 
 
@@ -105,3 +106,17 @@ def test_a_table_of_delays_too_large_to_copy_gives_the_same_bound():
 def test_no_model_is_exported_past_the_limits(cli):
     co.save(scattered(10_001, 5, 10, 1), "wide.npz")
     assert "up to 10,000 users" in cli("export", "wide.npz", "-o", "wide.lp", status=2).err
+
+
+@pytest.mark.parametrize("file_sizes", [None, (1, 5)])
+@pytest.mark.parametrize("requests", [3, 300])
+def test_the_greedy_on_short_lists_gives_the_placement_of_the_table(requests, file_sizes):
+    """Each customer reaches a few of many caches, and each cache a few of many customers."""
+    listed = co.generate(scenario="coverage", cells=120, users=2000, files=30, cache_size=3)
+    rng = np.random.default_rng(requests)
+    demand = rng.poisson(requests * listed.demand / listed.demand.sum(axis=1).max())
+    sizes = file_sizes and rng.integers(*file_sizes, 30)
+    table = co.Instance(demand, listed.delay, listed.cache_size, file_size=sizes)
+    links = listed.links[:2000]
+    listed = co.network(demand[:2000], links, listed.base_delay[:2000], 3, file_size=sizes)
+    assert np.array_equal(*(co.solve(one, "greedy").placement for one in (listed, table)))

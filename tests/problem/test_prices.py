@@ -101,10 +101,19 @@ def test_files_with_one_ranking(instance, seed):
 @given(INSTANCES, st.sampled_from(["lagrangian", "exact"]), st.sampled_from([1e-6, 0.02]))
 def test_a_result_s_prices_prove_its_bound(instance, method, gap):
     result = co.solve(instance, method, gap=gap)
-    assert result.prices is not None or method == "exact"
-    if result.prices is not None:
-        bound, terms = by_definition(instance, result.prices)
-        assert result.lower_bound <= bound + 1e-13 * terms
+    bound, terms = by_definition(instance, result.prices)
+    assert result.checkable_bound <= min(result.lower_bound, bound + 1e-13 * terms)
+    assert method == "exact" or result.checkable_bound == result.lower_bound
+
+
+def test_prices_stay_when_a_search_proves_more(cli):
+    """The relaxation would hold the small file and nine tenths of the large one."""
+    co.save(co.Instance([[2, 9]], [[1]], 10, file_size=[1, 10]), "x.json")
+    ran = cli("solve", "x.json", "--prices", "p.csv", "-o", "s.json")
+    assert float(ran.field("lower bound")) == pytest.approx(2 / 11)
+    checked = cli("check", "x.json", "s.json", "--prices", "p.csv")
+    for found in (ran.field("checkable bound"), checked.field("certified bound")):
+        assert float(found) == pytest.approx(0.9 / 11, rel=1e-3)
 
 
 def test_the_prices_of_a_cache_whose_budget_cannot_bind():
@@ -122,7 +131,7 @@ def test_the_prices_of_exact_prove_more_than_its_certificate():
 
 @settings(max_examples=settings().max_examples // 4)
 @given(small_networks())
-def test_on_lists(arguments):
+def test_on_lists(idle_rows_count, arguments):
     table, large = as_table(arguments), padded(arguments, 10_001)
     result = co.solve(large, "lagrangian", gap=1e-2, threads=1)
     found = co.priced_bound(large, result.prices)
@@ -205,12 +214,8 @@ def test_files_of_prices_as_people_write_them(cli):
         assert message in check(text, status=2).err
 
 
-def test_a_bound_that_needs_more_than_prices_loses_nothing(cli):
+def test_prices_need_a_method_and_a_file_for_them(cli):
     co.save(co.Instance([[3, 3, 4]], [[1]], 3, file_size=[2, 2, 2]), "i.json")
-    Path("p.csv").write_text("earlier")
-    ran = cli("solve", "i.json", "-o", "s.json", "--prices", "p.csv")
-    assert ran.field("status") == "optimal" and "does not rest on prices" in ran.err
-    assert Path("p.csv").read_text() == "earlier" and Path("s.json").exists()
     assert "lagrangian" in cli("solve", "i.json", "-m", "pulp", "--prices", "p.csv", status=2).err
     assert ".npy, .csv or .txt" in cli("solve", "i.json", "--prices", "p.mat", status=2).err
 

@@ -12,6 +12,7 @@ import caching_opt as co
 from tests.networks import as_table, padded, small_networks
 from tests.support import delay_by_definition, optimum_by_enumeration
 
+pytestmark = pytest.mark.usefixtures("idle_rows_count")
 IDLE = 10_001
 
 
