@@ -1,5 +1,7 @@
 """`exact` where ranges overlap, against the release, on two threads."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -39,4 +41,47 @@ def test_the_gap(name, seed, sized, both, timed, figure, tmp_path):
     figure(
         f"{ours[1]:.4%} after {ours[2]:.1f} s against {release[1]:.3%} after {release[2]:.1f} s, "
         f"with a delay {1 - ours[0] / release[0]:.2%} lower; {shown}"
+    )
+
+
+COUNTED = """
+import numpy as np
+shares = co.generate(**{options})
+counts = np.random.default_rng(1).multinomial(10**6, shares.weights.ravel())
+instance = co.Instance(counts.reshape(shares.demand.shape), shares.delay, shares.cache_size)
+result = co.solve(instance, "exact", time_limit={limit}, threads=2)
+print(json.dumps([result.mean_delay, result.gap]))"""
+
+
+@pytest.mark.parametrize("name", ["femto", "coverage"])
+def test_counted_requests(name, sized, both, figure):
+    options, tiny, limit, _ = NETWORKS[name]
+    options = {"scenario": name, "seed": 3} | sized(options, TINY | tiny)
+    (ours, _), (release, _) = both(COUNTED.format(options=options, limit=sized(limit, 1)))
+    figure(
+        f"{ours[1]:.3%} against {release[1]:.3%}, with a delay {1 - ours[0] / release[0]:.2%} lower"
+    )
+
+
+WIDE = """
+instance = co.generate(scenario="coverage", cells={cells}, users={cells} * 9, files={files}, seed=2)
+method = "exact" if co.__file__.startswith({here!r}) else "annealing"
+result = co.solve(instance, method, time_limit={limit}, threads=2)
+print(json.dumps([result.mean_delay, co.solve(instance, "greedy").seconds]))"""
+
+
+@pytest.mark.parametrize(
+    ("cells", "limit"), [(250, 10), (250, 60), (450, 10), (450, 30), (900, 10), (900, 60)]
+)
+def test_wide_coverage(cells, limit, sized, both, figure):
+    """Against the release's annealing."""
+    if sized(False, (cells, limit) != (250, 10)):
+        pytest.skip("one shows that it runs")
+    shape = sized(
+        {"cells": cells, "files": 1000, "limit": limit}, {"cells": 8, "files": 30, "limit": 1}
+    )
+    (ours, _), (release, _) = both(WIDE.format(here=str(Path(co.__file__).parent), **shape))
+    figure(
+        f"a delay {ours[0] / release[0] - 1:+.2%} from the annealer's; the greedy takes "
+        f"{ours[1]:.2f} s, {release[1] / ours[1]:.1f} times as fast"
     )

@@ -9,7 +9,7 @@ import numpy as np
 from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.methods.pool.pool import Pool
-from caching_opt.methods.pool.terms import Alike, find_alike
+from caching_opt.methods.pool.terms import Files, files_as_terms
 from caching_opt.methods.proof.branching import suits_branching
 from caching_opt.methods.proof.prover import Prover, is_out_of_reach
 from caching_opt.methods.search.tabu import suits_tabu
@@ -66,8 +66,8 @@ class Run:
         return Prover(self.incumbent, self._seed)
 
     @cached_property
-    def alike(self) -> Alike | None:
-        return find_alike(self.tables) if self.tables.files >= _POOLED_FILES else None
+    def files(self) -> Files | None:
+        return files_as_terms(self.tables) if self.tables.files >= _POOLED_FILES else None
 
     def of_gap(self, share: float) -> float:
         """So much of the distance from the bound to the delay."""
@@ -140,8 +140,11 @@ class Run:
 
     def needs_pool(self) -> bool:
         if self.pool:
-            return self.pool.idle_searches < (4 if self.is_worth_searching() else 2)
-        return self.incumbent.open_gap > self._gap_for_a_pool() and self.alike is not None
+            is_idle = self.pool.idle_searches >= (4 if self.is_worth_searching() else 2)
+            return not is_idle and self.pool.has_time()
+        if self.incumbent.open_gap <= self._gap_for_a_pool() or self.files is None:
+            return False
+        return self.is_large or self._are_alike() or self.prover.tried_at < math.inf
 
     def _gap_for_a_pool(self) -> float:
         if not self.is_settled():  # The gap may yet be the relaxation's to close.
@@ -149,14 +152,19 @@ class Run:
         if self.is_sized:  # The packing alone leaves a narrow gap.
             return _WIDE
         if self.prover.tried_at < math.inf:
-            return 0.0
+            return 0.0 if self._are_alike() else _POOLED
         return _POOLED if self.is_large else _WIDE  # A narrower one is often proved at once.
 
+    def _are_alike(self) -> bool:
+        """A pool is then quick enough to try even where a proof is near."""
+        return self.files is not None and self.files.weight is None
+
     def has_pool(self) -> bool:
-        return self.pool is not None and self.needs_pool()
+        """Whether it has found prices that are yet to be used."""
+        return self.pool is not None and self.pool.is_fresh
 
     def is_pool_gaining(self) -> bool:
-        return self.has_pool() and self.incumbent.open_gap > _NARROW
+        return self.pool is not None and self.needs_pool() and self.incumbent.open_gap > _NARROW
 
     # The proof
 

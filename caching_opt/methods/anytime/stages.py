@@ -13,8 +13,8 @@ from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.bounds.knapsack_bound import knapsack_bound
 from caching_opt.methods.bounds.prices import Prices
 from caching_opt.methods.bounds.relaxation import ITERATIONS
-from caching_opt.methods.pool.chords import prove_prices
-from caching_opt.methods.pool.pool import Pool
+from caching_opt.methods.pool.alike import SharedSets
+from caching_opt.methods.pool.unalike import OwnSets
 from caching_opt.methods.proof.branching import Branching
 from caching_opt.methods.search.annealing import COLD, HOT, anneal
 from caching_opt.methods.search.hardening import harden
@@ -131,9 +131,13 @@ def review_round(run: Run) -> None:
 
 
 def fill_pool(run: Run) -> None:
-    assert run.alike
+    assert run.files
     assert run.ascent.bound
-    run.pool = run.pool or Pool(run.incumbent, run.alike, run.ascent.bound.prices.new)
+    kind = SharedSets if run.files.weight is None else OwnSets
+    run.pool = run.pool or kind(run.incumbent, run.files, run.ascent.bound.prices.new)
+    if not (run.pool.searches or run.pool.has_time()):
+        run.pool = run.files = None
+        return
     run.pool.search(in_steps(min(16 + 12 * run.pool.searches, 80), run.clock), run.rng)
 
 
@@ -146,7 +150,7 @@ def deal_sets(run: Run) -> None:
 
 def solve_files(run: Run) -> None:
     assert run.pool
-    prove_prices(run.pool, run.of_gap(0.01), 150 << min(run.pool.searches, 12))
+    run.pool.prove(run.of_gap(0.01), 150 << min(run.pool.searches, 12))
     run.pool.review()
 
 

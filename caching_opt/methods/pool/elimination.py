@@ -33,6 +33,14 @@ class Steps(NamedTuple):
     mask: np.ndarray
     read_at: np.ndarray
     own: np.ndarray  # The terms' tables. Each has only the half in which the cache does not hold.
+    own_start: np.ndarray  # Where each step's begins.
+    term_at: np.ndarray  # [t]: the place there in which all hold but the term's caches.
+
+    def weighted(self, weight: np.ndarray) -> "Steps":
+        """For the same terms with other weights."""
+        own = np.bincount(self.term_at, weight, self.own_start[-1])
+        _sum_supersets(own, self.own_start)
+        return self._replace(own=own)
 
 
 def plan_steps(terms: Terms) -> Steps | None:
@@ -46,19 +54,21 @@ def plan_steps(terms: Terms) -> Steps | None:
     written_at = np.cumsum([0, *2**width])
     step_of_term = np.minimum.reduceat(place[terms.cache], terms.start[:-1])
     scope, first, read = np.zeros((len(cache), width.max() + 1), int), [0], []
-    own: list[np.ndarray] = []
+    own_start, term_at = [0], np.empty(len(terms.weight), int)
     for n, some in enumerate(scopes):
         scope[n, : len(some)], bit = some, 2 ** np.arange(len(some))
         rows = matrix[step_of_term == n][:, some].toarray() > 0
         is_used = rows.any(axis=0)
-        read.append((bit[is_used].sum(), sum(map(len, own))))
-        own.append(_table(rows[:, is_used], terms.weight[step_of_term == n]))
+        read.append((bit[is_used].sum(), own_start[-1]))
+        term_at[step_of_term == n] = own_start[-1] + ~rows[:, is_used] @ bit[: is_used.sum()]
+        own_start.append(own_start[-1] + 2 ** is_used.sum())
         for m, earlier in enumerate(scopes[:n]):
             if len(earlier) and earlier[-1] == cache[n]:
                 read.append((bit[np.isin(some, earlier)].sum(), written_at[m]))
         first.append(len(read))
     mask, read_at = np.array(read).T.copy()
-    return Steps(cache, width, scope, written_at, np.array(first), mask, read_at, np.hstack(own))
+    order = cache, width, scope, written_at, np.array(first), mask, read_at
+    return Steps(*order, np.empty(0), np.array(own_start), term_at).weighted(terms.weight)
 
 
 def eliminate(terms: Terms, steps: Steps, price: np.ndarray) -> tuple[float, np.ndarray]:
@@ -70,14 +80,16 @@ def eliminate(terms: Terms, steps: Steps, price: np.ndarray) -> tuple[float, np.
     return terms.floor + tables[steps.written_at[:-1][steps.width == 0]].sum(), held
 
 
-def _table(rows: np.ndarray, weight: np.ndarray) -> np.ndarray:
-    """For each set of holders, the weight of the rows that it misses: a sum over subsets."""
-    bits = rows.shape[1]
-    table = np.bincount((rows * 2 ** np.arange(bits)).sum(axis=1), weight, 2**bits).astype(float)
-    for bit in range(bits):
-        halves = table.reshape(-1, 2, 2**bit)
-        halves[:, 1] += halves[:, 0]
-    return table[::-1]
+@kernel
+def _sum_supersets(own: np.ndarray, start: np.ndarray) -> None:
+    """A term is also paid wherever fewer caches hold."""
+    for n in range(len(start) - 1):
+        table, bit = own[start[n] : start[n + 1]], 1
+        while bit < len(table):
+            for high in range(0, len(table), 2 * bit):
+                for place in range(high, high + bit):
+                    table[place] += table[place + bit]
+            bit *= 2
 
 
 def _narrow_order(is_linked: np.ndarray) -> dict[int, np.ndarray] | None:

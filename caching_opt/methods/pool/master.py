@@ -23,18 +23,21 @@ class Choice(NamedTuple):
 
 
 class Master(NamedTuple):
-    """Files come in groups of one `popularity`, whose sizes add up to `mass`."""
+    """Files come in groups, whose sizes add up to `mass`.
+
+    Group g may take the set `column[g, n]`, at `cost[g, n]` for a unit of size. One row of
+    `column` may stand for all.
+    """
 
     sets: sparse.csr_array
+    column: np.ndarray
     cost: np.ndarray
-    popularity: np.ndarray
     mass: np.ndarray
     room: np.ndarray
 
     def reduced_costs(self, price: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Each group's least cost, and [g, s]: how much more each set costs."""
-        costs = np.multiply.outer(self.popularity, self.cost)
-        costs += self.sets @ price
+        """Each group's least cost, and [g, n]: how much more each set costs."""
+        costs = self.cost + (self.sets @ price)[self.column]
         least = costs.min(axis=1)
         costs -= least[:, None]
         return least, costs
@@ -46,7 +49,12 @@ class Master(NamedTuple):
         total = np.bincount(group, share)
         value = (self.mass * (least - heat * np.log(total))).sum() - (price * self.room).sum()
         start = np.searchsorted(group, np.arange(len(least) + 1))
-        return Choice(value, sparse.csr_array((share / total[group], chosen, start), extra.shape))
+        entries = (
+            share / total[group],
+            np.broadcast_to(self.column, extra.shape)[group, chosen],
+            start,
+        )
+        return Choice(value, sparse.csr_array(entries, (len(least), self.sets.shape[0])))
 
     def settle(self, price: np.ndarray, heat: float, steps: int) -> tuple[np.ndarray, Choice]:
         """Better prices, by damped Newton steps."""

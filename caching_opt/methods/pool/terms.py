@@ -11,10 +11,13 @@ from scipy import sparse
 
 from caching_opt.engine.blocks import links_between
 from caching_opt.engine.tables import Tables
+from caching_opt.problem.instance import stored_demand
 
 _MOST_CACHES = 400
 # Of all terms' caches, before merging and after.
 _MOST_LISTED, _MOST_ENTRIES = 10**6, 60_000
+# Of all files' terms together, where they differ: 160 MB.
+_MOST_WEIGHTS = 2 * 10**7
 # Files are alike if taking them to be so loses at most this share of each request's weight.
 _ALIKE = 1e-9
 
@@ -49,38 +52,62 @@ class Terms(NamedTuple):
         return np.minimum(price, 2 * popularity * self.worth) / popularity
 
 
-class Alike(NamedTuple):
-    """File j costs at least `popularity[j]` · size · f(S), and barely more."""
+class Files(NamedTuple):
+    """File j costs at least `popularity[j]` · size · f(S), and barely more.
+
+    If files are alike, f is that of `terms`. Otherwise each has its own `floor` and `weight`.
+    """
 
     terms: Terms
     popularity: np.ndarray
+    floor: np.ndarray | None = None
+    weight: np.ndarray | None = None
 
 
-def find_alike(tables: Tables) -> Alike | None:
-    """`None` if the files differ in who wants them or who held them, or the terms are too many."""
-    limits, caches = tables.limits, tables.caches
-    if not (tables.f64.is_dense and 0 < caches <= _MOST_CACHES):
+def files_as_terms(tables: Tables) -> Files | None:
+    """`None` if it matters who held a file, or the terms are too many."""
+    limits, caches, instance = tables.limits, tables.caches, tables.instance
+    if not 0 < caches <= _MOST_CACHES or tables.users * caches > _MOST_WEIGHTS:
         return None
     if (limits.budget < limits.room).any() or limits.size.max() > limits.room[:caches].min():
         return None
-    weight = tables.rows(tables.f64.weight)
-    rate = weight.sum(axis=0)
+    demand = stored_demand(instance)
+    rate = demand.sum(axis=1)[tables.order] / (total := demand.sum())
     users = np.flatnonzero(rate)
+    links = links_between(tables.f64, np.arange(caches), users).T
+    if not (found := terms_of(links, tables.f64.base[users], rate[users])):
+        return None
+    terms, steps = found
+    if tables.f64.is_dense and (least := _if_alike(tables, users, rate[users])) is not None:
+        return Files(terms, least / limits.size)
+    if len(terms.weight) * tables.files > _MOST_WEIGHTS:
+        return None
+    weight = sparse.csr_array(demand)[tables.order[users]].T / total
+    popularity = weight.sum(axis=1)
+    own = (weight @ steps).toarray() / np.where(popularity > 0, popularity, 1)[:, None]
+    return Files(terms, popularity / limits.size, own[:, -1], own[:, :-1].copy())
+
+
+def _if_alike(tables: Tables, users: np.ndarray, rate: np.ndarray) -> np.ndarray | None:
+    """Each file's share of the requests of these users, if it is the same for all."""
     least = np.empty(tables.files)
-    for j, row in enumerate(weight):
-        shares = row[users] / rate[users]
+    for j, row in enumerate(tables.rows(tables.f64.weight)):
+        shares = row[users] / rate
         least[j] = shares.min()
         if least[j] < (1 - _ALIKE) * shares.max():
             return None
-    links = links_between(tables.f64, np.arange(caches), users).T
-    terms = terms_of(links, tables.f64.base[users], rate[users])
-    return terms and Alike(terms, least / limits.size)
+    return least
 
 
-def terms_of(links: np.ndarray, base: np.ndarray, rate: np.ndarray) -> Terms | None:
-    """`links` is customers × caches, and none exceeds the customer's `base`."""
+def terms_of(
+    links: np.ndarray, base: np.ndarray, rate: np.ndarray
+) -> tuple[Terms, sparse.csr_array] | None:
+    """Also what a request of each customer adds to each term, and in a last column to the floor.
+
+    `links` is customers × caches, and none exceeds the customer's `base`.
+    """
     levels = np.hstack([np.sort(links), base[:, None]])
-    step = np.diff(levels) * rate[:, None]
+    step = np.diff(levels)
     customer, last = np.nonzero(step)
     if not 0 < (last + 1).sum() <= _MOST_LISTED:
         return None
@@ -92,6 +119,9 @@ def terms_of(links: np.ndarray, base: np.ndarray, rate: np.ndarray) -> Terms | N
         return None
     lists = matrix.indptr, matrix.indices, (turned := matrix.tocsc()).indptr, turned.indices
     start, cache, cache_start, term = (part.astype(np.uint32) for part in lists)
-    weight = np.bincount(number.ravel(), step[customer, last])
-    floor = float((levels[:, 0] * rate).sum())
-    return Terms(floor, weight, start, cache, cache_start, term, weight @ matrix)
+    steps = sparse.csr_array(
+        (step[customer, last], (customer, number.ravel())), (len(base), len(rows))
+    )
+    weight, floor = rate @ steps, float((levels[:, 0] * rate).sum())
+    terms = Terms(floor, weight, start, cache, cache_start, term, weight @ matrix)
+    return terms, sparse.hstack([steps, sparse.csr_array(levels[:, :1])], "csr")

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 import caching_opt as co
 from caching_opt.engine.pace import in_steps
 from caching_opt.methods.incumbent import Incumbent
+from caching_opt.methods.pool.alike import SharedSets
 from caching_opt.methods.pool.branching import branch_and_bound
-from caching_opt.methods.pool.chords import prove_prices
 from caching_opt.methods.pool.elimination import eliminate, plan_steps
-from caching_opt.methods.pool.pool import Pool
-from caching_opt.methods.pool.terms import find_alike, terms_of
+from caching_opt.methods.pool.terms import files_as_terms, terms_of
+from caching_opt.methods.pool.unalike import OwnSets
 from caching_opt.runtime.clock import Clock
 from tests.support import irregular, optimum_by_enumeration
 
@@ -33,7 +33,8 @@ def one_file(draw):
     base, rate = 10 ** rng.uniform(-spread, spread, (2, customers))
     links = base[:, None] * rng.integers(0, rng.choice([1, 3, 99]), (customers, caches)) / 99
     links = np.where(rng.random(links.shape) < rng.uniform(0.1, 0.6), links, base[:, None])
-    assume(terms := terms_of(links, base, rate))
+    assume(found := terms_of(links, base, rate))
+    terms = found[0]
     price = terms.worth * rng.uniform(0, 0.5) * rng.choice([0, 1, 1, 1, 1, 1.2], caches)
 
     def costs(sets):
@@ -63,7 +64,7 @@ def test_branching_finds_the_best_set_and_is_a_bound_when_cut_short(file, nodes)
 
 def test_both_agree_where_enumeration_cannot():
     instance = co.generate(scenario="femto", spacing=70, files=1, cache_size=1, seed=5)
-    terms = find_alike(Incumbent(instance, Clock()).tables).terms
+    terms = files_as_terms(Incumbent(instance, Clock()).tables).terms
     assert terms.caches > 70
     for share in (0.05, 0.3, 0.6):
         price, empty = np.full(terms.caches, share * terms.worth.mean()), terms.worth < 0
@@ -71,22 +72,24 @@ def test_both_agree_where_enumeration_cannot():
         assert found == pytest.approx(eliminate(terms, plan_steps(terms), price)[0], rel=1e-12)
 
 
-@given(SEEDS, st.integers(2, 4), FILES, KINDS, st.booleans(), st.booleans())
-def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, is_sized, is_wide):
+@given(SEEDS, st.integers(2, 4), FILES, KINDS, st.tuples(*[st.booleans()] * 3))
+def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, traits):
+    is_sized, is_wide, is_alike = traits
     instance, rng = irregular(seed, users, files, kind), np.random.default_rng(seed)
     demand = np.outer(instance.demand.sum(axis=1), instance.demand.sum(axis=0))
-    instance = replace(instance, demand=demand)
+    instance = replace(instance, demand=demand) if is_alike else instance
     if is_sized:
         room = rng.choice([0, 3, 4, 5], users)
         instance = replace(instance, file_size=rng.integers(1, 4, files), cache_size=room)
     incumbent = Incumbent(instance, Clock())
-    assume(alike := find_alike(incumbent.tables))
-    pool = Pool(incumbent, alike, rng.random(users) * incumbent.delay / files)
+    assume(found := files_as_terms(incumbent.tables))
+    kind = SharedSets if found.weight is None else OwnSets
+    pool = kind(incumbent, found, rng.random(users) * incumbent.delay / files)
     if is_wide:
         pool.steps = None
     pool.search(in_steps(rng.integers(4), Clock()), rng)
     incumbent.offer_placement(dealt := pool.deal(rng))
-    prove_prices(pool, rng.choice([0, 0.1]) * incumbent.delay, 100)
+    pool.prove(rng.choice([0, 0.1]) * incumbent.delay, 100)
 
     bound, prices = incumbent.bound, incumbent.answer().prices
     assert bound <= co.evaluate(instance, incumbent.tables.outward(dealt))
@@ -95,29 +98,34 @@ def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, is_si
     lost = co.priced_bound(instance, prices) - bound
     rounding = 1e-9 * (instance.delay.diagonal().max() + prices @ instance.cache_size)
     assert lost >= -rounding
-    # Two files need no chord. A price is dropped where its cache has room for all.
-    if files == 2 and bound > 0 and np.count_nonzero(prices) == np.count_nonzero(pool.price):
+    # Two files, or unalike ones, need no chord. A cache with room for all loses its price.
+    is_solved = files == 2 or (kind is OwnSets and pool.steps is not None)
+    if is_solved and bound > 0 and np.count_nonzero(prices) == np.count_nonzero(pool.price):
         assert lost <= rounding + 0.01 * incumbent.delay
 
 
-def test_files_that_differ_in_more_than_popularity_share_nothing():
-    def alike(instance):
-        return find_alike(Incumbent(instance, Clock()).tables)
+def test_only_files_that_differ_in_popularity_alone_share_their_sets():
+    def files_of(instance):
+        return files_as_terms(Incumbent(instance, Clock()).tables)
 
     instance = co.generate(**CELLS, cache_size=4)
-    assert alike(instance)
-    assert not alike(co.generate(**CELLS, cache_size=4, popularity="independent"))
-    assert not alike(co.generate(**CELLS, cache_size=4, update_budget=2))
+    assert files_of(instance).weight is None
+    assert not files_of(co.generate(**CELLS, cache_size=4, update_budget=2))
     demand = instance.demand.copy()
     demand[0, -1] *= 1.001
-    assert not alike(co.Instance(demand, instance.delay, instance.cache_size))
+    assert files_of(co.Instance(demand, instance.delay, instance.cache_size)).weight is not None
 
 
-def test_exact_proves_by_prices_what_no_certificate_can():
+@pytest.mark.parametrize("requests", [None, 100_000])
+def test_exact_proves_by_prices_what_no_certificate_can(requests):
     instance = co.generate(**CELLS, cache_size=4, seed=1)
+    if requests:
+        counts = np.random.default_rng(0).poisson(requests * instance.weights)
+        instance = replace(instance, demand=counts)
     result, alone = (co.solve(instance, gap=1e-3, threads=threads) for threads in (2, 1))
     assert result.status == "optimal"
-    assert result.mean_delay <= 1.001 * co.priced_bound(instance, result.prices)
+    assert result.checkable_bound <= co.priced_bound(instance, result.prices) * (1 + 1e-9)
+    assert result.mean_delay <= 1.001 * result.checkable_bound
     assert result.mean_delay > 1.003 * co.solve(instance, "lagrangian").lower_bound
     assert (result.placement == alone.placement).all()
     assert result.lower_bound == alone.lower_bound
