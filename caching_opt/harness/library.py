@@ -80,7 +80,7 @@ class Reference:
     """The best known placement (N × M booleans), its delay, and the best proven bound.
 
     It is `proven` optimal if the two agree to 1e-6. `prices` and `checkable_bound` are as in
-    `Result`; for a stream, they are those of its `hindsight`.
+    `Result`; for a stream, they bound its best static placement.
     """
 
     placement: np.ndarray | None = field(repr=False)
@@ -119,5 +119,6 @@ def reference_of(instance: Instance | Stream, references: dict[str, dict]) -> Re
     is_proven = bound * (1 - BOUND_TOLERANCE) <= best <= bound * (1 + DEFAULT_GAP)
     if known.get("prices") is None:
         return Reference(placement, best, bound, is_proven)
-    prices = np.array(known["prices"], float)
+    # In the instance that stands in for a stream, the caches come last.
+    prices = np.array(known["prices"], float)[..., -instance.n_users :]
     return Reference(placement, best, bound, is_proven, prices, known.get("checkable_bound"))

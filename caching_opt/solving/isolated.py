@@ -63,7 +63,7 @@ def solve_isolated(
 def _answer(
     method: Method, instance: Instance, offered: dict[str, Any], limit: float | None, journal: Path
 ) -> tuple[Answer, float]:
-    """In the worker. Only booleans and text go back, whatever the method returned."""
+    """In the worker. Of what a user's method returned, only booleans and text go back."""
     with journal.open("a+b", buffering=0) as stream:
         submitted = Journal(instance, limit, stream)
         answer, seconds = call_method(instance, method, offered, journal=submitted)
@@ -72,4 +72,4 @@ def _answer(
     except CachingOptError as error:
         answer, held = Answer(None, message=refusal(error)), None
     message = answer.message and printable(answer.message)
-    return replace(answer, placement=held, certificate=None, prices=None, message=message), seconds
+    return replace(answer, placement=held, certificate=None, message=message), seconds

@@ -1,10 +1,12 @@
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import caching_opt as co
 from caching_opt.harness.references import read_references
 from caching_opt.harness.suite import gather, read_suite, shipped_suites
+from caching_opt.online.hindsight import hindsight
 from tests.support import CASES
 
 
@@ -21,10 +23,21 @@ def test_every_shipped_instance_matches_its_reference(name):
         unused.discard(instance.digest)
         assert co.evaluate(instance, reference["placement"]) == pytest.approx(reference["best"])
         assert reference["bound"] <= reference["best"]
+        assert 0.9 * reference["bound"] <= reference["checkable_bound"] <= reference["bound"]
+        assert np.shape(reference["prices"])[-1] == instance.n_users
         is_proven = reference["best"] <= reference["bound"] * (1 + 1e-6)
         assert is_proven == (reference["status"] == "optimal")
         assert is_proven or name not in ("quick", "paper", "sweeps", "sizes")
     assert not unused
+
+
+@pytest.mark.parametrize("name", ["quick", "online"])
+def test_a_references_prices_prove_what_it_says(name):
+    for problem in list(co.suite(name).values())[::4]:
+        known = co.reference(problem)
+        instance = hindsight(problem) if name == "online" else problem
+        shown = co.priced_bound(instance, known.prices)
+        assert known.checkable_bound * (1 - 1e-9) <= shown <= known.mean_delay * (1 + 1e-9)
 
 
 def test_a_shipped_suite_needs_no_solver(cli):
