@@ -78,7 +78,7 @@ def test_wide_coverage(cells, limit, sized, both, figure):
     if sized(False, (cells, limit) != (250, 10)):
         pytest.skip("one shows that it runs")
     shape = sized(
-        {"cells": cells, "files": 1000, "limit": limit}, {"cells": 8, "files": 30, "limit": 1}
+        {"cells": cells, "files": 1000, "limit": limit}, {"cells": 8, "files": 200, "limit": 1}
     )
     (ours, _), (release, _) = both(WIDE.format(here=str(Path(co.__file__).parent), **shape))
     figure(
