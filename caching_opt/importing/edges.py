@@ -72,7 +72,9 @@ def ends_by_place(columns: Columns, is_flagged: bool, are_peers: bool = True) ->
     first, second = [*spare, 0, 1][:2]
     # Further columns must not stand before the ends, as a row number would.
     is_next = all(n <= first + 2 for n in columns.roles.values())
-    are_alike = share_a_node(columns, first, second) if are_peers else is_next
+    # A sorted trace may start with hundreds of rows of one node, so its ends need share none.
+    is_before = min(columns.roles.values(), default=0) == first + 2
+    are_alike = (is_before or share_a_node(columns, first, second)) if are_peers else is_next
     is_measured = any(
         all(map(is_number, columns.cells[n])) and not whole_numbers(columns.cells[n])
         for n in spare[:2]

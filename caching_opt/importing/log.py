@@ -107,7 +107,7 @@ def _undamaged(frame: pd.DataFrame, broken: list[int], columns: Columns) -> pd.D
     text = f"{bad:,} of its {lines:,} lines, which are malformed or lack a user, file or time; "
     text += f"the first is line {first}: {columns.table.line_text(first)[:200]!r}."
     if bad >= MOST_DAMAGED * lines:
-        raise InputError(f"cannot read {text} Only under {MOST_DAMAGED:.0%} may be skipped.")
+        raise InputError(f"cannot read {text} A log may skip under {MOST_DAMAGED:.0%}.")
     columns.reading.note(f"skipped {text}", is_loss=True)
     return frame[~is_bad]
 

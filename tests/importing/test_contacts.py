@@ -54,8 +54,14 @@ def test_a_contact_that_lasts_is_one_in_each_snapshot_that_it_touches(write, con
         for step in {moment // 7 for moment in range(start, start + length + 1)}
     )
     expected = imported(write, "t,i,j\n" + steps, snapshot=7)
-    options = {"node_columns": "1,2", "time_column": 3, "end_column": 4}
+    options = {"time_column": 3, "end_column": 4}
     assert imported(write, spans, snapshot=7, **options).digest == expected.digest
+
+
+def test_a_trace_that_is_sorted_by_its_first_person(write):
+    text = "".join(f"{1 + n // 300} {3 + n % 9} {n} {n + 5} 1 0\n" for n in range(600))
+    instance = imported(write, text, time_column=3, end_column=4, snapshot=100)
+    assert len(instance.caches) == 11
 
 
 def imported(write, text, **options):

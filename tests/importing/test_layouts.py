@@ -265,8 +265,8 @@ def test_bad_amounts(write, cell, options, message):
 def test_a_file_that_never_has_a_size_is_left_out(write):
     write("a.csv", "user,item,bytes\na,x,2048\na,y,-\nb,x,0\nb,y,0\n")
     with pytest.warns(UserWarning, match="left out 1 file.*'y', and their 2 request"):
-        instance = load("a.csv", size_column="bytes", cache_size="1.5KiB")
-    assert (instance.files, instance.demand.sum(), instance.cache_size[0]) == (("x",), 2, 1536)
+        instance = load("a.csv", size_column="bytes", cache_size="2.5KiB")
+    assert (instance.files, instance.demand.sum(), instance.cache_size[0]) == (("x",), 2, 2560)
 
 
 def test_rows_of_demand_may_have_sizes(write):

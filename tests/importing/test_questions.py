@@ -91,6 +91,7 @@ def test_ones_and_zeros_say_who_is_near(write, kind):
     assert co.solve(co.import_instance(**options), "exact").mean_delay == pytest.approx(missed)
 
 
+@pytest.mark.filterwarnings("ignore:.*skipped 1 of")
 def test_what_was_assumed_reaches_the_instance_and_the_reports(cli):
     Path("data").mkdir()
     days = "".join(f"u{n % 3},f{n % 5},{1_700_000_000 + 1000 * n}\n" for n in range(200))
