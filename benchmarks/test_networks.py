@@ -55,6 +55,8 @@ print(json.dumps([result.mean_delay, result.gap]))"""
 
 @pytest.mark.parametrize("name", ["femto", "coverage"])
 def test_counted_requests(name, sized, both, figure):
+    if sized(False, name != "femto"):
+        pytest.skip("one shows that it runs")
     options, tiny, limit, _ = NETWORKS[name]
     options = {"scenario": name, "seed": 3} | sized(options, TINY | tiny)
     (ours, _), (release, _) = both(COUNTED.format(options=options, limit=sized(limit, 1)))
