@@ -2,6 +2,7 @@
 
 import json
 import re
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -107,3 +108,11 @@ def matlab_placement(value: Any, instance: Instance) -> np.ndarray:
     held = mat.held_files(value, "placement", rows, instance.n_files)
     with mat.counting_from_one():
         return feasible_placement(instance, held)
+
+
+def read_start(instance: Instance, start: Any) -> np.ndarray:
+    """A search's `start`, given as a placement or as the path of a solution."""
+    if isinstance(start, str | PathLike):
+        start, _ = load_solution(Path(start), instance)
+    with located("start"):
+        return feasible_placement(instance, start)

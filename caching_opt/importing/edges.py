@@ -48,7 +48,7 @@ def are_delays(cells: Sequence[str]) -> bool:
     return 2 * sum(map(is_amount, cells)) >= len(cells) and not times.are_stamps(cells)
 
 
-def ends_by_names(columns: Columns, pairs: Sequence[tuple[str, str]] = ()) -> bool:
+def ends_by_names(columns: Columns, pairs: Sequence[tuple[str, str]] = ()) -> None:
     """By --node-columns, or by the first of these pairs of roles that the header names."""
     if (given := columns.reading.node_columns) is not None:
         if len(parts := given.split(",")) != 2:
@@ -56,12 +56,11 @@ def ends_by_names(columns: Columns, pairs: Sequence[tuple[str, str]] = ()) -> bo
         # Of users and helpers, the user is written first, and the helper sends.
         for role, part in zip(("source", "target")[:: -1 if pairs else 1], parts, strict=True):
             columns.by_flag(role, part, "--node-columns")
-        return True
+        return
     for first, second in (*pairs, ("source", "target")):
         if len(a := columns.called(first)) == len(b := columns.called(second)) == 1:
             columns.roles |= {"source": a[0], "target": b[0]}
-            return True
-    return False
+            return
 
 
 def ends_by_place(columns: Columns, is_flagged: bool, are_peers: bool = True) -> None:

@@ -5,18 +5,14 @@ An instance thus gets the same answer and the same proof, however many such rows
 
 from collections.abc import Callable
 from dataclasses import replace
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from caching_opt.formats.solution_file import load_solution
-from caching_opt.problem.errors import located
+from caching_opt.formats.solution_file import read_start
 from caching_opt.problem.instance import Instance, changed, is_large, stored_demand
 from caching_opt.problem.lists import Delays
-from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.result import Answer
 
 
@@ -60,11 +56,8 @@ class Active:
 
     def _inward(self, options: dict[str, Any]) -> dict[str, Any]:
         options = dict(options)
-        if isinstance(start := options.get("start"), str | PathLike):
-            start, _ = load_solution(Path(start), self._whole)
-        if start is not None:
-            with located("start"):
-                options["start"] = feasible_placement(self._whole, start)[self._rows]
+        if (start := options.get("start")) is not None:
+            options["start"] = read_start(self._whole, start)[self._rows]
         if submit := options.get("submit"):
             options["submit"] = lambda held, bound: submit(self._outward(held), bound)
         return options

@@ -1,20 +1,16 @@
 """What an anytime method knows so far: its best placement, its best bound, and when to stop."""
 
 from collections.abc import Callable
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from caching_opt.engine.blocks import file_costs
 from caching_opt.engine.tables import lay_out
-from caching_opt.formats.solution_file import load_solution
+from caching_opt.formats.solution_file import read_start
 from caching_opt.methods.greedy import greedy
 from caching_opt.methods.stated_prices import stated_prices
-from caching_opt.problem.errors import located
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.result import SMALLEST_GAP, Answer
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.threads import Team, thread_count
@@ -40,13 +36,7 @@ class Incumbent:
         progress: Progress = None,
         submit: Submit = None,
     ) -> None:
-        if isinstance(start, str | PathLike):
-            start, _ = load_solution(Path(start), instance)
-        if start is None:
-            start = greedy(instance)
-        else:
-            with located("start"):
-                start = feasible_placement(instance, start)
+        start = greedy(instance) if start is None else read_start(instance, start)
         if submit:
             submit(start, None)
         self._submit = submit

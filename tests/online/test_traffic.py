@@ -22,12 +22,17 @@ def test_drift_swaps_two_files_at_a_time_as_often_as_asked():
     assert (changed > 0).mean() == pytest.approx(0.25, abs=0.07)
 
 
+def first_and_last_times(requests, files):
+    first, last = np.full(files, np.inf), np.zeros(files)
+    np.minimum.at(first, requests.file, requests.time)
+    np.maximum.at(last, requests.file, requests.time)
+    return first, last
+
+
 def test_a_shot_lasts_for_one_of_the_published_lifespans():
     cell = co.generate(2, 300, 2)
     requests = co.generate_stream(cell, "shots", cycles=1000, requests=1500, days=100).requests
-    first, last = np.full(300, np.inf), np.zeros(300)
-    np.minimum.at(first, requests.file, requests.time)
-    np.maximum.at(last, requests.file, requests.time)
+    first, last = first_and_last_times(requests, 300)
     days = (last - first)[(first > 1) & (last < 999) & (last > 0)] / 10
     error = np.abs(days[:, None] - [1.14, 3.36, 6.40, 10.53, 24.61])
     assert error.min(axis=1).max() < 0.15 and len(set(error.argmin(axis=1))) == 5
@@ -36,9 +41,7 @@ def test_a_shot_lasts_for_one_of_the_published_lifespans():
 def test_most_shots_are_of_the_class_that_lives_longest():
     cell = co.generate(1, 3000, 2)
     requests = co.generate_stream(cell, "shots", cycles=1500, requests=1500, days=600).requests
-    first, last = np.full(3000, np.inf), np.zeros(3000)
-    np.minimum.at(first, requests.file, requests.time)
-    np.maximum.at(last, requests.file, requests.time)
+    first, last = first_and_last_times(requests, 3000)
     days = 0.4 * (last - first)[(first > 1) & (last < 1499) & (last > 0)]
     kinds = np.abs(days[:, None] - [1.14, 3.36, 6.40, 10.53, 24.61]).argmin(axis=1)
     shares = np.bincount(kinds) / len(kinds)

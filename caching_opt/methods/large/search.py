@@ -2,15 +2,13 @@
 
 import math
 from functools import partial
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from caching_opt.engine.pace import Pace, in_steps, in_time
-from caching_opt.formats.solution_file import load_solution
+from caching_opt.formats.solution_file import read_start
 from caching_opt.methods.anytime.loop import Schedule, Stage
 from caching_opt.methods.incumbent import Progress, Submit
 from caching_opt.methods.large.annealing import anneal
@@ -19,9 +17,7 @@ from caching_opt.methods.large.pairs import all_pairs, held_pairs, placement_of
 from caching_opt.methods.large.relaxation import Relaxation, rounded
 from caching_opt.methods.large.responses import settled
 from caching_opt.methods.stated_prices import stated_prices
-from caching_opt.problem.errors import located
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.result import SMALLEST_GAP, Answer
 from caching_opt.problem.sparsity import nonzeros
 from caching_opt.runtime.clock import Clock
@@ -48,8 +44,6 @@ class Search:
         start: Any,
         submit: Submit,
     ) -> None:
-        if isinstance(start, str | PathLike):
-            start, _ = load_solution(Path(start), instance)
         self.instance, self.clock, self.incumbent = instance, clock, self
         self.has_limit, self._gap = math.isfinite(clock.limit), max(gap, SMALLEST_GAP) - 1e-12
         self._rng, self._team = np.random.default_rng(seed), Team(thread_count(threads))
@@ -61,8 +55,7 @@ class Search:
         if start is None:
             self.offer(greedy_pairs(self.pairs))
         else:
-            with located("start"):
-                self.offer(held_pairs(instance, self.pairs, feasible_placement(instance, start)))
+            self.offer(held_pairs(instance, self.pairs, read_start(instance, start)))
 
     @property
     def proven(self) -> bool:

@@ -78,7 +78,8 @@ class SharedSets(Pool):
         anchors = _anchors(popularity, mass, known, allowed)
         # Until it is solved, a file is known only to cost the floor.
         lower, sets = popularity[anchors] * self.terms.floor, self.sets[best[anchors]]
-        slack, _ = 0.1 * allowed / (mass * popularity).sum(), self.steps  # Planned on one thread.
+        slack = 0.1 * allowed / (mass * popularity).sum()
+        _ = self.steps  # Planned once, before the threads ask for them.
 
         def solve(_: int, n: int, __: int) -> None:
             if factor := popularity[anchors[n]]:

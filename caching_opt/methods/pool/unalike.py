@@ -69,10 +69,8 @@ class OwnSets(Pool):
     def _solve(self, some: np.ndarray, allowed: float, most_nodes: int) -> np.ndarray:
         """Lower bounds for all files. Until it is solved, one is known only to cost its floor."""
         lower, sets, clock = self._popularity * self._floor, self._cheapest(), self.incumbent.clock
-        slack, _ = (
-            allowed / (self.size * self.popularity).sum(),
-            self.steps,
-        )  # Planned on one thread.
+        slack = allowed / (self.size * self.popularity).sum()
+        _ = self.steps  # Planned once, before the threads ask for them.
 
         def solve(_: int, n: int, __: int) -> None:
             terms, popularity = self._own[g := some[n]], self._popularity[g]
