@@ -17,8 +17,10 @@ from caching_opt.formats.text import MAX_TEXT_BYTES, check_depth, parse_json, re
 from caching_opt.formats.version import FORMAT, LISTED_FORMAT, SIZED_FORMAT, check_format
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import check_size, file_path
-from caching_opt.problem.instance import Instance, check_instance, has_listed_links, is_large
+from caching_opt.problem.instance import Instance, check_instance, is_large
+from caching_opt.problem.lists import table_blocks
 from caching_opt.problem.placement import file_lists
+from caching_opt.problem.sparsity import count_requests
 
 _REQUIRED = ("demand", "delay", "cache_size")
 _OPTIONAL = ("file_size", "previous", "update_budget", "name", "users", "files", "meta")
@@ -73,14 +75,21 @@ def save(instance: Instance, path: str | PathLike[str]) -> None:
 
 def keys_of(instance: Instance, is_text: bool = False, first: int = 0) -> dict[str, Any]:
     """In the oldest format that can hold it."""
-    numbers = instance.n_users * (instance.n_users + instance.n_files)
-    is_too_long = is_text and has_listed_links(instance) and numbers > MAX_JSON_NUMBERS
     keys: dict[str, Any] = {"format": FORMAT if instance.file_size is None else SIZED_FORMAT}
     names = [*_REQUIRED, *_OPTIONAL]
-    if is_large(instance) or is_too_long:
+    if is_large(instance) or (is_text and _needs_lists(instance)):
         keys = {"format": LISTED_FORMAT} | as_lists(instance, first)
         names = [name for name in names if name not in ("demand", "delay", "previous")]
     return keys | {name: value for name in names if (value := getattr(instance, name)) is not None}
+
+
+def _needs_lists(instance: Instance) -> bool:
+    """Whether its tables may be too long as text, and lists, at three numbers an entry, shorter."""
+    numbers = instance.n_users * (instance.n_users + instance.n_files)
+    if numbers <= MAX_JSON_NUMBERS:
+        return False
+    links = sum(np.isfinite(rows).sum() for rows in table_blocks(instance.__getstate__()["delay"]))
+    return 3 * (count_requests(instance) + links) < numbers
 
 
 def check_instance_path(path: Path) -> None:

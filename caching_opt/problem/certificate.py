@@ -1,6 +1,6 @@
 """Checking a Lagrangian certificate. This shares no code with the method that made it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,14 @@ from scipy import sparse
 
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError
-from caching_opt.problem.instance import Instance, check_instance, has_listed_links
-from caching_opt.problem.limits import limits_of
+from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.limits import limits_of, new_to
 from caching_opt.problem.lists import spans
-from caching_opt.problem.sparsity import is_sparse, nonzeros
+from caching_opt.problem.sparsity import by_user, is_sparse, nonzeros, reach
+
+_ENTRIES_AT_ONCE = 2**15
+# What each file earns at a cache, from the users that it reaches and their delays from it.
+Scores = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
 def certified_bound(instance: Instance, certificate: Any) -> float:
@@ -23,49 +27,42 @@ def certified_bound(instance: Instance, certificate: Any) -> float:
     """
     check_instance(instance)
     v, limits, best = _multipliers(instance, certificate), limits_of(instance), 0.0
-    is_listed = is_sparse(instance) or has_listed_links(instance)
-    paid, scores = (_by_requests if is_listed else _by_tables)(instance, v)
-    for k, score in zip(instance.caches.tolist(), scores, strict=True):
-        is_new = np.ones(instance.n_files, bool)
-        if instance.previous is not None:
-            is_new[instance.previous[[k]].nonzero()[1]] = False
+    paid, scores = (_by_requests if is_sparse(instance) else _by_rows)(instance, v)
+    for k in instance.caches.tolist():
+        score, is_new = scores(*reach(instance).of(k)), new_to(instance, k)
         best += _best_cache(score, is_new, limits.size, limits.room[k], limits.budget[k])
     rounding = (instance.n_users + 64) * np.finfo(float).eps * (paid + best)
     return float(max(paid - best - rounding, 0.0))
 
 
-def _by_tables(instance: Instance, v: np.ndarray) -> tuple[float, Iterator[np.ndarray]]:
-    """Σ w·v, and each cache's scores."""
-    v = np.clip(fields.dense(v).astype(float, copy=False), 0, instance.base_delay[:, None])
-    w, link = instance.weights, instance.service_delay[:, instance.caches]
-    score = np.empty((len(instance.caches), instance.n_files))
-    for j in range(instance.n_files):
-        rows = np.flatnonzero(w[:, j])
-        excess = v[rows, j, None] - (link if len(rows) == len(link) else link[rows])
-        score[:, j] = w[rows, j] @ np.maximum(excess, 0, out=excess)
-    return float((w * v).sum()), iter(score)
-
-
-def _by_requests(instance: Instance, v: Any) -> tuple[float, Iterator[np.ndarray]]:
-    """The same, one cache at a time, from the requests of the users that it reaches."""
-    _, user, file, _, w = nonzeros(instance)
+def _by_requests(instance: Instance, v: Any) -> tuple[float, Scores]:
+    """Σ w·v, and the scores."""
+    (_, user, file, _, w), asked = nonzeros(instance), by_user(instance)
     v = np.clip(np.asarray(v[user, file], float), 0, instance.base_delay[user])
-    by_user, counts = np.argsort(user, kind="stable"), np.bincount(user, minlength=instance.n_users)
-    starts, links = counts.cumsum() - counts, has_listed_links(instance) and instance.links.tocsc()
+    file, w, v = file[asked.request], w[asked.request], v[asked.request]
 
-    def scores(n: int, k: int) -> np.ndarray:
-        if links is False:
-            at, link = slice(None), np.where(user == k, 0, instance.delay[:, k].copy()[user])
-        else:
-            own = slice(*links.indptr[n : n + 2])
-            near = links.indices[own]
-            at, link = (
-                by_user[spans(starts[near], counts[near])],
-                links.data[own].repeat(counts[near]),
-            )
-        return np.bincount(file[at], w[at] * np.maximum(v[at] - link, 0), instance.n_files)
+    def scores(near: np.ndarray, link: np.ndarray) -> np.ndarray:
+        at = spans(asked.start[near], count := asked.length[near])
+        earned = w[at] * np.maximum(v[at] - link.repeat(count), 0)
+        return np.bincount(file[at], earned, instance.n_files)
 
-    return float(w @ v), (scores(n, k) for n, k in enumerate(instance.caches.tolist()))
+    return float((w * v).sum()), scores
+
+
+def _by_rows(instance: Instance, v: Any) -> tuple[float, Scores]:
+    """The same for a dense demand, several times faster."""
+    v = np.clip(fields.dense(v).astype(float, copy=False), 0, instance.base_delay[:, None])
+    w, step = instance.weights, 1 + _ENTRIES_AT_ONCE // instance.n_files
+
+    def scores(near: np.ndarray, link: np.ndarray) -> np.ndarray:
+        score = np.zeros(instance.n_files)
+        for first in range(0, len(near), step):
+            excess = v[rows := near[first : first + step]]
+            excess -= link[first : first + step, None]
+            score += np.einsum("ij,ij->j", w[rows], np.maximum(excess, 0, out=excess))
+        return score
+
+    return float((w * v).sum()), scores
 
 
 def _best_cache(

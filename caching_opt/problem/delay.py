@@ -1,17 +1,17 @@
 """The one evaluator. It shares no code with the methods."""
 
-from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.problem.instance import Instance, has_listed_links, is_large
+from caching_opt.problem.instance import Instance
 from caching_opt.problem.lists import check_table, spans
 from caching_opt.problem.placement import feasible_placement
-from caching_opt.problem.sparsity import is_sparse, nonzeros
+from caching_opt.problem.sparsity import by_user, is_sparse, nonzeros, reach
 
 BASE_STATION = -1
-_FEW_LINKS, _TERMS_AT_ONCE = 20_000, 2**21
+_LINKS_AT_ONCE = 2**16
 
 
 class DelayTables(NamedTuple):
@@ -34,69 +34,79 @@ def evaluate(instance: Instance, placement: Any) -> float:
     return mean_delay(instance, feasible_placement(instance, placement))
 
 
-def mean_delay(instance: Instance, held: np.ndarray) -> float:
-    """η of N × M booleans, feasible or not."""
-    weights, delay, _, _ = _served(instance, held)
-    return float(np.multiply(weights, delay, order="C").sum())
+def mean_delay(instance: Instance, held: Any) -> float:
+    """η of N × M booleans, dense or sparse. Caches need not be full."""
+    return float(np.multiply(*_served(instance, held), order="C").sum())
 
 
-def _served(instance: Instance, held: np.ndarray) -> tuple[np.ndarray, ...]:
-    """Each request's weight, delay and base-station delay, and whether its user holds the file."""
-    if not (is_sparse(instance) or has_listed_links(instance)):
-        return instance.weights, delay_table(instance, held), instance.base_delay[:, None], held
-    start, user, file, _, weights = nonzeros(instance)
-    base, own = instance.base_delay[user], np.asarray(held[user, file])
-    delay, counts = np.where(own, 0, base), np.diff(start)
-    if has_listed_links(instance):
-        _lower_over_links(instance, held, delay)
-        return weights, delay, base, own
-    for k, cache in enumerate(held):
-        if len(files := np.flatnonzero(cache)):
-            at = spans(start[files], counts[files])
-            delay[at] = np.minimum(delay[at], instance.delay[user[at], k])
-    return weights, delay, base, own
+def _served(instance: Instance, held: Any) -> tuple[np.ndarray, np.ndarray]:
+    """The weight and the delay of each of `nonzeros`, or of each entry of a dense demand."""
+    if is_sparse(instance):
+        return nonzeros(instance).weight, _request_delays(instance, held)
+    return instance.weights, _delay_table(instance, held)
 
 
-def _lower_over_links(instance: Instance, held: Any, delay: np.ndarray) -> None:
-    """Look each link of each request up among the (file, holder) pairs."""
-    (_, user, file, _, _), links, (holder, held_file) = (
-        nonzeros(instance),
-        instance.links,
-        held.nonzero(),
-    )
-    pairs = np.append(np.sort(held_file.astype(np.int64) * instance.n_users + holder), -1)
-    counts = np.diff(links.indptr)[user] * np.isin(file, held_file)
-    edges = np.searchsorted(counts.cumsum(), np.arange(0, counts.sum(), _TERMS_AT_ONCE))
-    for first, stop in pairwise([*edges, len(user)]):
-        request = np.arange(first, stop).repeat(counts[first:stop])
-        link = spans(links.indptr[user[first:stop]], counts[first:stop])
-        pair = file[request] * instance.n_users + instance.caches[links.indices[link]]
-        is_held = pairs[np.searchsorted(pairs[:-1], pair)] == pair
-        np.minimum.at(delay, request[is_held], links.data[link[is_held]])
+def _request_delays(instance: Instance, held: Any) -> np.ndarray:
+    """Each cache lowers the requests for its files by the users that it reaches.
+
+    It finds them among the requests for those files or of those users, whichever are fewer.
+    """
+    (start, user, file, _, _), asked, links = nonzeros(instance), by_user(instance), reach(instance)
+    delay, count, held = instance.base_delay[user], np.diff(start), sparse.csr_array(held)
+    link, holds = np.full(instance.n_users, np.inf), np.zeros(instance.n_files, bool)
+    for k in np.flatnonzero(np.diff(held.indptr)).tolist():
+        files, (near, delays) = held.indices[held.indptr[k] : held.indptr[k + 1]], links.of(k)
+        if count[files].sum() <= asked.length[near].sum():
+            link[near], at = delays, spans(start[files], count[files])
+            delay[at] = np.minimum(delay[at], link[user[at]])
+            link[near] = np.inf
+        else:
+            holds[files], (at, delays) = True, asked.of(near, delays)
+            is_held = holds[file[at]]
+            np.minimum.at(delay, at[is_held], delays[is_held])
+            holds[files] = False
+    return delay
+
+
+def _delay_table(instance: Instance, held: Any) -> np.ndarray:
+    """Each held pair lowers its file's delay for the users that its cache reaches."""
+    (start, user, delay), users = reach(instance), instance.n_users
+    held = held.toarray() if sparse.issparse(held) else held
+    file, holder = np.divmod(np.flatnonzero(held.T), users)
+    table, count = np.tile(instance.base_delay, instance.n_files), np.diff(start)
+    for first in range(0, len(file), step := 1 + _LINKS_AT_ONCE // count.max(initial=1)):
+        j, k = file[first : first + step], holder[first : first + step]
+        at = spans(start[k], count[k])
+        np.minimum.at(table, (j * users).repeat(count[k]) + user[at], delay[at])
+    return table.reshape(-1, users).T
 
 
 def delay_tables(instance: Instance, placement: Any) -> DelayTables:
     """The tables D and S of a feasible placement."""
     held: Any = feasible_placement(instance, placement)
     check_table("each of them", instance.n_users, instance.n_files, "Use evaluate.")
-    return tables_of(instance, held.toarray() if is_large(instance) else held)
-
-
-def tables_of(instance: Instance, held: np.ndarray) -> DelayTables:
-    """D and S for any booleans with a row for each user."""
-    delay = delay_table(instance, held)
-    source = np.full(held.shape, BASE_STATION, np.int32)
-    for k in reversed(range(instance.n_users)):
-        files, link = np.flatnonzero(held[k]), instance.delay[:, k, None]
-        serves = (delay[:, files] == link) & (link < instance.base_delay[:, None])
-        source[:, files] = np.where(serves, k, source[:, files])
+    held = held.toarray() if sparse.issparse(held) else held
+    delay, source = _delay_table(instance, held), np.full(held.shape, BASE_STATION, np.int32)
+    for k in instance.caches[::-1].tolist():
+        near, link = reach(instance).of(k)
+        at = np.ix_(near, np.flatnonzero(held[k]))
+        source[at] = np.where(delay[at] == link[:, None], k, source[at])
     source[held] = np.nonzero(held)[0]
     return DelayTables(delay, source)
 
 
+def delays_at(instance: Instance, held: Any, user: np.ndarray, file: np.ndarray) -> np.ndarray:
+    """The delays of some requests, each of which must have demand."""
+    _, delay = _served(instance, held)
+    if delay.ndim == 2:
+        return delay[user, file]
+    wanted, users = nonzeros(instance), instance.n_users
+    return delay[np.searchsorted(wanted.file * users + wanted.user, file * users + user)]
+
+
 def file_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
     """Each file's share of η."""
-    weights, delay, _, _ = _served(instance, held)
+    weights, delay = _served(instance, held)
     if weights.ndim == 1:
         return np.bincount(nonzeros(instance).file, weights * delay, instance.n_files)
     return np.einsum("ij,ij->j", weights, delay)
@@ -104,7 +114,7 @@ def file_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
 
 def user_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
     """Each user's share of η."""
-    weights, delay, _, _ = _served(instance, held)
+    weights, delay = _served(instance, held)
     if weights.ndim == 1:
         return np.bincount(nonzeros(instance).user, weights * delay, instance.n_users)
     return np.einsum("ij,ij->i", weights, delay)
@@ -112,27 +122,13 @@ def user_delays(instance: Instance, held: np.ndarray) -> np.ndarray:
 
 def shares(instance: Instance, held: np.ndarray) -> dict[str, float]:
     """The shares of the demand that the own cache, a neighbour and the base station serve."""
-    weights, delay, base, held = _served(instance, held)
+    (weights, delay), base = _served(instance, held), instance.base_delay[:, None]
+    if weights.ndim == 1:
+        _, user, file, _, _ = nonzeros(instance)
+        base, held = base[user, 0], held[user, file]
     is_near = delay < base
     return {
         "own_cache": float(weights.sum(where=held)),
         "neighbour": float(weights.sum(where=is_near & ~held)),
         "base_station": float(weights.sum(where=~is_near & ~held)),
     }
-
-
-def delay_table(instance: Instance, held: np.ndarray) -> np.ndarray:
-    """D for any booleans with a row for each user, feasible or not."""
-    by_file = instance.base_delay[None].repeat(held.shape[1], axis=0)
-    if 0 < np.count_nonzero(held) * len(held) <= _FEW_LINKS:  # All at once spares Python's time.
-        files, holders = np.nonzero(held.T)
-        links = instance.delay.T[holders]
-        links[np.arange(len(holders)), holders] = 0
-        firsts = np.flatnonzero(np.append(True, files[1:] != files[:-1]))
-        by_file[files[firsts]] = np.minimum(np.minimum.reduceat(links, firsts), by_file[0])
-        return by_file.T
-    for k, cache in enumerate(held):
-        files = np.flatnonzero(cache)
-        by_file[files] = np.minimum(by_file[files], instance.delay[:, k].copy())
-        by_file[files, k] = 0
-    return by_file.T

@@ -154,13 +154,7 @@ class Instance:
 
         A user's own cache is listed too, with 0.
         """
-        base, links = lists.delays_of(_stored(self, "delay"))
-        at, own = links[:, self.caches].tocoo(), np.arange(len(self.caches))
-        is_near = at.data < base[at.row]
-        row, column = np.append(at.row[is_near], self.caches), np.append(at.col[is_near], own)
-        return frozen(
-            sparse.csr_array((np.append(at.data[is_near], 0 * own), (row, column)), at.shape)
-        )
+        return links_from(self, self.caches)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -229,6 +223,11 @@ def is_large(instance: Instance) -> bool:
 def has_listed_links(instance: Instance) -> bool:
     """Then `links` is at hand, and `delay` would have to be built."""
     return isinstance(_stored(instance, "delay"), Delays)
+
+
+def links_from(instance: Instance, holders: np.ndarray) -> sparse.csr_array:
+    """What `Instance.links` would be if these rows, in rising order, were the caches."""
+    return frozen(lists.useful_links(_stored(instance, "delay"), holders))
 
 
 def stored_demand(instance: Instance) -> Any:

@@ -1,6 +1,6 @@
 """What fits in each cache, with sizes or without. Methods ask here, and not the instance."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -29,6 +29,17 @@ class CacheLimits(NamedTuple):
             return held.sum(axis=1)
         # Summing booleans along an axis is ten times slower than counting a long row.
         return np.array([np.count_nonzero(row) for row in held])
+
+
+def new_to(instance: Instance, k: int) -> np.ndarray:
+    """Row k of `instance.is_new`, at any size."""
+    previous: Any = instance.previous
+    if isinstance(previous, np.ndarray):
+        return ~previous[k]
+    is_new = np.ones(instance.n_files, bool)
+    if previous is not None:
+        is_new[previous.indices[previous.indptr[k] : previous.indptr[k + 1]]] = False
+    return is_new
 
 
 def limits_of(instance: Instance) -> CacheLimits:

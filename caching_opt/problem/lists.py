@@ -14,7 +14,7 @@ MAX_ROWS = MAX_FILES = 2_000_000
 MAX_LISTED = 50_000_000
 # A term is a request together with one cache that could serve it.
 MAX_TERMS = 200_000_000
-_BLOCK = 2**22
+_BLOCK, _CACHED_BLOCK = 2**22, 2**17
 
 
 class Delays(NamedTuple):
@@ -135,6 +135,27 @@ def delays_of(stored: np.ndarray | Delays) -> Delays:
         return stored
     at = np.nonzero(np.isfinite(stored) & ~np.eye(len(stored), dtype=bool))
     return Delays(stored.diagonal().copy(), sparse.csr_array((stored[at], at), shape=stored.shape))
+
+
+def useful_links(stored: np.ndarray | Delays, holders: np.ndarray) -> sparse.csr_array:
+    """[i, n]: the delays from `holders[n]` that beat the base station, and a 0 for its own row."""
+    if isinstance(stored, Delays):
+        at, own = stored.links[:, holders].tocoo(), np.arange(len(holders))
+        is_near = at.data < stored.base[at.row]
+        row, column = np.append(at.row[is_near], holders), np.append(at.col[is_near], own)
+        return sparse.csr_array((np.append(at.data[is_near], 0 * own), (row, column)), at.shape)
+    # Some rows at a time, since a list of all of a table's entries is thrice its size.
+    counts, columns, delays = [np.zeros(1, int)], [], []
+    for first in range(0, len(stored), step := max(_CACHED_BLOCK // len(stored), 1)):
+        rows = np.arange(first, min(first + step, len(stored)))
+        block, is_own = stored[first : first + step].take(holders, 1), rows[:, None] == holders
+        block[is_own] = 0
+        at = np.flatnonzero((block < stored[rows, rows, None]) | is_own)
+        counts.append(np.diff(at.searchsorted(np.arange(len(rows) + 1) * len(holders))))
+        columns.append(at.astype(np.int32) % len(holders))
+        delays.append(block.take(at))
+    start, shape = np.concatenate(counts).cumsum(dtype=np.int32), (len(stored), len(holders))
+    return sparse.csr_array((np.concatenate(delays), np.concatenate(columns), start), shape)
 
 
 def digest_of(shape: tuple[int, int], parts: list[Any], file_size: np.ndarray | None) -> str:

@@ -1,15 +1,20 @@
-"""The demand as a list of its non-zeros, for instances that consist mostly of zeros."""
+"""An instance as lists: its requests by file and by user, and its links by cache."""
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import wraps
+from typing import NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.lists import spans
 
 # Lists pay for their indirection where demand is rarer than this, and there is enough to skip.
 SPARSE_SHARE, SPARSE_ENTRIES = 0.1, 20_000
+
+T = TypeVar("T")
 
 
 class Nonzeros(NamedTuple):
@@ -22,28 +27,81 @@ class Nonzeros(NamedTuple):
     weight: np.ndarray
 
 
-_counts: WeakKeyDictionary[Instance, int] = WeakKeyDictionary()
-_lists: WeakKeyDictionary[Instance, Nonzeros] = WeakKeyDictionary()
+class Reach(NamedTuple):
+    """Links in the order of holders, then of users. Row k has `start[k]` to `start[k + 1]`."""
+
+    start: np.ndarray
+    user: np.ndarray
+    delay: np.ndarray
+
+    def of(self, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """The users that k reaches, and their delays from it."""
+        own = slice(self.start[k], self.start[k + 1])
+        return self.user[own], self.delay[own]
+
+
+class ByUser(NamedTuple):
+    """User i has `length[i]` requests, whose numbers in `nonzeros` begin at `request[start[i]]`."""
+
+    start: np.ndarray
+    length: np.ndarray
+    request: np.ndarray
+
+    def of(self, users: np.ndarray, delay: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The requests of these users, each with its user's delay."""
+        count = self.length[users]
+        return self.request[spans(self.start[users], count)], delay.repeat(count)
+
+
+def _kept(function: Callable[[Instance], T]) -> Callable[[Instance], T]:
+    """Work it out once for each instance, and forget it with the instance."""
+    known: WeakKeyDictionary[Instance, T] = WeakKeyDictionary()
+
+    @wraps(function)
+    def kept(instance: Instance) -> T:
+        if instance not in known:
+            known[instance] = function(instance)
+        return known[instance]
+
+    return kept
 
 
 def is_sparse(instance: Instance) -> bool:
-    if not isinstance(demand := stored_demand(instance), np.ndarray):
-        return True
-    if demand.size < SPARSE_ENTRIES:
-        return False
-    if instance not in _counts:
-        _counts[instance] = int(np.count_nonzero(demand))
-    return _counts[instance] <= SPARSE_SHARE * demand.size
+    """Whether few entries of the demand are asked for. If not, N × M tables fit and pay."""
+    entries = instance.n_users * instance.n_files
+    return is_large(instance) or (
+        entries >= SPARSE_ENTRIES and count_requests(instance) <= SPARSE_SHARE * entries
+    )
 
 
+@_kept
+def count_requests(instance: Instance) -> int:
+    demand = stored_demand(instance)
+    return int(demand.nnz if sparse.issparse(demand) else np.count_nonzero(demand))
+
+
+@_kept
 def nonzeros(instance: Instance) -> Nonzeros:
-    if instance not in _lists:
-        by_file = sparse.csc_array(stored_demand(instance))
-        start, user, demand = (
-            by_file.indptr.astype(np.int64),
-            by_file.indices.astype(np.int64),
-            by_file.data,
-        )
-        file = np.arange(instance.n_files).repeat(np.diff(start))
-        _lists[instance] = Nonzeros(start, user, file, demand, demand / demand.sum())
-    return _lists[instance]
+    by_file = sparse.csc_array(stored_demand(instance))
+    start, user = by_file.indptr.astype(np.int64), by_file.indices.astype(np.int64)
+    file = np.arange(instance.n_files).repeat(np.diff(start))
+    return Nonzeros(start, user, file, by_file.data, by_file.data / by_file.data.sum())
+
+
+@_kept
+def by_user(instance: Instance) -> ByUser:
+    user = nonzeros(instance).user
+    count = np.bincount(user, minlength=instance.n_users)
+    return ByUser(count.cumsum() - count, count, np.argsort(user, kind="stable"))
+
+
+@_kept
+def reach(instance: Instance) -> Reach:
+    """`instance.links`, by holder. A row with no cache reaches nobody."""
+    return by_holder(instance.links, instance.caches)
+
+
+def by_holder(table: sparse.csr_array, holders: np.ndarray) -> Reach:
+    links = table.tocsc()
+    start = links.indptr[holders.searchsorted(np.arange(table.shape[0] + 1))]
+    return Reach(start.astype(np.int64), links.indices.astype(np.int32, copy=False), links.data)

@@ -14,7 +14,7 @@ import numpy as np
 from caching_opt.kit.population import evaluate_many
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, located
-from caching_opt.problem.instance import Instance, has_listed_links, is_large
+from caching_opt.problem.instance import Instance, is_large
 from caching_opt.problem.lists import from_pairs
 from caching_opt.problem.placement import is_feasible, read_placement
 from caching_opt.problem.result import Answer
@@ -203,7 +203,7 @@ class _Review:
 def _estimates(instance: Instance, placements: np.ndarray) -> np.ndarray:
     """Quick delays, so that only improvements need the evaluator. -1 sends one there anyway."""
     estimates = np.full(len(placements), -1.0)
-    if len(placements) > _FEW and not has_listed_links(instance):
+    if len(placements) > _FEW:
         fits = is_feasible(instance, placements)
         estimates[fits] = evaluate_many(instance, placements[fits]) if fits.any() else 0
     return estimates

@@ -1,6 +1,7 @@
 """Networks whose links are listed, against the same ones as tables."""
 
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -103,9 +104,12 @@ def test_a_table_of_delays_too_large_to_copy_gives_the_same_bound():
     assert co.certified_bound(small, ours.certificate[:active]) == pytest.approx(ours.lower_bound)
 
 
-def test_no_model_is_exported_past_the_limits(cli):
+def test_only_its_count_of_variables_refuses_a_model(cli):
     co.save(scattered(10_001, 5, 10, 1), "wide.npz")
-    assert "up to 10,000 users" in cli("export", "wide.npz", "-o", "wide.lp", status=2).err
+    cli("export", "wide.npz", "-o", "wide.lp")
+    assert "y_10005_9" in Path("wide.lp").read_text()
+    co.save(scattered(10_001, 500, 5000, 1), "wider.npz")
+    assert "variables" in cli("export", "wider.npz", "-o", "wider.lp", status=2).err
 
 
 @pytest.mark.parametrize("file_sizes", [None, (1, 5)])

@@ -3,11 +3,12 @@
 from typing import Literal
 
 from caching_opt.methods.greedy import greedy
-from caching_opt.methods.milp.model import build_model, check_size, free_pairs
+from caching_opt.methods.milp.model import build_model, check_size, free_pairs, with_choice
 from caching_opt.methods.milp.solver import solve_model, start_solver
 from caching_opt.methods.milp.vetting import vet
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.result import (
     BOUND_TOLERANCE,
     DEFAULT_GAP,
@@ -48,7 +49,7 @@ def _solve(
     start_solver(solver, threads)
     gap = max(gap, SMALLEST_GAP)
     with Clock(time_limit) as clock:
-        best = start = greedy(instance)
+        best = start = feasible_placement(instance, greedy(instance))
         delay, free = evaluate(instance, best), free_pairs(instance)
         bound, building, message = 0.0, 0.0, None
         shares = list(_SHARES_OF_GAP)
@@ -63,10 +64,7 @@ def _solve(
                 model, clock, solver=solver, gap=allowed, threads=threads, seed=seed
             )
             building += output.build_seconds
-            found = None
-            if output.chosen is not None:
-                found = best.copy()
-                found[free] = output.chosen
+            found = None if output.chosen is None else with_choice(best, free, output.chosen)
             vetted = vet(instance, solver, output, found, delay)
             message = vetted.message
             if vetted.placement is not None and vetted.delay < delay:

@@ -35,7 +35,7 @@ def export_model(instance: Instance, path: Path) -> float:
         lower=np.append(model.lower, 1),
         upper=np.append(model.upper, 1),
     )
-    problem, _ = to_pulp(model, [f"y_{k}_{j}" for k, j in np.argwhere(free)])
+    problem, _ = to_pulp(model, [f"y_{k}_{j}" for k, j in np.transpose(free.nonzero())])
     problem.name = f"mean_delay_times_1e{round(math.log10(factor))}".replace("-", "_minus_")
     with replacing(path) as scratch:
         (problem.writeMPS if suffix == ".mps" else problem.writeLP)(str(scratch))

@@ -13,17 +13,17 @@ Costs are delays, not savings, so a small optimum is never the difference of two
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from caching_opt.engine.holders import new_to
 from caching_opt.methods.milp.arcs import find_arcs
-from caching_opt.problem.delay import file_delays
 from caching_opt.problem.errors import TooLargeError
-from caching_opt.problem.fields import MAX_ENTRIES, MAX_USERS
-from caching_opt.problem.instance import Instance, has_listed_links, is_large, stored_demand
-from caching_opt.problem.limits import limits_of
+from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.limits import limits_of, new_to
+from caching_opt.problem.lists import from_pairs
+from caching_opt.problem.sparsity import reach
 from caching_opt.runtime.machine import available_memory
 
 MAX_VARIABLES = 2_000_000
@@ -64,13 +64,20 @@ class Model:
         return replace(self, cost=cost, offset=0.0), factor
 
 
-def free_pairs(instance: Instance) -> np.ndarray:
-    """The pairs that some feasible placement holds."""
+def free_pairs(instance: Instance) -> Any:
+    """The pairs that some feasible placement holds, sparse past the limits of tables."""
     files, limits = np.arange(instance.n_files), limits_of(instance)
-    free = np.zeros((instance.n_users, instance.n_files), bool)
-    for k in instance.caches:
-        free[k] = limits.fits(files, k, new_to(instance, k))
-    return free
+    fits = [files[limits.fits(files, k, new_to(instance, k))] for k in instance.caches]
+    holder = instance.caches.repeat([len(own) for own in fits])
+    free = from_pairs(holder, np.concatenate([files[:0], *fits]), (instance.n_users, len(files)))
+    return free if is_large(instance) else free.toarray()
+
+
+def with_choice(start: Any, free: Any, chosen: np.ndarray) -> Any:
+    """`start`, with the free pairs as a model's binaries have chosen them."""
+    holder, file = np.divmod(_numbers(free)[chosen > 0], free.shape[1])
+    taken = from_pairs(holder, file, free.shape)
+    return (start > free) + (taken if sparse.issparse(start) else taken.toarray())
 
 
 def variable_limit() -> int:
@@ -79,21 +86,10 @@ def variable_limit() -> int:
 
 def check_size(instance: Instance) -> None:
     """Refuse a full model that would not fit, without building any of it."""
-    if is_large(instance):
-        raise TooLargeError(
-            f"the MILP is built for up to {MAX_USERS:,} users and {MAX_ENTRIES:,} users × files, "
-            f"and this instance has {instance.n_users:,} × {instance.n_files:,}. Use exact."
-        )
-    has_cache, base = limits_of(instance).room > 0, instance.base_delay
-    if has_listed_links(instance):
-        at = instance.links.tocoo()
-        links = np.bincount(at.row[has_cache[instance.caches][at.col]], minlength=len(base))
-    else:  # A user's own cache is a link too.
-        links = ((instance.delay < base[:, None]) & has_cache).sum(axis=1) + (
-            has_cache & (base > 0)
-        )
+    has_cache = limits_of(instance).room > 0
+    users = (reach(instance).of(k)[0] for k in np.flatnonzero(has_cache).tolist())
     wanted = (stored_demand(instance) > 0).sum(axis=1)
-    variables = int(wanted @ links + instance.n_files * np.count_nonzero(has_cache))
+    variables = sum(int(wanted[near].sum()) + instance.n_files for near in users)
     if variables > (limit := variable_limit()):
         raise TooLargeError(
             f"the MILP would have {variables:,} variables and need about "
@@ -102,28 +98,27 @@ def check_size(instance: Instance) -> None:
         )
 
 
-def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Model:
+def build_model(instance: Instance, start: Any, free: Any) -> Model:
     """The MILP in which the `free` pairs may change and the rest stay as in `start`.
 
-    The binaries are the free pairs, in the order of `np.nonzero(free)`.
+    Both are N × M booleans, dense or sparse. The binaries are the free pairs, by user and then
+    by file.
     """
-    # A file with no free pair only takes up places, and adds its cost.
-    is_used, fixed = np.asarray(free.any(axis=0)), start & ~free
-    settled = float(file_delays(instance, start)[~is_used].sum())
-    limits = limits_of(instance)
-    room = limits.room - limits.used(fixed)
-    previous = instance.previous
-    budget = limits.budget - limits.used(fixed if previous is None else fixed > previous)
+    shape, limits, previous = free.shape, limits_of(instance), instance.previous
+    held, pairs = _numbers(start), _numbers(free)
+    old = held[:0] if previous is None else _numbers(previous)
+    holder, file = np.divmod(pairs, shape[1])
+    is_held, is_new, kept = np.isin(pairs, held), ~np.isin(pairs, old), held[~np.isin(held, pairs)]
+    fixed = from_pairs(*np.divmod(kept, shape[1]), shape)
+    fetched = from_pairs(*np.divmod(kept[~np.isin(kept, old)], shape[1]), shape)
+    room, budget = limits.room - limits.used(fixed), limits.budget - limits.used(fetched)
     least = np.full(len(room), -np.inf) if limits.is_sized else room
-    is_new = True if previous is None else ~previous[free]
-    start, free = start[:, is_used], free[:, is_used]
-    holder, file = np.nonzero(free)
-    arcs = find_arcs(instance, is_used, start, free)
+    arcs = find_arcs(instance, fixed, holder, file, is_held)
     pair, request, own = arcs.pair, arcs.request, arcs.user == holder[arcs.pair]
     relay_pair = pair[~own]
     y, x, z = len(holder), len(relay_pair), len(arcs.fallback)
 
-    counts = _ones(holder, np.arange(y), (instance.n_users, y)).multiply(limits.size[is_used][file])
+    counts = _ones(holder, np.arange(y), (instance.n_users, y)).multiply(limits.size[file])
     matrix = sparse.block_array(
         [
             [counts, None, None],
@@ -140,17 +135,23 @@ def build_model(instance: Instance, start: np.ndarray, free: np.ndarray) -> Mode
     matrix.eliminate_zeros()
     matrix.sort_indices()
 
-    relayed = arcs.is_taken[~own]
-    served = arcs.is_own + np.bincount(request[~own], relayed, minlength=z)
+    served = np.bincount(request, arcs.is_taken, minlength=z)
     return Model(
         cost=np.concatenate([np.zeros(y), arcs.cost[~own], arcs.fallback]),
-        offset=settled + arcs.closed,
+        offset=arcs.closed,
         matrix=matrix,
         lower=np.concatenate([least, np.full(len(room), -np.inf), np.ones(z), np.full(x, -np.inf)]),
         upper=np.concatenate([room, budget, np.ones(z), np.zeros(x)]),
         binaries=y,
-        start=np.concatenate([start[free], relayed, 1.0 - served]),
+        start=np.concatenate([is_held, arcs.is_taken[~own], 1.0 - served]),
     )
+
+
+def _numbers(marks: Any) -> np.ndarray:
+    """The places of the marked pairs in a flattened table, in rising order."""
+    if not sparse.issparse(marks):
+        return np.flatnonzero(marks)
+    return np.unique(np.ravel_multi_index(marks.nonzero(), marks.shape))
 
 
 def _ones(rows: np.ndarray, columns: np.ndarray, shape: tuple[int, int]) -> sparse.coo_array:
