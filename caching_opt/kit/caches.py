@@ -3,15 +3,11 @@
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from caching_opt.kit import refusals
-from caching_opt.kit.ledger import Ledger, open_ledger
-from caching_opt.kit.listed_ledger import ListedLedger
-from caching_opt.kit.refusals import NO_FILE
+from caching_opt.kit.ledger import ALREADY_HELD, NO_BUDGET, NO_FILE, NO_SPACE, NOT_HELD, open_ledger
 from caching_opt.problem.errors import InfeasibleError, InputError
 from caching_opt.problem.fields import show
-from caching_opt.problem.instance import Instance, check_instance, has_listed_links
+from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.lists import check_table
 from caching_opt.problem.placement import read_placement
@@ -21,7 +17,7 @@ _WHOLE = frozenset({int, *(np.dtype(code).type for code in np.typecodes["AllInte
 
 
 class Caches:
-    """A placement with the tables that price a move in O(N), for writing searches.
+    """A placement with the lists that price a move in O(N), for writing searches.
 
     Caches may be partly filled, but never exceed their size or budget: a move that would raises
     `InfeasibleError` and changes nothing. Users and files are numbered from 0, and any other
@@ -36,19 +32,16 @@ class Caches:
     def __init__(self, instance: Instance, placement: Any = None) -> None:
         check_instance(instance)
         self._instance = instance
-        self._users, self._files = shape = instance.n_users, instance.n_files
-        if placement is not None:
-            held = read_placement(instance, placement)
-        else:
-            held = (sparse.csr_array if has_listed_links(instance) else np.zeros)(shape, dtype=bool)
-        self._keep(open_ledger(instance, held))
+        self._users, self._files = instance.n_users, instance.n_files
+        held = None if placement is None else read_placement(instance, placement)
+        self._ledger = open_ledger(instance, held)
         for k, limit in np.argwhere(self._ledger.room < 0):
             raise InfeasibleError(f"user {k} holds too much: {self._limits(k)[limit]}.")
 
     @property
     def placement(self) -> np.ndarray:
         """N × M booleans, sparse past the limits of tables. Later moves leave it alone."""
-        return self._ledger.held.copy()
+        return self._ledger.held
 
     @property
     def mean_delay(self) -> float:
@@ -78,7 +71,7 @@ class Caches:
         if type(user) in _WHOLE and type(drop) in _WHOLE and type(add) in _WHOLE:
             k, out, into = int(user), int(drop), int(add)
             if 0 <= k < self._users and 0 <= out < self._files and 0 <= into < self._files:
-                return self._swap_change(k, out, into)
+                return self._ledger.swap_change(k, out, into)
         parts = (
             _indices(user, "user", self._users),
             _indices(drop, "drop", self._files),
@@ -91,7 +84,7 @@ class Caches:
             raise InputError(f"user, drop and add do not broadcast together: {shapes}.") from None
         moves, changes = np.empty((3, *shape), np.int64), np.empty(shape)
         moves[0], moves[1], moves[2] = parts
-        self._swap_changes(moves.reshape(3, -1), changes.reshape(-1))
+        self._ledger.swap_changes(moves.reshape(3, -1), changes.reshape(-1))
         return changes if shape else float(changes)
 
     def swap(self, user: int, drop: int, add: int) -> None:
@@ -110,7 +103,7 @@ class Caches:
         """Caches that move independently of these."""
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
-        twin._keep(self._ledger.copy())
+        twin._ledger = self._ledger.copy()
         return twin
 
     __copy__ = copy
@@ -121,29 +114,22 @@ class Caches:
     def __repr__(self) -> str:
         return f"Caches({self._ledger.held.sum()} files held, mean delay {self.mean_delay:g})"
 
-    def _keep(self, ledger: Ledger | ListedLedger) -> None:
-        self._ledger, self._make_move = ledger, ledger.move
-        self._swap_change, self._swap_changes = ledger.swap_change, ledger.swap_changes
-
     def _move(self, user: int, drop: int, add: int) -> None:
         k = _index(user, "user", self._users)
-        if refusal := self._make_move(k, drop, add):
+        if refusal := self._ledger.move(k, drop, add):
             space, budget = self._limits(k)
             full, spent = "and is full", "and is spent"
             if (size := self._instance.file_size) is not None:
                 full = spent = f"and has too little left for a file of size {size[add]}"
                 # The room is less than the cache where the budget could not fill it.
                 freed = size[self._ledger.cache_of(k)].sum() - (drop != NO_FILE) * size[drop]
-                if (
-                    refusal == refusals.NO_SPACE
-                    and freed + size[add] <= self._instance.cache_size[k]
-                ):
-                    refusal = refusals.NO_BUDGET
+                if refusal == NO_SPACE and freed + size[add] <= self._instance.cache_size[k]:
+                    refusal = NO_BUDGET
             cause = {
-                refusals.NOT_HELD: f"drop file {drop}: it does not hold it",
-                refusals.ALREADY_HELD: f"add file {add}: it holds it already",
-                refusals.NO_SPACE: f"add file {add}: {space}, {full}",
-                refusals.NO_BUDGET: f"add file {add}: {budget}, {spent}",
+                NOT_HELD: f"drop file {drop}: it does not hold it",
+                ALREADY_HELD: f"add file {add}: it holds it already",
+                NO_SPACE: f"add file {add}: {space}, {full}",
+                NO_BUDGET: f"add file {add}: {budget}, {spent}",
             }[refusal]
             raise InfeasibleError(f"user {k} cannot {cause}.")
 

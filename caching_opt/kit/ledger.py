@@ -1,160 +1,366 @@
-"""The tables behind `Caches`. Nothing here checks an index.
+"""The lists behind `Caches`. Nothing here checks an index.
 
-A move works out its files' rows afresh from their holders. So the tables depend on the placement
-alone, not on the moves that led to it, and rounding errors cannot build up.
+A request keeps its two least delays, and a move works out afresh those that it could raise. So
+the figures depend on the placement alone, and rounding errors cannot build up.
 """
 
-from collections.abc import Callable
+import copy
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.engine.nearest import with_link
-from caching_opt.engine.sums import float64_score
-from caching_opt.kit.listed_ledger import ListedLedger
-from caching_opt.kit.refusals import ALLOWED, ALREADY_HELD, NO_BUDGET, NO_FILE, NO_SPACE, NOT_HELD
-from caching_opt.problem.instance import Instance, has_listed_links
+from caching_opt.problem.instance import Instance, is_large, links_from
 from caching_opt.problem.limits import limits_of
-from caching_opt.runtime.kernel import inlined_kernel, kernel, summing_kernel
+from caching_opt.problem.lists import from_pairs
+from caching_opt.problem.sparsity import by_holder, by_user, is_sparse, nonzeros, reach
+from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, inner_sum, kernel
+
+# In place of a file, for a move that only adds or only drops, and in an empty slot.
+NO_FILE = -1
+# Why a move is refused.
+ALLOWED, NOT_HELD, ALREADY_HELD, NO_SPACE, NO_BUDGET = range(5)
+_NEXT, _HOLDER, _FILE = range(3)
+_END = _EVERYONE = -1
 
 
-class Ledger(NamedTuple):
-    """For file j, receiver i and holder k.
+class _State(NamedTuple):
+    """All that prices a move. Python passes it as a plain tuple, which Numba takes in sooner.
 
-    Python passes it to a kernel as the plain tuple `ledger[:]`, which Numba takes in sooner.
+    A cache has a slot for each file that it could hold at once. Slots are chained: row j of
+    `slots` begins the chain of those that hold file j, and row M + k that of k's empty ones.
     """
 
-    weights: np.ndarray  # [j, i]
-    link: np.ndarray  # [k, i], and the base station's in row N
+    first_request: np.ndarray  # [j]
+    asker: np.ndarray  # [request]. Empty for a dense demand, where request j·N + i is i's.
+    weight: np.ndarray  # [request]
+    first_link: np.ndarray  # [k]
+    receiver: np.ndarray  # [link]
+    link: np.ndarray  # [link]: its delay
     size: np.ndarray  # [j]
-    is_new: np.ndarray  # [k, j]
-    held: np.ndarray  # [k, j]
+    old: np.ndarray  # k·M + j for each pair that was held before, in rising order
     room: np.ndarray  # [k]: what is left of its cache, and of its budget
-    nearest: np.ndarray  # [j, 0, i]: the delay from the nearest source; [j, 1, i]: from the next
+    slots: np.ndarray  # [slot]: the next in its chain, its holder and its file
+    nearest: np.ndarray  # [0, request]: the delay from the nearest source; [1, request]: the next
+
+
+class _Sources(NamedTuple):
+    """What else a move needs: the links by receiver."""
+
+    first: np.ndarray  # [i]
+    holder: np.ndarray
+    link: np.ndarray
+    base: np.ndarray  # [i]
+    holds: np.ndarray  # [k]: scratch, all false between calls
     cost: np.ndarray  # [j]: the file's part of the mean delay
 
+
+class Ledger:
+    """N × M booleans, dense or sparse, as they change. `room` is negative where they do not fit.
+
+    `move(k, drop, add)`, `swap_change(k, drop, add)` and `swap_changes(moves, changes)` are the
+    kernels below, so that no Python stands between them and their caller.
+    """
+
+    def __init__(self, instance: Instance, held: Any) -> None:
+        self.instance, self._limits = instance, limits_of(instance)
+        users, files = self._shape = instance.n_users, instance.n_files
+        # `gains` answers for the users with no cache too.
+        if len(instance.caches) == users:
+            links, self._reach = instance.links, reach(instance)
+        else:
+            links = links_from(instance, np.arange(users))
+            self._reach = by_holder(links, np.arange(users))
+        if is_sparse(instance):
+            first, asker, _, _, weight = nonzeros(instance)
+        else:
+            first, asker = np.arange(files + 1) * users, np.zeros(0, np.int64)
+            weight = instance.weights.T.flatten()
+        old = np.zeros(0, np.int64)
+        if instance.previous is not None:
+            old = np.sort(np.ravel_multi_index(instance.previous.nonzero(), self._shape))
+        self._fixed = first, asker, weight, *self._reach, self._limits.size, old
+        self._links = links.indptr, links.indices, links.data, instance.base_delay
+        self.hold(held)
+
+    def hold(self, held: Any) -> None:
+        """Start again from this placement."""
+        (users, files), (size, room, budget, _) = self._shape, self._limits
+        holder, file = (part.astype(np.int64) for part in held.nonzero())
+        left, is_new = np.stack([room, budget], 1), ~np.isin(holder * files + file, self._fixed[-1])
+        np.subtract.at(left, holder, np.stack([size[file], size[file] * is_new], 1))
+        most = np.sort(size).cumsum().searchsorted(room, "right")
+        counts = np.maximum(most, np.bincount(holder, minlength=users))
+        self._first_slot = files + users + np.append(0, counts.cumsum())
+        slots = np.full((self._first_slot[-1], 3), _END, np.int32)
+        slots[files + users :, _HOLDER] = np.arange(users).repeat(counts)
+        self._keep(left, slots, np.empty((2, len(self._fixed[2]))), np.empty(files))
+        _fill(self._state[:], self._sources, holder, file)
+
+    def _keep(self, room: Any, slots: np.ndarray, nearest: np.ndarray, cost: np.ndarray) -> None:
+        self.room, self.cost, self._state = (
+            room,
+            cost,
+            _State._make([*self._fixed, room, slots, nearest]),
+        )
+        self._sources = *self._links, np.zeros(len(room), bool), cost
+        self.move = partial(_move, self._state[:], self._sources)
+        self.swap_change = partial(_swap_change, self._state[:])
+        self.swap_changes = partial(_swap_changes, self._state[:])
+
     def copy(self) -> "Ledger":
-        return Ledger(*self[:4], *(table.copy() for table in self[4:]))
+        twin = copy.copy(self)
+        twin._keep(*(part.copy() for part in (*self._state[-3:], self.cost)))
+        return twin
+
+    @property
+    def held(self) -> Any:
+        """New N × M booleans, sparse past the limits of tables."""
+        slots = self._state.slots
+        _, holder, file = slots[slots[:, _FILE] != NO_FILE].T
+        if is_large(self.instance):
+            return from_pairs(holder, file, self._shape)
+        held = np.zeros(self._shape, bool)
+        held[holder, file] = True
+        return held
 
     def cache_of(self, k: int) -> np.ndarray:
-        return self.held[k]
-
-    def new_to(self, k: int) -> np.ndarray:
-        return self.is_new[k]
+        files = self._state.slots[self._first_slot[k] : self._first_slot[k + 1], _FILE]
+        cache = np.zeros(self._shape[1], bool)
+        cache[files[files != NO_FILE]] = True
+        return cache
 
     def gains(self, first: int, last: int) -> np.ndarray:
         """What holding each file saves, for the users from `first` up to `last`."""
-        gains = np.empty((last - first, len(self.cost)))
-        _fill_gains(first, gains, self[:])
+        state, gains = self._state, np.empty((last - first, self._shape[1]))
+        if not len(state.asker):
+            _fill_gains(state[:], first, gains)
+            return gains
+        for k, row in enumerate(gains, first):
+            at, link = by_user(self.instance).of(*self._reach.of(k))
+            file = nonzeros(self.instance).file[at]
+            without = state.nearest[self.cache_of(k)[file].astype(int), at]
+            row[:] = np.bincount(file, state.weight[at] * np.maximum(without - link, 0), len(row))
         return gains
 
-    # As `ListedLedger`'s methods. A caller that keeps one of these reaches its kernel directly.
 
-    @property
-    def move(self) -> Callable[[int, int, int], int]:
-        return partial(_move, self[:])
-
-    @property
-    def swap_change(self) -> Callable[[int, int, int], float]:
-        return partial(_swap_change, self[:])
-
-    @property
-    def swap_changes(self) -> Callable[[np.ndarray, np.ndarray], None]:
-        return partial(_swap_changes, self[:])
-
-
-def open_ledger(instance: Instance, held: Any) -> Ledger | ListedLedger:
-    """The ledger takes `held` for its own. Its `room` is negative where that does not fit."""
-    if has_listed_links(instance):
-        return ListedLedger(instance, held)
-    (users, files), limits = held.shape, limits_of(instance)
-    left = limits.room - limits.used(held), limits.budget - limits.used(held & instance.is_new)
-    ledger = Ledger(
-        instance.weights.T.copy(),
-        np.vstack([instance.service_delay.T, instance.base_delay]).copy(order="C"),
-        limits.size,
-        instance.is_new.copy(),
-        held,
-        np.stack(left, axis=1),
-        np.empty((files, 2, users)),
-        np.empty(files),
-    )
-    _redo(0, files, ledger[:])
-    return ledger
-
-
-@summing_kernel
-def _redo(start: int, stop: int, tables: tuple) -> None:
-    weights, link, _, _, held, _, nearest, cost = tables
-    users = len(held)
-    for j in range(start, stop):
-        first, second = nearest[j, 0], nearest[j, 1]
-        for i in range(users):
-            first[i] = second[i] = link[users, i]
-        for k in range(users):
-            if held[k, j]:
-                for i in range(users):
-                    first[i], second[i] = with_link(first[i], second[i], link[k, i])
-        total = 0.0
-        for i in range(users):
-            total += weights[j, i] * first[i]
-        cost[j] = total
+def open_ledger(instance: Instance, held: Any = None) -> Ledger:
+    """With no placement, the caches are empty."""
+    shape = instance.n_users, instance.n_files
+    return Ledger(instance, sparse.csr_array(shape, dtype=bool) if held is None else held)
 
 
 @inlined_kernel
-def _gain(ledger: Ledger, k: int, j: int) -> float:
+def _skip_to(values: np.ndarray, at: int, stop: int, least: int) -> int:
+    while at < stop:
+        middle = (at + stop) // 2
+        at, stop = (middle + 1, stop) if values[middle] < least else (at, middle)
+    return at
+
+
+@inlined_kernel
+def _next_shared(state: _State, k: int, j: int, n: int, r: int) -> tuple[int, int]:
+    """From these on, the first link of k and request for j that have one user. Or -1, twice."""
+    links, requests = state.first_link[k + 1], state.first_request[j + 1]
+    while n < links and r < requests:
+        if len(state.asker) == 0:
+            return n, state.first_request[j] + state.receiver[n]
+        if state.receiver[n] == state.asker[r]:
+            return n, r
+        if state.receiver[n] < state.asker[r]:
+            n = _skip_to(state.receiver, n + 1, links, state.asker[r])
+        else:
+            r = _skip_to(state.asker, r + 1, requests, state.receiver[n])
+    return -1, -1
+
+
+@inlined_kernel
+def _before(slots: np.ndarray, k: int, j: int) -> int:
+    """The row whose next is the slot in which k holds j, or `_END`."""
+    at = j
+    while slots[at, _NEXT] != _END:
+        if slots[slots[at, _NEXT], _HOLDER] == k:
+            return at
+        at = slots[at, _NEXT]
+    return _END
+
+
+@inlined_kernel
+def _rechain(slots: np.ndarray, before: int, chain: int, file: int) -> None:
+    """The slot after `before` takes `file`, and goes to the front of `chain`."""
+    slot = slots[before, _NEXT]
+    slots[before, _NEXT] = slots[slot, _NEXT]
+    slots[slot, _NEXT], slots[slot, _FILE], slots[chain, _NEXT] = slots[chain, _NEXT], file, slot
+
+
+@inlined_kernel
+def _offer(nearest: np.ndarray, r: int, link: float) -> None:
+    nearest[1, r] = min(nearest[1, r], max(nearest[0, r], link))
+    nearest[0, r] = min(nearest[0, r], link)
+
+
+@inner_kernel
+def _lower(state: _State, k: int, j: int) -> None:
+    """The requests for j gain the source k."""
+    n, r = _next_shared(state, k, j, state.first_link[k], state.first_request[j])
+    while n >= 0:
+        _offer(state.nearest, r, state.link[n])
+        n, r = _next_shared(state, k, j, n + 1, r + 1)
+
+
+@inlined_kernel
+def _mark(slots: np.ndarray, j: int, holds: np.ndarray, mark: bool) -> int:
+    """Returns the number of j's holders."""
+    slot, count = slots[j, _NEXT], 0
+    while slot != _END:
+        holds[slots[slot, _HOLDER]] = mark
+        slot, count = slots[slot, _NEXT], count + 1
+    return count
+
+
+@inlined_kernel
+def _serve_one(nearest: np.ndarray, sources: _Sources, r: int, i: int, search: bool) -> None:
+    """Back to the base station, and then with `search` to the holders among i's links."""
+    nearest[0, r] = nearest[1, r] = sources.base[i]
+    for n in range(sources.first[i], sources.first[i + 1] if search else 0):
+        if sources.holds[sources.holder[n]]:
+            _offer(nearest, r, sources.link[n])
+
+
+@inner_kernel
+def _serve(state: _State, sources: _Sources, k: int, j: int) -> None:
+    """Work out the requests for j that k reaches, or those of `_EVERYONE`.
+
+    That goes through the file's holders or through each user's links, whichever are fewer.
+    """
+    search = _mark(state.slots, j, sources.holds, True) * len(sources.base) > len(sources.link)
+    first, slot = state.first_request[j], state.slots[j, _NEXT]
+    if search and k != _EVERYONE:
+        n, r = _next_shared(state, k, j, state.first_link[k], first)
+        while n >= 0:
+            if state.link[n] <= state.nearest[1, r]:
+                _serve_one(state.nearest, sources, r, state.receiver[n], True)
+            n, r = _next_shared(state, k, j, n + 1, r + 1)
+    else:
+        for r in range(first, state.first_request[j + 1]):
+            i = state.asker[r] if len(state.asker) else r - first
+            _serve_one(state.nearest, sources, r, i, search)
+        while slot != _END and not search:
+            _lower(state, np.int64(state.slots[slot, _HOLDER]), j)
+            slot = state.slots[slot, _NEXT]
+    _mark(state.slots, j, sources.holds, False)
+
+
+@inner_sum
+def _cost(state: _State, j: int) -> float:
+    total = 0.0
+    for r in range(np.uint64(state.first_request[j]), np.uint64(state.first_request[j + 1])):
+        total += state.weight[r] * state.nearest[0, r]
+    return total
+
+
+@kernel
+def _fill(tables: tuple, links: tuple, holder: np.ndarray, file: np.ndarray) -> None:
+    state, sources = _State(*tables), _Sources(*links)
+    slots, files = state.slots, len(state.size)
+    for slot in range(files + len(state.room), len(slots)):
+        empty = files + slots[slot, _HOLDER]
+        slots[slot, _NEXT], slots[empty, _NEXT] = slots[empty, _NEXT], slot
+    for n in range(len(file)):
+        _rechain(slots, files + holder[n], file[n], file[n])
+    for j in range(files):
+        _serve(state, sources, np.int64(_EVERYONE), j)
+        sources.cost[j] = _cost(state, j)
+
+
+@inner_sum
+def _dense_gain(
+    weight: np.ndarray, without: np.ndarray, user: np.ndarray, link: np.ndarray
+) -> float:
+    gain = 0.0
+    for n in range(len(link)):
+        excess = without[np.uint32(user[n])] - link[n]
+        gain += weight[np.uint32(user[n])] * (excess if excess > 0 else 0.0)
+    return gain
+
+
+@inlined_kernel
+def _gain(state: _State, k: int, j: int, is_held: bool) -> float:
     """Σ_i w·max(i's delay without k − its delay from k, 0).
 
     If k holds j, the next nearest source stands in for "without k": where k is not the nearest,
     the term is 0 either way.
     """
-    without = ledger.nearest[j, np.int64(ledger.held[k, j])]
-    return float64_score(ledger.weights[j], without, ledger.link[k])
+    gain, without, first = 0.0, state.nearest[np.int64(is_held)], state.first_request[j]
+    if len(state.asker) == 0:
+        a, b = state.first_link[k], state.first_link[k + 1]
+        return _dense_gain(
+            state.weight[first:], without[first:], state.receiver[a:b], state.link[a:b]
+        )
+    n, r = _next_shared(state, k, j, state.first_link[k], first)
+    while n >= 0:
+        gain += state.weight[r] * max(without[r] - state.link[n], 0.0)
+        n, r = _next_shared(state, k, j, n + 1, r + 1)
+    return gain
 
 
 @kernel
-def _fill_gains(first: int, gains: np.ndarray, tables: tuple) -> None:
+def _fill_gains(tables: tuple, first: int, gains: np.ndarray) -> None:
+    state = _State(*tables)
     for j in range(gains.shape[1]):
-        for n in range(len(gains)):
-            gains[n, j] = _gain(Ledger(*tables), first + n, j)
+        for k in range(first, first + len(gains)):
+            gains[k - first, j] = _gain(state, k, j, _before(state.slots, k, j) != _END)
 
 
 @inlined_kernel
-def _check(ledger: Ledger, k: int, drop: int, add: int) -> tuple[int, int, int]:
+def _fetch(state: _State, k: int, j: int) -> int:
+    """What j takes of k's budget."""
+    pair = k * len(state.size) + j
+    at = _skip_to(state.old, 0, len(state.old), pair)
+    return 0 if at < len(state.old) and state.old[at] == pair else state.size[j]
+
+
+@inlined_kernel
+def _check(state: _State, k: int, drop: int, add: int) -> tuple[int, int, int]:
     """Why the move is refused, or `ALLOWED`, and the space and budget that it would leave."""
-    space, budget, size = ledger.room[k, 0], ledger.room[k, 1], ledger.size
+    space, budget = state.room[k, 0], state.room[k, 1]
     if drop != NO_FILE:
-        if not ledger.held[k, drop]:
+        if _before(state.slots, k, drop) == _END:
             return NOT_HELD, space, budget
-        space, budget = space + size[drop], budget + size[drop] * ledger.is_new[k, drop]
+        space, budget = space + state.size[drop], budget + _fetch(state, k, drop)
     if add != NO_FILE:
-        if ledger.held[k, add]:
+        if _before(state.slots, k, add) != _END:
             return ALREADY_HELD, space, budget
-        space, budget = space - size[add], budget - size[add] * ledger.is_new[k, add]
+        space, budget = space - state.size[add], budget - _fetch(state, k, add)
     return NO_SPACE if space < 0 else NO_BUDGET if budget < 0 else ALLOWED, space, budget
 
 
 @kernel
-def _move(tables: tuple, k: int, drop: int, add: int) -> int:
+def _move(tables: tuple, links: tuple, k: int, drop: int, add: int) -> int:
     """Make the move and return `ALLOWED`, or change nothing and say why."""
-    ledger = Ledger(*tables)
-    refusal, space, budget = _check(ledger, k, drop, add)
-    if refusal == ALLOWED:
-        ledger.room[k, 0], ledger.room[k, 1] = space, budget
-        for j in (drop, add):
-            if j != NO_FILE:
-                ledger.held[k, j] = j == add
-                _redo(j, j + 1, tables)
-    return refusal
+    state, sources = _State(*tables), _Sources(*links)
+    (refusal, space, budget), empty = _check(state, k, drop, add), len(state.size) + k
+    if refusal != ALLOWED:
+        return refusal
+    state.room[k, 0], state.room[k, 1] = space, budget
+    if drop != NO_FILE:
+        _rechain(state.slots, _before(state.slots, k, drop), empty, NO_FILE)
+        _serve(state, sources, k, drop)
+        sources.cost[drop] = _cost(state, drop)
+    if add != NO_FILE:
+        _rechain(state.slots, empty, add, add)
+        _lower(state, k, add)
+        sources.cost[add] = _cost(state, add)
+    return ALLOWED
 
 
 @kernel
 def _swap_change(tables: tuple, k: int, drop: int, add: int) -> float:
-    ledger = Ledger(*tables)
-    if _check(ledger, k, drop, add)[0] != ALLOWED:
+    state = _State(*tables)
+    if _check(state, k, drop, add)[0] != ALLOWED:
         return np.inf
-    return _gain(ledger, k, drop) - _gain(ledger, k, add)
+    return _gain(state, k, drop, True) - _gain(state, k, add, False)
 
 
 @kernel

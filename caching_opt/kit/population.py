@@ -5,12 +5,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from caching_opt.kit.listed_ledger import open_service, serve
+from caching_opt.kit.ledger import open_ledger
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import is_list, show
-from caching_opt.problem.instance import Instance, check_instance, has_listed_links
+from caching_opt.problem.instance import Instance, check_instance, is_large
 from caching_opt.problem.limits import CacheLimits, limits_of
 from caching_opt.problem.placement import feasible_placement, read_placement
+from caching_opt.problem.sparsity import is_sparse
 from caching_opt.runtime.kernel import summing_kernel
 from caching_opt.runtime.simd import lesser
 
@@ -18,6 +19,8 @@ from caching_opt.runtime.simd import lesser
 _ENTRIES_PER_CALL = 2**24
 # Rows are padded to a multiple of this, so that vector loops leave no slow remainder.
 _WIDTH = 8
+# Up to so many entries, tables are quicker than lists even for a sparse demand.
+_SMALL = 2**22
 
 
 def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
@@ -37,11 +40,12 @@ def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
             f"population has the shape {population.shape}, but needs three axes: placements, "
             "users and files. For one placement, see evaluate."
         )
-    if has_listed_links(instance):
+    if is_sparse(instance) and (is_large(instance) or instance.n_users * instance.n_files > _SMALL):
         return _one_by_one(instance, population)
-    weights, link = _turned(instance.weights), _turned(instance.service_delay)
-    base = _turned(instance.base_delay[:, None])
-    tables = weights, link, base, instance.is_new, limits_of(instance)
+    weights, base = _turned(instance.weights), _turned(instance.base_delay[:, None])
+    link, at = base.repeat(len(instance.caches), axis=0), instance.links.tocoo()
+    link[at.col, at.row] = at.data
+    tables = weights, link, base, instance.cache_size, instance.is_new, limits_of(instance)
     scratch = np.empty_like(weights), np.empty(instance.n_files + 1, np.uint32)
     delays = np.empty(len(population))
     step = max(_ENTRIES_PER_CALL // instance.weights.size, 1)
@@ -56,11 +60,11 @@ def evaluate_many(instance: Instance, population: Any) -> np.ndarray:
 
 
 def _one_by_one(instance: Instance, population: Any) -> np.ndarray:
-    service, delays = open_service(instance), np.empty(len(population))
+    ledger, delays = open_ledger(instance), np.empty(len(population))
     for p, placement in enumerate(population):
         with located(f"population[{p}]"):
-            serve(service, feasible_placement(instance, placement))
-        delays[p] = service.cost.sum()
+            ledger.hold(feasible_placement(instance, placement))
+        delays[p] = ledger.cost.sum()
     return delays
 
 
@@ -88,6 +92,7 @@ def _evaluate(
     weights: np.ndarray,
     link: np.ndarray,
     base: np.ndarray,
+    cache_size: np.ndarray,
     is_new: np.ndarray,
     limits: CacheLimits,
     delay: np.ndarray,
@@ -101,8 +106,9 @@ def _evaluate(
         for i in range(width):
             delay[j, i] = base[0, i]
     for p in range(len(held)):
+        row = -1  # Of `link`, which has one for each cache.
         for k in range(held.shape[1]):
-            count = 0
+            count, row = 0, row + (cache_size[k] > 0)
             for j in range(files):  # With no branch, for none could be predicted.
                 cache[np.uint64(count)] = j
                 count += held[p, k, j] != 0
@@ -116,7 +122,7 @@ def _evaluate(
             for n in range(count):
                 j = cache[n]
                 for i in range(width):
-                    delay[j, i] = lesser(delay[j, i], link[k, i])
+                    delay[j, i] = lesser(delay[j, i], link[row, i])
         total = 0.0
         for j in range(files):
             for i in range(width):

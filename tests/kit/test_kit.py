@@ -28,7 +28,7 @@ def drawn(instance, count):
 
 
 @given(instances(files=5), st.integers(0, 99))
-def test_any_series_of_moves_agrees_with_the_definition(instance, seed):
+def test_any_series_of_moves_agrees_with_the_definition(layout, instance, seed):
     rng, caches = np.random.default_rng(seed), co.Caches(instance)
     sets = [set() for _ in range(instance.n_users)]
     for _ in range(60):
@@ -61,7 +61,7 @@ def test_any_series_of_moves_agrees_with_the_definition(instance, seed):
 
 
 @given(instances(users=20, files=5))
-def test_arrays_broadcast_and_agree_with_the_evaluator(instance):
+def test_arrays_broadcast_and_agree_with_the_evaluator(layout, instance):
     (held,), files = drawn(instance, 1), np.arange(instance.n_files, dtype=np.uint8)
     caches, users = co.Caches(instance, held), [0, instance.n_users - 1]
     changes = caches.swap_change(np.array(users)[:, None, None], files[:, None], files)
@@ -78,7 +78,7 @@ def test_arrays_broadcast_and_agree_with_the_evaluator(instance):
     assert caches.swap_change([], 0, 0).shape == (0,)
 
 
-def test_many_moves_leave_no_drift():
+def test_many_moves_leave_no_drift(layout):
     instance = replace(irregular(3, 9, 12, "wide"), cache_size=4)
     rng, caches = np.random.default_rng(0), co.Caches(instance, drawn(instance, 1)[0])
     held, free = lists(caches.placement), lists(~caches.placement)

@@ -1,4 +1,4 @@
-"""The kit on listed links, against the kit on tables and against the evaluator."""
+"""The kit among many idle customers, against the kit without them and the definition."""
 
 import pickle
 
@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import caching_opt as co
+from caching_opt.methods.simple.best_response import best_response
 from tests.networks import as_table, padded, small_networks
+from tests.support import delay_by_definition, feasible_caches
 
 
 def outcome(call, *arguments):
@@ -69,3 +71,16 @@ def test_a_table_that_cannot_fit_is_refused():
         caches.gains()
     with pytest.raises(co.InfeasibleError, match=r"population\[1\]"):
         co.evaluate_many(instance, [[[0]], [[0, 1]]])
+
+
+@given(small_networks(6, 4, 6), st.sampled_from([0, 10_001]))
+def test_after_best_responses_no_cache_could_do_better_alone(arguments, idle):
+    table, held = as_table(arguments), best_response(padded(arguments, idle)).placement
+    assert sparse.issparse(held) == (idle > 10_000)
+    caches = [tuple(np.flatnonzero(row)) for row in sparse.csr_array(held)[idle:].toarray()]
+    delay = delay_by_definition(table, caches)
+    for k in table.caches:
+        choices = feasible_caches(table, k)
+        assert caches[k] in choices
+        others = (delay_by_definition(table, [*caches[:k], c, *caches[k + 1 :]]) for c in choices)
+        assert delay <= min(others) + 1e-11

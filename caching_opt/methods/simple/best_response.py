@@ -4,14 +4,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from caching_opt.engine.best_cache import best_cache
-from caching_opt.kit.ledger import Ledger, open_ledger
-from caching_opt.kit.listed_ledger import ListedLedger
-from caching_opt.kit.refusals import NO_FILE
+from caching_opt.kit.ledger import NO_FILE, Ledger, open_ledger
 from caching_opt.methods.simple.baselines import naive
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.limits import CacheLimits, limits_of
+from caching_opt.problem.limits import CacheLimits, limits_of, new_to
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
 
@@ -24,8 +23,7 @@ def best_response(
 ) -> Answer:
     """Each user in turn takes its best cache given the others, until none changes."""
     with Clock(time_limit) as clock:
-        ledger = open_ledger(instance, np.zeros((instance.n_users, instance.n_files), bool))
-        limits = limits_of(instance)
+        ledger, limits = open_ledger(instance), limits_of(instance)
         is_first, changed, cut_short, first_idle = True, True, False, None
         while changed and not cut_short:
             changed = False
@@ -36,7 +34,8 @@ def best_response(
                 changed |= respond(limits, ledger, k)
             held = ledger.held
             if first_idle is not None:  # Those that never had a turn must hold something.
-                held[first_idle:] = naive(instance)[first_idle:]
+                stack = sparse.vstack if sparse.issparse(held) else np.vstack
+                held = stack([held[:first_idle], naive(instance)[first_idle:]])
             if submit and (changed or is_first):
                 submit(held.copy())
             is_first = False
@@ -45,20 +44,26 @@ def best_response(
     return Answer(held, message=message, interrupted=clock.interrupted)
 
 
-def respond(limits: CacheLimits, ledger: Ledger | ListedLedger, k: int, favour: Any = 1.0) -> bool:
+def respond(limits: CacheLimits, ledger: Ledger, k: int, favour: Any = 1.0) -> bool:
     """Give k its best cache, with each file's gain times `favour`. Returns whether it changed.
 
     Files do not affect each other, so their gains add up exactly.
     """
-    gains = ledger.gains(k, k + 1)[0] * favour
-    cache, held = best_cache(limits, k, ledger.new_to(k), gains), ledger.cache_of(k)
-    drops, adds = np.flatnonzero(held & ~cache), np.flatnonzero(cache & ~held)
-    must_fill = len(adds) > len(drops) and not limits.is_sized
-    if not must_fill and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
+    gains, held = ledger.gains(k, k + 1)[0] * favour, ledger.cache_of(k)
+    is_full = not limits.is_sized and ledger.room[k, 0] == 0
+    if is_full and not ((gains > gains[held].min(initial=np.inf)) & ~held).any():
         return False
-    move = ledger.move
+    is_new = new_to(ledger.instance, k)
+    # Of the files that gain nothing, only old ones and the lowest new ones could fill the cache.
+    matters = (gains > 0) | held | ~is_new
+    matters[: limits.room[k] + np.count_nonzero(~is_new)] = True
+    files = np.flatnonzero(matters)
+    cache = best_cache(limits._replace(size=limits.size[files]), k, is_new[files], gains[files])
+    drops, adds = files[held[files] & ~cache], files[cache & ~held[files]]
+    if (is_full or limits.is_sized) and gains[adds].sum() <= gains[drops].sum() * _MARGIN:
+        return False
     for j in drops.tolist():
-        move(k, j, NO_FILE)
+        ledger.move(k, j, NO_FILE)
     for j in adds.tolist():
-        move(k, NO_FILE, j)
+        ledger.move(k, NO_FILE, j)
     return True
