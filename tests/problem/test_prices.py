@@ -21,7 +21,7 @@ INSTANCES = instances(5, 4) | sized_instances(5, 4) | small_networks().map(as_ta
 WAYS = {
     "enumeration": {},
     "branching": {"_FEW_CACHES": 0},
-    "solvers": {"_FEW_CACHES": 0, "_MOST_ENUMERATED": 0, "_SHORT_WORK": 0, "_WORK_PER_SECOND": 0},
+    "solvers": {"_FEW_CACHES": 0, "_SHORT_WORK": 0, "_WORK_PER_SECOND": 0},
 }
 
 
@@ -158,8 +158,7 @@ def test_a_search_that_is_cut_short_still_gives_a_true_bound(seed):
     with pytest.MonkeyPatch.context() as patch:
         for name, value in WAYS["solvers"].items():
             patch.setattr(one_file, name, value)
-        for name in ("by_lp", "by_milp"):
-            patch.setattr(one_file, name, lambda *_: one_file.Least(0.0))
+        patch.setattr(one_file, "by_milp", lambda *_: one_file.Least(0.0))
         found = co.priced_bound(instance, prices)
     expected = by_definition(instance, prices)[0]
     assert expected / 2 < found <= expected

@@ -1,4 +1,4 @@
-"""One file's problem as penalties on groups of caches: by enumeration, an LP or a MILP."""
+"""One file's problem as penalties on groups of caches: by enumeration or a MILP."""
 
 import time
 from typing import NamedTuple
@@ -52,19 +52,6 @@ def by_enumeration(groups: Groups) -> float:
         halves[:, 1] += halves[:, 0]
         prices = np.append(prices + price, prices)
     return float((penalties + prices).min())
-
-
-def by_lp(groups: Groups, until: float) -> Least:
-    """Any multipliers u ≥ 0 give a bound, so the solver's are not taken on trust."""
-    unit, cost, matrix, needs = _model(groups)
-    solved = optimize.linprog(cost, -matrix, -needs, options={"time_limit": _seconds(until)})
-    if not solved.success:
-        return Least(0.0, is_final=False)
-    u = np.maximum(-solved.ineqlin.marginals, 0)
-    bound = (u * needs).sum() + np.minimum(cost - matrix.T @ u, 0).sum()
-    rounding = 64 * np.finfo(float).eps * (abs(matrix).T @ u).sum()
-    value = max(0.0, float(bound - rounding)) * unit
-    return Least(value, value >= _cost_of(groups, solved.x) * (1 - TOLERANCE))
 
 
 def by_milp(groups: Groups, until: float) -> Least:

@@ -2,19 +2,18 @@
 
 import time
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from caching_opt.problem.prices.branching import by_branching
-from caching_opt.problem.prices.groups import by_enumeration, by_lp, by_milp, groups_of
+from caching_opt.problem.prices.groups import by_enumeration, by_milp, groups_of
 from caching_opt.problem.prices.part import Least, Links, Part
 
-# So few caches are enumerated at once, and so many if the branching gives up.
-_FEW_CACHES, _MOST_ENUMERATED = 10, 22
-# The branching first gets about an LP's time, and after the LP at most so many seconds.
+# So few caches are enumerated, which spares a small check the compiler.
+_FEW_CACHES = 10
+# The branching always gets a little work, and before the MILP at most so many seconds.
 _WORK_PER_LINK, _SHORT_WORK, _WORK_PER_SECOND, _LONGEST_BRANCHING = 30_000, 2e8, 8e8, 20
 
 
@@ -78,28 +77,14 @@ def _renumbered(links: Links, base: np.ndarray, price: np.ndarray) -> Part:
 
 def _least_of(part: Part, search_until: float, deadline: float) -> Least:
     """The quickest ways first, and the only one that takes a solver's word last."""
-    least, links = Least(0.0, is_final=False), len(part.links.cost)
-    if len(part.price) > _FEW_CACHES and time.monotonic() < deadline:
-        least = by_branching(part, min(_WORK_PER_LINK * links, _SHORT_WORK))
-    if least.is_final or time.monotonic() >= deadline:
-        return least
-    if len(part.price) <= _MOST_ENUMERATED:
+    if time.monotonic() >= deadline:
+        return Least(0.0, is_final=False)
+    if len(part.price) <= _FEW_CACHES:
         return Least(by_enumeration(groups_of(part)))
-    if time.monotonic() >= search_until:
+    seconds = min(0.75 * (search_until - time.monotonic()), _LONGEST_BRANCHING)
+    work = min(_WORK_PER_LINK * len(part.links.cost), _SHORT_WORK)
+    least = by_branching(part, max(work, _WORK_PER_SECOND * seconds))
+    if least.is_final or time.monotonic() >= search_until:
         return least
-    groups = groups_of(part)
-
-    def branch_longer() -> Least:
-        seconds = min(0.75 * (search_until - time.monotonic()), _LONGEST_BRANCHING)
-        return by_branching(part, _WORK_PER_SECOND * seconds)
-
-    for way in (
-        partial(by_lp, groups, search_until),
-        branch_longer,
-        partial(by_milp, groups, search_until),
-    ):
-        found = way()
-        least = max(least, found, key=lambda known: known.value)._replace(is_final=found.is_final)
-        if least.is_final or time.monotonic() >= search_until:
-            break
-    return least
+    found = by_milp(groups_of(part), search_until)
+    return found if found.value > least.value else least._replace(is_final=found.is_final)
