@@ -58,9 +58,9 @@ def _looks_meant(instance: Instance, moved: sparse.csr_array, delay: float, bett
     for worth in (demand[caches], sparse.csr_array(saving.T @ demand)):
         if _favourites(worth, moved[caches]) >= _NEARLY_ALL * moved.nnz:
             return True
-    from caching_opt.solving.lookup import find_method  # It imports this module.
+    from caching_opt.methods.greedy import greedy  # Slow to import, and seldom needed.
 
-    answer = find_method("greedy").function(instance)
+    answer = greedy(instance)
     return delay - better >= _MOST_OF_THE_GAP * (delay - evaluate(instance, answer))
 
 
