@@ -68,7 +68,9 @@ def test_a_proof_agrees_with_that_on_tables(files):
     table, wide = as_table(arguments), padded(arguments, IDLE)
     ours, theirs = (co.solve(one, "exact", gap=1e-4) for one in (wide, table))
     assert "delay" not in vars(wide)
-    assert ours.status == "optimal" and ours.lower_bound <= theirs.mean_delay
+    # Idle rows change the last bits of a sum, so both placements are scored on one instance.
+    rival = co.evaluate(wide, theirs.placement[table.caches])
+    assert ours.status == "optimal" and ours.lower_bound <= rival
     assert ours.mean_delay == pytest.approx(theirs.mean_delay, rel=1e-4)
     proven = co.certified_bound(table, ours.certificate[IDLE:])
     assert 0.95 * ours.lower_bound <= proven <= ours.lower_bound * (1 + 1e-9)
