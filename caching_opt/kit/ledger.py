@@ -133,15 +133,13 @@ class Ledger:
 
     def gains(self, first: int, last: int) -> np.ndarray:
         """What holding each file saves, for the users from `first` up to `last`."""
-        state, gains = self._state, np.empty((last - first, self._shape[1]))
-        if not len(state.asker):
-            _fill_gains(state[:], first, gains)
-            return gains
-        for k, row in enumerate(gains, first):
-            at, link = by_user(self.instance).of(*self._reach.of(k))
-            file = nonzeros(self.instance).file[at]
-            without = state.nearest[self.cache_of(k)[file].astype(int), at]
-            row[:] = np.bincount(file, state.weight[at] * np.maximum(without - link, 0), len(row))
+        gains = np.zeros((last - first, self._shape[1]))
+        if len(self._state.asker):
+            asked = *by_user(self.instance), nonzeros(self.instance).file
+            holds = np.zeros(self._shape[1] + 1, bool)  # `NO_FILE` marks the last.
+            _add_gains(self._state[:], asked, self._first_slot, holds, first, gains)
+        else:
+            _fill_gains(self._state[:], first, gains)
         return gains
 
 
@@ -311,6 +309,30 @@ def _fill_gains(tables: tuple, first: int, gains: np.ndarray) -> None:
     for j in range(gains.shape[1]):
         for k in range(first, first + len(gains)):
             gains[k - first, j] = _gain(state, k, j, _before(state.slots, k, j) != _END)
+
+
+@kernel
+def _add_gains(
+    tables: tuple,
+    asked: tuple,
+    first_slot: np.ndarray,
+    holds: np.ndarray,
+    first: int,
+    gains: np.ndarray,
+) -> None:
+    """The same for a sparse demand, from the requests of the users that each row reaches."""
+    state, (start, length, request, file) = _State(*tables), asked
+    for k in range(first, first + len(gains)):
+        files = state.slots[first_slot[k] : first_slot[k + 1], _FILE]
+        for j in files:
+            holds[j] = True
+        for n in range(state.first_link[k], state.first_link[k + 1]):
+            i = state.receiver[n]
+            for r in request[start[i] : start[i] + length[i]]:
+                without = state.nearest[np.int64(holds[file[r]]), r]
+                gains[k - first, file[r]] += state.weight[r] * max(without - state.link[n], 0.0)
+        for j in files:
+            holds[j] = False
 
 
 @inlined_kernel

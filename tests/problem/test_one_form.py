@@ -88,3 +88,14 @@ def test_the_whole_milp_is_solved_past_the_limits_of_tables():
     assert sparse.issparse(answer.placement)
     assert co.evaluate(wide, answer.placement) == pytest.approx(optimum)
     assert answer.lower_bound == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_file_s_format_does_not_depend_on_how_the_instance_is_stored(monkeypatch, tmp_path):
+    monkeypatch.setattr("caching_opt.formats.instance_file.MAX_JSON_NUMBERS", 100)
+    wide = padded({"demand": [[1, 2]], "links": [[1]], "base_delay": 3, "cache_size": 1}, 2001)
+    table = co.Instance(wide.demand, wide.delay, wide.cache_size)
+    for name, instance in (("wide.json", wide), ("table.json", table)):
+        co.save(instance, tmp_path / name)
+    assert (tmp_path / "wide.json").read_text() == (tmp_path / "table.json").read_text()
+    assert (tmp_path / "table.json").stat().st_size < 10**5
+    assert co.load(tmp_path / "table.json").digest == wide.digest
