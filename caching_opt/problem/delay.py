@@ -11,7 +11,7 @@ from caching_opt.problem.placement import feasible_placement
 from caching_opt.problem.sparsity import by_user, is_sparse, nonzeros, reach
 
 BASE_STATION = -1
-_LINKS_AT_ONCE = 2**16
+_AT_ONCE = 2**16
 
 
 class DelayTables(NamedTuple):
@@ -53,18 +53,24 @@ def _request_delays(instance: Instance, held: Any) -> np.ndarray:
     """
     (start, user, file, _, _), asked, links = nonzeros(instance), by_user(instance), reach(instance)
     delay, count, held = instance.base_delay[user], np.diff(start), sparse.csr_array(held)
-    link, holds = np.full(instance.n_users, np.inf), np.zeros(instance.n_files, bool)
-    for k in np.flatnonzero(np.diff(held.indptr)).tolist():
+    # A cache reaches its own row, so none of these sums is empty.
+    of_users = np.zeros(instance.n_users, int)
+    of_users[instance.caches] = np.add.reduceat(
+        asked.length[links.user], links.start[instance.caches]
+    )
+    by_files, link = held @ count <= of_users, np.full(instance.n_users, np.inf)
+    for k in np.flatnonzero(by_files & (np.diff(held.indptr) > 0)).tolist():
         files, (near, delays) = held.indices[held.indptr[k] : held.indptr[k + 1]], links.of(k)
-        if count[files].sum() <= asked.length[near].sum():
-            link[near], at = delays, spans(start[files], count[files])
-            delay[at] = np.minimum(delay[at], link[user[at]])
-            link[near] = np.inf
-        else:
-            holds[files], (at, delays) = True, asked.of(near, delays)
-            is_held = holds[file[at]]
-            np.minimum.at(delay, at[is_held], delays[is_held])
-            holds[files] = False
+        link[near], at = delays, spans(start[files], count[files])
+        delay[at] = np.minimum(delay[at], link[user[at]])
+        link[near] = np.inf
+    others = np.flatnonzero(~by_files & (of_users > 0))
+    lot = of_users[others].cumsum() // _AT_ONCE
+    for caches in np.split(others, np.unique(lot, return_index=True)[1])[1:]:
+        own = spans(links.start[caches], links.start[caches + 1] - links.start[caches])
+        at, delays = asked.of(links.user[own], links.delay[own])
+        is_held = held[caches.repeat(of_users[caches]), file[at]]
+        np.minimum.at(delay, at[is_held], delays[is_held])
     return delay
 
 
@@ -74,7 +80,7 @@ def _delay_table(instance: Instance, held: Any) -> np.ndarray:
     held = held.toarray() if sparse.issparse(held) else held
     file, holder = np.divmod(np.flatnonzero(held.T), users)
     table, count = np.tile(instance.base_delay, instance.n_files), np.diff(start)
-    for first in range(0, len(file), step := 1 + _LINKS_AT_ONCE // count.max(initial=1)):
+    for first in range(0, len(file), step := 1 + _AT_ONCE // count.max(initial=1)):
         j, k = file[first : first + step], holder[first : first + step]
         at = spans(start[k], count[k])
         np.minimum.at(table, (j * users).repeat(count[k]) + user[at], delay[at])
