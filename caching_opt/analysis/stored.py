@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from caching_opt.analysis.yardstick import Yardstick, stored_yardstick
-from caching_opt.harness.results import has_fallen_back
 from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError, located, unknown
 from caching_opt.problem.instance import Instance
@@ -80,8 +79,7 @@ def _runs_on(
 
 def _checked(instance: Instance, label: str, record: Record) -> Result:
     answer = Answer(record["placement"], record["lower_bound"], message=record["message"])
-    fell_back = has_fallen_back(record)
-    answer = replace(answer, fell_back=fell_back)
+    answer = replace(answer, fell_back=record["fell_back"])
     return judge(instance, label, answer, record["seconds"], DEFAULT_GAP)
 
 

@@ -16,7 +16,7 @@ def find_sweeps(rows: Sequence[Record], reserved: Iterable[str]) -> None:
     A parameter is swept where two instances of a family differ in it and in no other. One whose
     name is `reserved` gets `meta.` in front.
     """
-    own = [row for row in rows if row.get("is_own")]
+    own = [row for row in rows if row["is_own"]]
     kinds = _grouped(own, lambda r: (r["family"], r["objective"]))
     for runs in kinds:
         instances = {

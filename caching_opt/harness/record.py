@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from caching_opt.harness.migrate import mishaps
 from caching_opt.harness.provenance import provenance
 from caching_opt.harness.store import Record
 from caching_opt.harness.task import Task
@@ -50,6 +51,7 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
         "placement": None if result.placement is None else file_lists(result.placement),
         "trace": [],
         **more,
+        **mishaps(result.message or ""),
         "digest": task.digest,
         "seed": task.seed,
         "source_hash": task.recipe.source_hash,

@@ -1,7 +1,6 @@
 """From stored runs to one table, with each run's reference and gap."""
 
 import math
-import re
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 
@@ -13,7 +12,6 @@ from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 from caching_opt.solving.inputs import REWRITTEN
-from caching_opt.solving.registry import BUILT_IN, POLICIES
 
 # Columns keep their places, so new ones go at the end. Swept arguments follow them.
 COLUMNS = [
@@ -31,21 +29,17 @@ INNER = [
     *("output", "trace", "address", "folder", "stored_as", "swept", "paired", "arguments"),
     *("best_hit_ratio", "by_cycle", "best_by_cycle", "draw", "both", "cache_range", "is_sized"),
     *("budget_per_cache", "parameters", "units", "layout", "sweep_note", "unrepeated", "notes"),
+    *("overran", "refused", "from_one", "met_time_limit"),
 ]
 # A parameter of such a name means what the column does. Any other must not take a column's name.
 _ALIKE = {"users", "files", "cache_size", "update_budget", "setting", "popularity", "zipf"}
 _RESERVED = {*COLUMNS, *INNER, *sweeps.COLUMNS, *sweeps.INNER} - _ALIKE - {"customers", "caches"}
-# Runs of format 1 may lack `fell_back`, which then shows only in these words.
-_FELL_BACK = re.compile(r"(highs|scip|cp-sat|cbc) (gave no answer|ended with)|no time was left")
+_START_UP = {"program": "counted", None: "unknown"}
 _NUMBERS = [
     *("mean_delay", "reference", "gap", "seconds", "build_seconds", "total_delay", "lower_bound"),
     *("best_known", "best_bound", "own_cache", "neighbour", "base_station", "best_hit_ratio"),
     *("regret", "draw", "size_per_cache"),
 ]
-
-
-def has_fallen_back(run: Record) -> bool:
-    return run.get("fell_back", bool(_FELL_BACK.match(run["message"] or "")))
 
 
 def plan_rows(store: Store, plan: Record) -> list[Record]:
@@ -57,45 +51,17 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
             facts = facts | {"best": run["mean_delay"], "bound": run["lower_bound"]}
             facts["best_hit_ratio"] = 1 - run.get("base_station", math.nan)
             facts["best_by_cycle"] = run.get("by_cycle")
-        instances.append(_unstated(facts) | facts)
+        instances.append(facts)
     rows = []
     for index, method, key in plan["runs"]:
         if record := store.get(key):
             del record["placement"]
-            record["fell_back"] = has_fallen_back(record)
             label = plan["methods"][method]["label"]
             names = {"method": label, "stored_as": label, "folder": str(store.folder)}
-            names["start_up"] = _start_up(plan["methods"][method])
+            names["start_up"] = _START_UP.get(plan["methods"][method]["kind"], "left out")
             names["unrepeated"] = plan["methods"][method].get("unrepeated") or None
             rows.append(record | instances[index] | names)
     return rows
-
-
-def _unstated(facts: Record) -> Record:
-    """In place of the facts that plans of earlier releases lack."""
-    is_cell, seed = facts.get("setting") and facts.get("popularity"), facts.get("layout_seed")
-    return {
-        "swept": [],
-        "paired": False,
-        "arguments": {},
-        "parameters": {key: facts.get(key) for key in ("setting", "popularity", "zipf")},
-        "units": {},
-        "notes": [],
-        "layout": None if seed is None else str(seed),
-        "objective": "delay",
-        "scenario": "cell" if is_cell else None,
-        "delay_unit": "frames" if is_cell else None,
-    }
-
-
-def _start_up(method: Record) -> str:
-    """Whether it is in the method's times. In earlier plans, only the label can tell."""
-    if "kind" in method:
-        return "counted" if method["kind"] == "program" else "left out"
-    name = method["label"].partition("[")[0]
-    if name.startswith("program:"):
-        return "counted"
-    return "left out" if name in BUILT_IN | POLICIES or ".py:" in name else "unknown"
 
 
 def folder_rows(store: Store) -> list[Record]:
@@ -106,8 +72,8 @@ def folder_rows(store: Store) -> list[Record]:
         labels = {}
         for plan in plans:
             for method in plan["methods"]:
-                labels[method.get("key")] = [
-                    m["label"] for m in plan["methods"] if m.get("key") == method.get("key")
+                labels[method["key"]] = [
+                    m["label"] for m in plan["methods"] if m["key"] == method["key"]
                 ]
         source = {m["label"]: m["source_hash"] for plan in plans for m in plan["methods"]}
         digest = {_which(i): i["digest"] for plan in plans for i in plan["instances"]}
@@ -117,7 +83,7 @@ def folder_rows(store: Store) -> list[Record]:
             renamed = {
                 m["label"]: labels[m["key"]][0]
                 for m in plan["methods"]
-                if "key" in m and m["label"] not in labels[m["key"]]
+                if m["label"] not in labels[m["key"]]
             }
             for row in plan_rows(store, plan):
                 if (row["source_hash"], row["digest"]) == (
@@ -137,14 +103,14 @@ def folder_rows(store: Store) -> list[Record]:
 
 
 def _inputs(row: Record) -> Iterable[tuple[tuple[str, str], str]]:
-    for name, content in (row.get("inputs") or {}).items():
+    for name, content in (row["inputs"] or {}).items():
         if content and not content.startswith(REWRITTEN):
             yield (row["method"], name), content
 
 
 def _on_the_latest_inputs(rows: list[Record]) -> list[Record]:
     """A method whose data file was edited is a new version of it, as when its code is."""
-    in_time = sorted(rows, key=lambda row: row.get("finished", 0))
+    in_time = sorted(rows, key=lambda row: row["finished"])
     latest = dict(item for row in in_time for item in _inputs(row))
     return [row for row in rows if all(latest[key] == content for key, content in _inputs(row))]
 
@@ -201,7 +167,7 @@ def results_table(rows: list[Record]) -> pd.DataFrame:
     )
     table["hit_ratio"] = table.own_cache + table.neighbour
     table["layout_seed"] = pd.Series(
-        [row.get("layout_seed") for row in rows], dtype=object
+        [row["layout_seed"] for row in rows], dtype=object
     ).convert_dtypes()
     for key in dict.fromkeys(key for keys in table.swept for key in keys if key not in COLUMNS):
         table[key] = [arguments.get(key) for arguments in table.arguments]

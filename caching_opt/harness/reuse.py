@@ -40,22 +40,22 @@ class Runs:
             return False
         if id(task.recipe) not in self._named:
             self._named[id(task.recipe)] = list(named_inputs(task.recipe))
-        inputs = record.get("inputs")
+        inputs = record["inputs"]
         return inputs is None or still_hold(task.recipe, inputs, self._named[id(task.recipe)])
 
 
 def _met_a_limit(record: Record) -> bool:
     """It would again, at the same cost. Any other failure may have had a passing cause."""
-    is_large = record.get("peak_memory", 0) > record.get("memory_limit", 0)
-    return is_large or record["seconds"] >= record["time_limit"]
+    is_out_of_memory = record["peak_memory"] > record["memory_limit"]
+    return is_out_of_memory or record["seconds"] >= record["time_limit"]
 
 
 def _made(record: Record) -> Made:
-    has_answer, inputs = record["status"] != "failed", record.get("inputs")
+    has_answer, inputs = record["status"] != "failed", record["inputs"]
     answer = key_of(record["placement"], record.get("by_cycle"), record.get("fetches"))
     return Made(
         answer if has_answer else None,
-        has_answer and record.get("drew", False),
+        has_answer and record["drew"],
         any((inputs or {}).values()),
         inputs is not None,
     )

@@ -9,8 +9,6 @@ from scipy import stats
 
 from caching_opt.problem.intervals import LEVEL, gap_interval
 from caching_opt.problem.result import DEFAULT_GAP
-from caching_opt.solving.journal import LEFT_OUT, OVERRAN
-from caching_opt.solving.numbering import FROM_ONE
 
 _SHIFT_SECONDS = 0.01
 
@@ -40,17 +38,13 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     keys = [*within, "method", "digest"]
     runs = runs.assign(cell=cells_of(runs))
     runs = runs.drop_duplicates([*keys, "seed"])
-    message = runs.message.fillna("").astype(str)
     runs = runs.assign(
         longest=runs.seconds,
         is_stream=runs.stream_requests.notna(),
         fetch_rate=(runs.fetches / runs.stream_requests).astype(float),
-        overran=message.str.contains(OVERRAN, regex=False),
-        refused=message.str.contains(LEFT_OUT, regex=False),
-        from_one=message.str.contains(FROM_ONE, regex=False) & (runs.status != "failed"),
         failed=runs.status == "failed",
         unbounded=np.isinf(runs.gap),
-        cut_off=(runs.seconds >= 0.9 * runs.time_limit) | message.str.contains("time limit"),
+        cut_off=(runs.seconds >= 0.9 * runs.time_limit) | runs.met_time_limit,
         against=np.where(runs.reference == 0, "zero", reference_kinds(runs)),
     )
     means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds", "hit_ratio"]

@@ -8,18 +8,18 @@ import json
 import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
-from typing import Any
 
 from caching_opt.formats.atomic import write_text
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
+from caching_opt.harness.migrate import Record, migrate
 from caching_opt.harness.task import REPEAT, key_of
 from caching_opt.problem.errors import InputError, located
 
-Record = dict[str, Any]
 RUN_KEYS = (
     *("status", "placement", "mean_delay", "lower_bound", "seconds", "message", "digest", "seed"),
     *("source_hash", "time_limit", "threads", "machine", "versions"),
+    *("memory_limit", "peak_memory", "finished"),
 )
 
 
@@ -28,8 +28,13 @@ class Store:
         self.folder = folder
         self.damaged: set[Path] = set()
 
-    def get(self, key: str, needs: Iterable[str] = RUN_KEYS) -> Record | None:
-        """A stored run. One that is damaged counts as not made, and is noted in `damaged`."""
+    def get(self, key: str) -> Record | None:
+        """A stored run, in today's form."""
+        run = self.read(key, RUN_KEYS)
+        return run and migrate(run)
+
+    def read(self, key: str, needs: Iterable[str]) -> Record | None:
+        """A record that is damaged counts as not made, and is noted in `damaged`."""
         path = self._path(key)
         try:
             record = json.loads(path.read_bytes())
@@ -74,6 +79,10 @@ class Store:
                 check_format(plan["format"])
                 for key in {"started", "instances", "methods", "runs"} - set(plan):
                     raise InputError(f'the key "{key}" is missing.')
+                try:
+                    plan = migrate(plan)
+                except (AttributeError, KeyError, TypeError) as error:
+                    raise InputError(f"this plan was altered ({error!r}).") from None
             yield plan
 
     def _path(self, key: str) -> Path:

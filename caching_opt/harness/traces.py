@@ -7,20 +7,12 @@ COLUMNS = ["instance", "method", "seed", "seconds", "mean_delay", "lower_bound"]
 TARGETS = (1e-2, 1e-3, 1e-4)
 
 
-def _steps(run: pd.Series) -> list[list[float]]:
-    """Runs of format 1 may have no trace, and then their answer is their one step."""
-    if isinstance(run.trace, list):
-        return run.trace
-    is_answer = run.status != "failed" and not run.fell_back
-    return [[run.seconds, run.mean_delay, run.lower_bound]] * is_answer
-
-
 def trace_table(runs: pd.DataFrame) -> pd.DataFrame:
     """A row for each improvement of a run's delay or bound."""
     rows = [
         [run.instance, run.method, run.seed, *step]
         for run in runs.itertuples()
-        for step in _steps(run)
+        for step in run.trace
     ]
     return pd.DataFrame(rows, columns=COLUMNS).astype(dict.fromkeys(COLUMNS[3:], float))
 
@@ -29,7 +21,7 @@ def falling_gaps(runs: pd.DataFrame) -> list[list[np.ndarray]]:
     """For each instance and each of its seeds: a row of times, and a row of gaps."""
     found: dict[str, dict[int, np.ndarray]] = {}
     for run in runs.itertuples():
-        seconds, delay = np.array([step[:2] for step in _steps(run)]).reshape(-1, 2).T
+        seconds, delay = np.array([step[:2] for step in run.trace]).reshape(-1, 2).T
         found.setdefault(run.digest, {})[run.seed] = np.array([seconds, delay / run.reference - 1])
     return [list(seeds.values()) for seeds in found.values()]
 

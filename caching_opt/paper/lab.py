@@ -61,7 +61,7 @@ class Lab:
         for index, method, key in benchmark.plan["runs"]:
             label = benchmark.plan["methods"][method]["label"]
             run = results[index][label] = self.store.get(key) or {}
-            if run.get("placement") is None or run.get("fell_back"):
+            if run.get("placement") is None or run["fell_back"]:
                 self.store.discard(key)
                 raise InfeasibleError(f"{label} gave no answer: {run.get('message')}")
         return results
@@ -75,7 +75,7 @@ class Lab:
         answers, code = [], source_digest(Path(function.__code__.co_filename))
         for done, call in enumerate(calls, start=1):
             key = key_of(function.__name__, call, code, np.__version__)
-            record = self.store.get(key, ["answer"]) or {"answer": function(*call)}
+            record = self.store.read(key, ["answer"]) or {"answer": function(*call)}
             if "format" not in record:
                 self.store.put(key, record)
             answers.append(record["answer"])

@@ -21,7 +21,7 @@ def worst_instances(runs: pd.DataFrame, pairs: pd.DataFrame, methods: Sequence[s
         for pair in own.nlargest(_WORST, "gap").itertuples():
             rows.append([method, pair.instance, "optimum" if pair.proven else "bound", pair.gap])
             run = sources.loc[method, pair.digest]
-            if isinstance(run.address, str):  # Runs of format 1 may not say where it is.
+            if isinstance(run.address, str):
                 words = [_as_path(run.address), "-m", run.stored_as, "--results", run.folder]
                 commands.append(shlex.join(["caching-opt", "explain", *words]))
     if not rows:

@@ -39,6 +39,7 @@ def runs_of(delays, reference=1.0, seconds=lambda users: 0.01 * users**2):
     )
     fixed |= dict.fromkeys(["customers", "caches", "size_per_cache", "delay_unit"], np.nan)
     fixed |= {"objective": "delay", "start_up": "left out", "unrepeated": None}
+    fixed |= dict.fromkeys(["overran", "refused", "from_one", "met_time_limit"], False)
     return runs.assign(
         gap=gap, proven=True, reference=reference, family="f", time_limit=60, message=None, **fixed
     )
