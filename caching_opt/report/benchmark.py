@@ -170,6 +170,7 @@ def _in_common(
     notes = map(import_notes, instances.instance, instances.notes)
     return {
         "The answer": [*verdict(runs, pairs, ranked, duels)],
+        "Gaps": [*tables.gap_tables(pairs, ranked)],
         "Paired comparisons": [tables.duel_table(duels, pairs)] if duels else [],
         "Gaps by family": [tables.family_table(statistics.by_instance(runs, ["family"]), ranked)],
         "Time and memory": [tables.cost_table(pairs, ranked)],
@@ -184,7 +185,6 @@ def _on_streams(
 ) -> dict[str, list[Block]]:
     return {
         "The answer": [online.coverage(runs)],
-        "Gaps": [*online.policy_tables(pairs, ranked)],
         "Regret, hits and fetches": [*online.stream_pictures(runs, pairs, looks(ranked))],
         "How to read this": [*online.READING, _ON_HITS if counts_hits(runs) else _ON_DELAYS],
     }
@@ -195,8 +195,7 @@ def _on_instances(
 ) -> dict[str, list[Block]]:
     styles, growths = looks(ranked), growth.growths(pairs)
     by_family = statistics.by_instance(runs, ["family"])
-    gaps: list[Block] = [*tables.gap_tables(pairs, ranked)]
-    costs, families, comparisons = list[Block](), list[Block](), list[Block]()
+    gaps, costs, families, comparisons = (list[Block]() for _ in range(4))
 
     if (np.isfinite(pairs.gap) & pairs.against.isin(figures.AGAINST)).any():
         caption = "One dot for each instance answered, and a bar at the mean."

@@ -1,6 +1,6 @@
 """The parts of a report that only streams have: regret, hits and fetches."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,9 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from caching_opt.harness.regret import hit_ratios, regret_curve
-from caching_opt.harness.statistics import cells_of, gaps_of
+from caching_opt.harness.statistics import cells_of
 from caching_opt.problem.intervals import half_width
-from caching_opt.report import columns
 from caching_opt.report.canvas import (
     YARDSTICK,
     add_legend,
@@ -20,18 +19,10 @@ from caching_opt.report.canvas import (
     plain_log_ticks,
     styled,
 )
-from caching_opt.report.document import Picture, Table, count, unused_name
+from caching_opt.report.document import Picture, count, unused_name
 from caching_opt.report.figures import Styles, marked
-from caching_opt.report.tables import Columns, by_method, mean_gaps, time_column, with_notes
-from caching_opt.report.wording import SHARE_OF_MISSES, counts_hits, in_unit
+from caching_opt.report.wording import counts_hits, in_unit
 
-CAPTIONS = {
-    "best static": "Policies against the best static placement in hindsight, which is proven.",
-    "static bound": "Policies against a lower bound for static placements. The best one is not "
-    "proven here, so the true gaps and regrets may be smaller.",
-    "zero": "Streams whose reference is 0, where a gap is 0 or infinite.",
-    "nothing": "Streams with no reference, and so no gaps.",
-}
 READING = [
     "A policy learns only from requests that have been served. Its every move was checked, and "
     "every request served, outside its own code. A method for instances plans each cycle on the "
@@ -74,39 +65,6 @@ def coverage(runs: pd.DataFrame) -> str:
     if samples.unique().map(frozenset).nunique() > 1:
         sentences.append("An interval over separate networks or logs also holds how they differ.")
     return " ".join(sentences)
-
-
-def policy_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> Iterator[Table]:
-    """One for each kind of reference."""
-    for against, caption in CAPTIONS.items():
-        shown = pairs[pairs.against == against]
-        if not (own := by_method(shown, methods)):
-            continue
-        gaps, is_hits = [gaps_of(one) for one in own.values()], counts_hits(pairs)
-        lows, highs = [one.low for one in gaps], [one.high for one in gaps]
-        # Delays in two units have no mean.
-        has_regret = shown.delay_unit.nunique(dropna=False) == 1
-        regrets = (one.regret.mean() if has_regret else np.nan for one in own.values())
-        hits = [("Hit ratio", columns.hit_ratios(one.hit_ratio.mean() for one in own.values()))]
-        cells: Columns = [
-            ("Policy", own),
-            ("Streams", [one.instances for one in gaps]),
-            ("Failed", [one.failed + one.fell_back for one in gaps]),
-            *hits * is_hits,
-            ("Mean gap", mean_gaps(gaps, [shown.digest.nunique()] * len(gaps))),
-            ("95% interval", columns.intervals(lows, highs)),
-            ("Regret", columns.numbers(regrets)),
-            *hits * (not is_hits),
-            ("Fetches", columns.numbers((one.fetch_rate.mean() for one in own.values()), most=4)),
-            *time_column(pairs, shown, methods),
-        ]
-        if is_hits:
-            caption = caption.replace("a lower bound", "a bound") + f" {SHARE_OF_MISSES}"
-        if has_regret:
-            caption += f" {in_unit('Regret', shown)} is a mean over streams."
-        caption += " Fetches are for each request."
-        name = f"policies-{against.replace(' ', '-')}"
-        yield with_notes(columns.table_of(name, caption, cells, keep=["Mean gap"]), "stream")
 
 
 class _Panel(NamedTuple):

@@ -27,6 +27,13 @@ CAPTIONS = {
     "zero": "Instances whose reference is 0, where a gap is 0 or infinite.",
     "nothing": "Instances with no reference, and so no gaps.",
 }
+_OF_STREAMS = {
+    "best static": "Policies against the best static placement in hindsight, which is proven.",
+    "static bound": "Policies against a lower bound for static placements. The best one is not "
+    "proven here, so the true gaps and regrets may be smaller.",
+    "zero": "Streams whose reference is 0, where a gap is 0 or infinite.",
+    "nothing": "Streams with no reference, and so no gaps.",
+}
 _OF_HITS = {
     "optimum": "Hit ratios, and gaps to the proven optimum, whose mean hit ratio is {}.",
     "bound": "Hit ratios, and gaps to a bound: the mean hit ratio is at most {}. No optimum "
@@ -72,40 +79,57 @@ def with_notes(table: Table, unit: str) -> Table:
 
 
 def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
-    """One for each kind of reference."""
-    tables = []
-    for against, caption in CAPTIONS.items():
+    """One for each kind of reference. The pairs are all of instances, or all of streams."""
+    tables, unit = [], unit_of(pairs)
+    is_stream = unit == "stream"
+    for against, caption in (_OF_STREAMS if is_stream else CAPTIONS).items():
         shown = pairs[pairs.against == against]
         if not (own := by_method(shown, methods)):
             continue
-        gaps, is_proven = [gaps_of(one) for one in own.values()], shown.proven.all()
+        gaps = [gaps_of(one) for one in own.values()]
         # Runs of earlier releases may have none, and a mean over the others would pass for all.
         means = (one.hit_ratio[one.answered].mean(skipna=False) for one in own.values())
         hits = [("Hit ratio", hit_ratios(means))]
-        if is_hits := counts_hits(pairs) and against in _OF_HITS:
+        if is_hits := counts_hits(pairs) and (is_stream or against in _OF_HITS):
             misses = shown.drop_duplicates("digest").reference.mean()
-            best = f"{1 - misses:.2%}" if is_proven else most_hits(misses)
-            caption = f"{_OF_HITS[against].format(best)} {SHARE_OF_MISSES}"
+            if is_stream:
+                caption = caption.replace("a lower bound", "a bound")
+            else:
+                best = f"{1 - misses:.2%}" if shown.proven.all() else most_hits(misses)
+                caption = _OF_HITS[against].format(best)
+            caption += f" {SHARE_OF_MISSES}"
         columns: Columns = [
-            ("Method", own),
-            ("Instances", [one.instances for one in gaps]),
-            ("Failed", [one.failed for one in gaps]),
-            ("Fell back", [one.fell_back for one in gaps]),
+            ("Policy" if is_stream else "Method", own),
+            (f"{unit.capitalize()}s", [one.instances for one in gaps]),
+            ("Failed", [one.failed + one.fell_back * is_stream for one in gaps]),
+            *[("Fell back", [one.fell_back for one in gaps])] * (not is_stream),
             *hits * is_hits,
             ("Mean gap", mean_gaps(gaps, [shown.digest.nunique()] * len(gaps))),
             ("95% interval", intervals([one.low for one in gaps], [one.high for one in gaps])),
-            ("Median", percents(one.median for one in gaps)),
-            ("Worst", percents(one.worst for one in gaps)),
-            (
-                "Optimal",
-                [f"{g.optimal} of {g.answered}" if is_proven and g.answered else "–" for g in gaps],
-            ),
-            *hits * (not is_hits),
-            *time_column(pairs, shown, methods),
         ]
-        table = table_of(f"gaps-to-{against}", caption, columns, keep=["Mean gap"])
-        tables.append(with_notes(table, "instance"))
+        if not is_stream:
+            columns += _spread(gaps, shown.proven.all())
+        elif shown.delay_unit.nunique(dropna=False) == 1:  # Delays in two units have no mean.
+            columns.append(("Regret", numbers(one.regret.mean() for one in own.values())))
+            caption += f" {in_unit('Regret', shown)} is a mean over streams."
+        columns += hits * (not is_hits)
+        if is_stream:
+            rates = (one.fetch_rate.mean() for one in own.values())
+            columns.append(("Fetches", numbers(rates, most=4)))
+            caption += " Fetches are for each request."
+        columns += time_column(pairs, shown, methods)
+        name = f"{'policies' if is_stream else 'gaps-to'}-{against.replace(' ', '-')}"
+        tables.append(with_notes(table_of(name, caption, columns, keep=["Mean gap"]), unit))
     return tables
+
+
+def _spread(gaps: Sequence[Gaps], is_proven: bool) -> Columns:
+    optimal = [f"{g.optimal} of {g.answered}" if is_proven and g.answered else "–" for g in gaps]
+    return [
+        ("Median", percents(one.median for one in gaps)),
+        ("Worst", percents(one.worst for one in gaps)),
+        ("Optimal", optimal),
+    ]
 
 
 def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
