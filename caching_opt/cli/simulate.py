@@ -1,5 +1,6 @@
 """`caching-opt simulate`"""
 
+from dataclasses import fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,10 +9,48 @@ import typer
 
 from caching_opt.cli import arguments
 from caching_opt.cli import file_options as flags
+from caching_opt.cli.command import Group
 from caching_opt.cli.terminal import note, print_table, progress_bar
+from caching_opt.importing.options import flag
+from caching_opt.simulation.options import Study
+
+_SHARED = {
+    "cache_size": arguments.CacheSize,
+    "file_sizes": arguments.FileSizes,
+    "seed": arguments.Seed,
+    "log": flags.Log,
+    "positions": flags.Positions,
+}
+_ITEMS = {"TIME,...": arguments.duration, "N,...": int, "DB,...": float}
+_LISTS = {
+    option.name: _ITEMS[value]
+    for option in fields(Study)
+    if (value := option.metadata.get("value")) in _ITEMS
+}
 
 
-class Demand(StrEnum):
+def _study_options() -> Any:
+    """A flag for each field of `Study`. A list is text until the command runs."""
+    kinds, defaults = dict[str, Any](), {}
+    for option in (option for option in fields(Study) if option.name != "reading"):
+        name, about = option.name, option.metadata
+        declared = typer.Option(
+            flag(name),
+            help=about.get("help"),
+            metavar=about.get("value"),
+            parser=arguments.duration if about.get("value") == "TIME" else None,
+            min=1 if option.type == int | None else None,
+        )
+        kind = str | None if name in _LISTS else option.type
+        kinds[name] = _SHARED.get(name) or Annotated[kind, declared]
+        defaults[name] = about.get("typed") or (None if name in _LISTS else option.default)
+    return type("StudyOptions", (Group,), {"__annotations__": kinds, **defaults})
+
+
+StudyOptions = _study_options()
+
+
+class DemandChoice(StrEnum):
     true = "true"
     estimated = "estimated"
     pooled = "pooled"
@@ -30,87 +69,32 @@ def simulate(
         ),
     ] = ("greedy",),  # type: ignore[assignment]
     demand: Annotated[
-        list[Demand] | None,
+        list[DemandChoice] | None,
         typer.Option(help="What each plan rests on. Repeatable.  [default: all that apply]"),
     ] = None,
     optimum: Annotated[bool, typer.Option("--optimum", help="Add each cycle's gap.")] = False,
-    cycles: Annotated[int | None, typer.Option(min=1, help="[default: one period]")] = None,
-    period: Annotated[
-        float, typer.Option(parser=arguments.duration, metavar="TIME", help="Of users' habits.")
-    ] = "1d",  # type: ignore[assignment]
-    cycle_length: Annotated[str, typer.Option(metavar="TIME,...", help="A list repeats.")] = "1h",
-    update_budget: Annotated[
-        str | None, typer.Option(metavar="N,...", help="New files in a cycle. A list repeats.")
-    ] = None,
-    history: Annotated[
-        int | None, typer.Option(min=1, help="Periods to learn from, N_T.  [default: 7]")
-    ] = None,
-    users: Annotated[int | None, typer.Option(min=1, help="N.  [default: 25]")] = None,
-    files: Annotated[int | None, typer.Option(min=1, help="M.  [default: 100]")] = None,
-    cache_size: arguments.CacheSize = "10",
-    file_sizes: arguments.FileSizes = None,
-    requests: Annotated[
-        float | None, typer.Option(help="Of each user in a period.  [default: 1000]")
-    ] = None,
-    zipf: Annotated[float | None, typer.Option(help="The Zipf exponent β.  [default: 0.8]")] = None,
-    popularity: Annotated[str | None, typer.Option(help="independent or identical.")] = None,
-    setting: Annotated[str | None, typer.Option(help="The channel: a (default) or b.")] = None,
-    move: Annotated[float, typer.Option(help="Most km that a user moves in a cycle.")] = 0.0,
-    base_power: Annotated[
-        str | None, typer.Option(metavar="DB,...", help="A list repeats.")
-    ] = None,
-    user_power: Annotated[
-        str | None, typer.Option(metavar="DB,...", help="A list repeats.")
-    ] = None,
+    study: StudyOptions,  # type: ignore[valid-type]
     time_limit: arguments.TimeLimit = None,
     memory_limit: arguments.MemoryLimit = None,
-    seed: arguments.Seed = 0,
     seeds: Annotated[
         int, typer.Option(min=1, max=10_000, help="Repeat with so many draws of the traffic.")
     ] = 1,
-    cold_start: Annotated[
-        bool, typer.Option("--cold-start", help="Begin with no past to learn from.")
-    ] = False,
-    log: flags.Log = None,
-    learn: Annotated[
-        float | None,
-        typer.Option(
-            parser=arguments.duration,
-            metavar="TIME",
-            help="The part of the log that is only learned from.  [default: half]",
-        ),
-    ] = None,
-    delay: Annotated[
-        list[str] | None,
-        typer.Option(
-            metavar="FILE", help="Measured delays. Several, or a quoted pattern, take turns."
-        ),
-    ] = None,
-    positions: flags.Positions = None,
     reading: flags.ForReplay,  # type: ignore[valid-type]
 ) -> None:
     """Run operation cycles: forecast the demand, place within a budget, meet the requests."""
-    given: dict[str, Any] = dict(locals())
-
     from caching_opt.harness.bench import recipes_of
     from caching_opt.report.cycles import check_folder, write_simulations
-    from caching_opt.simulation.scenario import Study
     from caching_opt.simulation.study import Contest, run_study
     from caching_opt.solving.limits import Limits
 
     check_folder(output)
-    given |= {
-        "cycle_length": arguments.listed(cycle_length, arguments.duration, "--cycle-length"),
-        "update_budget": arguments.listed(update_budget, int, "--update-budget"),
-        "base_power": arguments.listed(base_power, float, "--base-power"),
-        "user_power": arguments.listed(user_power, float, "--user-power"),
-        "reading": reading.options(say=note),
-    }
-    study = Study(**{name: given[name] for name in Study.__dataclass_fields__})
+    given: dict[str, Any] = dict(study)
+    given |= {key: arguments.listed(given[key], read, flag(key)) for key, read in _LISTS.items()}
+    given["reading"] = reading.options(say=note)
     limits = Limits(time_limit, memory_limit, None)
     contest = Contest(recipes_of(method), list(map(str, demand or [])), optimum, seeds, limits)
     with progress_bar() as show:
-        runs, notes, assumed = run_study(study, contest, show)
+        runs, notes, assumed = run_study(Study(**given), contest, show)
     summary, caveats = write_simulations(runs, notes, assumed, output)
     print(*notes, *caveats, summary.caption, sep="\n")
     print_table(summary.rows, summary.left)

@@ -17,7 +17,7 @@ from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import show as shown
 from caching_opt.problem.instance import Instance, has_listed_links, stored_demand
-from caching_opt.simulation.scenario import Show
+from caching_opt.simulation.workload import Show
 from caching_opt.solving.limits import Limits
 from caching_opt.solving.lookup import find_method, needs_a_stream, not_a_method
 from caching_opt.solving.options import labelled_sweep, split_label

@@ -15,7 +15,7 @@ from caching_opt.problem.fields import show, whole_number
 from caching_opt.problem.instance import Instance, changed, stored_demand
 from caching_opt.radio.draws import Draws
 from caching_opt.scenarios.catalogue import generate
-from caching_opt.simulation.scenario import Study
+from caching_opt.simulation.options import Study
 from caching_opt.solving.seeding import derived_seed
 
 TRAFFIC_KEYS = [

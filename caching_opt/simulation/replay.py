@@ -8,14 +8,15 @@ from caching_opt.importing import readers
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
-from caching_opt.simulation.network import network_of
-from caching_opt.simulation.scenario import Scenario, Show, Study, stream_of
+from caching_opt.simulation.delays import network_of
+from caching_opt.simulation.options import Study
 from caching_opt.simulation.tuning import tuned_forecasts
+from caching_opt.simulation.workload import Show, Workload, stream_of
 
 FORECASTS = ("estimated", "pooled", "oracle")
 
 
-def replayed(study: Study, names: Sequence[str], show: Show) -> Scenario:
+def replayed(study: Study, names: Sequence[str], show: Show) -> Workload:
     stream = logged_stream(study)
     forecasts = {"oracle": oracle(stream.requests)}
     notes = [f"The first {stream.start / 3600:,.5g} h are only learned from."] * (stream.start > 0)
@@ -24,7 +25,7 @@ def replayed(study: Study, names: Sequence[str], show: Show) -> Scenario:
         forecasts |= {name: choice.forecast for name, choice in tuned.items()}
         how = "Chosen on those hours" if stream.start else "With no past to choose on"
         notes += [f"{how}, {name} uses {tuned[name].settings}." for name in names if name in tuned]
-    return Scenario(stream, {name: forecasts[name] for name in names}, notes)
+    return Workload(stream, {name: forecasts[name] for name in names}, notes)
 
 
 def logged_stream(study: Study) -> Stream:

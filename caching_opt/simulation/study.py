@@ -13,7 +13,8 @@ from caching_opt.problem.errors import InputError, MethodError
 from caching_opt.runtime.lease import report_progress
 from caching_opt.simulation import replay, synthetic
 from caching_opt.simulation.cycles import cycle_table
-from caching_opt.simulation.scenario import Scenario, Show, Study
+from caching_opt.simulation.options import Study
+from caching_opt.simulation.workload import Show, Workload
 from caching_opt.solving.limits import Limits
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.recipe import Recipe
@@ -34,7 +35,7 @@ class Contest:
     limits: Limits
 
 
-class Run(NamedTuple):
+class Trial(NamedTuple):
     """With several seeds, `cycles` has the rows of each in turn, and a column `seed`."""
 
     method: str
@@ -44,7 +45,7 @@ class Run(NamedTuple):
 
 def run_study(
     study: Study, contest: Contest, show: Show
-) -> tuple[list[Run], list[str], Sequence[str]]:
+) -> tuple[list[Trial], list[str], Sequence[str]]:
     """The simulations, sentences on what was simulated, and what reading the files assumed."""
     with Runner(echo=True) as runner:
         policies = [
@@ -68,7 +69,7 @@ def run_study(
         tables: list[pd.DataFrame] = []
         count = len(first.stream.cycles)
         for draw in range(contest.seeds):
-            scenario = synthetic.synthetic(study, names, draw) if draw and not study.log else first
+            workload = synthetic.synthetic(study, names, draw) if draw and not study.log else first
             seed = derived_seed(study.seed, draw, 2) if draw else study.seed
             for recipe, name in pairs:
                 text = f"cycles of {recipe.label}" + f" on {name} demand" * (name != NO_FORECAST)
@@ -78,7 +79,7 @@ def run_study(
 
                 if recipe.kind != "built-in":  # Its modules may remember another run.
                     runner.retire_worker()
-                arguments = scenario.stream, scenario.forecasts.get(name), contest, seed
+                arguments = workload.stream, workload.forecasts.get(name), contest, seed
                 job = Job(recipe, contest.limits, seed, _simulate, arguments, slack=math.inf)
                 finished = runner.run(job, progress)
                 if finished.error and finished.was_stopped:
@@ -91,7 +92,7 @@ def run_study(
                     finished.value.assign(seed=draw) if contest.seeds > 1 else finished.value
                 )
     runs = [
-        Run(recipe.label, name, pd.concat(tables[n :: len(pairs)], ignore_index=True))
+        Trial(recipe.label, name, pd.concat(tables[n :: len(pairs)], ignore_index=True))
         for n, (recipe, name) in enumerate(pairs)
     ]
     return runs, _notes(study, contest, first, policies), first.stream.requests.notes
@@ -122,8 +123,8 @@ def _forecast_names(study: Study, contest: Contest, any_plans: bool) -> list[str
     return names
 
 
-def _notes(study: Study, contest: Contest, scenario: Scenario, policies: list[str]) -> list[str]:
-    stream, methods = scenario.stream, contest.methods
+def _notes(study: Study, contest: Contest, workload: Workload, policies: list[str]) -> list[str]:
+    stream, methods = workload.stream, contest.methods
     subject = methods[0].label if len(methods) == 1 else f"each of {len(methods)} methods"
     sizes = stream.file_size
     library = "" if sizes is None else f" whose sizes add up to {sizes.sum():,},"
@@ -133,7 +134,7 @@ def _notes(study: Study, contest: Contest, scenario: Scenario, policies: list[st
         f"files{library} and caches of {stream.cache_size[0]:,}, with "
         f"{'the same ' * (len(methods) > 1)}{stream.firsts[-1] - stream.firsts[0]:,} requests.",
         f"Cycles last {lengths}, and habits repeat every {_span(study.period)}.",
-        *scenario.notes,
+        *workload.notes,
         "Delays are in " + ("the unit of --delay." if study.delay else "frames."),
     ]
     if study.cold_start:

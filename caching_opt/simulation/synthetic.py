@@ -1,4 +1,4 @@
-"""A scenario of Poisson requests with a daily rhythm."""
+"""A workload of Poisson requests with a daily rhythm."""
 
 import math
 from collections.abc import Sequence
@@ -11,15 +11,16 @@ from caching_opt.demand.zipf import zipf_demand
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size, number
 from caching_opt.radio.draws import Draws
-from caching_opt.simulation.network import network_of
-from caching_opt.simulation.scenario import Scenario, Study, cycle_count, stream_of
+from caching_opt.simulation.delays import network_of
+from caching_opt.simulation.options import Study
+from caching_opt.simulation.workload import Workload, cycle_count, stream_of
 from caching_opt.solving.seeding import derived_seed
 
 FORECASTS = ("true", "estimated")
 _RANKINGS, _PHASES, _SHUFFLE = 1, 101, 102
 
 
-def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
+def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Workload:
     """Each `draw` has requests of its own, from the same users with the same habits."""
     if study.learn:
         raise InputError(
@@ -49,4 +50,4 @@ def synthetic(study: Study, names: Sequence[str], draw: int = 0) -> Scenario:
     requests = replace(requests, notes=tuple(reading.notes))
     stream = stream_of(study, requests, before * study.period, delays, study.period)
     notes = [f"Estimates rest on the last {history} period(s)."] * ("estimated" in names)
-    return Scenario(stream, {name: forecasts[name] for name in names}, notes)
+    return Workload(stream, {name: forecasts[name] for name in names}, notes)

@@ -11,7 +11,7 @@ from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
 from caching_opt.online.stream import Stream
 from caching_opt.simulation.cycles import cycle_table, mean_over_requests
-from caching_opt.simulation.scenario import Show
+from caching_opt.simulation.workload import Show
 
 _HISTORIES = (1, 3, 7, 14, 28)
 # In cycles.

@@ -20,7 +20,7 @@ from caching_opt.problem.errors import located
 from caching_opt.problem.fields import check_size
 from caching_opt.radio.cell import channel_for
 from caching_opt.scenarios.cell import layout
-from caching_opt.simulation.scenario import Study
+from caching_opt.simulation.options import Study
 
 
 def network_of(

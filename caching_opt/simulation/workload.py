@@ -1,14 +1,12 @@
-"""What a study asks for, and the scenario that is made from it."""
+"""What a study's methods meet: a stream, and the forecasts that they may plan on."""
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from itertools import cycle, islice
-from typing import Any
 
 import numpy as np
 
 from caching_opt.demand.forecasts import Forecast
-from caching_opt.importing.options import Reading, reading_from
 from caching_opt.online.schedules import check_cycles, schedule
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
@@ -16,6 +14,7 @@ from caching_opt.problem.fields import whole_number
 from caching_opt.problem.quantities import cache_amount
 from caching_opt.problem.requests import Requests
 from caching_opt.scenarios.cell import draw_sizes
+from caching_opt.simulation.options import Study
 
 MAX_CYCLES = 10_000
 # Is told what is done, the total, and a line of text.
@@ -23,39 +22,7 @@ Show = Callable[[int, int, str], None]
 
 
 @dataclass(frozen=True)
-class Study:
-    """The flags of `simulate` that make a stream. Times are in seconds, and lists repeat."""
-
-    cycles: int | None = None
-    period: float = 86400.0
-    cycle_length: Sequence[float] = (3600.0,)
-    update_budget: Sequence[int] = ()
-    history: int | None = None
-    users: int | None = None
-    files: int | None = None
-    cache_size: int | str = 10
-    file_sizes: tuple[int, int] | None = None
-    requests: float | None = None
-    zipf: float | None = None
-    popularity: str | None = None
-    setting: str | None = None
-    move: float = 0.0
-    base_power: Sequence[float] = ()
-    user_power: Sequence[float] = ()
-    seed: int = 0
-    log: str | None = None
-    learn: float | None = None
-    cold_start: bool = False
-    delay: Sequence[str] | None = None
-    positions: str | None = None
-    reading: dict[str, Any] = field(default_factory=dict)
-
-    def checked_reading(self) -> Reading:
-        return reading_from(self.reading, log=self.log, delay=self.delay, positions=self.positions)
-
-
-@dataclass(frozen=True)
-class Scenario:
+class Workload:
     stream: Stream
     forecasts: dict[str, Forecast]
     notes: list[str]
