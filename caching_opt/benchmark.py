@@ -12,8 +12,8 @@ from caching_opt.formats.atomic import check_writable
 from caching_opt.formats.instance_file import save
 from caching_opt.harness.about import about
 from caching_opt.harness.bench import Methods, Settings, plan_benchmark, run_benchmark
-from caching_opt.harness.library import Cells, known_references
-from caching_opt.harness.pool import jobs_that_fit
+from caching_opt.harness.executors import jobs_that_fit
+from caching_opt.harness.library import SuiteInstances, known_references
 from caching_opt.harness.references import read_references
 from caching_opt.harness.results import plan_rows
 from caching_opt.harness.samples import shortfalls
@@ -111,7 +111,7 @@ def _amount(value: Any, name: str) -> float:
 
 
 def _targets(given: Any) -> list[str | Entry]:
-    if isinstance(given, Cells):
+    if isinstance(given, SuiteInstances):
         return [given.target]
     if isinstance(given, str | PathLike):
         return [str(Path(given)) if isinstance(given, PathLike) else given]

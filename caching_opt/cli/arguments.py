@@ -102,7 +102,7 @@ Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run."
 InstanceOutput = Annotated[Path, typer.Option("--output", "-o", help="A .json, .npz or .mat file.")]
 
 
-class Channel(Group):
+class ChannelOptions(Group):
     """In place of the setting's values."""
 
     radius: Annotated[float | None, typer.Option(help="Cell radius in km.")] = None
@@ -119,7 +119,7 @@ class Channel(Group):
     noise: Annotated[float | None, typer.Option(help="Noise density σ².  [default: 1]")] = None
 
 
-class Cell(Channel):
+class CellOptions(ChannelOptions):
     """The arguments of `generate`."""
 
     users: Annotated[int, typer.Option(help="N.")] = 25
@@ -147,7 +147,7 @@ def _of(scenarios: str, text: str) -> Any:
     return typer.Option(help=f"{scenarios}: {text}")
 
 
-class Network(Group):
+class NetworkOptions(Group):
     """The arguments of `generate` that the cell does not have."""
 
     spacing: Annotated[float | None, _of("femto, city", "metres between caches.")] = None

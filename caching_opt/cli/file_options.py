@@ -16,7 +16,7 @@ Positions = Annotated[
 ]
 
 
-class Reading(Group):
+class ReadingOptions(Group):
     def options(self, say: Callable[[str], None]) -> dict[str, Any]:
         """As the readers take them."""
         position = tuple(listed(self["base_position"], float, "--base-position")) or None
@@ -37,7 +37,7 @@ def _group(*inputs: str) -> Any:
             kind = option.type if option.type in (bool, int | None, float | None) else str | None
             declared = typer.Option(flag(name), metavar=about["value"] or None, help=text)
             kinds[name], defaults[name] = Annotated[kind, declared], option.default
-    return type("Reading", (Reading,), {"__annotations__": kinds, **defaults})
+    return type("ReadingOptions", (ReadingOptions,), {"__annotations__": kinds, **defaults})
 
 
 ForImport, ForReplay = _group(), _group("log", "delay", "positions")

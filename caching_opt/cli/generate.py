@@ -17,8 +17,8 @@ def generate(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the network, as .png, .pdf or .svg.")
     ] = None,
-    cell: arguments.Cell,
-    network: arguments.Network,
+    cell: arguments.CellOptions,
+    network: arguments.NetworkOptions,
 ) -> None:
     """Generate a random network: the paper's cell, or another scenario.
 

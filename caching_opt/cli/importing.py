@@ -50,7 +50,7 @@ def import_files(
     seed: arguments.Seed = 0,
     name: Annotated[str | None, typer.Option(help="The instance's name.")] = None,
     reading: flags.ForImport,  # type: ignore[valid-type]
-    channel: arguments.Channel,
+    channel: arguments.ChannelOptions,
 ) -> None:
     """Make an instance from your own demand or log, and your own network."""
     given: dict[str, Any] = dict(locals())

@@ -23,11 +23,11 @@ def list_all(
 
 def _list_instances(target: str) -> None:
     from caching_opt.harness.about import about
-    from caching_opt.harness.library import Cells, known_references, reference_of
+    from caching_opt.harness.library import SuiteInstances, known_references, reference_of
     from caching_opt.report.columns import numbers
 
     references, rows, values = known_references(), [], []
-    for name, instance in Cells(target).items():
+    for name, instance in SuiteInstances(target).items():
         facts, status, pair = about(instance), "no reference", [math.nan, math.nan]
         if known := reference_of(instance, references):
             status = "optimal" if known.proven else "not proven"

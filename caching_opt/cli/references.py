@@ -23,7 +23,7 @@ def references(
 ) -> None:
     """Solve a suite with `exact`, and store its references beside it."""
     from caching_opt.harness.bench import Settings
-    from caching_opt.harness.pool import jobs_that_fit
+    from caching_opt.harness.executors import jobs_that_fit
     from caching_opt.harness.regenerate import regenerate
     from caching_opt.harness.store import Store
     from caching_opt.harness.suite import gather

@@ -27,7 +27,7 @@ def worst_case(
     ] = 60,
     memory_limit: arguments.MemoryLimit = None,
     scenario: Annotated[str, typer.Option(help="Only the cell can be searched.")] = "cell",
-    cell: arguments.Cell,
+    cell: arguments.CellOptions,
 ) -> None:
     """Search for the cell on which a method has its largest proven gap."""
     if scenario != "cell":

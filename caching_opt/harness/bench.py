@@ -6,8 +6,8 @@ from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from caching_opt.harness.executors import Executor, cluster_executor, local_executor
 from caching_opt.harness.facts import facts_of, known_facts
-from caching_opt.harness.pool import Pool, cluster_pool, local_pool
 from caching_opt.harness.reuse import Runs
 from caching_opt.harness.samples import enough_draws
 from caching_opt.harness.store import Record, Store
@@ -185,24 +185,24 @@ def run_benchmark(benchmark: Benchmark, store: Store, show: Show) -> int:
     """
     settings, runs, made = benchmark.settings, Runs(store, benchmark.settings.rerun), 0
     with ExitStack() as stack:
-        pool = None
+        executor = None
         while True:
             wanted, doubted = _wanted(benchmark, runs)
             store.put_plan(benchmark.plan)
             left = [(n, task) for n, task in wanted if task.key in doubted or not runs.get(task)]
             done, total = len(wanted) - len(left), len(wanted)
-            if not pool:
+            if not executor:
                 show(done, total, f"{done} runs were stored already" if done else "starting")
             if not left:
                 return made
-            pool = pool or stack.enter_context(
-                cluster_pool(settings.scheduler)
+            executor = executor or stack.enter_context(
+                cluster_executor(settings.scheduler)
                 if settings.scheduler
-                else local_pool(settings.jobs)
+                else local_executor(settings.jobs)
             )
             # Another command on this folder may make a run in the meantime.
             due = ((n, task) for n, task in left if task.key in doubted or not runs.get(task))
-            for index, task, record in _performed(pool, benchmark, due):
+            for index, task, record in _performed(executor, benchmark, due):
                 runs.put(task, record)
                 done, made = done + 1, made + 1
                 show(done, total, f"{task.recipe.label} on {benchmark.entries[index].name}")
@@ -240,7 +240,7 @@ def _wanted(benchmark: Benchmark, runs: Runs) -> tuple[list[tuple[int, Task]], s
 
 
 def _performed(
-    pool: Pool, benchmark: Benchmark, tasks: Iterable[tuple[int, Task]]
+    executor: Executor, benchmark: Benchmark, tasks: Iterable[tuple[int, Task]]
 ) -> Iterator[tuple[int, Task, Record]]:
     running: dict[Future, tuple[int, Task]] = {}
 
@@ -250,8 +250,8 @@ def _performed(
                 yield *running.pop(future), future.result()
 
     for index, task in tasks:
-        running[pool.submit(task, benchmark.instance(index))] = index, task
-        yield from collect(until=pool.width() - 1)
+        running[executor.submit(task, benchmark.instance(index))] = index, task
+        yield from collect(until=executor.width() - 1)
     yield from collect(until=0)
 
 

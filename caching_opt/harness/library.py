@@ -34,7 +34,7 @@ def load(path: str | PathLike[str]) -> Instance:
     return _built(found.entries[0])
 
 
-class Cells(Mapping[str, Any]):
+class SuiteInstances(Mapping[str, Any]):
     """A suite's instances by name. Each is built when it is asked for."""
 
     def __init__(self, target: str) -> None:
@@ -65,7 +65,7 @@ def suite(name: str | PathLike[str]) -> Mapping[str, Any]:
 
     For a stream, that is the one that a benchmark runs with seed 0.
     """
-    return Cells(str(file_path(name)))
+    return SuiteInstances(str(file_path(name)))
 
 
 def _built(entry: Entry) -> Any:

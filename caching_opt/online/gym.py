@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec
 from gymnasium.spaces import Box, Dict
 
-from caching_opt.online.environment import (
+from caching_opt.online.agent import (
     KEEPS,
     AgentPolicy,
     Observation,

@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.online.network import Network, Reach, reach_of
 from caching_opt.online.stream import Stream
+from caching_opt.online.view import Network, Reach, reach_of
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.placement import read_placement

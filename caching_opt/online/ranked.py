@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from caching_opt.online.network import Network
+from caching_opt.online.view import Network
 from caching_opt.runtime.kernel import kernel
 
 

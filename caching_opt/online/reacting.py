@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.online.network import Network, Reach
 from caching_opt.online.playback import UNLIMITED, Playback
+from caching_opt.online.view import Network, Reach
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
 

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from caching_opt.harness.bench import Settings, Show, plan_benchmark, recipes_of, run_benchmark
-from caching_opt.harness.pool import jobs_that_fit
+from caching_opt.harness.executors import jobs_that_fit
 from caching_opt.harness.store import Store
 from caching_opt.harness.suite import Entry
 from caching_opt.harness.task import key_of

@@ -13,7 +13,7 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import Result
 from caching_opt.report.canvas import COLOURS, label, new_figure, styled
 from caching_opt.report.contents import MOST_LABELS, draw_contents
-from caching_opt.report.network import headline, is_a_network, network_figure
+from caching_opt.report.network_figure import headline, is_a_network, network_figure
 
 _MOST_ARROWS = 300
 _NEIGHBOUR, _BASE = COLOURS[0], COLOURS[4]

@@ -8,7 +8,7 @@ from caching_opt.demand.mixture import MixtureForecast
 from caching_opt.kit.ledger import open_ledger
 from caching_opt.methods.anytime.methods import local_search
 from caching_opt.methods.simple.best_response import respond
-from caching_opt.online.network import Network
+from caching_opt.online.view import Network
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.requests import Requests

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from caching_opt.online.network import Network, Reach, reach_of
 from caching_opt.online.ranked import fill_in_order
+from caching_opt.online.view import Network, Reach, reach_of
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
 from caching_opt.runtime.kernel import kernel, summing_kernel

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from caching_opt.online.network import Network
+from caching_opt.online.view import Network
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
 from caching_opt.solving.lookup import Method, find_method

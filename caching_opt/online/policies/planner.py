@@ -10,7 +10,7 @@ import numpy as np
 
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
-from caching_opt.online.network import Network
+from caching_opt.online.view import Network
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance

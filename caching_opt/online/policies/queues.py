@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.online.network import Network
 from caching_opt.online.playback import UNLIMITED, size_of, sizes_for_kernels
+from caching_opt.online.view import Network
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.seeds import next_seed
 

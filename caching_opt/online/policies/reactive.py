@@ -4,7 +4,6 @@ from abc import abstractmethod
 
 import numpy as np
 
-from caching_opt.online.network import Network, Reach
 from caching_opt.online.playback import Playback
 from caching_opt.online.policies.queues import (
     MOST_MOVES,
@@ -18,6 +17,7 @@ from caching_opt.online.policies.queues import (
     trim,
 )
 from caching_opt.online.reacting import Reactor
+from caching_opt.online.view import Network, Reach
 from caching_opt.problem.errors import InputError
 from caching_opt.runtime.kernel import kernel
 

@@ -26,7 +26,7 @@ _WORKER_WAIT_SECONDS = 60
 
 
 @dataclass(frozen=True)
-class Pool:
+class Executor:
     """`width()` is how many runs can be made at once."""
 
     submit: Callable[[Task, Instance | Stream], Future]
@@ -64,17 +64,19 @@ def jobs_that_fit(jobs: int, threads: int, scheduler: str | None = None) -> tupl
 
 
 @contextmanager
-def local_pool(jobs: int) -> Iterator[Pool]:
+def local_executor(jobs: int) -> Iterator[Executor]:
     benchmark = uuid.uuid4().hex
     with ThreadPoolExecutor(jobs) as threads:
         try:
-            yield Pool(lambda *run: threads.submit(perform, benchmark, jobs, *run), lambda: jobs)
+            yield Executor(
+                lambda *run: threads.submit(perform, benchmark, jobs, *run), lambda: jobs
+            )
         finally:
             release(benchmark)
 
 
 @contextmanager
-def cluster_pool(address: str) -> Iterator[Pool]:
+def cluster_executor(address: str) -> Iterator[Executor]:
     try:
         import distributed
     except ImportError:
@@ -99,7 +101,7 @@ def cluster_pool(address: str) -> Iterator[Pool]:
         except TimeoutError:
             raise InputError(f"{address}: the scheduler has no workers.") from None
         try:
-            yield Pool(submit, lambda: max(sum(client.nthreads().values()), 1))
+            yield Executor(submit, lambda: max(sum(client.nthreads().values()), 1))
         except (distributed.KilledWorker, ModuleNotFoundError, OSError) as error:
             raise InputError(
                 f"{address}: the cluster failed; finished runs are kept. {error}"
