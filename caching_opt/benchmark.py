@@ -4,6 +4,7 @@ import math
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from itertools import chain
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal
@@ -13,8 +14,7 @@ from caching_opt.formats.instance_file import save
 from caching_opt.harness.about import about
 from caching_opt.harness.bench import Methods, Settings, plan_benchmark, run_benchmark
 from caching_opt.harness.executors import jobs_that_fit
-from caching_opt.harness.library import SuiteInstances, known_references
-from caching_opt.harness.references import read_references
+from caching_opt.harness.library import SuiteInstances, known_references, origin_of
 from caching_opt.harness.results import plan_rows
 from caching_opt.harness.samples import shortfalls
 from caching_opt.harness.store import Store
@@ -90,7 +90,8 @@ def bench(
     settings = Settings(
         limits, seeds, _amount(reference_time, "reference_time"), jobs, scheduler, rerun
     )
-    references = known_references() | read_references(suite.paths)
+    given = (one.source for one in suite.entries if isinstance(one.source, Instance | Stream))
+    references = known_references([*chain.from_iterable(map(origin_of, given)), *suite.paths])
     entries = [_with_address(entry, folder) for entry in suite.entries]
     benchmark = plan_benchmark(entries, methods or suite.methods or None, references, settings)
     check_folder(folder, benchmark.plan)

@@ -26,8 +26,9 @@ def _list_instances(target: str) -> None:
     from caching_opt.harness.library import SuiteInstances, known_references, reference_of
     from caching_opt.report.columns import numbers
 
-    references, rows, values = known_references(), [], []
-    for name, instance in SuiteInstances(target).items():
+    suite = SuiteInstances(target)
+    references, rows, values = known_references(suite.paths), [], []
+    for name, instance in suite.items():
         facts, status, pair = about(instance), "no reference", [math.nan, math.nan]
         if known := reference_of(instance, references):
             status = "optimal" if known.proven else "not proven"

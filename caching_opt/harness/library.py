@@ -1,9 +1,11 @@
 """Opening a suite's instances by name, and the references stored for them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
+from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -17,8 +19,8 @@ from caching_opt.problem.instance import Instance, changed, check_instance
 from caching_opt.problem.placement import feasible_placement, read_placement
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
 
-# The references of users' suites count once the suite has been opened in this process.
-_opened: dict[PathLike[str], None] = {}
+# The suite that each instance was opened from, beside which its reference may be stored.
+_origins: WeakKeyDictionary[Instance | Stream, list[Path]] = WeakKeyDictionary()
 
 
 def load(path: str | PathLike[str]) -> Instance:
@@ -30,8 +32,7 @@ def load(path: str | PathLike[str]) -> Instance:
         raise InputError(
             f"{path} is a stream, not an instance; give it to bench, or open it with suite."
         )
-    _opened.update(dict.fromkeys(found.paths))
-    return _built(found.entries[0])
+    return _built(found.entries[0], [path.absolute() for path in found.paths])
 
 
 class SuiteInstances(Mapping[str, Any]):
@@ -40,12 +41,12 @@ class SuiteInstances(Mapping[str, Any]):
     def __init__(self, target: str) -> None:
         self.target, found = target, gather([target])
         self._entries = {entry.name: entry for entry in found.entries}
-        _opened.update(dict.fromkeys(found.paths))
+        self.paths = [path.absolute() for path in found.paths]
 
     def __getitem__(self, name: str) -> Any:
         if name not in self._entries:
             raise UnknownKeyError(str(unknown("instance", name, self._entries)))
-        return _built(self._entries[name])
+        return _built(self._entries[name], self.paths)
 
     def __contains__(self, name: object) -> bool:
         return name in self._entries
@@ -68,11 +69,12 @@ def suite(name: str | PathLike[str]) -> Mapping[str, Any]:
     return SuiteInstances(str(file_path(name)))
 
 
-def _built(entry: Entry) -> Any:
+def _built(entry: Entry, suites: list[Path]) -> Any:
     instance = entry.load()
-    if instance.name == entry.name or entry.is_stream:
-        return instance
-    return changed(instance, name=entry.name)
+    if instance.name != entry.name and not entry.is_stream:
+        instance = changed(instance, name=entry.name)
+    _origins[instance] = suites
+    return instance
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,15 +97,20 @@ class Reference:
         return self.lower_bound
 
 
-def known_references() -> dict[str, dict]:
-    return read_references([*shipped_suites().values(), *map(file_path, _opened)])
+def known_references(suites: Iterable[Path]) -> dict[str, dict]:
+    """Those of the shipped suites, and of these, which come first where two have the same instance."""
+    return read_references([*shipped_suites().values(), *dict.fromkeys(suites)])
+
+
+def origin_of(instance: Instance | Stream) -> list[Path]:
+    return _origins.get(instance, [])
 
 
 def reference(instance: Instance | Stream) -> Reference | None:
-    """What is stored for these very numbers, with a shipped suite or one that has been opened."""
+    """What is stored for these very numbers, with a shipped suite or the one they came from."""
     if not isinstance(instance, Stream):
         check_instance(instance)
-    return reference_of(instance, known_references())
+    return reference_of(instance, known_references(origin_of(instance)))
 
 
 def reference_of(instance: Instance | Stream, references: dict[str, dict]) -> Reference | None:

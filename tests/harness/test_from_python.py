@@ -180,3 +180,18 @@ def test_an_instance_by_name_beside_its_optimum(cli):
     assert f"{known.mean_delay:.9g}" in cli("list", "quick").out
     assert co.reference(co.Instance(**TWO_USERS)) is None
     assert f'Did you mean "{name}"' in cli("solve", f"quick:{name}x", status=2).err
+
+
+def test_a_reference_does_not_depend_on_what_was_opened_before(cli, lab, monkeypatch):
+    cli("references", "s.toml")
+    by_name, listed = co.load("s.toml:s-2x6"), co.suite("s.toml")["s-2x6"]
+    co.save(listed, "copy.json")
+    assert co.reference(co.load("copy.json")) is None
+    assert "no reference" not in cli("list", "s.toml").out
+
+    Path("elsewhere").mkdir()
+    monkeypatch.chdir("elsewhere")
+    optimum = pytest.approx(co.solve(listed, "exhaustive").mean_delay)
+    assert co.reference(by_name).mean_delay == co.reference(listed).mean_delay == optimum
+    assert co.bench(listed, "greedy").runs.reference.item() == optimum
+    assert len(list(Path("results/runs").iterdir())) == 1
