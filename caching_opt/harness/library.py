@@ -92,13 +92,9 @@ class Reference:
     prices: np.ndarray | None = field(default=None, repr=False)
     checkable_bound: float | None = None
 
-    @property
-    def bound(self) -> float:
-        return self.lower_bound
-
 
 def known_references(suites: Iterable[Path]) -> dict[str, dict]:
-    """Those of the shipped suites, and of these, which come first where two have the same instance."""
+    """Those of the shipped suites, and of these, whose own count where both have an instance."""
     return read_references([*shipped_suites().values(), *dict.fromkeys(suites)])
 
 

@@ -34,7 +34,7 @@ class Outcome:
     traces: pd.DataFrame
     sweeps: pd.DataFrame
     folder: Path
-    regret: pd.DataFrame = field(default_factory=pd.DataFrame)
+    regret: pd.DataFrame
     _sections: Sequence[Section] = field(default=(), init=False)
     _page: str = field(default="", init=False)
 

@@ -2,8 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,19 +46,12 @@ class Simulation:
     """`cycles` has a row for each cycle, and `placements` the N × M caches at its end."""
 
     cycles: pd.DataFrame
-    placements: list[np.ndarray]
+    _changes: _Changes = field(repr=False)
 
-    def __post_init__(self) -> None:
-        if isinstance(self.placements, _Changes):
-            vars(self)["_changes"] = vars(self).pop("placements")
-
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            """The placements of a long run would take more memory than its requests."""
-            if name != "placements":
-                raise AttributeError(f"'Simulation' object has no attribute {name!r}")
-            return vars(self).setdefault(name, self._changes.placements())
+    @cached_property
+    def placements(self) -> list[np.ndarray]:
+        """Made on demand, for those of a long run take more memory than its requests."""
+        return self._changes.placements()
 
     def mean(self, column: str = "realised_delay") -> float:
         """A column's mean over all requests, in the cycles where it has a value.
@@ -127,7 +121,7 @@ def simulate(
 
     with passing_modules():
         table = cycle_table(stream, forecast, method, optimum, time_limit, seed, after_cycle)
-    return Simulation(table, cast(Any, changes))
+    return Simulation(table, changes)
 
 
 def cycle_table(

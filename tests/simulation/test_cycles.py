@@ -1,4 +1,4 @@
-import dataclasses
+import pickle
 import random
 from pathlib import Path
 
@@ -163,8 +163,8 @@ def test_policies_are_not_methods_for_an_instance():
         co.solve(CELL, "lru")
 
 
-def test_a_simulation_and_an_instance_are_plain_dataclasses():
+def test_a_simulation_and_an_instance_can_be_copied():
     run = simulate("naive")
-    assert len(dataclasses.asdict(run)["placements"]) == 3
-    assert dataclasses.replace(run, placements=[]).placements == []
+    copy = pickle.loads(pickle.dumps(run))
+    assert len(copy.placements) == 3 and np.array_equal(copy.placements, run.placements)
     assert co.Instance(**vars(co.Instance([[1]], [[1]], 1))).n_users == 1
