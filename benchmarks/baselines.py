@@ -10,18 +10,6 @@ import caching_opt as co
 _NEAREST = 24
 
 
-def kochetov(seed, size=100, links=10):
-    """A wide gap: sites open for 3000, and customers have ten cheap links."""
-    rng = np.random.default_rng(seed)
-    delay = np.full((2 * size, 2 * size), np.inf)
-    for customer in range(size, 2 * size):
-        delay[customer, rng.choice(size, links, replace=False)] = rng.integers(0, 5, links)
-    base = np.append(np.full(size, 3000), 2 * (3000 + delay[size:].min(axis=1)))
-    np.fill_diagonal(delay, base)
-    is_site = (np.arange(2 * size) < size).astype(int)
-    return co.Instance(np.column_stack([1 - is_site, is_site]), delay, is_site)
-
-
 def plain_annealer(instance, seconds, seed=0):
     """The mean delay after annealing from the greedy on one thread. The greedy's time is free."""
     held = co.solve(instance, "greedy").placement

@@ -1,11 +1,11 @@
-"""`exact` on crowded cells, sparse logs and set covers, on two threads."""
+"""`exact` on crowded cells and sparse logs, on two threads."""
 
 import statistics
 
 import pytest
 
 import caching_opt as co
-from benchmarks.baselines import kochetov, plain_annealer
+from benchmarks.baselines import plain_annealer
 
 SEEDS = [1, 2, 3]
 CROWDED = [(1000, 100, 5), (500, 500, 10)]
@@ -93,18 +93,6 @@ def test_a_whole_log(seed, outside, sized, fresh, figure):
 def test_the_largest_cell(seed, sized, both, figure):
     instance = f"co.generate(*{sized((1000, 10_000, 50), (6, 12, 2))}, seed={seed})"
     figure(compared(both(CERTIFY.format(instance=instance, gap=1e-3, limit=300))))
-
-
-def test_set_covers(sized, figure):
-    for number in range(sized(10, 1)):
-        instance = kochetov(number, sized(100, 30))
-        short, long = (
-            co.solve(
-                instance, "exact", time_limit=sized(limit, 0.1), threads=2, seed=limit
-            ).total_delay
-            for limit in (20, 40)
-        )
-        figure(f"{number}: {short:.0f} in 20 s, {long:.0f} in 40 s with another seed")
 
 
 def test_nothing_is_slower_than_in_the_release(sized, both, figure):

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import caching_opt as co
+from caching_opt.engine.layout import lay_out
 from caching_opt.engine.pace import in_steps
-from caching_opt.engine.tables import lay_out
 from caching_opt.engine.tiles import cut_tiles
 from caching_opt.methods.bounds.relaxation import ITERATIONS, Relaxation
 from caching_opt.methods.search.annealing import HOT, anneal
@@ -69,9 +69,10 @@ def test_kernels(size, sized, one_and_two, figure):
     pairs = teams[0].by_file(relaxation.active)
     tiles = cut_tiles(teams[0], pairs, 1.1 * current.v, Clock())
     in_tiles = LANES * int((tiles.span[:, 1] - tiles.span[:, 0]).sum())
-    f32, levels = teams[0].f32, teams[0].rows(current.v)
+    sources, levels = teams[0].f32.sources, teams[0].rows(current.v)
     reach = LANES * sum(
-        int(np.searchsorted(near, levels[:, i]).sum()) for i, near in enumerate(f32.nearest)
+        int(np.searchsorted(near, levels[:, i]).sum())
+        for i, near in enumerate(np.split(sources.nearest, sources.start[1 : instance.n_users]))
     )
     everyone = range(instance.n_users)
     kernels = {

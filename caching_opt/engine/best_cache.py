@@ -14,8 +14,8 @@ def best_cache(limits: CacheLimits, k: int, is_new: np.ndarray, score: np.ndarra
         return pack(score, limits.size, is_new.copy(), room, budget, STATES)[0]
     cache, allowed = np.zeros(len(score), bool), np.arange(len(score))
     if budget < room:
-        allowed = np.sort(np.append(allowed[~is_new], _top(allowed[is_new], score, budget)))
-    cache[_top(allowed, score, room)] = True
+        allowed = np.sort(np.append(allowed[~is_new], highest(allowed[is_new], score, budget)))
+    cache[highest(allowed, score, room)] = True
     return cache
 
 
@@ -27,7 +27,8 @@ def best_caches(limits: CacheLimits, is_new: np.ndarray, score: np.ndarray) -> n
     return held
 
 
-def _top(files: np.ndarray, score: np.ndarray, count: int) -> np.ndarray:
+def highest(files: np.ndarray, score: np.ndarray, count: int) -> np.ndarray:
+    """So many of these files, from the highest score down."""
     values = score[files]
     if 0 < count < len(files) - 200:  # Sorting all of a short row is quicker.
         # Partitioning is slow on the many equal values of a sparse row.

@@ -1,35 +1,55 @@
-"""Requests in blocks, and sums over them. This is what tells sparse demand from dense.
+"""Requests in blocks, links in lists, and sums over them.
 
 Users are renumbered so that neighbours are side by side. Each file's requests fill *blocks* of 16
 *lanes*, one request to a lane: all users if the demand is dense, and otherwise only those who want
-the file. Spare lanes have no weight. A placement here is [j, k], in the new numbers.
+the file. Spare lanes have no weight, and users past the last. Only links that beat the base
+station are stored. A *pair* is a file j and a cache k, as the number j·K + k.
 """
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.runtime.kernel import inlined_kernel, inner_sum, kernel
+from caching_opt.engine.meeting import meet
+from caching_opt.runtime.kernel import (
+    inlined_kernel,
+    inner_kernel,
+    inner_sum,
+    kernel,
+    summing_kernel,
+)
 from caching_opt.runtime.simd import LANES, greater, lesser, load, splat, store
 
 FAR = np.float32(1e30)
 
 
-class Float64Tables(NamedTuple):
-    """For every number that is reported or proves something.
+class ByFile(NamedTuple):
+    """Some pairs, by file: file j has the caches from `start[j]` to `start[j + 1]`."""
 
-    A large table of delays is not copied for the few requests of a sparse demand. `link_from` then
-    has no rows, and `link_of` reads the instance's own `delay`.
-    """
+    start: np.ndarray
+    cache: np.ndarray
+
+
+class Float64Tables(NamedTuple):
+    """For every number that is reported or proves something."""
 
     start: np.ndarray  # [j]: its first lane
     is_dense: bool
     user: np.ndarray  # [lane]; if dense, those of one file stand for all
     weight: np.ndarray  # [lane]
-    link_from: np.ndarray  # [k, i]
     base: np.ndarray  # [i]
-    delay: np.ndarray  # [order[i], order[k]]
-    order: np.ndarray
+    link_start: np.ndarray  # [k]: its first link
+    reached: np.ndarray  # [link]: its user, rising for each cache
+    link: np.ndarray  # [link]: C[i, k]
+
+
+class Vectors(NamedTuple):
+    """The vectors of a table's rows that have a link. Those of a row go from near to far."""
+
+    start: np.ndarray  # [row]: its first vector
+    column: np.ndarray  # [vector]: its first column
+    nearest: np.ndarray  # [vector]: its least link
+    links: np.ndarray  # [vector, lane]; `FAR` where there is none
 
 
 class Float32Tables(NamedTuple):
@@ -40,26 +60,35 @@ class Float32Tables(NamedTuple):
     user: np.ndarray  # [group, lane]; see `group_of`
     base: np.ndarray  # [group, lane]
     weight: np.ndarray  # [block, lane]
-    link_to: np.ndarray  # [i, k]; `FAR` where k has no cache
-    tile: np.ndarray  # [`tile_of(group, k)`, lane]: the links from k, if dense
-    near: np.ndarray  # [i, n]: the first column of the n-th nearest vector of `link_to[i]`
-    nearest: np.ndarray  # [i, n]: the least link in it; a last one is `FAR`
-
-
-def file_costs(
-    f64: Float64Tables, held: np.ndarray, delays: np.ndarray | None = None
-) -> np.ndarray:
-    """Each file's share of η under the placement `held`, [j, k]. `delays` gets each lane's D."""
-    costs = np.empty(len(held))
-    _fill_costs(f64, held, np.empty(len(f64.base)) if delays is None else delays, costs)
-    return costs
+    sources: Vectors  # Of the table [i, k].
 
 
 @kernel
-def _fill_costs(f64: Float64Tables, held: np.ndarray, delay: np.ndarray, costs: np.ndarray) -> None:
-    keeps_all = len(delay) == len(f64.weight)
-    for j in range(len(held)):
-        costs[j] = file_cost(f64, j, held[j], delay[f64.start[j] * keeps_all :])
+def fill_costs(
+    f64: Float64Tables, held: ByFile, delays: np.ndarray, costs: np.ndarray, start: int, stop: int
+) -> None:
+    """Each file's share of η. `delays` gets each lane's D, if it has room for all."""
+    for j in range(start, stop):
+        users, delay = f64.user[users_of(f64, j)], delays
+        if len(delays) == len(f64.weight):
+            delay = delays[f64.start[j] :]
+        for n in range(len(users)):
+            delay[n] = f64.base[users[n]]
+        for k in held.cache[held.start[j] : held.start[j + 1]]:
+            reached, link = links_of(f64, k)
+            n, t = next_term(f64, users, reached, 0, 0)
+            while t < len(reached):
+                delay[n] = lesser(link[t], delay[n])
+                n, t = next_term(f64, users, reached, n + 1, t + 1)
+        costs[j] = _weighted(f64.weight[f64.start[j] : f64.start[j + 1]], delay)
+
+
+@inner_sum
+def _weighted(weight: np.ndarray, delay: np.ndarray) -> float:
+    cost = 0.0
+    for n in range(len(weight)):
+        cost += weight[n] * delay[n]
+    return cost
 
 
 @inlined_kernel
@@ -70,59 +99,46 @@ def users_of(f64: Float64Tables, j: int) -> slice:
 
 
 @inlined_kernel
-def link_of(f64: Float64Tables, k: int, i: int) -> float:
-    """C[i, k]."""
-    if len(f64.link_from):
-        return f64.link_from[k, i]
-    return lesser(f64.delay[f64.order[i], f64.order[k]], f64.base[i]) if i != k else 0.0
+def links_of(f64: Float64Tables, k: int) -> tuple[np.ndarray, np.ndarray]:
+    """The users that k reaches, and their links."""
+    own = slice(f64.link_start[k], f64.link_start[k + 1])
+    return f64.reached[own], f64.link[own]
 
 
-def links_between(f64: Float64Tables, holders: np.ndarray, users: np.ndarray) -> np.ndarray:
-    """[k, i]: `link_of` for each of these."""
-    if len(f64.link_from):
-        return f64.link_from[holders[:, None], users]
-    links = np.minimum(f64.delay[f64.order[users], f64.order[holders, None]], f64.base[users])
-    return links * (holders[:, None] != users)
+@inlined_kernel
+def next_term(
+    f64: Float64Tables, users: np.ndarray, reached: np.ndarray, n: int, t: int
+) -> tuple[Any, int]:
+    """As `meet`, for the users of a file's lanes."""
+    if f64.is_dense:
+        return (np.int64(reached[np.uint64(t)]) if t < len(reached) else n), t
+    return meet(users, reached, n, t)
 
 
-@inner_sum
-def file_cost(f64: Float64Tables, j: int, holders: np.ndarray, delay: np.ndarray) -> float:
-    """Σ_i w·D for file j with these holders. Leaves each lane's D in `delay`."""
-    users, weight = (f64.user[users_of(f64, j)], f64.weight[f64.start[j] : f64.start[j + 1]])
-    for n in range(len(users)):
-        delay[n] = f64.base[users[n]]
-    for k in range(len(holders) if len(users) else 0):
-        if holders[k]:
-            if f64.is_dense:
-                link = f64.link_from[k]
-                for i in range(len(users)):
-                    delay[i] = lesser(link[i], delay[i])
-            else:
-                for n in range(len(users)):
-                    delay[n] = lesser(link_of(f64, k, users[n]), delay[n])
-    cost = 0.0
-    for n in range(len(users)):
-        cost += weight[n] * delay[n]
-    return cost
-
-
-@inner_sum
+@inner_kernel
 def pair_score(f64: Float64Tables, v: np.ndarray, j: int, k: int) -> float:
     """Σ_i w·max(0, v − C[i, k]) over file j's lanes."""
-    lanes, score = slice(f64.start[j], f64.start[j + 1]), 0.0
-    users, weight, level = f64.user[users_of(f64, j)], f64.weight[lanes], v[lanes]
-    if not len(f64.link_from):
-        for n in range(len(users)):
-            score += weight[n] * (level[n] - lesser(level[n], link_of(f64, k, users[n])))
-        return score
-    link = f64.link_from[k]
-    if f64.is_dense:
-        for i in range(len(users)):
-            score += weight[i] * (level[i] - lesser(level[i], link[i]))
-    else:
+    users, (reached, link) = f64.user[users_of(f64, j)], links_of(f64, k)
+    weight, level, score = f64.weight[f64.start[j] :], v[f64.start[j] :], 0.0
+    n, t = next_term(f64, users, reached, 0, 0)
+    while t < len(reached):
+        lane = np.uint64(n)
+        score += weight[lane] * (level[lane] - lesser(level[lane], link[np.uint64(t)]))
+        n, t = next_term(f64, users, reached, n + 1, t + 1)
+    return score
+
+
+@summing_kernel
+def fill_scores(
+    f64: Float64Tables, v: np.ndarray, row: np.ndarray, link: np.ndarray, scores: np.ndarray
+) -> None:
+    """Every file's `pair_score` for the cache that has these links. File j takes `v[row[j]]`."""
+    for j in range(len(scores)):
+        users, weight, score = f64.user[users_of(f64, j)], f64.weight[f64.start[j] :], 0.0
+        level = v[np.int64(row[j]), f64.start[j] :]
         for n in range(len(users)):
             score += weight[n] * (level[n] - lesser(level[n], link[users[n]]))
-    return score
+        scores[j] = score
 
 
 @inlined_kernel
@@ -132,34 +148,17 @@ def group_of(f32: Float32Tables, j: int, block: int) -> int:
 
 
 @inlined_kernel
-def tile_of(f32: Float32Tables, group: int, k: int) -> int:
-    return group * f32.link_to.shape[1] + k
-
-
-@inlined_kernel
-def links_from(f32: Float32Tables, group: int, k: int, scratch: np.ndarray) -> Any:
-    """The vector of a group's links from k. Row 0 of `scratch` is used up."""
-    if f32.is_dense:
-        return load(f32.tile, tile_of(f32, group, k), 0)
-    for lane in range(LANES):
-        scratch[0, lane] = f32.link_to[f32.user[group, lane], k]
-    return load(scratch, 0, 0)
-
-
-@inlined_kernel
 def add_scores(
     f32: Float32Tables, block: int, group: int, v: np.ndarray, at: int, scores: np.ndarray, row: int
 ) -> None:
-    """scores[row, k] += Σ w·max(0, v[at] − C[i, k]) over a block's lanes, for every k.
-
-    Only the vectors of users within v can add anything, and those come first in `near`.
-    """
+    """scores[row, k] += Σ w·max(0, v[at] − C[i, k]) over a block's lanes, for every k."""
+    start, column, nearest, links = f32.sources
     for lane in range(LANES):
         if f32.weight[block, lane] > 0:
-            i, n, level = f32.user[group, lane], 0, v[at, lane]
+            i, level = f32.user[group, lane], v[at, lane]
             weight, levels = splat(f32.weight[block, lane]), splat(level)
-            while f32.nearest[i, n] < level:
-                k = f32.near[i, n]
-                excess = greater(levels - load(f32.link_to, i, k), splat(0))
+            for n in range(start[i], start[i + 1]):
+                if nearest[n] >= level:
+                    break
+                k, excess = column[n], greater(levels - load(links, n, 0), splat(0))
                 store(scores, row, k, load(scores, row, k) + weight * excess)
-                n += 1

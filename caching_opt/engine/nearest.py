@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.engine.blocks import Float32Tables, links_from
+from caching_opt.engine.tiles import Tiles
 from caching_opt.runtime.kernel import inlined_kernel
-from caching_opt.runtime.simd import greater, if_less, lesser, load, splat, store
+from caching_opt.runtime.simd import greater, if_less, lesser, load, splat
 
 
 class Nearest(NamedTuple):
-    """[block, lane]: the least delay, the second least, and the nearest holder or -1."""
+    """[block, lane]: the least delay, the second least, and the nearest holder's pair or -1."""
 
     first: np.ndarray
     second: np.ndarray
@@ -28,21 +28,13 @@ def with_link(first: Any, second: Any, link: Any) -> tuple[Any, Any]:
 
 
 @inlined_kernel
-def find_nearest(
-    f32: Float32Tables,
-    group: int,
-    holders: np.ndarray,
-    scratch: np.ndarray,
-    nearest: Nearest,
-    row: int,
-) -> None:
-    """Fill a row of `nearest` for one group of requests. Row 0 of `scratch` is used up."""
-    first = second = load(f32.base, group, 0)
+def three_nearest(base: Any, tiles: Tiles, block: int) -> tuple[Any, Any, Any, Any]:
+    """A block's three least delays over its tiles, and the pair that gives the first, or -1."""
+    first = second = third = base
     source = splat(-1)
-    for k in holders:
-        link = links_from(f32, group, k, scratch)
-        source = if_less(link, first, splat(k), source)
+    for t in range(tiles.span[block, 0], tiles.span[block, 1]):
+        link = load(tiles.links, tiles.row[t], 0)
+        source = if_less(link, first, splat(tiles.pair[t]), source)
+        third = lesser(third, greater(second, link))
         first, second = with_link(first, second, link)
-    store(nearest.first, row, 0, first)
-    store(nearest.second, row, 0, second)
-    store(nearest.source, row, 0, source)
+    return first, second, third, source

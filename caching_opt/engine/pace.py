@@ -1,26 +1,18 @@
-"""How far along a stage is, from 0 to 1: by a count of steps, which repeats, or by the clock."""
+"""How far along a piece of work is, from 0 to 1."""
 
 from collections.abc import Iterator
 
 from caching_opt.runtime.clock import Clock
 
 Pace = Iterator[float]
+# The clock has no say in this first part of the time, so a run with time to spare repeats.
+_GRACE = 0.1
 
 
-def in_steps(count: int, clock: Clock) -> Pace:
-    for step in range(count):
-        if clock.expired():
-            return
-        yield step / max(count - 1, 1)
-
-
-def in_time(share: float, clock: Clock) -> Pace:
-    """Over this share of the time that is left once it starts."""
+def in_steps(count: int, clock: Clock, share: float = 1.0) -> Pace:
+    """By the count of steps; or by the clock, if they would overrun this share of the time left."""
     start, seconds = clock.elapsed(), share * clock.remaining()
-    while (spent := clock.elapsed() - start) < seconds and not clock.expired():
-        yield spent / seconds
-
-
-def in_final_time(clock: Clock) -> Pace:
-    """Over the time that is left, but for what it takes to polish the result."""
-    yield from in_time(0.6 + 0.25 * min(clock.remaining() / 20, 1), clock)
+    for step in range(count):
+        if (spent := clock.elapsed() - start) >= seconds or clock.expired():
+            return
+        yield max(step / max(count - 1, 1), (spent / seconds - _GRACE) / (1 - _GRACE))

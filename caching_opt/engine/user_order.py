@@ -3,43 +3,39 @@
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.instance import Instance, has_listed_links
-from caching_opt.problem.limits import limits_of
+from caching_opt.problem.instance import Instance
 from caching_opt.runtime.simd import LANES
 
+_AXES, _MOST_ROUNDS = 6, 60
 
-def near_order(instance: Instance) -> np.ndarray:
-    """Users with a cache come first. Only the delays are used, so it needs no positions."""
-    has_cache = limits_of(instance).room > 0
-    if has_listed_links(instance):
-        order = _along_links(instance)
-        return order[np.argsort(~has_cache[order], kind="stable")]
+
+def near_order(instance: Instance, has_cache: np.ndarray) -> np.ndarray:
+    """Users with a cache come first. Only the links are used, so it needs no positions."""
     parts = np.flatnonzero(has_cache), np.flatnonzero(~has_cache)
-    return np.concatenate([_halved(instance.delay, part) for part in parts])
+    if instance.n_users > 2 * LANES and instance.links.nnz:
+        place = _places(instance)
+        parts = _halved(place, parts[0]), _halved(place, parts[1])
+    return np.concatenate(parts)
 
 
-def _along_links(instance: Instance) -> np.ndarray:
-    """Breadth first, which keeps together a cache's customers, and caches that share them."""
-    from scipy.sparse.csgraph import reverse_cuthill_mckee  # Slow to import, and seldom needed.
-
-    at, shape = instance.links.tocoo(), (instance.n_users,) * 2
-    graph = sparse.csr_array((np.ones(at.nnz, bool), (at.row, instance.caches[at.col])), shape)
-    return reverse_cuthill_mckee(graph).astype(np.int64)
-
-
-def _halved(delay: np.ndarray, users: np.ndarray) -> np.ndarray:
-    """Split along the line between two far users. Ranks undo the channel's steep law."""
-    if len(users) <= 2 * LANES:
-        return users if len(users) <= LANES else users[_along(delay, users)]
-    users, half = users[_along(delay, users)], -(-len(users) // (2 * LANES)) * LANES
-    return np.append(_halved(delay, users[:half]), _halved(delay, users[half:]))
+def _places(instance: Instance) -> np.ndarray:
+    """Random points that are averaged over the links, until neighbours have come close."""
+    links, base = instance.links, instance.base_delay
+    counts = np.diff(links.indptr)
+    pull = 1 - links.data / np.where(base > 0, base, 1).repeat(counts)
+    pull = sparse.csr_array((pull.astype(np.float32), links.indices, links.indptr), links.shape)
+    on_users, on_caches = (np.maximum(pull.sum(axis=n), 1e-9)[:, None] for n in (1, 0))
+    of_caches, back = np.random.default_rng(0).random((pull.shape[1], _AXES), np.float32), pull.T
+    # The fewer of the caches a user reaches, the more steps lead across the network.
+    for _ in range(min(1 + pull.shape[0] * pull.shape[1] // pull.nnz, _MOST_ROUNDS)):
+        of_caches = back @ (pull @ (of_caches - of_caches.mean(axis=0)) / on_users) / on_caches
+    return pull @ of_caches / on_users
 
 
-def _along(delay: np.ndarray, users: np.ndarray) -> np.ndarray:
-    def ranks_from(at: int) -> np.ndarray:
-        links = delay[users[at], users]
-        links[at] = -1
-        return np.argsort(np.argsort(links, kind="stable"))
-
-    one = ranks_from(int(ranks_from(0).argmax()))
-    return np.argsort(one - ranks_from(int(one.argmax())), kind="stable")
+def _halved(place: np.ndarray, users: np.ndarray) -> np.ndarray:
+    """Split across the widest axis, at a whole number of vectors."""
+    if len(users) <= LANES:
+        return users
+    own, half = place[users], -(-len(users) // (2 * LANES)) * LANES
+    users = users[np.argsort(own[:, own.var(axis=0).argmax()], kind="stable")]
+    return np.append(_halved(place, users[:half]), _halved(place, users[half:]))

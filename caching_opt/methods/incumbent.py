@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.engine.blocks import file_costs
-from caching_opt.engine.tables import lay_out
+from caching_opt.engine.layout import lay_out
 from caching_opt.formats.solution_file import read_start
 from caching_opt.methods.greedy import greedy
 from caching_opt.methods.stated_prices import stated_prices
@@ -21,7 +20,7 @@ Submit = Callable[[np.ndarray | None, float | None], None] | None
 
 
 class Incumbent:
-    """Placements here are [j, k], as in the kernels.
+    """Placements here are lists of pairs, as in the kernels.
 
     `start` is an N × M placement or a solution file. Without it, the greedy's placement is taken.
     """
@@ -47,8 +46,9 @@ class Incumbent:
         self.threads = Team(thread_count(threads))
         # A hair tighter, so that the evaluator's own rounding cannot put the gap back outside.
         self.gap = max(gap, SMALLEST_GAP) - 1e-12
-        self.delay = float(file_costs(self.tables.f64, self.held).sum())
+        self.delay = float(self.tables.file_costs(self.held).sum())
         self.bound: float | None = None
+        self.tells_bound = True  # To `progress` and `submit`.
         # The best prices, and what they alone prove.
         self.prices: tuple[np.ndarray, np.ndarray] | None = None
         self.checkable: float | None = None
@@ -77,12 +77,12 @@ class Incumbent:
 
     def offer_placement(self, held: np.ndarray) -> None:
         """Keep a feasible placement if it is the best so far."""
-        delay = float(file_costs(self.tables.f64, held).sum())
+        delay = float(self.tables.file_costs(held).sum())
         if delay < self.delay:
-            self.held, self.delay = held.copy(), delay
+            self.held, self.delay = held, delay
             if self._submit:
                 self._submit(self.tables.outward(held), None)
-            self._progress(self.delay, self.bound)
+            self._progress(self.delay, self.bound if self.tells_bound else None)
 
     def offer_bound(
         self, bound: float, prices: tuple[np.ndarray, np.ndarray] | None = None
@@ -94,9 +94,10 @@ class Incumbent:
             self.checkable = max(bound, 0.0)
         if self.bound is None or bound > self.bound:
             self.bound = max(bound, 0.0)
-            if self._submit:
+            if self.tells_bound and self._submit:
                 self._submit(None, self.bound)
-            self._progress(self.delay, self.bound)
+            if self.tells_bound:
+                self._progress(self.delay, self.bound)
 
     def answer(self, stalled: str | None = None) -> Answer:
         """`stalled` is what to say if the search ended by itself without a proof."""
@@ -108,7 +109,7 @@ class Incumbent:
             cause = "stopped at the time limit, with no proof" if self.clock.expired() else stalled
         tables, prices = self.tables, None
         if self.prices:
-            prices = stated_prices(tables.instance, tables.order[: tables.holders], *self.prices)
+            prices = stated_prices(tables.instance, tables.order[: tables.caches], *self.prices)
         return Answer(
             tables.outward(self.held),
             self.bound,

@@ -220,11 +220,6 @@ def is_large(instance: Instance) -> bool:
     return lists.is_past_tables(instance.n_users, instance.n_files)
 
 
-def has_listed_links(instance: Instance) -> bool:
-    """Then `links` is at hand, and `delay` would have to be built."""
-    return isinstance(_stored(instance, "delay"), Delays)
-
-
 def links_from(instance: Instance, holders: np.ndarray) -> sparse.csr_array:
     """What `Instance.links` would be if these rows, in rising order, were the caches."""
     return frozen(lists.useful_links(_stored(instance, "delay"), holders))

@@ -25,7 +25,7 @@ from caching_opt.report.document import (
 from caching_opt.report.parameters import import_notes
 from caching_opt.report.render import document_files, write_document
 from caching_opt.simulation.cycles import mean_over_requests
-from caching_opt.simulation.study import NO_FORECAST, Trial
+from caching_opt.simulation.study import NO_FORECAST, Contender
 
 _SOURCES = {"own_cache": "own cache", "neighbour": "neighbour", "base_station": "base station"}
 # From dark to light, so that they read in grey.
@@ -39,7 +39,7 @@ def check_folder(folder: Path) -> None:
 
 
 def write_simulations(
-    runs: Sequence[Trial], notes: Sequence[str], assumed: Sequence[str], folder: Path
+    runs: Sequence[Contender], notes: Sequence[str], assumed: Sequence[str], folder: Path
 ) -> tuple[Table, list[str]]:
     """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
     table = pd.concat([run.cycles.assign(method=run.method, forecast=run.forecast) for run in runs])
@@ -84,7 +84,7 @@ def _file_name(words: Sequence[str], taken: set[str]) -> str:
     return unused_name("-".join(["cycles", *parts]), taken)
 
 
-def _fall_backs(runs: Sequence[Trial]) -> list[str]:
+def _fall_backs(runs: Sequence[Contender]) -> list[str]:
     return [
         f"{run.method} on {run.forecast} demand fell back in {table.fell_back.sum():,} of "
         f"{count(len(table), 'cycle')}: the solver gave no answer, so those placements are the "
@@ -94,7 +94,7 @@ def _fall_backs(runs: Sequence[Trial]) -> list[str]:
     ]
 
 
-def _skips(runs: Sequence[Trial]) -> list[str]:
+def _skips(runs: Sequence[Contender]) -> list[str]:
     blank = {run.forecast: run.cycles.predicted_delay.isna() for run in runs}
     return [
         f"The {name} demand was blank in {cycles.sum():,} of {count(len(cycles), 'cycle')}. No "
@@ -104,7 +104,7 @@ def _skips(runs: Sequence[Trial]) -> list[str]:
     ]
 
 
-def _summary(runs: Sequence[Trial], several: bool) -> Table:
+def _summary(runs: Sequence[Contender], several: bool) -> Table:
     tables = [run.cycles for run in runs]
     columns = {"Method": [run.method for run in runs]} if several else {}
     columns["Demand"] = [run.forecast for run in runs]
@@ -139,7 +139,7 @@ def _interval(table: pd.DataFrame) -> str:
     return "–" if np.isnan(mean) else f"{mean - margin:.4g} to {mean + margin:.4g}"
 
 
-def _by_forecast(runs: Sequence[Trial]) -> dict[str, dict[str, pd.DataFrame]]:
+def _by_forecast(runs: Sequence[Contender]) -> dict[str, dict[str, pd.DataFrame]]:
     """A panel for each forecast. The methods that need none are in all of them."""
     names = [run.forecast for run in runs if run.forecast != NO_FORECAST] or [NO_FORECAST]
     return {

@@ -35,7 +35,7 @@ class Contest:
     limits: Limits
 
 
-class Trial(NamedTuple):
+class Contender(NamedTuple):
     """With several seeds, `cycles` has the rows of each in turn, and a column `seed`."""
 
     method: str
@@ -45,7 +45,7 @@ class Trial(NamedTuple):
 
 def run_study(
     study: Study, contest: Contest, show: Show
-) -> tuple[list[Trial], list[str], Sequence[str]]:
+) -> tuple[list[Contender], list[str], Sequence[str]]:
     """The simulations, sentences on what was simulated, and what reading the files assumed."""
     with Runner(echo=True) as runner:
         policies = [
@@ -92,7 +92,7 @@ def run_study(
                     finished.value.assign(seed=draw) if contest.seeds > 1 else finished.value
                 )
     runs = [
-        Trial(recipe.label, name, pd.concat(tables[n :: len(pairs)], ignore_index=True))
+        Contender(recipe.label, name, pd.concat(tables[n :: len(pairs)], ignore_index=True))
         for n, (recipe, name) in enumerate(pairs)
     ]
     return runs, _notes(study, contest, first, policies), first.stream.requests.notes

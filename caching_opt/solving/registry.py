@@ -5,7 +5,7 @@ _HOMES = {
     "greedy-reference": "greedy.reference:greedy_reference",
     "naive": "simple.baselines:naive",
     "probabilistic": "simple.baselines:probabilistic",
-    "popular": "simple.popular:popular",
+    "popular": "simple.baselines:popular",
     "best-response": "simple.best_response:best_response",
     "pipage": "simple.pipage:pipage",
     "exhaustive": "simple.exhaustive:exhaustive",

@@ -11,7 +11,7 @@ from typing import Any
 from caching_opt.methods.idle import Active
 from caching_opt.problem import sparsity
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
-from caching_opt.problem.instance import Instance, check_instance, is_large
+from caching_opt.problem.instance import Instance, check_instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
 from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.runtime.compiling import watch_compiler
@@ -124,20 +124,15 @@ def call_method(
         and (value is not None or parameters[key].default is parameters[key].empty)
     }
     if method.built_in:
-        function, active = method.function, Active(instance)
-        if is_large(active.instance):
-            with untimed():
-                from caching_opt.methods.large.methods import for_large
-            function = for_large(method.name)
-        else:
-            kind = sparsity.is_sparse(active.instance), instance.file_size is not None
-            warm_up(method, *kind, threads=(offered | method.options).get("threads"))
+        active = Active(instance)
+        kind = sparsity.is_sparse(active.instance), instance.file_size is not None
+        warm_up(method, *kind, threads=(offered | method.options).get("threads"))
         if journal and "submit" in parameters:
             offered["submit"] = journal.write
             journal.begin()
         stopwatch = Stopwatch()
         with time_limited(own.limit):
-            answer = active.answer(function, offered | method.options)
+            answer = active.answer(method.function, offered | method.options)
         return answer, stopwatch.seconds()
 
     arguments = offered | method.options

@@ -35,13 +35,12 @@ def warm_up(
 
 def relax(is_sparse: bool, is_sized: bool) -> None:
     """Call the relaxation's kernels, and neither the greedy's nor the local search's."""
-    from caching_opt.methods.anytime.run import Run
-    from caching_opt.methods.anytime.stages import find_first_bound, raise_bound
+    from caching_opt.methods.bounds.ascent import Ascent
     from caching_opt.methods.incumbent import Incumbent
 
-    run = Run(Incumbent(_tiny(is_sparse, is_sized), Clock(), [[2], [2]], 0, 1, None, None), 0)
-    find_first_bound(run)
-    raise_bound(run)
+    ascent = Ascent(Incumbent(_tiny(is_sparse, is_sized), Clock(), [[2], [2]], 0, 1, None, None))
+    ascent.certify()
+    ascent.run_epoch(1)
 
 
 def _tiny(is_sparse: bool, is_sized: bool) -> Instance:

@@ -125,8 +125,8 @@ def test_the_prices_of_a_cache_whose_budget_cannot_bind():
 def test_the_prices_of_exact_prove_more_than_its_certificate():
     instance = crowded(0, 30, 5)
     result = co.solve(instance, "exact", gap=0.03)
-    assert co.certified_bound(instance, result.certificate) < 0.999 * result.lower_bound
-    assert result.lower_bound <= co.priced_bound(instance, result.prices) * (1 + 1e-9)
+    assert co.certified_bound(instance, result.certificate) < 0.999 * result.checkable_bound
+    assert result.checkable_bound <= co.priced_bound(instance, result.prices) * (1 + 1e-9)
 
 
 @settings(max_examples=settings().max_examples // 4)

@@ -1,59 +1,53 @@
-"""The one loop that runs a schedule of stages."""
+"""The one rule of the schedule: the next turn goes to the stage that promises most for its time.
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+A stage's promise is the share of the gap that its last turn closed, plus a part of its promise
+before that. Each turn is longer than the last, so a stage that stops gaining soon waits for long.
+Time is estimated from the work, and not read from the clock, so that a run repeats.
+"""
+
+import math
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from caching_opt.methods.anytime.run import Run
+from caching_opt.methods.anytime.search import Search
+
+# The most that a stage promises, as it does before its first turn; and the part that is kept.
+_MOST, _MEMORY = 0.5, 0.25
+# With no time limit, a run ends when every promise has fallen below this.
+_SPENT = 0.1
 
 
 class Stage(NamedTuple):
-    """`applies` only looks at the run. `run` does the work, and offers what it finds."""
+    """Both functions take the number of turns that the stage has had.
+
+    `seconds` changes nothing, and is infinite if the stage is of no use. `run` offers what it
+    finds to the incumbent. `weight` multiplies its promise. A stage that `proves` ends with the
+    optimum, so it keeps a run going.
+    """
 
     name: str
-    applies: Callable[[Run], bool]
-    run: Callable[[Run], None]
+    seconds: Callable[[Search, int], float]
+    run: Callable[[Search, int], None]
+    weight: Callable[[Search], float] = lambda _: 1.0
+    proves: bool = False
 
 
-@dataclass(frozen=True)
-class Schedule:
-    """Stages by phase. Only `ending` and `rest` are timed by the clock, and need a time limit."""
+def follow(stages: Sequence[Stage], search: Search) -> None:
+    """From the first stage on, which is always of use, until the run is finished or spent."""
+    incumbent, stage = search.incumbent, stages[0]
+    turns, promise = dict.fromkeys(stages, 0), dict.fromkeys(stages, _MOST)
 
-    opening: tuple[Stage, ...]  # Once.
-    bound: tuple[Stage, ...] = ()  # These four in rounds.
-    search: tuple[Stage, ...] = ()
-    pool: tuple[Stage, ...] = ()  # Again at once, for as long as it gains.
-    proof: tuple[Stage, ...] = ()
-    ending: tuple[Stage, ...] = ()  # Once, when no whole round fits the time that is left.
-    rest: tuple[Stage, ...] = ()  # Again and again, until the time is up.
-
-    def follow(self, run: Run) -> None:
-        """Run each stage that applies in its turn, until the gap is closed or the time is up."""
-        for stage in self._turns(run):
-            if run.incumbent.finished():
-                break
-            if stage.applies(run):
-                stage.run(run)
-
-    def _turns(self, run: Run) -> Iterator[Stage]:
-        yield from self.opening
-        while self.bound and not run.incumbent.finished():
-            can_prove = bool(self.proof) and not run.prover.exhausted
-            if run.is_stalled() and not (can_prove or run.has_limit):
-                return
-            # Once the rounds have stalled, a narrow gap is left to the proof.
-            if not (run.is_stalled() and can_prove) or run.is_worth_searching():
-                if not run.has_time_for_a_round():
-                    break
-                yield from self.bound
-                if run.started_late():
-                    break
-                yield from self.search
-            yield from self.pool
-            while run.is_pool_gaining() and not run.incumbent.finished():
-                yield from self.pool
-            yield from self.proof
-        if run.has_limit:
-            yield from self.ending
-            while not run.incumbent.finished() and any(stage.applies(run) for stage in self.rest):
-                yield from self.rest
+    while not incumbent.finished():
+        before = incumbent.open_gap
+        stage.run(search, turns[stage])
+        turns[stage] += 1
+        closed = 1 - incumbent.open_gap / (before or 1)
+        promise[stage] = min(_MEMORY * promise[stage] + closed, _MOST)
+        if incumbent.finished():
+            return
+        seconds = {each: each.seconds(search, turns[each]) for each in stages}
+        useful = [each for each in stages if seconds[each] < math.inf]
+        is_spent = not any(each.proves or promise[each] > _SPENT for each in useful)
+        if is_spent and math.isinf(search.clock.limit):
+            return
+        stage = max(useful, key=lambda s: s.weight(search) * max(promise[s], 1e-9) / seconds[s])

@@ -1,11 +1,12 @@
-"""The four methods that follow a schedule."""
+"""The four methods that always have an answer."""
 
-from dataclasses import replace
 from typing import Any
 
-from caching_opt.methods.anytime.run import Run
-from caching_opt.methods.anytime.schedules import ANNEALING, EXACT, LAGRANGIAN, LOCAL_SEARCH
+from caching_opt.methods.anytime.loop import follow
+from caching_opt.methods.anytime.search import Search
+from caching_opt.methods.anytime.stages import ANNEALING, EXACT, LAGRANGIAN
 from caching_opt.methods.incumbent import Incumbent, Progress, Submit
+from caching_opt.methods.search.local import improve
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer
 from caching_opt.runtime.clock import Clock
@@ -25,7 +26,7 @@ def exact(
     with Clock(time_limit) as clock:
         incumbent = Incumbent(instance, clock, start, gap, threads, progress, submit)
         incumbent.build_seconds = 0.0
-        EXACT.follow(Run(incumbent, seed))
+        follow(EXACT, Search(incumbent, seed))
     return incumbent.answer("no proof is within reach; give a time limit to keep improving")
 
 
@@ -41,7 +42,7 @@ def lagrangian(
     """A lower bound with a certificate, and a placement rounded from it. No MILP solver."""
     with Clock(time_limit) as clock:
         incumbent = Incumbent(instance, clock, None, gap, threads, progress, submit)
-        LAGRANGIAN.follow(Run(incumbent, seed))
+        follow(LAGRANGIAN, Search(incumbent, seed))
     return incumbent.answer("the bound stalled short of a proof; exact goes further")
 
 
@@ -57,9 +58,14 @@ def annealing(
     """Simulated annealing with a price on each place in a cache, for all of the time limit."""
     with Clock(time_limit) as clock:
         incumbent = Incumbent(instance, clock, start, 0, threads, progress, submit)
-        ANNEALING.follow(Run(incumbent, seed))
+        incumbent.tells_bound = False
+        follow(ANNEALING, Search(incumbent, seed))
     # Reaching the limit is this method's normal end.
-    return replace(incumbent.answer(), message="interrupted" if clock.interrupted else None)
+    placement, cause = (
+        incumbent.tables.outward(incumbent.held),
+        "interrupted" if clock.interrupted else None,
+    )
+    return Answer(placement, message=cause, interrupted=clock.interrupted)
 
 
 def local_search(
@@ -73,5 +79,5 @@ def local_search(
     """Improves the greedy, or the solution `start`, by exchanging files."""
     with Clock(time_limit) as clock:
         incumbent = Incumbent(instance, clock, start, 0, threads, progress, submit)
-        LOCAL_SEARCH.follow(Run(incumbent, 0))
+        improve(incumbent, incumbent.held)
     return incumbent.answer()

@@ -1,224 +1,227 @@
-"""What the stages do. `schedules.py` says when."""
+"""The stages: how long each turn should take, and what it does. To add one, add a row at the end.
+
+The estimates are in seconds of one core. They need only be right to a factor of three or so.
+"""
 
 import math
-from collections.abc import Iterable
 from dataclasses import replace
-from itertools import takewhile
 
 import numpy as np
 
-from caching_opt.engine.pace import Pace, in_final_time, in_steps, in_time
-from caching_opt.methods.anytime.run import MOST_EFFORT, RoundStart, Run
-from caching_opt.methods.bounds.ascent import Ascent
+from caching_opt.engine.pace import in_steps
+from caching_opt.methods.anytime.loop import Stage
+from caching_opt.methods.anytime.search import Search
 from caching_opt.methods.bounds.knapsack_bound import knapsack_bound
 from caching_opt.methods.bounds.prices import Prices
 from caching_opt.methods.bounds.relaxation import ITERATIONS
-from caching_opt.methods.pool.alike import SharedSets
-from caching_opt.methods.pool.unalike import OwnSets
-from caching_opt.methods.proof.branching import Branching
-from caching_opt.methods.search.annealing import COLD, HOT, anneal
+from caching_opt.methods.pool.choice import open_pool
+from caching_opt.methods.proof.branching import Branching, suits_branching
+from caching_opt.methods.search.annealing import HOT, WARM, anneal
 from caching_opt.methods.search.hardening import harden
-from caching_opt.methods.search.local import improve, polish
-from caching_opt.methods.search.tabu import tabu_search
+from caching_opt.methods.search.local import improve, round_seconds
 
-_EPOCHS = (8, 4, 8, 14, 24, 40, 60, 90, 140, 256)
-_EPOCHS_BETWEEN_BOUNDS = 8
-_KNAPSACK_STEPS = 400
-# About a second, as the tree counts work.
-_FIRST_BRANCHING = 5 * 10**8
-
-
-def _anneal(run: Run, heats: tuple[float, float], pace: Pace, polishing: float = math.inf) -> None:
-    """A hot run starts from the rounded relaxation, and a cold one from the incumbent."""
-    if not run.incumbent.finished():
-        relaxation = run.ascent.relaxation
-        start = relaxation.rounded() if heats == HOT else run.incumbent.held
-        polish(run.incumbent, anneal(relaxation, start, heats, pace, run.rng), polishing)
+# What an epoch takes beside its steps, and what a sweep of the annealer takes, in steps.
+_EPOCH, _SWEEP = 24, 4
+# Past so many doublings a turn is as long as any time limit.
+_MOST_DOUBLINGS = 24
+_EPOCHS_BETWEEN_BOUNDS, _KNAPSACK_STEPS = 8, 400
+# The work of a tree in a second, as it counts that.
+_TREE_WORK = 5 * 10**8
 
 
-def _harden(run: Run, pace: Pace) -> np.ndarray:
-    return harden(run.ascent.relaxation, pace, run.rng)
+def _doubled(first: int, turn: int) -> int:
+    return first << min(turn, _MOST_DOUBLINGS)
 
 
-def _run_epochs(run: Run, epochs: Iterable[float], iterations: int) -> None:
-    for count, _ in enumerate(epochs):
-        if count and count % _EPOCHS_BETWEEN_BOUNDS == 0:
-            run.ascent.certify()
-            if not (run.is_large or run.incumbent.finished()):
-                run.incumbent.offer_placement(run.ascent.relaxation.rounded())
-        if run.incumbent.finished():
+def _tripled(first: int, turn: int) -> int:
+    """For work that starts afresh in each turn, so that little of the time goes to earlier ones."""
+    return first * 3 ** min(turn, _MOST_DOUBLINGS)
+
+
+def _if_it_fits(search: Search, seconds: float) -> float:
+    """For work that gives nothing if it is cut short."""
+    return seconds if seconds < search.clock.remaining() else math.inf
+
+
+def _polish(search: Search, held: np.ndarray, seconds: float) -> None:
+    """With sizes, rounding leaves gaps in the caches, which two rounds always fill."""
+    improve(search.incumbent, held, 2 * search.is_sized + seconds / round_seconds(search.tables))
+
+
+# The bound
+
+
+def _epochs(turn: int) -> tuple[int, int]:
+    """How many, and of how many steps. At first the pairs that matter change quickly."""
+    return (8, 16) if turn == 0 else (_doubled(2, turn), min(_doubled(16, turn), ITERATIONS))
+
+
+def _bound_seconds(search: Search, turn: int) -> float:
+    epochs, steps = _epochs(turn)
+    return epochs * (steps + _EPOCH) * search.step_seconds
+
+
+def _raise_bound(search: Search, turn: int) -> None:
+    (epochs, steps), ascent = _epochs(turn), search.ascent
+    for count, _ in enumerate(in_steps(epochs, search.clock, 0.5)):
+        if count % _EPOCHS_BETWEEN_BOUNDS == 0 and count:
+            ascent.certify()
+        if search.incumbent.finished():
             break
-        run.ascent.run_epoch(iterations)
-    run.ascent.certify()
+        ascent.run_epoch(steps)
+    ascent.certify()
 
 
-# The opening
+# Placements
 
 
-def search_locally(run: Run, rounds: float = math.inf) -> None:
-    improve(run.incumbent, run.incumbent.held.copy(), rounds)
+def _rounding_seconds(search: Search, turn: int) -> float:
+    """The more places the relaxation splits, the more rounds of moves it takes to mend them."""
+    rounds = 4 + 100 * search.split()
+    return (
+        math.inf if search.is_sized else _tripled(1, turn) * rounds * round_seconds(search.tables)
+    )
 
 
-def start_relaxation(run: Run) -> None:
-    run.ascent = Ascent(run.incumbent)
+def _round(search: Search, turn: int) -> None:
+    _polish(search, search.ascent.relaxation.rounded(), 2 * _rounding_seconds(search, turn))
 
 
-def find_first_bound(run: Run) -> None:
-    start_relaxation(run)
-    run.ascent.consider(run.ascent.relaxation.pooled())
-    run.ascent.certify()
+def _packing_seconds(search: Search, turn: int) -> float:
+    return _tripled(2, turn) * round_seconds(search.tables) if search.is_sized else math.inf
 
 
-# A round
+def _pack(search: Search, turn: int) -> None:
+    _polish(search, search.incumbent.held, 2 * _packing_seconds(search, turn))
 
 
-def raise_bound(run: Run) -> None:
-    epochs, before = _EPOCHS[min(run.rounds, len(_EPOCHS) - 1)], run.ascent.certified
-    if not (run.is_small() or run.is_rising()):
-        epochs = min(epochs, run.effort // 4)
-    # At first the pairs that matter change quickly, so the epochs are short.
-    iterations = min(16 << min(run.rounds, 2), ITERATIONS)
-    run.round = RoundStart(run.clock.elapsed(), run.incumbent.delay, epochs * iterations)
-    # The first round has no earlier one to tell whether it fits, so it keeps to half the time.
-    deadline = math.inf if run.rounds else 0.5 * run.clock.limit
-    in_good_time = takewhile(lambda _: run.clock.elapsed() <= deadline, range(epochs))
-    _run_epochs(run, in_good_time, iterations)
-    run.rounds += 1
-    if run.clock.elapsed() <= deadline:  # One that was cut short says nothing of the rise.
-        run.rise = run.ascent.certified - before
+def _annealing_seconds(search: Search, turn: int) -> float:
+    """With sizes, each move is also tried together with a second."""
+    step = search.step_seconds * (1 + 4 * search.is_sized)
+    return (_tripled(12, turn) * _SWEEP + _EPOCH) * (step + 6e-4)
 
 
-def round_and_improve(run: Run) -> None:
-    # A round of local search costs about as much as N / 20 iterations.
-    rounds = 1 + 10 * run.round.iterations // run.tables.holders
-    improve(run.incumbent, run.ascent.relaxation.rounded(), rounds)
+def _anneal_from(
+    search: Search, start: np.ndarray, heats: tuple[float, float], sweeps: int
+) -> None:
+    if not search.incumbent.finished():
+        pace = in_steps(sweeps, search.clock, 0.8)
+        held = anneal(search.ascent.relaxation, start, heats, pace, search.rng)
+        _polish(search, held, sweeps * _SWEEP * search.step_seconds)
 
 
-def harden_and_improve(run: Run) -> None:
-    improve(run.incumbent, _harden(run, in_steps(run.effort, run.clock)))
+def _anneal(search: Search, turn: int) -> None:
+    _anneal_from(search, search.ascent.relaxation.rounded(), HOT, _tripled(12, turn))
 
 
-def anneal_hot(run: Run) -> None:
-    steps = max(run.round.iterations // 10, 8 * run.rounds)
-    _anneal(run, HOT, in_steps(steps, run.clock), 6 * steps)
+def _reheating_seconds(search: Search, turn: int) -> float:
+    return _annealing_seconds(search, turn + 1)
 
 
-def harden_and_anneal(run: Run) -> None:
-    polish(run.incumbent, _harden(run, in_steps(run.effort, run.clock)), ITERATIONS * run.effort)
-    _anneal(run, COLD, in_steps(6 * run.effort, run.clock), 36 * run.effort)
+def _reheat(search: Search, turn: int) -> None:
+    _anneal_from(search, search.incumbent.held, WARM, _tripled(12, turn + 1))
 
 
-def anneal_with_sizes(run: Run) -> None:
-    steps = 6 * run.effort if run.is_settled() else 12 * run.rounds
-    for heats, count in ((HOT, steps), (COLD, steps // 3)):
-        _anneal(run, heats, in_steps(count, run.clock), 3 * count)
+def _hardening(turn: int) -> tuple[int, int]:
+    return _tripled(12, turn), min(_doubled(48, turn), ITERATIONS)
 
 
-def search_with_tabu(run: Run, calls: int | None = None) -> None:
-    tabu_search(run.incumbent, calls or run.effort, run.rng)
+def _hardening_seconds(search: Search, turn: int) -> float:
+    """With sizes each cache cuts a file, and hardening cannot mend that."""
+    epochs, steps = _hardening(turn)
+    seconds = 0.3 + epochs * (steps + _EPOCH + 6 * _SWEEP) * search.step_seconds
+    return math.inf if search.is_sized else seconds
 
 
-def review_round(run: Run) -> None:
-    """Once the bound has settled, each round searches twice as long as the last."""
-    if run.is_settled() or (run.is_crowded() and run.rounds > 2):
-        run.effort = min(2 * run.effort, MOST_EFFORT)
-    closed = run.round.delay - run.incumbent.delay + (0 if run.pool else run.rise)
-    run.idle_rounds = run.idle_rounds + 1 if run.is_settled() and closed <= run.of_gap(0.1) else 0
-    run.round_seconds = run.clock.elapsed() - run.round.seconds
+def _harden(search: Search, turn: int) -> None:
+    epochs, steps = _hardening(turn)
+    pace = in_steps(epochs, search.clock, 0.7)
+    held = harden(search.ascent.relaxation, pace, steps, search.rng)
+    _polish(search, held, epochs * steps * search.step_seconds)
+    _anneal_from(search, held, WARM, 6 * epochs)
 
 
-# The pool. Each turn is longer than the last, up to a point.
+# Holder sets
 
 
-def fill_pool(run: Run) -> None:
-    assert run.files
-    assert run.ascent.bound
-    kind = SharedSets if run.files.weight is None else OwnSets
-    run.pool = run.pool or kind(run.incumbent, run.files, run.ascent.bound.prices.new)
-    if not (run.pool.searches or run.pool.has_time()):
-        run.pool = run.files = None
-        return
-    run.pool.search(in_steps(min(16 + 12 * run.pool.searches, 80), run.clock), run.rng)
+def _pool_seconds(search: Search, turn: int) -> float:
+    if turn and not (search.pool and search.pool.has_time()):
+        return math.inf
+    return _if_it_fits(search, 1.2 + 2000 * search.step_seconds) * 1.3**turn
 
 
-def deal_sets(run: Run) -> None:
-    assert run.pool
-    improve(run.incumbent, run.pool.deal(run.rng))
-    if run.is_sized:  # Whole sets leave gaps in the caches.
-        _anneal(run, COLD, in_steps(4 * run.effort, run.clock))
+def _fill_pool(search: Search, turn: int) -> None:
+    incumbent, bound = search.incumbent, search.ascent.bound
+    assert bound
+    search.pool = pool = search.pool or open_pool(incumbent, bound.prices.new)
+    if pool and pool.has_time():
+        pool.search(in_steps(min(16 + 12 * turn, 80), search.clock, 0.6), search.rng)
+        improve(incumbent, pool.deal(search.rng))
+        if search.is_sized:  # Whole sets leave gaps in the caches.
+            _anneal_from(search, incumbent.held, WARM, 96)
+        if not incumbent.finished():
+            pool.prove(0.01 * incumbent.open_gap * incumbent.delay, _doubled(300, min(turn, 11)))
 
 
-def solve_files(run: Run) -> None:
-    assert run.pool
-    run.pool.prove(run.of_gap(0.01), 150 << min(run.pool.searches, 12))
-    run.pool.review()
+# Proofs
 
 
-# The proof
+def _core_seconds(search: Search, turn: int) -> float:
+    if search.prover.exhausted or suits_branching(search.tables):
+        return math.inf
+    return _if_it_fits(search, search.prover.seconds(search.ascent.relaxation)) * _tripled(1, turn)
 
 
-def _branch(run: Run) -> None:
-    """The tree keeps each cache whole. If that is not soon enough, whole files get a turn."""
-    assert run.ascent.bound
-    branching = Branching(run.incumbent, run.ascent.bound.v, run.rng)
-    branching.search(_FIRST_BRANCHING)
-    if not run.incumbent.finished():
-        run.prover.bound_with_whole_files(run.ascent.bound, branching.tree.root_bound)
-    branching.search()
-
-
-def bound_with_knapsacks(run: Run) -> None:
-    assert run.ascent.bound
-    knapsack_bound(run.incumbent, run.ascent.bound, in_steps(_KNAPSACK_STEPS, run.clock))
-
-
-def prove(run: Run) -> None:
-    assert run.ascent.bound
-    if run.can_branch():
-        _branch(run)
-    elif run.is_sized:
-        run.prover.attempt_with_sizes(run.ascent.bound)
+def _solve_core(search: Search, _: int) -> None:
+    bound, prices = search.ascent.bound, search.incumbent.prices
+    assert bound
+    if search.is_sized:
+        search.prover.attempt_with_sizes(bound)
     else:
-        bound = run.ascent.bound
-        if run.pool and run.incumbent.prices:
-            bound = replace(bound, prices=Prices(*run.incumbent.prices))
-        run.prover.attempt(bound, run.is_worth_searching() and run.needs_tabu())
+        search.prover.attempt(
+            replace(bound, prices=Prices(*prices)) if prices and search.pool else bound
+        )
 
 
-# Stages that share out the time that is left, so that each ends before the limit does
+def _tree_seconds(search: Search, turn: int) -> float:
+    return 0.2 * _doubled(1, turn) if suits_branching(search.tables) else math.inf
 
 
-def raise_bound_by_clock(run: Run) -> None:
-    epochs = in_time(0.25 if run.is_large else 0.6, run.clock)
-    _run_epochs(run, epochs, 32 if run.rounds > 1 else 16)
+def _branch(search: Search, turn: int) -> None:
+    assert search.ascent.bound
+    search.branching = search.branching or Branching(
+        search.incumbent, search.ascent.bound.v, search.rng
+    )
+    search.branching.search(search.branching.tree.work + _TREE_WORK * _tree_seconds(search, turn))
 
 
-def search_by_clock(run: Run) -> None:
-    """One long run: of hardening where that is needed and there is time, or else of annealing."""
-    if run.has_time_to_harden(14 * ITERATIONS):
-        polish(run.incumbent, _harden(run, in_final_time(run.clock)), math.inf)
-    elif run.is_sized or not run.is_settled():
-        anneal_by_clock(run, HOT)
+def _knapsack_seconds(search: Search, turn: int) -> float:
+    is_due = search.is_sized and not (turn or suits_branching(search.tables))
+    return _if_it_fits(search, 20_000 * search.step_seconds) if is_due else math.inf
 
 
-def anneal_by_clock(run: Run, heats: tuple[float, float]) -> None:
-    _anneal(run, heats, in_final_time(run.clock))
+def _knapsack(search: Search, _: int) -> None:
+    assert search.ascent.bound
+    knapsack_bound(
+        search.incumbent, search.ascent.bound, in_steps(_KNAPSACK_STEPS, search.clock, 0.8)
+    )
 
 
-def anneal_half_the_rest(run: Run) -> None:
-    _anneal(run, COLD, in_time(0.5, run.clock))
-
-
-# For annealing alone, which needs prices but no bound
-
-
-def set_prices(run: Run, epochs: int, iterations: int, share: float = 0.25) -> None:
-    """It stops once this share of the time is gone."""
-    for _ in range(epochs):
-        if run.may_gain() and run.clock.elapsed() < share * run.clock.limit:
-            run.ascent.relaxation.run_epoch(iterations)
-
-
-def anneal_at_prices(run: Run, steps: int) -> None:
-    _anneal(run, HOT, in_steps(steps, run.clock), 6 * steps)
-    run.rounds += 1
+ANNEALING = (
+    Stage("bound", _bound_seconds, _raise_bound, weight=lambda _: 2),
+    Stage("anneal", _annealing_seconds, _anneal),
+    Stage("reheat", _reheating_seconds, _reheat),
+)
+LAGRANGIAN = (
+    *ANNEALING,
+    Stage("round", _rounding_seconds, _round),
+    Stage("pack", _packing_seconds, _pack),
+    Stage("harden", _hardening_seconds, _harden, weight=lambda search: 0.5 + 10 * search.split()),
+)
+EXACT = (
+    *LAGRANGIAN,
+    Stage("pool", _pool_seconds, _fill_pool, weight=lambda _: 2),
+    Stage("core", _core_seconds, _solve_core, weight=lambda _: 2, proves=True),
+    Stage("tree", _tree_seconds, _branch, proves=True),
+    Stage("knapsack", _knapsack_seconds, _knapsack),
+)

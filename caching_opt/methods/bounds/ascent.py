@@ -17,14 +17,12 @@ class Ascent:
         The best certified bound, if there has been time for one.
     certified
         The estimate of the multipliers that were certified last.
-    step_seconds
-        What an iteration took in the last epoch.
     """
 
     def __init__(self, incumbent: Incumbent) -> None:
         self.relaxation = Relaxation(incumbent.tables, incumbent.held, incumbent.clock)
         self.bound: Bound | None = None
-        self.certified, self.step_seconds = -math.inf, 0.0
+        self.certified = -math.inf
         self._incumbent, self._best = incumbent, self.relaxation.current
 
     def consider(self, iterate: Iterate | None) -> None:
@@ -35,9 +33,7 @@ class Ascent:
                 self.certify()
 
     def run_epoch(self, iterations: int) -> None:
-        started = self._incumbent.clock.elapsed()
         self.relaxation.run_epoch(iterations)
-        self.step_seconds = (self._incumbent.clock.elapsed() - started) / iterations
         self.consider(self.relaxation.current)
 
     def certify(self) -> None:

@@ -2,16 +2,19 @@
 
 import mmap
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.engine.blocks import Float64Tables, links_between, pair_score, users_of
+from caching_opt.engine.best_cache import highest
+from caching_opt.engine.blocks import Float64Tables, fill_scores, pair_score, users_of
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.bounds.prices import Prices, price_caches
 from caching_opt.methods.bounds.relaxation import Iterate
 from caching_opt.methods.bounds.scores import Ranked, score_rows
+from caching_opt.problem.instance import is_large
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
 from caching_opt.runtime.simd import padded
@@ -37,31 +40,34 @@ class Bound:
     slack: np.ndarray
     _kept: dict[int, np.ndarray] = field(default_factory=dict)
 
-    def certificate(self, tables: Tables) -> np.ndarray:
+    def certificate(self, tables: Tables) -> Any:
         """N × M. A multiplier where there is no demand is never used."""
         f64, shape = tables.f64, (tables.files, tables.users)
         if f64.is_dense:
             number, v = np.argsort(tables.order), np.empty(shape)
             return np.take(tables.rows(self.v), number, axis=1, out=v, mode="clip").T
+        lanes = np.flatnonzero(f64.weight)
+        file = np.searchsorted(f64.start, lanes, side="right") - 1
+        user = tables.order[f64.user[lanes]]
+        if is_large(tables.instance):
+            return sparse.csr_array((self.v[lanes], (user, file)), shape[::-1])
         # Pages that stay zero take no memory. NumPy would ask for huge ones, which never do.
         v = np.ndarray(
             shape, float, mmap.mmap(-1, 8 * shape[0] * shape[1], access=mmap.ACCESS_COPY)
         )
-        lanes = np.flatnonzero(f64.weight)
-        file = np.searchsorted(f64.start, lanes, side="right") - 1
-        v[file, tables.order[f64.user[lanes]]] = self.v[lanes]
+        v[file, user] = self.v[lanes]
         return v.T
 
     def score_tables(self, tables: Tables) -> Iterator[tuple[int, np.ndarray]]:
         """A first file, and [j, k] from there on. No score is below its true value."""
-        step, users = max(_PAIRS_AT_ONCE // tables.holders, 1), np.arange(tables.holders)
+        step, users = max(_PAIRS_AT_ONCE // tables.caches, 1), np.arange(tables.caches)
         for start in range(0, tables.files, step):
             score = self._kept.get(start)
             if score is None:
                 file = np.arange(start, min(start + step, tables.files))[:, None]
-                rows = padded(len(file), tables.holders, zeroed=False)
+                rows = padded(len(file), tables.caches, zeroed=False)
                 score_rows(tables.f32, self.iterate.v, rows, start, start + len(file))
-                score = rows[:, : tables.holders] * self.factor[file] + self.slack[file]
+                score = rows[:, : tables.caches] * self.factor[file] + self.slack[file]
                 row, user = np.nonzero(score >= 0.999 * self.prices.of_pairs(tables, file, users))
                 score[row, user] = float64_scores(tables, self.v, start + row, user.copy())
                 if tables.f64.is_dense or tables.files <= step:
@@ -93,14 +99,18 @@ def certify(tables: Tables, iterate: Iterate) -> Bound:
     last = ranked[:, :, -1:] * factor.max() + (slack / size).max()
     unranked, every = np.where(file[:, :, -1:] >= 0, last, 0), np.arange(tables.files)
     is_unsure = unranked > price_caches(tables, found)[1].by_kind(tables)
-    for k in np.flatnonzero(is_unsure.any(axis=(0, 2))).tolist():
-        user = np.full(len(every), k)
-        is_new = tables.is_new(every, user)
-        own = _scores_of_one(tables, v, k) / size * tables.limits.fits(every, user, is_new)
+    unsure = np.flatnonzero(is_unsure.any(axis=(0, 2))).tolist()
+
+    def rank_all(_: int, n: int, __: int) -> None:
+        k, own, is_new = unsure[n], np.empty(len(every)), tables.is_new(every, np.array(unsure[n]))
+        fill_scores(f64, v[None], np.zeros(len(every), bool), tables.links_from(k), own)
+        own = own / size * tables.limits.fits(every, np.array(k), is_new)
         for kind, is_kind in enumerate((is_new, ~is_new)[: len(score)]):
-            scores = np.append(own * is_kind, 0)
-            top = np.argsort(-scores)[: score.shape[2]]
-            found.file[kind, k], found.score[kind, k] = np.append(every, -1)[top], scores[top]
+            top = highest(np.flatnonzero(is_kind & (own > 0)), own, score.shape[2])
+            found.file[kind, k], found.score[kind, k] = -1, 0
+            found.file[kind, k, : len(top)], found.score[kind, k, : len(top)] = top, own[top]
+
+    tables.team.share(len(unsure), 1, rank_all, Clock())
     best, prices = price_caches(tables, found)
     value = float(paid.sum() - best - rounding(tables, paid.sum() + best))
     return Bound(value, v, paid, prices, iterate, factor, slack)
@@ -120,14 +130,6 @@ def float64_scores(tables: Tables, v: np.ndarray, file: np.ndarray, user: np.nda
 
     tables.team.share(len(order), 8192, add_up, Clock())
     return scores
-
-
-def _scores_of_one(tables: Tables, v: np.ndarray, k: int) -> np.ndarray:
-    """Holder k's, for every file."""
-    if not len(tables.f64.link_from):  # Its links are far apart in `delay`, so fetch each once.
-        links = links_between(tables.f64, np.array([k]), np.arange(tables.users))
-        tables, k = replace(tables, f64=tables.f64._replace(link_from=links)), 0
-    return float64_scores(tables, v, np.arange(tables.files), np.full(tables.files, k))
 
 
 @kernel

@@ -6,7 +6,14 @@ For any multipliers, each user's best cache is a knapsack. They are improved by 
 
 import numpy as np
 
-from caching_opt.engine.blocks import Float64Tables, link_of, pair_score, users_of
+from caching_opt.engine.blocks import (
+    ByFile,
+    Float64Tables,
+    links_of,
+    next_term,
+    pair_score,
+    users_of,
+)
 from caching_opt.engine.knapsack import STATES, pack
 from caching_opt.engine.pace import Pace
 from caching_opt.methods.bounds.certificate import Bound, rounding
@@ -64,7 +71,7 @@ def _evaluate(
     def fill(member: int, start: int, stop: int) -> None:
         for k in range(start, stop):
             own = every if files is None else files[k]
-            shared = tables.f64, tables.limits, tables.is_old, v
+            shared = tables.f64, tables.limits, tables.old_by_file, v
             worth[k] = _fill_cache(*shared, k, own, states, sources[member])
 
     if not tables.team.share(tables.caches, 8, fill, incumbent.clock):
@@ -77,7 +84,7 @@ def _evaluate(
 def _fill_cache(
     f64: Float64Tables,
     limits: CacheLimits,
-    is_old: np.ndarray,
+    old: ByFile,
     v: np.ndarray,
     k: int,
     files: np.ndarray,
@@ -90,7 +97,7 @@ def _fill_cache(
     for n, j in enumerate(files):
         if j >= 0:
             score[n], size[n] = pair_score(f64, v, j, k), limits.size[j]
-            is_new[n] = not (len(is_old) and is_old[j, k])
+            is_new[n] = not (old.cache[old.start[j] : old.start[j + 1]] == k).any()
     chosen, bound = pack(score, size, is_new, limits.room[k], limits.budget[k], states)
     for n, j in enumerate(files):
         if chosen[n]:
@@ -101,5 +108,8 @@ def _fill_cache(
 @inner_kernel
 def _count_source(f64: Float64Tables, v: np.ndarray, j: int, k: int, sources: np.ndarray) -> None:
     users, first = f64.user[users_of(f64, j)], f64.start[j]
-    for n in range(len(users)):
-        sources[first + n] += link_of(f64, k, users[n]) < v[first + n]
+    reached, link = links_of(f64, k)
+    n, t = next_term(f64, users, reached, 0, 0)
+    while t < len(reached):
+        sources[first + n] += link[t] < v[first + n]
+        n, t = next_term(f64, users, reached, n + 1, t + 1)

@@ -52,13 +52,11 @@ def _between(ranked: np.ndarray, count: np.ndarray) -> np.ndarray:
 def _best_knapsacks(tables: Tables, ranked: Ranked) -> tuple[float, Prices]:
     """A price is the score / size of the file that is cut. The last one stands for all the rest."""
     sizes, room, budget, _ = tables.limits
-    caches, prices = tables.caches, Prices(*np.zeros((2, len(room))))
-    score, size = ranked.score[:, :caches], sizes[ranked.file[:, :caches]]
-    room, budget = room[:caches, None], budget[:caches, None]
+    score, size, room, budget = ranked.score, sizes[ranked.file], room[:, None], budget[:, None]
     size[:, :, -1] = room[:, 0] + 1
 
     def cut(score: np.ndarray, size: np.ndarray, limit: np.ndarray) -> np.ndarray:
-        return score[np.arange(caches), (size.cumsum(axis=1) > limit).argmax(axis=1)]
+        return score[np.arange(len(room)), (size.cumsum(axis=1) > limit).argmax(axis=1)]
 
     price = dearer = cut(score[0], size[0], budget)
     if tables.has_budget:
@@ -66,6 +64,6 @@ def _best_knapsacks(tables: Tables, ranked: Ranked) -> tuple[float, Prices]:
         both, takes = np.hstack([*score]), np.hstack([allowed, size[1]])
         order = np.argsort(-both, axis=1)
         price = cut(np.take_along_axis(both, order, 1), np.take_along_axis(takes, order, 1), room)
-    prices.old[:caches], prices.new[:caches] = price, np.maximum(price, dearer)
-    surplus = np.maximum(score - prices.by_kind(tables)[:, :caches], 0)
+    prices = Prices(price.astype(float), np.maximum(price, dearer, dtype=float))
+    surplus = np.maximum(score - prices.by_kind(tables), 0)
     return float((surplus * size).sum()) + prices.of_all_places(tables), prices

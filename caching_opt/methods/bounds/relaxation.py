@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.engine.blocks import file_costs
 from caching_opt.engine.tables import Tables
 from caching_opt.engine.tiles import cut_tiles
 from caching_opt.methods.bounds.prices import Prices, price_caches
@@ -52,13 +51,13 @@ class Relaxation:
 
     Most pairs are far from earning a place in a cache, and an epoch visits only the others.
     Between epochs, one pass over all pairs gives the bound and finds those that came near.
-    `active` lists flat indices of [j, k], and `y` has an entry for each.
+    `active` lists pairs, and `y` has an entry for each.
     An epoch replaces the arrays and never changes them, so a shallow copy is a branch.
     """
 
     def __init__(self, tables: Tables, held: np.ndarray, clock: Clock) -> None:
         self.tables, self.clock = tables, clock
-        self.active = self._start = np.flatnonzero(held)
+        self.active = self._start = held
         self.y = np.ones(len(self.active), np.float32)
         self.balance = _BALANCE
         self.current: Iterate | None = None
@@ -67,7 +66,7 @@ class Relaxation:
         self._duals = Duals(*(tables.blocks() for _ in Duals._fields))
         self._stays = self.y > 0
         v, delays = tables.blocks(), np.empty(len(tables.f64.weight))
-        file_costs(tables.f64, held, delays)
+        tables.file_costs(held, delays)
         delays *= 1 / tables.delay_unit
         np.minimum(tables.rows(delays), tables.f32.base.ravel(), out=tables.rows(v))
         self.current = self._scored(v)
@@ -88,7 +87,7 @@ class Relaxation:
             return
         pairs, (_, room, budget, is_sized) = self._pairs(active, by_file.start, y), tables.limits
         unit, least_price = tables.size_unit, 0.0 if is_sized else -np.inf
-        caches = Capacities(room / unit, budget / unit, np.zeros((tables.holders, 3)), least_price)
+        caches = Capacities(room / unit, budget / unit, np.zeros((tables.caches, 3)), least_price)
         epoch = Epoch(tables.f32, tiles, duals, pairs, caches, before.v, push)
         most = int(np.diff(pairs.file_start).max()) + 1
         scratch = [
@@ -124,7 +123,9 @@ class Relaxation:
         They are optimal where caches serve alike, and the steps are slow there.
         """
         tables, (size, room, _, _) = self.tables, self.tables.limits
-        least = tables.by_lane(np.append(tables.f32.nearest[:, 0], np.zeros(LANES, np.float32)))
+        first, _, nearest, _ = tables.f32.sources
+        least = np.where(np.diff(first) > 0, np.append(nearest, 0)[first[:-1]], np.inf)
+        least = np.minimum(tables.by_lane(least), tables.f32.base.ravel(), dtype=np.float32)
         if not least.any() or self.clock.expired():
             return None
         base, v = tables.f32.base.ravel(), tables.blocks()
@@ -148,7 +149,7 @@ class Relaxation:
         """The pairs within a share of their price, at most `crowd` for each place in a cache."""
         (file, score), price = current.ranked, current.prices.by_kind(self.tables)
         is_near = score > (1 - margin) * price
-        near = file[is_near] * self.tables.holders + np.nonzero(is_near)[1]
+        near = file[is_near] * self.tables.caches + np.nonzero(is_near)[1]
         if len(near) > (most := int(crowd * self.tables.places)):
             distance = np.broadcast_to(price, score.shape)[is_near] / score[is_near]
             near = near[distance <= np.partition(distance, most)[most]]
@@ -190,8 +191,9 @@ class Relaxation:
 
     def _pairs(self, active: np.ndarray, file_start: np.ndarray, y: np.ndarray) -> ActivePairs:
         tables = self.tables
-        file, user = np.divmod(active, tables.holders)
-        group = (2 * user + tables.is_new(file, user)).astype(np.uint16)
+        file, user = np.divmod(active, tables.caches)
+        group = 2 * user + tables.is_new(file, user)
+        group = group.astype(np.min_scalar_type(2 * tables.caches))  # Short keys sort fastest.
         order = np.argsort(group, kind="stable")
         slot = np.empty(len(order), np.uint32)
         slot[order] = np.arange(len(order))
@@ -199,7 +201,7 @@ class Relaxation:
             file_start,
             slot,
             np.empty(len(order), np.float32),
-            np.searchsorted(group[order], np.arange(2 * tables.holders + 1)),
+            np.searchsorted(group[order], np.arange(2 * tables.caches + 1)),
             (tables.limits.size / tables.size_unit).astype(np.float32)[file[order]],
             y[order],
             *np.zeros((3, len(order)), np.float32),

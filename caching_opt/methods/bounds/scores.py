@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from caching_opt.engine.blocks import Float32Tables, add_scores
+from caching_opt.engine.blocks import ByFile, Float32Tables, add_scores
 from caching_opt.engine.tables import Tables
 from caching_opt.problem.limits import CacheLimits
 from caching_opt.runtime.clock import Clock
@@ -44,22 +44,22 @@ def rank_scores(
 
 
 def _rank(tables: Tables, v: np.ndarray, clock: Clock, count: int) -> tuple[Ranked, float] | None:
-    users, caches, size = tables.holders, tables.caches, tables.team.size
+    caches, size = tables.caches, tables.team.size
     # A key is a score's bits, then the file backwards, so that no two are equal.
     heaps = np.full((size, 1 + tables.has_budget, caches, count), -1)
-    floors = [padded(1, users, zeroed=False) for _ in range(size)]
+    floors = [padded(1, caches, zeroed=False) for _ in range(size)]
     for floor in floors:
-        floor[0, users:], floor[0, :users] = np.inf, np.where(tables.limits.budget > 0, -1, np.inf)
-    rows, paid = [padded(_BATCH, users) for _ in range(size)], np.empty(tables.files)
+        floor[0, caches:] = np.inf
+        floor[0, :caches] = np.where(tables.limits.budget > 0, -1, np.inf)
+    rows, paid = [padded(_BATCH, caches) for _ in range(size)], np.empty(tables.files)
 
     def scan(member: int, start: int, stop: int) -> None:
         for_member = rows[member], heaps[member], floors[member]
-        _scan(tables.f32, v, tables.is_old, tables.limits, paid, *for_member, start, stop)
+        _scan(tables.f32, v, tables.old_by_file, tables.limits, paid, *for_member, start, stop)
 
     if not tables.share_files(scan, clock):
         return None
-    keys = np.full((heaps.shape[1], users, count), -1)
-    keys[:, :caches] = np.sort(np.concatenate(heaps, axis=2))[:, :, : -count - 1 : -1]
+    keys = np.sort(np.concatenate(heaps, axis=2))[:, :, : -count - 1 : -1]
     score = (np.maximum(keys, 0) >> 32).astype(np.int32).view(np.float32)
     file = np.where(keys < 0, -1, _LAST_FILE - (keys & _LAST_FILE))
     return Ranked(file, score), float(paid.sum())
@@ -85,7 +85,7 @@ def score_rows(f32: Float32Tables, v: np.ndarray, rows: np.ndarray, start: int, 
 def _scan(
     f32: Float32Tables,
     v: np.ndarray,
-    is_old: np.ndarray,
+    old: ByFile,
     limits: CacheLimits,
     paid: np.ndarray,
     rows: np.ndarray,
@@ -102,8 +102,8 @@ def _scan(
         for block in range(f32.start[j], f32.start[j + 1]):
             paid[j] += total(load(f32.weight, block, 0) * load(v, block, 0))
         size, share = limits.size[j], np.float32(1 / limits.size[j])
-        for k in range(heaps.shape[1] if len(is_old) else 0):
-            if is_old[j, k] and size <= limits.room[k]:
+        for k in old.cache[old.start[j] : old.start[j + 1]]:
+            if size <= limits.room[k]:
                 _push(heaps[1, k], rows[row, k] * share, j)
                 rows[row, k] = -1
         for first in range(0, heaps.shape[1], LANES):

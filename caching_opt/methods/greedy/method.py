@@ -1,11 +1,13 @@
 """The greedy's loop, over a tournament of each file's best key."""
 
+from typing import Any
+
 import numpy as np
 
 from caching_opt.engine.best_cache import best_cache
-from caching_opt.engine.holders import new_to
+from caching_opt.engine.placements import from_caches, pairs_in
 from caching_opt.methods.greedy.gain_bounds import Bounds, fetch, highest, lower_bounds, tighten
-from caching_opt.methods.greedy.sparse import place_sparse
+from caching_opt.methods.greedy.sparse import place_by_lists
 from caching_opt.methods.greedy.start import first_bounds
 from caching_opt.methods.greedy.ties import (
     USER_BITS,
@@ -18,30 +20,45 @@ from caching_opt.methods.greedy.ties import (
     user_of,
 )
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, soon_after, winner
-from caching_opt.problem.instance import Instance, has_listed_links
-from caching_opt.problem.limits import limits_of
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.limits import limits_of, new_to
 from caching_opt.problem.sparsity import is_sparse
 from caching_opt.runtime.kernel import kernel
 
 # Bounds one call, so that Ctrl-C is heard on large instances.
 _WORK_PER_CALL = 10**10
+# A link in a list takes as long as so many entries of a table. Among few users, neither takes long.
+_VECTOR_GAIN, _FEW_USERS = 32, 1000
 
 
-def greedy(instance: Instance) -> np.ndarray:
+def greedy(instance: Instance) -> Any:
     """The paper's greedy: keep adding the pair that lowers the delay most, for its size."""
-    held, limits = np.zeros((instance.n_users, instance.n_files), bool), limits_of(instance)
-    if limits.is_sized or is_sparse(instance) or has_listed_links(instance):
-        place_sparse(instance, held, limits)
+    limits = limits_of(instance)
+    if _suits_tables(instance):
+        held = np.zeros((instance.n_users, instance.n_files), bool)
+        _place_by_tables(instance, held, room := limits.room.copy(), limits.budget.copy())
+        if not room.any():
+            return held
+        user, file = pairs_in(held)
     else:
-        _place_dense(instance, held, limits.room, limits.budget)
-    if not limits.is_sized and len(unfilled := np.flatnonzero(limits.room)):
-        limits = limits_of(instance)
-        for k in unfilled.tolist():  # With no gain left, each takes the lowest files that it may.
-            held[k] = best_cache(limits, k, new_to(instance, k), held[k] * 1.0)
-    return held
+        user, file = place_by_lists(instance, limits)
+    order = np.argsort(user, kind="stable")
+    caches = np.split(file[order], np.searchsorted(user[order], instance.caches))[1:]
+    for n, k in enumerate([] if limits.is_sized else instance.caches.tolist()):
+        if len(caches[n]) < limits.room[k]:  # With no gain left, it takes the lowest files.
+            is_held = np.bincount(caches[n], minlength=instance.n_files) * 1.0
+            caches[n] = np.flatnonzero(best_cache(limits, k, new_to(instance, k), is_held))
+    return from_caches(instance, caches)
 
 
-def _place_dense(
+def _suits_tables(instance: Instance) -> bool:
+    """Whether most of what they hold is of use. They are then several times as fast as lists."""
+    if instance.file_size is not None or is_sparse(instance):
+        return False
+    return instance.n_users <= _FEW_USERS or _VECTOR_GAIN * instance.links.nnz > instance.n_users**2
+
+
+def _place_by_tables(
     instance: Instance, held: np.ndarray, room: np.ndarray, budget: np.ndarray
 ) -> None:
     (users, files), is_new = held.shape, instance.is_new

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from caching_opt.problem.errors import TooLargeError
+from caching_opt.problem.fields import dense
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
 
@@ -24,7 +25,7 @@ def greedy_reference(instance: Instance) -> np.ndarray:
             f"greedy-reference needs {steps:.1e} steps here, and its limit is {MAX_STEPS:.0e}; "
             "greedy gives the same placement."
         )
-    demand, link = instance.demand.tolist(), instance.service_delay.tolist()
+    demand, link = dense(instance.demand).tolist(), instance.service_delay.tolist()
     is_new = instance.is_new.tolist()
     size, room, budget = limits.size.tolist(), limits.room.tolist(), limits.budget.tolist()
     held = [[False] * files for _ in range(users)]

@@ -53,8 +53,7 @@ class SharedSets(Pool):
 
     def deal(self, rng: np.random.Generator) -> np.ndarray:
         """A placement. The surest files get their sets, and the prices settle for the rest."""
-        caches = self.terms.caches
-        held, price, room = np.zeros_like(self.incumbent.held), self.price, self.room
+        held, price, room = np.zeros((len(self.size), len(self.room)), bool), self.price, self.room
         left = self.wanted[np.argsort(-self.popularity[self.wanted], kind="stable")]
         while len(left) and not self.incumbent.clock.expired():
             fitting = np.flatnonzero(~self.sets[:, room < self.size[left].min()].any(axis=1))
@@ -67,8 +66,8 @@ class SharedSets(Pool):
                 sure[n] *= min(due[g, chosen[n]] / size, 1)
                 due[g, chosen[n]] -= size
             now = np.argsort(-sure, kind="stable")[: max(len(left) // 10, 1)]
-            held[left[now], :caches] = self.sets[fitting[chosen[now]]]
-            room, left = self.room - self.size @ held[:, :caches], np.delete(left, now)
+            held[left[now]] = self.sets[fitting[chosen[now]]]
+            room, left = self.room - self.size @ held, np.delete(left, now)
         return self.placement(held)
 
     def prove(self, allowed: float, most_nodes: int) -> None:

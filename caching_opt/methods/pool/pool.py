@@ -24,11 +24,9 @@ class Pool:
 
     def __init__(self, incumbent: Incumbent, files: Files, price: np.ndarray) -> None:
         self.incumbent, self.terms, self.popularity = incumbent, files.terms, files.popularity
-        caches, (self.size, room, _, _) = self.terms.caches, incumbent.tables.limits
-        self.price, self.room = np.maximum(price[:caches], 0), room[:caches].astype(float)
-        self.searches = self.idle_searches = 0
-        self.is_fresh = False  # From a search to its review.
-        self.wanted, self._gap = np.flatnonzero(self.popularity), incumbent.open_gap
+        self.size, room, _, _ = incumbent.tables.limits
+        self.price, self.room = np.maximum(price, 0), room.astype(float)
+        self.searches, self.wanted = 0, np.flatnonzero(self.popularity)
         self._unit = (self.price * self.room).sum() + 1e-3 * (incumbent.delay or 1)
         self._unit /= self.room.sum()
         self.heat = self.first_heat * self._unit
@@ -59,16 +57,11 @@ class Pool:
     def steps(self) -> Steps | None:
         return plan_steps(self.terms)
 
-    def review(self) -> None:
-        """A search was idle if all that followed from it closed under a tenth of the gap."""
-        before, self._gap, self.is_fresh = self._gap, self.incumbent.open_gap, False
-        self.idle_searches = self.idle_searches + 1 if self._gap > 0.9 * before else 0
-
     def search(self, pace: Pace, rng: np.random.Generator) -> None:
         """Each group looks for better sets, and the prices answer them."""
-        self.add_placement(self.incumbent.held[:, : self.terms.caches])
+        self.add_placement(self.incumbent.tables.marks(self.incumbent.held))
         first = max(self.first_heat / 2 ** min(self.searches, 20), _COOLING * _LEAST_HEAT)
-        self.searches, self.is_fresh = self.searches + 1, self.has_time()
+        self.searches += 1
         for share in pace:
             if not self.has_time():
                 break
@@ -123,12 +116,11 @@ class Pool:
         """`files` is what all of them cost at the prices, at least."""
         space, tables = float((self.price * self.room).sum()), self.incumbent.tables
         roundings = 2 * tables.users + len(self.terms.weight) + 64 * (self.terms.caches + 1)
-        price = np.pad(self.price, (0, tables.holders - len(self.price)))
         bound = files - space - roundings * 2.0**-51 * (files + space)
-        self.incumbent.offer_bound(bound, (price, price))
+        self.incumbent.offer_bound(bound, (self.price, self.price))
 
     def placement(self, held: np.ndarray) -> np.ndarray:
         """A feasible one: the least popular files go where a cache is too full."""
         tables, pairs = self.incumbent.tables, np.flatnonzero(held)
-        priority = self.popularity[pairs // tables.holders]
-        return tables.fill_caches(pairs, priority, np.flatnonzero(self.incumbent.held))
+        priority = self.popularity[pairs // tables.caches]
+        return tables.fill_caches(pairs, priority, self.incumbent.held)

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from caching_opt.engine.blocks import links_between
 from caching_opt.engine.tables import Tables
 from caching_opt.problem.instance import stored_demand
 
@@ -67,14 +66,14 @@ class Files(NamedTuple):
 def files_as_terms(tables: Tables) -> Files | None:
     """`None` if it matters who held a file, or the terms are too many."""
     limits, caches, instance = tables.limits, tables.caches, tables.instance
-    if not 0 < caches <= _MOST_CACHES or tables.users * caches > _MOST_WEIGHTS:
+    if caches > _MOST_CACHES or max(tables.users, tables.files) * caches > _MOST_WEIGHTS:
         return None
     if (limits.budget < limits.room).any() or limits.size.max() > limits.room[:caches].min():
         return None
     demand = stored_demand(instance)
     rate = demand.sum(axis=1)[tables.order] / (total := demand.sum())
     users = np.flatnonzero(rate)
-    links = links_between(tables.f64, np.arange(caches), users).T
+    links = tables.links_between(np.arange(caches), users).T
     if not (found := terms_of(links, tables.f64.base[users], rate[users])):
         return None
     terms, steps = found

@@ -36,14 +36,13 @@ class OwnSets(Pool):
         self.cost = self._costs(self.sets)
         self._marks = np.random.default_rng(0).random(self.terms.caches)
         self._seconds = 0.0  # To solve all files.
+        if math.isfinite(incumbent.clock.limit):
+            some = np.unique(np.linspace(0, len(self.wanted) - 1, _SAMPLED_FILES).astype(int))
+            self.add_placement(self.incumbent.tables.marks(self.incumbent.held))
+            self._solve(np.argsort(self._popularity)[some], self.incumbent.delay * 1e-4, 150)
 
     def has_time(self) -> bool:
-        clock = self.incumbent.clock
-        if not self._seconds and math.isfinite(clock.limit):
-            some = np.unique(np.linspace(0, len(self.wanted) - 1, _SAMPLED_FILES).astype(int))
-            self.add_placement(self.incumbent.held[:, : self.terms.caches])
-            self._solve(np.argsort(self._popularity)[some], self.incumbent.delay * 1e-4, 150)
-        return clock.remaining() > _MARGIN * self._seconds
+        return self.incumbent.clock.remaining() > _MARGIN * self._seconds
 
     def master(self) -> Master:
         matrix = sparse.csr_array(self.sets.reshape(-1, self.terms.caches)).astype(float)
@@ -58,8 +57,8 @@ class OwnSets(Pool):
         self._add(held[self.wanted, None])
 
     def deal(self, rng: np.random.Generator) -> np.ndarray:
-        held = np.zeros_like(self.incumbent.held)
-        held[self.wanted, : self.terms.caches] = self._cheapest()
+        held = np.zeros((len(self.size), len(self.room)), bool)
+        held[self.wanted] = self._cheapest()
         return self.placement(held)
 
     def prove(self, allowed: float, most_nodes: int) -> None:

@@ -8,7 +8,7 @@ from caching_opt.engine.tables import Tables
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.methods.proof.neighbourhoods import Neighbourhoods
 from caching_opt.methods.proof.subproblem import size_unit, whole_problem
-from caching_opt.methods.proof.tree import Tree
+from caching_opt.methods.proof.tree import SearchTree
 
 _MOST_PAIRS, _MOST_ARCS, _MOST_COLUMNS, _MOST_CELLS = 2 * 10**5, 10**6, 8192, 2 * 10**7
 # A round is meant to take so many times the work of the last.
@@ -17,11 +17,11 @@ _FIRST_WORK, _GROWTH = 10**7, 3
 
 def suits_branching(tables: Tables) -> bool:
     """Whether a step of the bound takes a few milliseconds at most, and its tables 32 MB."""
+    if not tables.limits.is_sized or tables.files * tables.caches > _MOST_PAIRS:
+        return False
     columns = int(tables.limits.room.max()) // size_unit(tables)
     arcs = int(np.count_nonzero(tables.f64.weight)) * tables.caches
     cells = columns * tables.files * max(tables.caches, 10)
-    if tables.files * tables.holders > _MOST_PAIRS:
-        return False
     return columns <= _MOST_COLUMNS and cells <= _MOST_CELLS and arcs <= _MOST_ARCS
 
 
@@ -34,7 +34,7 @@ class Branching:
 
     def __init__(self, incumbent: Incumbent, v: np.ndarray, rng: np.random.Generator) -> None:
         self._incumbent, self._started = incumbent, incumbent.clock.elapsed()
-        self.tree = Tree(incumbent, whole_problem(incumbent.tables, v))
+        self.tree = SearchTree(incumbent, whole_problem(incumbent.tables, v))
         self._nearby = Neighbourhoods(self.tree, rng)
         self._reached, self._work = self.tree.root_bound, float(_FIRST_WORK)
         self._rise = (incumbent.delay - self._reached) / 16  # Of the target, in the next round.

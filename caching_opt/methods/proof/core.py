@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from caching_opt.engine.blocks import file_costs, links_between
+from caching_opt.engine.placements import pairs_in
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.bounds.certificate import Bound, rounding
 from caching_opt.methods.bounds.prices import Prices
@@ -59,7 +59,9 @@ class Core:
     def model(self, tables: Tables) -> Model:
         """The MILP. Its binaries are the listed sets, then the free pairs."""
         instance = tables.instance
-        rest = build_model(instance, tables.outward(self.held), tables.outward(self.free))
+        rest = build_model(
+            instance, *(tables.outward(np.flatnonzero(a)) for a in (self.held, self.free))
+        )
         change, count = self.sets.change.tocoo(), len(self.sets.file)
         is_new = tables.is_new(self.sets.file[change.row], change.col)
         charged = is_new & (tables.limits.budget < tables.limits.room)[change.col]
@@ -84,13 +86,13 @@ class Core:
         )
 
     def placement(self, tables: Tables, chosen: np.ndarray) -> np.ndarray:
-        """The placement, [j, k], that the model's binaries stand for."""
+        """The placement that the model's binaries stand for."""
         held, count, change = self.held.copy(), len(self.sets.file), self.sets.change.tocoo()
         taken = chosen[change.row]
         held[self.sets.file[change.row[taken]], change.col[taken]] = change.data[taken] > 0
-        user, file = np.nonzero(tables.outward(self.free))
+        user, file = pairs_in(tables.outward(np.flatnonzero(self.free)))
         held[file, np.argsort(tables.order)[user]] = chosen[count:]
-        return held
+        return np.flatnonzero(held)
 
 
 class _Open(NamedTuple):
@@ -118,8 +120,8 @@ def find_core(
 
     `None` if the core is too large or the clock runs out.
     """
-    f64, users = tables.f64, held.shape[1]
-    costs, least, everyone = file_costs(f64, held), np.empty(len(held)), np.arange(users)
+    f64, users, costs, held = tables.f64, tables.caches, tables.file_costs(held), tables.marks(held)
+    least, everyone = np.empty(len(held)), np.arange(users)
     opened: dict[int, _Open] = {}
     error = np.empty(len(held))
     for start, score in bound.score_tables(tables):
@@ -151,14 +153,14 @@ def find_core(
         holders, fixed, price, fixed_price, known, free_users = opened[j]
         lanes = f64.start[j] + np.flatnonzero(f64.weight[f64.start[j] : f64.start[j + 1]])
         rows = f64.user[lanes % len(f64.user)]
-        link = links_between(f64, holders, rows)
+        link = tables.links_between(holders, rows)
         file = File(f64.weight[lanes], link, link.T.copy(), price)
-        delay = np.vstack([f64.base[rows], links_between(f64, fixed, rows)]).min(axis=0)
+        delay = np.vstack([f64.base[rows], tables.links_between(fixed, rows)]).min(axis=0)
         v = np.minimum(bound.v[lanes], delay)
         found = list_sets(file, v, delay, known - fixed_price, margin + error[j], effort)
         if found is None:
             free[j, free_users] = True
-            links = links_between(f64, free_users, rows)
+            links = tables.links_between(free_users, rows)
             return len(free_users) + int(np.count_nonzero(links < f64.base[rows]))
         sets, cost = found
         least[j] = (cost + sets @ file.price).min() + fixed_price

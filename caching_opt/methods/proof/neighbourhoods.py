@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from caching_opt.engine.tables import is_among
 from caching_opt.methods.proof.subproblem import IN, OPEN, OUT
-from caching_opt.methods.proof.tree import Tree
+from caching_opt.methods.proof.tree import SearchTree
 
 # For one neighbourhood: about 15 ms of work, in batches so small that the tree soon gets deep.
 _WORK, _BATCH = 10**7, 4
@@ -16,9 +17,9 @@ _KINDS = (0.0, 0.5, 1.0)
 class Neighbourhoods:
     """Each kind widens while its searches finish, and narrows when one is cut short."""
 
-    def __init__(self, tree: Tree, rng: np.random.Generator) -> None:
+    def __init__(self, tree: SearchTree, rng: np.random.Generator) -> None:
         self._tree, self._rng = tree, rng
-        self._file, self._cache = np.divmod(tree.whole.pair, tree.incumbent.tables.holders)
+        self._file, self._cache = np.divmod(tree.whole.pair, tree.incumbent.tables.caches)
         self._shares = dict.fromkeys(_KINDS, 0.25)
 
     def search(self, work: float) -> None:
@@ -26,12 +27,12 @@ class Neighbourhoods:
         tree, incumbent, stop = self._tree, self._tree.incumbent, self._tree.work + work
         while tree.work < stop and not incumbent.finished():
             kind = _KINDS[self._rng.integers(len(_KINDS))]
-            share, held = self._shares[kind], incumbent.held.ravel()[tree.whole.pair]
+            share, held = self._shares[kind], is_among(tree.whole.pair, incumbent.held)
             # Files that the bound would place otherwise have the most to gain.
             doubt = np.bincount(self._file, np.abs(tree.whole.share - held)) + 0.3
             is_free = self._some(self._file, share**kind, doubt)
             is_free &= self._some(
-                self._cache, share ** (1 - kind), np.ones(incumbent.tables.holders)
+                self._cache, share ** (1 - kind), np.ones(incumbent.tables.caches)
             )
             decided = np.where(is_free, OPEN, np.where(held, IN, OUT)).astype(np.int8)
             is_done = tree.search(math.inf, _WORK, decided, _BATCH) is not None

@@ -17,7 +17,7 @@ from caching_opt.runtime.kernel import allocating_kernel, inlined_kernel
 from caching_opt.runtime.simd import LANES, greater, lesser, load, padded, splat, store
 
 
-class Steps(NamedTuple):
+class Subgradient(NamedTuple):
     """Subgradient steps, as multiples of Polyak's. Each keeps `memory` of the last direction."""
 
     number: int
@@ -35,7 +35,9 @@ def scratch_for(whole: Subproblem) -> tuple[np.ndarray, np.ndarray]:
 
 
 @allocating_kernel
-def ascend(node: Subproblem, table: np.ndarray, cutoff: float, beyond: float, steps: Steps) -> int:
+def ascend(
+    node: Subproblem, table: np.ndarray, cutoff: float, beyond: float, steps: Subgradient
+) -> int:
     """Improve `node.v` and `node.share` until the bound seems to reach `cutoff`. Counts the steps.
 
     They aim `beyond` it, or they would shrink to nothing on the way.

@@ -19,7 +19,7 @@ def near_prices(tables: Tables, prices: Prices, radius: float, model: Model) -> 
     That keeps its multipliers near them. Left free, they jump to wherever no listed set objects.
     """
     by_user = np.zeros((2, tables.users))
-    by_user[:, tables.order[: tables.holders]] = prices.old, prices.new - prices.old
+    by_user[:, tables.order[: tables.caches]] = prices.old, prices.new - prices.old
     # The first rows count places, and not bytes.
     centre, scale = by_user.ravel() * tables.size_unit, np.ones(len(model.lower))
     scale[: len(centre)] /= tables.size_unit
@@ -37,7 +37,7 @@ def near_prices(tables: Tables, prices: Prices, radius: float, model: Model) -> 
 
 
 def prices_from(duals: np.ndarray, tables: Tables) -> Prices:
-    own = tables.order[: tables.holders]
+    own = tables.order[: tables.caches]
     price, extra = -duals[: 2 * tables.users].reshape(2, -1)[:, own] / tables.size_unit
     if tables.limits.is_sized:  # A cache that need not be full cannot pay for its files.
         price = np.maximum(price, 0)

@@ -18,21 +18,16 @@ from caching_opt.methods.milp.vetting import vet
 from caching_opt.methods.proof.core import FILE_EFFORT, Core, find_core
 from caching_opt.methods.proof.pricing import near_prices, prices_from
 from caching_opt.problem.delay import evaluate
+from caching_opt.problem.fields import MAX_ENTRIES
 
 _SOLVER = "highs"
 _FIRST_NODE_LIMIT = 50
 # The number of variables that the first cores aim at, for each user.
 _SIZE_PER_USER = 40
-_SOLVABLE_ARCS = 300_000
+# No solver finishes a core whose split pairs alone have more.
+_MOST_ARCS = 500_000
 # With sizes and a time limit, a larger core would take all the time and give nothing.
 _SOLVABLE_WITH_SIZES = 40_000
-
-
-def is_out_of_reach(relaxation: Relaxation) -> bool:
-    """Whether the pairs that the relaxation splits would alone make a core too large to solve."""
-    tables, y = relaxation.tables, relaxation.y
-    file, user = np.divmod(relaxation.active[(y > 0.01) & (y < 0.99)], tables.holders)
-    return bool(tables.reach[user] @ np.diff(tables.f64.start)[file] > _SOLVABLE_ARCS)
 
 
 class Prover:
@@ -51,7 +46,7 @@ class Prover:
         self.tried_at = math.inf
         self._is_sized, self._is_at_limit = incumbent.tables.limits.is_sized, False
         self._solver, self._pricing_rounds = ("cp-sat", 4) if self._is_sized else (_SOLVER, 12)
-        self._size = max(_SIZE_PER_USER * incumbent.tables.holders, 1000)
+        self._size = max(_SIZE_PER_USER * incumbent.tables.caches, 1000)
         self._nodes = _FIRST_NODE_LIMIT
         self._best: Core | None = None
 
@@ -60,15 +55,22 @@ class Prover:
         """Whether another attempt is pointless. With sizes, only a better placement helps."""
         return self.incumbent.delay >= self.tried_at if self._is_sized else self._is_at_limit
 
-    def attempt(self, bound: Bound, is_capped: bool) -> None:
-        """Solve a core three times as large as the last attempt's.
+    def seconds(self, relaxation: Relaxation) -> float:
+        """What a first attempt should take, by the links of the pairs that are split."""
+        tables, y = relaxation.tables, relaxation.y
+        file, user = np.divmod(relaxation.active[(y > 0.01) & (y < 0.99)], tables.caches)
+        arcs = np.diff(tables.f64.link_start)[user] @ np.diff(tables.f64.start)[file] / tables.users
+        if tables.files * tables.caches > MAX_ENTRIES or arcs > _MOST_ARCS:
+            return math.inf
+        seconds = 3e-7 * tables.files * tables.caches + 5e-5 * arcs
+        return 0.05 + seconds * (100 if self._is_sized else 1)  # Every cache is then a knapsack.
 
-        With `is_capped`, even a core that holds the proof gets only so many nodes.
-        """
+    def attempt(self, bound: Bound) -> None:
+        """Solve a core three times as large as the last attempt's."""
         incumbent, limit = self.incumbent, variable_limit()
         core = self.improve_prices(bound)
         while core and not incumbent.finished():
-            self._solve(core, is_capped)
+            self._solve(core)
             # The whole proof, if it is not much larger than what was just solved.
             needed = (incumbent.enough - core.bound) * (1 + 1e-9)
             if incumbent.finished() or core.margin >= needed:
@@ -93,14 +95,7 @@ class Prover:
             self._size = solvable
             self.improve_prices(bound)
         if core and not incumbent.finished():
-            self._solve(core, False)
-
-    def bound_with_whole_files(self, bound: Bound, rival: float) -> None:
-        """Solve each file whole, and look for better prices if that beats the `rival` bound."""
-        self._size = min(_SOLVABLE_WITH_SIZES, variable_limit())
-        core = self._find(bound, bound.prices, 0.0, self._size)
-        if core and core.bound > rival:
-            self.improve_prices(bound)
+            self._solve(core)
 
     def _find(self, bound: Bound, prices: Prices, margin: float, size: int) -> Core | None:
         incumbent, tables, clock = self.incumbent, self.incumbent.tables, self.incumbent.clock
@@ -159,11 +154,11 @@ class Prover:
         self._best = best
         return best
 
-    def _solve(self, core: Core, is_capped: bool) -> None:
+    def _solve(self, core: Core) -> None:
         incumbent, start = self.incumbent, self.incumbent.delay
-        is_proof = core.bound + core.margin >= incumbent.enough and not is_capped
+        is_proof = core.bound + core.margin >= incumbent.enough
         output = self._call_solver(core, node_limit=None if is_proof else self._nodes)
-        tables, held = incumbent.tables, core.held
+        tables, held = incumbent.tables, np.flatnonzero(core.held)
         found = None if output.chosen is None else core.placement(tables, output.chosen)
         known = evaluate(tables.instance, tables.outward(held))
         placement = None if found is None else tables.outward(found)

@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from caching_opt.engine.blocks import links_between
 from caching_opt.engine.tables import Tables
 from caching_opt.runtime.kernel import allocating_kernel
 
@@ -46,25 +45,25 @@ def whole_problem(tables: Tables, v: np.ndarray) -> Subproblem:
     weight, user = f64.weight[lanes], f64.user[lanes % len(f64.user)]
     file = np.searchsorted(f64.start, lanes, side="right") - 1
     first, pairs, counts, requests, costs = [0], [], [], [], []
-    for k in range(caches := max(tables.caches, 1)):
-        link, is_new = links_between(f64, np.array([k]), user)[0], tables.is_new(file, np.array(k))
+    for k in range(tables.caches):
+        link, is_new = tables.links_from(k)[user], tables.is_new(file, np.array(k))
         helps = (link < f64.base[user]) & limits.fits(file, np.array(k), is_new)
         for is_kind in (is_new, ~is_new):
             served = np.flatnonzero(helps & is_kind)
             files, count = np.unique(file[served], return_counts=True)
             first.append(first[-1] + len(files))
-            pairs.append(files * tables.holders + k)
+            pairs.append(files * tables.caches + k)
             counts.append(count)
             requests.append(served)
             costs.append(weight[served] * link[served])
     pair = np.concatenate(pairs)
     whole = Subproblem(
-        held=np.zeros(tables.files * tables.holders, bool),
+        held=np.zeros(tables.files * tables.caches, bool),
         offset=0.0,
-        left=np.column_stack([limits.budget, limits.room])[:caches] // unit,
+        left=np.column_stack([limits.budget, limits.room]) // unit,
         first=np.append(first, first[-1]).reshape(-1, 2),
         pair=pair,
-        size=limits.size[pair // tables.holders] // unit,
+        size=limits.size[pair // tables.caches] // unit,
         share=np.zeros(len(pair)),
         arcs=np.append(0, np.cumsum(np.concatenate(counts))).astype(np.uint32),
         request=np.concatenate(requests).astype(np.uint32),

@@ -6,12 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.methods.incumbent import Incumbent
-from caching_opt.methods.proof.node_bound import Steps, ascend, penalties, scratch_for
+from caching_opt.methods.proof.node_bound import Subgradient, ascend, penalties, scratch_for
 from caching_opt.methods.proof.subproblem import IN, OPEN, OUT, Subproblem, restrict
 from caching_opt.problem.result import DEFAULT_GAP
 
-_STEPS = Steps(60, 12.0, 1.0, 0.85)
-_ROOT_STEPS = [Steps(100, 4 * 0.7**n, 2.8 * 0.7**n, 0.8) for n in range(14)]
+_STEPS = Subgradient(60, 12.0, 1.0, 0.85)
+_ROOT_STEPS = [Subgradient(100, 4 * 0.7**n, 2.8 * 0.7**n, 0.8) for n in range(14)]
 # Steps aim past the cutoff, by this share of its distance from the root's bound.
 _BEYOND = 0.2
 
@@ -32,7 +32,7 @@ class _Visit(NamedTuple):
     leaf: Subproblem | None = None
 
 
-class Tree:
+class SearchTree:
     """Searches in one problem, which learn from each other where to branch.
 
     Attributes
@@ -85,7 +85,7 @@ class Tree:
                 self._learn(branch, min(visit.bound, cutoff))
                 stack += visit.branches
                 if visit.leaf and visit.leaf.offset < incumbent.delay:
-                    incumbent.offer_placement(visit.leaf.held.reshape(incumbent.held.shape))
+                    incumbent.offer_placement(np.flatnonzero(visit.leaf.held))
         return self._cutoff(target)
 
     def _cutoff(self, target: float) -> float:

@@ -13,10 +13,10 @@ import numpy as np
 from caching_opt.engine.blocks import FAR
 from caching_opt.engine.nearest import Nearest
 from caching_opt.engine.pace import Pace
-from caching_opt.engine.tables import Tables
-from caching_opt.engine.tiles import cut_tiles
+from caching_opt.engine.tables import Tables, is_among
+from caching_opt.engine.tiles import all_tiles, cut_tiles
 from caching_opt.methods.bounds.relaxation import Iterate, Relaxation, united
-from caching_opt.methods.search.double_moves import by_user, double_sweep
+from caching_opt.methods.search.double_moves import by_cache, double_sweep
 from caching_opt.methods.search.sweeps import (
     PAIR,
     USER,
@@ -27,10 +27,9 @@ from caching_opt.methods.search.sweeps import (
     third_nearest,
 )
 from caching_opt.runtime.clock import Clock
-from caching_opt.runtime.simd import LANES, padded
 
 # The first and the last temperature, in η / (all cache places).
-HOT, COLD = (0.01, 0.001), (0.0025, 0.0005)
+HOT, WARM = (0.01, 0.001), (0.004, 0.0006)
 # The fine, in temperatures: at the start, and at the end of the steady rise. Then it rises tenfold.
 _FINES, _LAST_SHARE = (2.0, 6.0), 0.2
 # With sizes a cache can overflow by little, and a file must make way for several.
@@ -57,9 +56,8 @@ def anneal(
     tables, clock, current = relaxation.tables, relaxation.clock, relaxation.current
     if current is None or clock.expired() or not tables.places:
         return held
-    start = np.flatnonzero(held)
     likely = relaxation.active[relaxation.y > 0.01]
-    flat = united(start, likely, relaxation.near(current, _MARGIN, _CROWD))
+    flat = united(held, likely, relaxation.near(current, _MARGIN, _CROWD))
     if not (chain := _chain(tables, current, held, flat, clock)):
         return held
     walk = _Walk(tables, chain, rng)
@@ -81,9 +79,9 @@ def anneal(
             break
         walk.step(heat, fine := 2 * fine)
     walk.step(-1e-6 * unit, 1e4 * unit)
-    worth = pairs["worth"][:-1] / chain.size[flat // tables.holders]
+    worth = pairs["worth"][:-1] / chain.size[flat // tables.caches]
     bonus = np.where(pairs["away"][:-1] == 0, 2 * np.abs(worth).max(initial=0) + 1, 0)
-    return tables.fill_caches(flat, worth + bonus, start)
+    return tables.fill_caches(flat, worth + bonus, held)
 
 
 def _chain(
@@ -93,18 +91,20 @@ def _chain(
 
     That can only overstate a delay, so no move profits from it.
     """
-    is_held, by_file = held.ravel()[flat], tables.by_file(flat)
-    cover, holders, user = tables.blocks(), tables.by_file(flat[is_held]), by_file.user
+    is_held, by_file = is_among(flat, held), tables.by_file(flat)
+    if not (held_tiles := all_tiles(tables, tables.by_file(held), clock)):
+        return None
+    cover, user = tables.blocks(), by_file.cache
     np.copyto(cover, current.v)
 
     def widen(_: int, first: int, last: int) -> None:
-        third_nearest(tables.f32, holders, padded(1, LANES), cover, first, last)
+        third_nearest(tables.f32, held_tiles, cover, first, last)
 
     tiles = tables.share_files(widen, clock) and cut_tiles(tables, by_file, cover, clock)
     if not tiles:
         return None
-    pairs, users = np.zeros(len(flat) + 1, PAIR), np.zeros(tables.holders, USER)
-    file, limits = flat // tables.holders, tables.limits
+    pairs, users = np.zeros(len(flat) + 1, PAIR), np.zeros(tables.caches, USER)
+    file, limits = flat // tables.caches, tables.limits
     is_new = tables.is_new(file, user) & (limits.budget < limits.room)[user]
     pairs["away"][:-1], pairs["user"][:-1], pairs["is_new"][:-1] = FAR * ~is_held, user, is_new
     pairs["is_stale"] = True
@@ -113,8 +113,8 @@ def _chain(
     users["price"] = unit * current.prices.old
     users["budget_price"] = unit * (current.prices.new - current.prices.old)
     taken = size[file] * is_held
-    users["over"] = (np.bincount(user, taken, tables.holders) - room) / unit
-    users["over_budget"] = (np.bincount(user, taken * is_new, tables.holders) - budget) / unit
+    users["over"] = (np.bincount(user, taken, tables.caches) - room) / unit
+    users["over_budget"] = (np.bincount(user, taken * is_new, tables.caches) - budget) / unit
     own_tiles = np.empty((int((tiles.span[:, 1] - tiles.span[:, 0]).sum()), 2), np.uint32)
     nearest = Nearest(cover, tables.blocks(), tables.blocks())
     chain = Chain(tables.f32, tiles, by_file.start, size / unit, pairs, users, own_tiles, nearest)
@@ -131,12 +131,12 @@ class _Walk:
         self._shards = min(max(worthwhile, 1), _MOST_SHARDS)
         self._sweeps = min(_OFFERS // len(chain.pairs) + 1, _MOST_SWEEPS)
         self._files = np.flatnonzero(np.diff(chain.file_start))
-        self._lists = by_user(chain) if tables.limits.is_sized else None
+        self._lists = by_cache(chain) if tables.limits.is_sized else None
 
     def step(self, heat: float, fine: float) -> None:
         """Deal out the users and files anew, and let each shard of users meet each of files."""
         shards, caches, rng = self._shards, self.tables.caches, self._rng
-        turned = (np.arange(self.tables.holders) + rng.integers(caches)) % caches
+        turned = (np.arange(self.tables.caches) + rng.integers(caches)) % caches
         self.chain.users["shard"] = turned * shards // caches
         groups, draws = rng.integers(shards, size=len(self._files)), _DRAWS * np.float32(heat)
         seeds = rng.integers(2**63, size=(shards, shards), dtype=np.uint64)

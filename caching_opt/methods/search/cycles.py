@@ -5,15 +5,26 @@ from typing import NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from caching_opt.engine.blocks import Float64Tables, file_cost
+from caching_opt.engine.blocks import (
+    FAR,
+    Float32Tables,
+    Float64Tables,
+    group_of,
+    links_of,
+    next_term,
+    users_of,
+)
+from caching_opt.engine.copies import Copies, copies_of, flip
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.search.moves import Moves
 from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
+from caching_opt.runtime.simd import LANES, largest, load, padded, splat
 
 # In scaled units, in which a request costs about 1.
 _TOLERANCE = 1e-6
+# A move changes what the copies near it are worth, so a file with few changes once in a round.
+_COPIES_FOR_A_CHANGE = 16
 _MAX_SWEEPS = 300
-_MAX_ARCS_SCANNED = 3 * 10**8
 
 
 class _Labels(NamedTuple):
@@ -22,44 +33,58 @@ class _Labels(NamedTuple):
     waiting: np.ndarray
     seen_from: np.ndarray
     cycle: np.ndarray
-    changed: np.ndarray  # By file. The moves of a changed file are out of date.
+    changes: np.ndarray  # By file: how many more it may have. Each puts some moves out of date.
     spare: np.ndarray  # By user: what is left of its budget.
-    delay: np.ndarray
     shorter: np.ndarray
     shorter_words: np.ndarray  # The same bytes, eight at a time.
 
 
-def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> int:
-    """Apply improving cycles on distinct files to `held`, and count them. Uses up `moves`."""
-    files, users, nodes = len(held), moves.users, len(moves.change)
+class _Placement(NamedTuple):
+    f64: Float64Tables
+    f32: Float32Tables
+    scale: float  # Of a delay in float32.
+    copies: Copies
+    away: np.ndarray  # [0, k]: all `FAR` between calls.
+
+
+def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> np.ndarray:
+    """`held` after the improving cycles that are found. Uses up `moves`."""
+    files, users, nodes = tables.files, moves.users, len(moves.change)
     own = slice(moves.first, moves.first + users)
     spare = tables.limits.budget[own].copy()
     if tables.has_budget:
-        spare -= (held[:, own] & ~tables.is_old[:, own]).sum(axis=0)
+        file, cache = np.divmod(held, tables.caches)
+        spare -= np.bincount(cache[tables.is_new(file, cache)], minlength=tables.caches)[own]
         # Inside a user: fetch a new file in place of an old one, and the reverse.
         new, old = np.arange(users), users + np.arange(users)
         moves.change[old, new] = 0
         moves.change[new, old] = np.where(spare > 0, 0, np.inf)
+    copies_by_file = np.bincount(held // tables.caches, minlength=files)
     words = np.zeros(nodes // 8 + 1, np.int64)
     labels = _Labels(
         np.zeros(nodes),
         np.full(nodes, -1),
         np.ones(nodes, bool),
         np.empty(nodes, np.int64),
-        np.empty(nodes + 1, np.int64),
-        np.zeros(files + 1, bool),  # The last entry is for arcs without a file.
+        np.empty(nodes + 2, np.int64),
+        np.append(1 + copies_by_file // _COPIES_FOR_A_CHANGE, 1),  # The last is for no file.
         spare,
-        np.empty(len(tables.f64.base)),
         words.view(np.uint8),
         words,
     )
-    return _cancel(tables.f64, held, moves, labels)
+    copies, away = copies_of(tables, held, 2 * nodes), padded(1, tables.caches)
+    away.fill(FAR)
+    placement = _Placement(tables.f64, tables.f32, 1 / tables.delay_unit, copies, away)
+    # Going on for longer than a fresh graph takes would not pay.
+    arcs = tables.caches * (len(held) + files) + 40 * len(tables.f64.weight)
+    return copies.pairs(tables) if _cancel(placement, moves, labels, arcs) else held
 
 
 @kernel
-def _cancel(f64: Float64Tables, held: np.ndarray, moves: Moves, labels: _Labels) -> int:
+def _cancel(placement: _Placement, moves: Moves, labels: _Labels, arcs: int) -> int:
+    """Once it has found a cycle, it scans only about so many `arcs`."""
     distance, parent, waiting = labels.distance, labels.parent, labels.waiting
-    nodes, applied, scanned = len(distance), 0, 0
+    nodes, applied, scanned = len(distance), _cancel_short(placement, moves, labels), 0
     for _ in range(_MAX_SWEEPS):
         before = scanned
         for u in range(nodes):
@@ -67,7 +92,7 @@ def _cancel(f64: Float64Tables, held: np.ndarray, moves: Moves, labels: _Labels)
                 waiting[u] = False
                 scanned += nodes
                 _relax_arcs(moves, labels, u)
-        if scanned == before or (applied and scanned > _MAX_ARCS_SCANNED):
+        if scanned == before or (applied and scanned > arcs):
             break
 
         # Any cycle among the parents has a negative total.
@@ -85,7 +110,33 @@ def _cancel(f64: Float64Tables, held: np.ndarray, moves: Moves, labels: _Labels)
                     length += 1
                     following = parent[u]
                     parent[u], u = -1, following
-                applied += _try_cycle(f64, held, moves, labels, labels.cycle[:length])
+                applied += _try_cycle(placement, moves, labels, labels.cycle[:length])
+    return applied
+
+
+@inlined_kernel
+def _cancel_short(placement: _Placement, moves: Moves, labels: _Labels) -> int:
+    """Each node's best cycle through the library and one other node at most.
+
+    The labels would find only one of those in a sweep, as they all share the library.
+    """
+    change, library, cycle, applied = moves.change, len(moves.change) - 1, labels.cycle, 0
+    dropping = labels.distance
+    for v in range(library):
+        dropping[v] = change[v, library]
+    for u in range(library):
+        best, via = change[u, library], -1
+        for v in range(library):
+            if change[u, v] + dropping[v] < best and labels.changes[moves.file[u, v]] > 0:
+                best, via = change[u, v] + dropping[v], v
+        if best + change[library, u] < -_TOLERANCE:
+            length = 3 + (via >= 0)
+            cycle[0], cycle[1] = library, via
+            cycle[length - 2], cycle[length - 1] = u, library
+            applied += _try_cycle(placement, moves, labels, cycle[:length])
+            dropping[u], dropping[via] = change[u, library], change[via, library]
+    for v in range(library + 1):
+        dropping[v] = 0
     return applied
 
 
@@ -101,61 +152,84 @@ def _relax_arcs(moves: Moves, labels: _Labels, u: int) -> None:
         while bits:
             v = 8 * word + (trailing_zeros(bits) >> 3)
             bits &= bits - 1
-            if not labels.changed[moves.file[u, v]]:
+            if labels.changes[moves.file[u, v]] > 0:
                 distance[v], labels.parent[v], labels.waiting[v] = start + change[v], u, True
 
 
 @inner_kernel
-def _try_cycle(
-    f64: Float64Tables, held: np.ndarray, moves: Moves, labels: _Labels, cycle: np.ndarray
-) -> bool:
-    """Its arcs are cycle[n + 1] → cycle[n]. Apply it if float64 agrees, or else cut one arc."""
+def _try_cycle(placement: _Placement, moves: Moves, labels: _Labels, cycle: np.ndarray) -> bool:
+    """Its arcs are cycle[n + 1] → cycle[n]. Keep it if it does gain, or else cut one arc."""
     users, library, arcs = moves.users, len(moves.change) - 1, len(cycle) - 1
     for n in range(arcs):
-        if labels.changed[moves.file[cycle[n + 1], cycle[n]]]:
+        u, v = cycle[n + 1], cycle[n]
+        if labels.changes[moves.file[u, v]] <= 0 or moves.change[u, v] == np.inf:
             return False
 
-    change, size, made = 0.0, 0.0, 0
+    # Two arcs may share a file, and then their changes need not add up.
+    change, size, worst, worst_rank = 0.0, 0.0, 0, -1
+    for n in range(arcs):
+        u, v = cycle[n + 1], cycle[n]
+        j, own = np.int64(moves.file[u, v]), 0.0
+        for node in (u, v):
+            if j >= 0 and node != library:
+                k = moves.first + node % users
+                worth, is_held = _worth(placement, j, k), flip(placement.copies, j, k)
+                own += (-worth if is_held else worth) if is_held == (node == v) else np.inf
+                size += worth
+        change += own
+        rank = int(j >= 0) + int(u != library and v != library)
+        for m in range(arcs):
+            rank += 2 * (m != n and moves.file[cycle[m + 1], cycle[m]] == j)
+        if own > moves.change[u, v] + 1e-3 * size and rank < 3:  # It is out of date.
+            rank = 4 * arcs
+        if j >= 0 and rank > worst_rank:
+            worst, worst_rank = n, rank
+
+    improves = change < -1e-12 * size
     for n in range(arcs):
         u, v = cycle[n + 1], cycle[n]
         j = np.int64(moves.file[u, v])
-        if j >= 0:
-            # Two arcs may share a file, and then their changes need not add up.
-            holds = held[j, moves.first : moves.first + users]
-            if (u != library and not holds[u % users]) or (v != library and holds[v % users]):
-                break
-            before = file_cost(f64, j, held[j], labels.delay)
-            _flip(holds, u, v, library)
-            change += file_cost(f64, j, held[j], labels.delay) - before
-            size += before
-        made += 1
-
-    improves = made == arcs and change < -1e-12 * size
-    worst, worst_rank = 0, -1
-    for n in range(made):
-        u, v = cycle[n + 1], cycle[n]
-        j = moves.file[u, v]
         if j < 0:
             if improves:
                 k = u % users
                 labels.spare[k] += 1 if u > v else -1
                 moves.change[k, k + users] = 0 if labels.spare[k] > 0 else np.inf
         elif improves:
-            labels.changed[j] = True
+            labels.changes[j] -= 1
+            moves.change[u, v] = np.inf
         else:
-            _flip(held[j, moves.first : moves.first + users], u, v, library)
-            rank = int(u != library and v != library)
-            for m in range(arcs):
-                rank += 2 * (m != n and moves.file[cycle[m + 1], cycle[m]] == j)
-            if rank > worst_rank:
-                worst, worst_rank = n, rank
+            for node in (u, v):
+                if node != library:
+                    flip(placement.copies, j, moves.first + node % users)
     if not improves:
         moves.change[cycle[worst + 1], cycle[worst]] = np.inf
     return improves
 
 
 @inner_kernel
-def _flip(holders: np.ndarray, u: int, v: int, library: int) -> None:
-    for node in (u, v):
-        if node != library:
-            holders[node % len(holders)] ^= True
+def _worth(placement: _Placement, j: int, k: int) -> float:
+    """What a copy of j at k saves, given the others. Only the requests in k's reach are visited."""
+    (f64, f32, scale, copies, away), worth = placement, 0.0
+    _mark(copies, j, away, np.float32(0))
+    away[0, k] = FAR
+    users, (reached, link), sources = f64.user[users_of(f64, j)], links_of(f64, k), f32.sources
+    n, t = next_term(f64, users, reached, 0, 0)
+    while t < len(reached):
+        block, lane, own = f32.start[j] + n // LANES, n % LANES, np.float32(link[t] * scale)
+        other = f32.base[group_of(f32, j, block), lane]
+        for at in range(sources.start[users[n]], sources.start[users[n] + 1]):
+            if other <= max(sources.nearest[at], own):
+                break
+            links = load(sources.links, at, 0) + load(away, 0, sources.column[at])
+            other = min(other, -largest(splat(0) - links))
+        worth += f32.weight[block, lane] * max(np.float64(other) - own, 0.0)
+        n, t = next_term(f64, users, reached, n + 1, t + 1)
+    _mark(copies, j, away, FAR)
+    return worth
+
+
+@inlined_kernel
+def _mark(copies: Copies, j: int, away: np.ndarray, value: np.float32) -> None:
+    entry = copies.head[j]
+    while entry >= 0:
+        away[0, copies.cache[entry]], entry = value, copies.after[entry]

@@ -16,7 +16,7 @@ from caching_opt.runtime.seeds import next_seed
 _SCAN = 96
 
 
-class ByUser(NamedTuple):
+class ByCache(NamedTuple):
     """User k has the pairs and files from `start[k]` on. `group` is each file's, for this step."""
 
     start: np.ndarray
@@ -25,12 +25,12 @@ class ByUser(NamedTuple):
     group: np.ndarray
 
 
-def by_user(chain: Chain) -> ByUser:
+def by_cache(chain: Chain) -> ByCache:
     user, counts = chain.pairs["user"][:-1], np.diff(chain.file_start)
     order = np.argsort(user, kind="stable")
     start = np.searchsorted(user[order], np.arange(len(chain.users) + 1))
     file = np.repeat(np.arange(len(counts)), counts)[order]
-    return ByUser(start, order, file, np.zeros(len(counts), np.int64))
+    return ByCache(start, order, file, np.zeros(len(counts), np.int64))
 
 
 @inlined_kernel
@@ -44,7 +44,7 @@ def _load(chain: Chain, e: int, change: float, fine: np.float32) -> float:
 
 
 @kernel
-def double_sweep(chain: Chain, turn: Turn, lists: ByUser, seed: np.uint64) -> None:
+def double_sweep(chain: Chain, turn: Turn, lists: ByCache, seed: np.uint64) -> None:
     """As `sweep`, once. Moves are tried up to the highest draw, `draws[0]`, beyond their own."""
     files, shard, draws, fine = turn
     for j in files:

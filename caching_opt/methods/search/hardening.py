@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from caching_opt.engine.pace import Pace
-from caching_opt.methods.bounds.relaxation import ITERATIONS, Relaxation
+from caching_opt.methods.bounds.relaxation import Relaxation
 
 _BALANCE, _NOISE = 0.15, 0.1
 _FIRST_PUSH, _STRONGEST_PUSH = 0.003, 1.0
@@ -18,7 +18,7 @@ _FIRST_PUSH, _STRONGEST_PUSH = 0.003, 1.0
 _SET = 0.05
 
 
-def harden(relaxation: Relaxation, pace: Pace, rng: np.random.Generator) -> np.ndarray:
+def harden(relaxation: Relaxation, pace: Pace, steps: int, rng: np.random.Generator) -> np.ndarray:
     """The push at which y sets depends on the instance, so it is steered.
 
     The aim is that doubt falls as the square of the share of `pace` that is left.
@@ -31,7 +31,7 @@ def harden(relaxation: Relaxation, pace: Pace, rng: np.random.Generator) -> np.n
     for share in pace:
         if now < _SET:
             break
-        branch.run_epoch(ITERATIONS, push)
+        branch.run_epoch(steps, push)
         before, now, step, done = now, branch.doubt(), max(share - done, 1e-3), share
         # This epoch's part, and some of what it was behind by.
         due = first * step + 0.3 * (before - first * (1 - share) ** 2)
@@ -39,5 +39,5 @@ def harden(relaxation: Relaxation, pace: Pace, rng: np.random.Generator) -> np.n
         push = min(push * math.exp(min(max(0.3 * lag, -0.15), 0.7)), _STRONGEST_PUSH)
     for _ in range(2):
         if branch.doubt() > _SET:
-            branch.run_epoch(ITERATIONS, push := min(2 * push, _STRONGEST_PUSH))
+            branch.run_epoch(steps, push := min(2 * push, _STRONGEST_PUSH))
     return branch.rounded()

@@ -14,37 +14,39 @@ MOST_NODES = 5000
 
 
 def improve(incumbent: Incumbent, held: np.ndarray, rounds: float = 1e9) -> None:
-    """Change `held` until no move helps, and offer it after each round."""
+    """Go on from `held` until no move helps, and offer the placement after each round."""
     incumbent.offer_placement(held)
     move = repack if incumbent.tables.limits.is_sized else exchange
     for _ in range(int(min(rounds, 1e9))):
-        if incumbent.finished() or not move(incumbent.tables, held, incumbent.clock):
-            break
+        if incumbent.finished():
+            return
+        before, held = held, move(incumbent.tables, held, incumbent.clock)
+        if held is before:
+            return
         incumbent.offer_placement(held)
 
 
-def exchange(tables: Tables, held: np.ndarray, clock: Clock, most_nodes: int = MOST_NODES) -> bool:
-    """Apply improving cycles to `held`. Returns whether there were any.
+def exchange(
+    tables: Tables, held: np.ndarray, clock: Clock, most_nodes: int = MOST_NODES
+) -> np.ndarray:
+    """After improving cycles, or `held` itself if there are none.
 
     Too many caches for one graph take turns in groups of neighbours, which overlap by half.
     """
-    caches, applied = tables.caches, 0
+    caches = tables.caches
     span = min(most_nodes // (1 + tables.has_budget), caches)
-    for first in [*range(0, caches - span, -(-span // 2)), caches - span] if caches else []:
+    for first in [*range(0, caches - span, -(-span // 2)), caches - span]:
         moves = cheapest_moves(tables, held, range(first, first + span), clock)
-        applied += apply_cycles(tables, held, moves) if moves else 0
+        held = apply_cycles(tables, held, moves) if moves else held
         del moves  # Before the next graph is made.
-    return applied > 0
+    return held
 
 
-def polish(incumbent: Incumbent, held: np.ndarray, steps: float) -> None:
-    """`improve` for about as long as so many steps of the relaxation or sweeps of the annealer."""
-    tables = incumbent.tables
-    if tables.limits.is_sized:  # Rounding leaves gaps in the caches, which a round always fills.
-        return improve(incumbent, held, 2 + steps / tables.holders)
-    places, nodes = tables.places, (1 + tables.has_budget) * tables.holders
-    step = len(tables.f64.weight) + 30 * places
-    one_round = (
-        tables.holders * (places + tables.files) + 12 * nodes**2 + 20 * len(tables.f64.weight)
-    )
-    improve(incumbent, held, steps * step / one_round if nodes <= MOST_NODES else 0)
+def round_seconds(tables: Tables) -> float:
+    """About what a round takes."""
+    caches, lanes, places = tables.caches, len(tables.f64.weight), tables.places
+    if tables.limits.is_sized:
+        return 1e-4 * caches + 1e-9 * (caches * (lanes + 30 * tables.files) + places**2)
+    nodes = (1 + tables.has_budget) * caches
+    scan = caches * (places + tables.files) + 20 * lanes
+    return 3e-4 + 1e-9 * (scan + 40 * nodes * min(nodes, MOST_NODES))

@@ -5,9 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from caching_opt.engine.blocks import FAR, Float32Tables, group_of, links_from
-from caching_opt.engine.nearest import Nearest, with_link
-from caching_opt.engine.tables import ByFile
+from caching_opt.engine.blocks import FAR, Float32Tables, group_of
+from caching_opt.engine.nearest import Nearest, three_nearest, with_link
 from caching_opt.engine.tiles import Tiles
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.seeds import next_seed
@@ -17,7 +16,6 @@ from caching_opt.runtime.simd import (
     lane_of,
     largest,
     less_bits,
-    lesser,
     load,
     splat,
     store,
@@ -32,7 +30,7 @@ PAIR = np.dtype(
         ("rival", np.int32),  # If it is not held: the holder that it could best replace, or -1,
         ("overlap", np.float32),  # and how much of that one's worth it would make up for.
         ("first", np.uint32),  # Its tiles are from here to the next pair's first.
-        ("user", np.uint16),
+        ("user", np.uint32),
         ("is_new", np.bool_),
         ("is_stale", np.bool_),
     ],
@@ -76,22 +74,12 @@ class Turn(NamedTuple):
 
 @kernel
 def third_nearest(
-    f32: Float32Tables,
-    holders: ByFile,
-    scratch: np.ndarray,
-    cover: np.ndarray,
-    start: int,
-    stop: int,
+    f32: Float32Tables, held: Tiles, cover: np.ndarray, start: int, stop: int
 ) -> None:
-    """Raise `cover` to each request's third nearest of these holders."""
+    """Raise `cover` to each request's third nearest holder."""
     for j in range(start, stop):
         for block in range(f32.start[j], f32.start[j + 1]):
-            group = group_of(f32, j, block)
-            first = second = third = load(f32.base, group, 0)
-            for k in holders.user[holders.start[j] : holders.start[j + 1]]:
-                link = links_from(f32, group, k, scratch)
-                third = lesser(third, greater(second, link))
-                first, second = with_link(first, second, link)
+            third = three_nearest(load(f32.base, group_of(f32, j, block), 0), held, block)[2]
             reach = greater(load(cover, block, 0), third)
             store(cover, block, 0, reach * splat(1.0001) + splat(1e-6))
 
@@ -118,7 +106,7 @@ def start_chain(chain: Chain, count: np.ndarray) -> None:
 
 @inlined_kernel
 def _find_nearest(chain: Chain, j: int, block: int) -> None:
-    """As `find_nearest`, but over the block's tiles, which leave out the far holders."""
+    """As `three_nearest`, but among the pairs that are held."""
     pairs, tiles, nearest = chain.pairs[chain.file_start[j] :], chain.tiles, chain.nearest
     first = second = load(chain.f32.base, group_of(chain.f32, j, block), 0)
     source = splat(-1)

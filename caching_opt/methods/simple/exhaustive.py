@@ -2,13 +2,15 @@
 
 from itertools import combinations, product
 from math import comb
+from typing import Any
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.engine.holders import holders_of, new_to, service_delays
+from caching_opt.engine.placements import from_caches
 from caching_opt.problem.errors import TooLargeError
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.limits import CacheLimits, limits_of
+from caching_opt.problem.limits import CacheLimits, limits_of, new_to
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
 
@@ -20,38 +22,45 @@ _CALL_OVERHEAD = 20_000
 
 def exhaustive(instance: Instance, time_limit: float | None = None) -> Answer:
     """Tries every placement, for tiny instances."""
-    options = None if instance.file_size is None else _sized_options(instance)
-    counts = [
-        len(options[k]) if options else _count_caches(instance, k) for k in range(instance.n_users)
-    ]
-    # The user with the most choices comes last, where all of them are scored at once.
-    *others, last = sorted(range(instance.n_users), key=counts.__getitem__)
+    caches = instance.caches.tolist() or [0]
+    options = None if instance.file_size is None else _sized_options(instance, caches)
+    counts = {k: len(options[k]) if options else _count_caches(instance, k) for k in caches}
+    # The cache with the most choices comes last, where all of them are scored at once.
+    *others, last = sorted(caches, key=counts.__getitem__)
     _check_size(instance, [counts[k] for k in others], counts[last])
-    options = options or [_caches(instance, k) for k in range(instance.n_users)]
-    held = np.array([option[0] for option in options])
-    choosers = [k for k in others if counts[k] > 1]
-    held[[*choosers, last]] = False
-    link, base = service_delays(instance), instance.base_delay[:, None]
-    links = dict(zip(holders_of(instance).tolist(), link.T[:, :, None], strict=True))
-    settled, weights = base.repeat(instance.n_files, axis=1), instance.weights
-    for k in np.flatnonzero(held.any(axis=1)).tolist():
-        np.minimum(settled, links[k], out=settled, where=held[k])
+    options = options or {k: _caches(instance, k) for k in caches}
+    held, choosers = {k: options[k][0] for k in caches}, [k for k in others if counts[k] > 1]
+    base, by_cache = instance.base_delay[:, None], instance.links.tocsc()
+
+    def links_of(k: int) -> np.ndarray:
+        at, column = by_cache[:, instance.caches == k].tocoo(), base.copy()
+        column[at.row, 0] = at.data
+        return column
+
+    links = {k: links_of(k) for k in (*choosers, last)}
+    settled = base.repeat(instance.n_files, axis=1)
+    weights = sparse.csr_array(instance.weights).toarray()
+    for k in held.keys() - links.keys():
+        np.minimum(settled, links_of(k), out=settled, where=held[k])
     takes, leaves = options[last].astype(float), (~options[last]).astype(float)
 
-    best, best_delay = held, np.inf
+    def placement() -> Any:
+        return from_caches(instance, [np.flatnonzero(held[k]) for k in instance.caches.tolist()])
+
+    best = np.inf
     with Clock(time_limit) as clock:
-        for caches in product(*(options[k] for k in choosers)):
-            if best_delay < np.inf and clock.expired():
-                return Answer(best, message="stopped early", interrupted=clock.interrupted)
+        for chosen in product(*(options[k] for k in choosers)):
+            if best < np.inf and clock.expired():
+                return Answer(placement(), message="stopped early", interrupted=clock.interrupted)
             delay = settled
-            for k, cache in zip(choosers, caches, strict=True):
+            for k, cache in zip(choosers, chosen, strict=True):
                 delay = np.where(cache, np.minimum(delay, links[k]), delay)
-            with_last = (weights * np.minimum(delay, links.get(last, base))).sum(axis=0)
+            with_last = (weights * np.minimum(delay, links[last])).sum(axis=0)
             totals = takes @ with_last + leaves @ (weights * delay).sum(axis=0)
-            if totals.min() < best_delay:
-                best, best_delay = held.copy(), totals.min()
-                best[[*choosers, last]] = [*caches, options[last][totals.argmin()]]
-    return Answer(best, lower_bound=best_delay)
+            if totals.min() < best:
+                best = totals.min()
+                held.update(zip(links, [*chosen, options[last][totals.argmin()]], strict=True))
+    return Answer(placement(), lower_bound=best)
 
 
 def _check_size(instance: Instance, counts: list[int], last: int) -> None:
@@ -93,12 +102,12 @@ def _caches(instance: Instance, k: int) -> np.ndarray:
     return held
 
 
-def _sized_options(instance: Instance) -> list[np.ndarray]:
-    limits, options, counts = limits_of(instance), [], list[int]()
-    for k in range(instance.n_users):
-        options.append(_filled_caches(instance, limits, k))
-        if len(options[-1]) > 1:
-            *others, last = counts = sorted([*counts, len(options[-1])])
+def _sized_options(instance: Instance, caches: list[int]) -> dict[int, np.ndarray]:
+    limits, options, counts = limits_of(instance), {}, list[int]()
+    for k in caches:
+        options[k] = _filled_caches(instance, limits, k)
+        if len(options[k]) > 1:
+            *others, last = counts = sorted([*counts, len(options[k])])
             _check_size(instance, others, last)
     return options
 

@@ -12,12 +12,13 @@ import numpy as np
 from scipy import sparse
 
 from caching_opt.engine.best_cache import best_cache, best_caches
-from caching_opt.engine.holders import holders_of, new_to, service_delays
+from caching_opt.engine.placements import from_caches
 from caching_opt.methods.simple.baselines import naive
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
 from caching_opt.problem.instance import Instance, stored_demand
-from caching_opt.problem.limits import limits_of
+from caching_opt.problem.limits import limits_of, new_to
+from caching_opt.problem.lists import check_table
 from caching_opt.problem.result import Answer
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
@@ -54,24 +55,26 @@ class Extension:
     """The multilinear extension F, without sampling. A row of fractions is for one of `holders`."""
 
     def __init__(self, instance: Instance, clock: Clock) -> None:
-        self.instance, self.clock, self.holders = instance, clock, holders_of(instance)
+        self.instance, self.clock, self.holders = instance, clock, instance.caches
+        check_table("pipage's state", len(self.holders), instance.n_files, "Use greedy.")
         limits, own = limits_of(instance), self.holders
         self.limits = limits._replace(room=limits.room[own], budget=limits.budget[own])
-        self.is_new = np.array([new_to(instance, k) for k in own]).reshape(-1, instance.n_files)
+        self.is_new = (
+            np.array([new_to(instance, k) for k in own]).reshape(-1, instance.n_files).astype(bool)
+        )
         demand = stored_demand(instance)
         if isinstance(demand, np.ndarray):
             self._weights: Any = instance.weights
         else:
             self._weights = sparse.csc_array(demand)
             self._weights.data = self._weights.data / demand.sum()
-        self._link = link = service_delays(instance)
-        self._order = np.argsort(link, axis=1, kind="stable")
-        self._reach = (link < instance.base_delay[:, None]).sum(axis=1)
+        links = instance.links
+        order = np.lexsort((links.data, np.arange(instance.n_users).repeat(np.diff(links.indptr))))
+        self._links = links.indptr.astype(int), links.indices[order].astype(int), links.data[order]
 
     def gradient(self, fractions: np.ndarray, files: np.ndarray) -> np.ndarray | None:
         """∂F/∂y for all holders and these files, or `None` if time runs out."""
-        instance, parts = self.instance, []
-        links = self._link, instance.base_delay, self._order, self._reach
+        links, parts = (*self._links, self.instance.base_delay), []
         for first in range(0, len(files), _BLOCK):
             if self.clock.expired():
                 return None
@@ -98,7 +101,7 @@ def climb(extension: Extension, steps: int) -> tuple[np.ndarray, int]:
         if gradient is None:
             if taken:
                 return counts / (steps - left), taken
-            return naive(instance)[extension.holders].astype(float), 0
+            return sparse.csr_array(naive(instance))[extension.holders].toarray().astype(float), 0
         best, taken = best_caches(extension.limits, extension.is_new, gradient), taken + 1
         # Short of time, the steps get longer, so that they still go the whole way.
         spent = max(clock.elapsed(), 1e-9)
@@ -126,17 +129,15 @@ def round_fractions(extension: Extension, fractions: np.ndarray) -> tuple[np.nda
             score[files] = row[files] if gradient is None else gradient[k]
             rounded -= gradient is None
             y[k] = best_cache(extension.limits, k, extension.is_new[k], score)
-    held = np.zeros((extension.instance.n_users, y.shape[1]), bool)
-    held[extension.holders] = y > 0
-    return held, rounded
+    return from_caches(extension.instance, [np.flatnonzero(row) for row in y]), rounded
 
 
 @kernel
 def _add_gradient(
+    start: np.ndarray,
+    source: np.ndarray,
     link: np.ndarray,
     base: np.ndarray,
-    order: np.ndarray,
-    reach: np.ndarray,
     weights: np.ndarray,
     y: np.ndarray,
     missed: np.ndarray,
@@ -148,13 +149,13 @@ def _add_gradient(
     for i in range(users):
         for j in range(files):
             missed[0, j], beyond[j] = weights[i, j], base[i]
-        for r in range(reach[i]):
-            nearer, through, chance = missed[r], missed[r + 1], y[order[i, r]]
+        for r in range(start[i + 1] - start[i]):
+            nearer, through, chance = missed[r], missed[r + 1], y[source[start[i] + r]]
             for j in range(files):
                 through[j] = nearer[j] * (1 - chance[j])
-        for r in range(reach[i] - 1, -1, -1):
-            k = order[i, r]
-            delay, nearer, chance, slope = link[i, k], missed[r], y[k], gradient[k]
+        for r in range(start[i + 1] - start[i] - 1, -1, -1):
+            k = source[start[i] + r]
+            delay, nearer, chance, slope = link[start[i] + r], missed[r], y[k], gradient[k]
             for j in range(files):
                 saved = beyond[j] - delay
                 slope[j] += nearer[j] * saved

@@ -1,6 +1,7 @@
 """local-search, annealing, lagrangian and exact, as a user calls them."""
 
 import json
+import math
 import os
 import signal
 import subprocess
@@ -14,6 +15,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import caching_opt as co
+from caching_opt.methods.anytime.search import Search
+from caching_opt.methods.anytime.stages import EXACT
+from caching_opt.methods.incumbent import Incumbent
+from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.machine import available_cores
 from tests.methods.faults import ODD
 from tests.support import (
@@ -24,6 +29,7 @@ from tests.support import (
     instances,
     irregular,
     optimum_by_enumeration,
+    sized_instances,
 )
 
 ANYTIME = ["local-search", "annealing", "lagrangian", "exact"]
@@ -47,24 +53,20 @@ def test_against_enumeration(layout, instance, scale):
 
 
 @settings(max_examples=settings().max_examples // 2)
-@given(instances(users=5, files=4))
-def test_the_stages_of_large_instances_against_enumeration(layout, instance):
-    """Users with no demand, cache or link make it large, and change nothing else."""
-    extra, own = 150, instance.n_users
-    delay = np.pad(instance.delay, (0, extra), constant_values=np.inf)
-    np.fill_diagonal(delay[own:, own:], 1)
-    rows = (0, extra), (0, 0)
-    budget = (
-        []
-        if instance.previous is None
-        else [np.pad(instance.previous, rows), np.pad(instance.update_budget, rows[0])]
-    )
-    padded = co.Instance(
-        np.pad(instance.demand, rows), delay, np.pad(instance.cache_size, rows[0]), *budget
-    )
-    result, optimum = co.solve(padded, "exact"), optimum_by_enumeration(instance)
-    assert result.status == "optimal"
-    assert result.mean_delay == pytest.approx(optimum, rel=1e-6, abs=0)
+@given(instances(users=4, files=4) | sized_instances(users=3, files=4), st.sampled_from(EXACT))
+def test_each_stage_alone_against_enumeration(layout, instance, stage):
+    """From a poor placement and barely any prices, so that no proof hides a wrong bound."""
+    start, optimum = co.solve(instance, "probabilistic").placement, optimum_by_enumeration(instance)
+    search = Search(incumbent := Incumbent(instance, Clock(), start, 1e-6), 0)
+    search.ascent.run_epoch(2)
+    search.ascent.certify()
+    if not incumbent.finished() and stage.seconds(search, 0) < math.inf:
+        stage.run(search, 0)
+    answer = incumbent.answer()
+    assert co.evaluate(instance, answer.placement) == pytest.approx(incumbent.delay)
+    assert incumbent.bound <= optimum * (1 + 1e-9)
+    rounding = 1e-9 * instance.base_delay.max()
+    assert answer.checkable_bound <= co.priced_bound(instance, answer.prices) + rounding
 
 
 @given(instances(users=5, files=4))

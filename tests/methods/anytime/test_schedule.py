@@ -1,15 +1,15 @@
-"""A run ends when it has its proof, and a schedule is no more than its table."""
+"""A run ends when it has its proof, and its turns go to the stages that gain."""
 
+import math
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 
 import caching_opt as co
-from caching_opt.methods.anytime.loop import Stage
-from caching_opt.methods.anytime.run import Run
-from caching_opt.methods.anytime.schedules import EXACT
+from caching_opt.methods.anytime.loop import Stage, follow
+from caching_opt.methods.anytime.search import Search
+from caching_opt.methods.anytime.stages import EXACT
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.runtime.clock import Clock
 from tests.methods.faults import ODD
@@ -19,7 +19,7 @@ CELL = co.generate(25, 100, 10, popularity="identical", seed=1)
 
 
 def solve_late(instance, method, ticking, limit=20_000, **options):
-    """Loses most of the time at the start, so that only the stages timed by the clock are left.
+    """Loses most of the time at the start, so that the clock cuts the turns short.
 
     Returns the result, and the looks at the clock after the last improvement.
     """
@@ -45,7 +45,7 @@ def test_a_proof_ends_the_last_stages_too(method, ticking):
     [ODD, co.Instance([[5, 4, 3]], [[12]], 5, file_size=[3, 3, 3])],
     ids=["odd", "sizes"],
 )
-def test_exact_still_tries_its_proof_after_the_last_search(instance, ticking):
+def test_exact_still_tries_its_proof_when_short_of_time(instance, ticking):
     assert co.solve(instance, "lagrangian").status == "feasible"
     result, looks_since = solve_late(instance, "exact", ticking)
     assert result.status == "optimal"
@@ -60,30 +60,47 @@ def test_a_limit_that_is_never_near_changes_no_optimum(instance):
     assert result.mean_delay == pytest.approx(co.solve(instance).mean_delay, rel=1e-6)
 
 
-def test_one_more_row_is_one_more_stage():
-    optimum, ran = optimum_by_enumeration(ODD), []
+def turns_of(rows, limit=None):
+    """A row is a name, the seconds of its first turn, and the share of the gap that each closes."""
+    incumbent, ran = Incumbent(ODD, Clock(limit), gap=1e-6), []
 
-    def stage(name, applies, bound):
-        def work(run):
+    def stage(name, seconds, share):
+        def run(_, turn):
             ran.append(name)
-            run.incumbent.offer_bound(bound)
+            incumbent.offer_bound(incumbent.delay * (1 - incumbent.open_gap * (1 - share)))
 
-        return Stage(name, lambda _: applies, work)
+        return Stage(name, lambda _, turn: seconds * 2.0**turn, run)
 
-    rows = stage("skipped", False, 0), stage("proves", True, optimum), stage("too late", True, 0)
-    incumbent = Incumbent(ODD, Clock(), co.solve(ODD, "exhaustive").placement, 1e-6)
-    replace(EXACT, bound=(*rows, *EXACT.bound)).follow(Run(incumbent, 0))
-    assert ran == ["proves"]
+    follow([stage(*row) for row in rows], Search(incumbent, 0))
+    return ran, incumbent.proven
 
 
-def test_asking_whether_a_stage_applies_changes_nothing():
+def test_the_turns_go_to_what_gains_most_for_its_time():
+    rows = ("idle", 1, 0), ("useless", math.inf, 1), ("dear", 100, 0.5), ("cheap", 1, 0.5)
+    ran, is_proven = turns_of(rows)
+    assert is_proven and ran[:3] == ["idle", "cheap", "cheap"] and "useless" not in ran
+    assert ran.index("dear") > 7 and ran.count("idle") < ran.count("dear") < ran.count("cheap")
+
+
+def test_only_a_time_limit_keeps_idle_stages_going():
+    assert turns_of([("idle", 1, 0), ("also idle", 5, 0)])[1] is False
+    ran, is_proven = turns_of([("idle", 1, 0), ("dear", 1e6, 1)], limit=1e9)
+    assert is_proven and ran.count("idle") > 3
+
+
+def test_asking_how_long_a_turn_takes_changes_nothing():
+    def asking(stage):
+        def run(search, turn):
+            stage.run(search, turn)
+            assert all(other.seconds(search, turn) > 0 for other in EXACT)
+
+        return stage._replace(run=run)
+
     instance, ends = irregular(3, 10, 5, "cover", largest_cache=2), []
-    every = [stage for phase in vars(EXACT).values() for stage in phase]
-    asking = Stage("ask", lambda _: True, lambda run: [stage.applies(run) for stage in every])
-    for schedule in (EXACT, replace(EXACT, search=(asking, *EXACT.search, asking))):
+    for stages in (EXACT, list(map(asking, EXACT))):
         heard = []
         incumbent = Incumbent(instance, Clock(), progress=lambda *news, to=heard: to.append(news))
-        schedule.follow(Run(incumbent, 0))
+        follow(stages, Search(incumbent, 0))
         assert incumbent.proven
         ends.append(heard)
     assert ends[0] == ends[1]
@@ -91,5 +108,4 @@ def test_asking_whether_a_stage_applies_changes_nothing():
 
 def test_the_docs_list_every_stage():
     page = (Path(__file__).parents[3] / "docs/methods.md").read_text(encoding="utf-8")
-    listed = re.findall(r"^\| \w* ?\| \*(.+?)\* \|", page, re.MULTILINE)
-    assert listed == [stage.name for phase in vars(EXACT).values() for stage in phase]
+    assert re.findall(r"^\| \*(.+?)\* \|", page, re.MULTILINE) == [stage.name for stage in EXACT]

@@ -84,7 +84,7 @@ def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, trait
     incumbent = Incumbent(instance, Clock())
     assume(found := files_as_terms(incumbent.tables))
     kind = SharedSets if found.weight is None else OwnSets
-    pool = kind(incumbent, found, rng.random(users) * incumbent.delay / files)
+    pool = kind(incumbent, found, rng.random(incumbent.tables.caches) * incumbent.delay / files)
     if is_wide:
         pool.steps = None
     pool.search(in_steps(rng.integers(4), Clock()), rng)
@@ -117,7 +117,8 @@ def test_only_files_that_differ_in_popularity_alone_share_their_sets():
 
 
 @pytest.mark.parametrize("requests", [None, 100_000])
-def test_exact_proves_by_prices_what_no_certificate_can(requests):
+def test_exact_proves_by_prices_what_no_certificate_can(requests, monkeypatch):
+    monkeypatch.setattr("caching_opt.methods.proof.prover._MOST_ARCS", -1)  # No solver is called.
     instance = co.generate(**CELLS, cache_size=4, seed=1)
     if requests:
         counts = np.random.default_rng(0).poisson(requests * instance.weights)

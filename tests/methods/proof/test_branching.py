@@ -13,7 +13,7 @@ import caching_opt as co
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.methods.proof import tree
 from caching_opt.methods.proof.branching import Branching
-from caching_opt.methods.proof.node_bound import Steps, penalties, scratch_for
+from caching_opt.methods.proof.node_bound import Subgradient, penalties, scratch_for
 from caching_opt.methods.proof.subproblem import IN, OPEN, OUT, restrict, whole_problem
 from caching_opt.runtime.clock import Clock
 from tests.support import feasible_caches, irregular
@@ -54,7 +54,9 @@ def test_bounds_and_penalties_hold_for_any_multipliers(layout, instance, seed):
     whole = whole_problem(tables, base * rng.uniform(0, 1.2, len(base)))
     placements = every_placement(instance)
     delays = co.evaluate_many(instance, placements)
-    holds = placements[:, tables.order].transpose(0, 2, 1).reshape(len(placements), -1)
+    holds = (
+        placements[:, tables.order[: tables.caches]].transpose(0, 2, 1).reshape(len(placements), -1)
+    )
 
     decided = rng.choice([IN, OUT, OPEN], len(whole.pair), p=[0.1, 0.1, 0.8]).astype(np.int8)
     node = restrict(whole, decided)
@@ -73,7 +75,7 @@ def test_bounds_and_penalties_hold_for_any_multipliers(layout, instance, seed):
 def test_the_tree_alone_finds_the_optimum(layout, monkeypatch, steps, instance):
     """With one step at each node, the bounds are poor and all rests on the branching."""
     monkeypatch.setattr(tree, "_STEPS", tree._STEPS._replace(number=steps))
-    monkeypatch.setattr(tree, "_ROOT_STEPS", [Steps(steps, 1.0, 0.1, 0.5)])
+    monkeypatch.setattr(tree, "_ROOT_STEPS", [Subgradient(steps, 1.0, 0.1, 0.5)])
     incumbent, optimum = from_empty_caches(instance), co.solve(instance, "exhaustive").mean_delay
     v = np.zeros(len(incumbent.tables.f64.weight))
     Branching(incumbent, v, np.random.default_rng(0)).search()

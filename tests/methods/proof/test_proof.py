@@ -35,7 +35,7 @@ def test_the_proof_alone_finds_the_optimum(layout, effort, instance):
     (incumbent, bound), optimum = poor_start(instance), co.solve(instance, "exhaustive").mean_delay
     attempts = Prover(incumbent, 0, effort)
     while not (incumbent.proven or attempts.exhausted):
-        attempts.attempt(bound, is_capped=False)
+        attempts.attempt(bound)
     assert incumbent.proven
     assert incumbent.bound <= optimum * (1 + 1e-9)
     assert incumbent.delay == pytest.approx(optimum, rel=1e-6)
@@ -57,6 +57,7 @@ def test_the_proof_alone_finds_the_optimum_with_sizes(instance, prices_first):
 def test_a_proof_that_does_not_fit_is_not_claimed(monkeypatch):
     co.solve(ODD, "exact")
     monkeypatch.setattr("caching_opt.methods.milp.model.MAX_VARIABLES", 3)
+    monkeypatch.setattr("caching_opt.methods.anytime.stages.open_pool", lambda *_: None)
     result = co.solve(irregular(1, 14, 8, "cover", largest_cache=2), "exact")
     assert (result.status, "no proof" in result.message) == ("feasible", True)
 

@@ -1,4 +1,4 @@
-"""The local search, the annealer and the searches for set covers."""
+"""The local search and the annealer."""
 
 import tracemalloc
 from itertools import combinations
@@ -13,9 +13,7 @@ from caching_opt.engine.pace import in_steps
 from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.methods.search.annealing import HOT, anneal
-from caching_opt.methods.search.covering import as_cover, search_covers
 from caching_opt.methods.search.local import exchange
-from caching_opt.methods.search.tabu import tabu_search
 from caching_opt.runtime.clock import Clock
 from tests.methods.faults import ODD
 from tests.support import caches_of, delay_by_definition, feasible_caches, instances
@@ -43,7 +41,8 @@ def test_local_search_ends_where_no_cache_or_exchange_helps(layout, instance):
 def test_in_groups_each_user_still_ends_with_its_best_cache(layout, instance, most_nodes):
     incumbent = Incumbent(instance, Clock(), co.solve(instance, "probabilistic").placement)
     tables, held, delay = incumbent.tables, incumbent.held, incumbent.delay
-    while exchange(tables, held, Clock(), most_nodes):
+    while (after := exchange(tables, held, Clock(), most_nodes)) is not held:
+        held = after
         before, delay = delay, co.evaluate(instance, tables.outward(held))
         assert delay < before
     caches = [tuple(np.flatnonzero(row)) for row in tables.outward(held)]
@@ -81,22 +80,3 @@ def test_annealing_alone_comes_near_the_optimum(layout, budget):
     annealed = co.evaluate(instance, incumbent.tables.outward(held))
     bound = co.solve(instance, "lagrangian", gap=1e-3).lower_bound
     assert annealed - bound < 0.3 * (incumbent.delay - bound)
-
-
-@pytest.mark.parametrize("seed", range(2))
-def test_both_searches_solve_a_set_cover(layout, seed):
-    rng, delay = np.random.default_rng(seed), np.full((50, 50), np.inf)
-    delay[25:, :25] = np.where(rng.random((25, 25)) < 0.2, rng.integers(0, 5, (25, 25)), np.inf)
-    np.fill_diagonal(delay, [3000] * 25 + [6000] * 25)
-    instance = co.Instance([[0, 1]] * 25 + [[1, 0]] * 25, delay, [1] * 25 + [0] * 25)
-    incumbent = Incumbent(instance, Clock(), co.solve(instance, "naive").placement)
-    tables, optimum = incumbent.tables, co.solve(instance, "ortools").mean_delay
-    held, cover = (
-        tables.inward(np.array([[True, False]] * 25 + [[False] * 2] * 25)),
-        as_cover(tables),
-    )
-    for fewer in (1, 0):
-        held = search_covers(tables, cover, held, fewer, np.uint64(seed))
-    assert optimum * (1 - 1e-9) <= co.evaluate(instance, tables.outward(held)) <= optimum * 1.001
-    tabu_search(incumbent, 1, rng)
-    assert incumbent.delay == pytest.approx(optimum)

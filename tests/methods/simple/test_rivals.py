@@ -68,13 +68,15 @@ def test_pipage_keeps_its_guarantee(instance):
 def test_the_gradient_is_exact_and_rounding_loses_nothing(instance):
     extension = Extension(instance, Clock())
     mixed = np.mean([co.solve(instance, "probabilistic", seed=s).placement for s in range(5)], 0)
-    for (k, j), slope in np.ndenumerate(extension.gradient(mixed, np.arange(instance.n_files))):
+    caches, y = instance.caches, mixed.copy()
+    slopes = extension.gradient(mixed[caches], np.arange(instance.n_files))
+    for (n, j), slope in np.ndenumerate(slopes):
         low, high = mixed.copy(), mixed.copy()
-        low[k, j], high[k, j] = 0, 1
+        low[caches[n], j], high[caches[n], j] = 0, 1
         expected = expected_delay(instance, low) - expected_delay(instance, high)
         assert slope == pytest.approx(expected, abs=noise(instance))
-    for y in (mixed, climb(extension, 7)[0]):
-        held, _ = round_fractions(extension, y)
+    for fractions in (mixed[caches], climb(extension, 7)[0]):
+        held, y[caches] = round_fractions(extension, fractions)[0], fractions
         assert co.evaluate(instance, held) <= expected_delay(instance, y) + noise(instance)
         assert held[y == 1].all() and not held[y == 0].any()
 

@@ -1,4 +1,4 @@
-"""Small networks among 10,001 idle customers, which the methods on lists then solve."""
+"""Small networks among 10,001 idle customers, which are not set aside: nothing may change."""
 
 import json
 
@@ -24,34 +24,27 @@ def delay_of(table, result):
 
 @settings(max_examples=40)
 @given(small_networks())
-def test_against_enumeration(arguments):
+def test_exact_proves_the_optimum(arguments):
     table, large = as_table(arguments), padded(arguments, IDLE)
-    optimum, result = optimum_by_enumeration(table), co.solve(large, "exact", gap=1e-3, threads=1)
+    optimum, result = optimum_by_enumeration(table), co.solve(large, "exact", threads=1)
+    assert result.status == "optimal"
     assert result.mean_delay == pytest.approx(delay_of(table, result))
-    assert result.lower_bound <= optimum * (1 + 1e-12) and optimum <= result.mean_delay * (
-        1 + 1e-12
-    )
-    assert co.certified_bound(large, result.certificate) == pytest.approx(
-        result.lower_bound, abs=1e-9
-    )
-    # The best certificate is as good as that of the methods on tables.
-    best = co.certified_bound(table, co.solve(table, "lagrangian").certificate)
-    assert result.lower_bound >= 0.99 * best - 1e-4
+    assert result.mean_delay == pytest.approx(optimum)
+    assert result.lower_bound <= optimum * (1 + 1e-12)
+    assert co.certified_bound(large, result.certificate) <= result.lower_bound * (1 + 1e-9)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(small_networks())
-def test_the_simple_methods_give_what_they_give_on_tables(arguments):
+def test_the_other_methods_give_what_they_give_on_tables(arguments):
     table, large = as_table(arguments), padded(arguments, IDLE)
-    for method in ("greedy", "naive", "popular"):
+    simple = "greedy", "naive", "probabilistic", "popular", "best-response", "pipage[steps=3]"
+    for method in (*simple, "exhaustive"):
         assert delay_of(table, co.solve(large, method)) == pytest.approx(
             co.solve(table, method).mean_delay
         )
     greedy = co.solve(table, "greedy").mean_delay
     assert co.solve(large, "local-search").mean_delay <= greedy * (1 + 1e-12)
-    assert "failed" not in {
-        co.solve(large, method).status for method in ("probabilistic", "best-response")
-    }
 
 
 def overlapping(**more):
@@ -74,14 +67,12 @@ def overlapping(**more):
     ],
     ids=["plain", "budgets", "sizes"],
 )
-def test_where_ranges_overlap_it_comes_near_the_methods_on_tables(more):
+def test_where_ranges_overlap_the_proofs_agree(more):
     arguments = overlapping(**more)
-    ours, again = (co.solve(padded(arguments, IDLE), "exact", threads=n) for n in (1, 2))
-    theirs, greedy = (
-        co.solve(co.network(**arguments), method) for method in ("lagrangian", "greedy")
-    )
-    assert ours.mean_delay < min(1.003 * theirs.mean_delay, greedy.mean_delay)
-    assert 0.998 * theirs.lower_bound < ours.lower_bound <= theirs.mean_delay
+    ours, again = (co.solve(padded(arguments, IDLE), gap=1e-3, threads=n) for n in (1, 2))
+    theirs = co.solve(co.network(**arguments), gap=1e-3)
+    assert ours.status == theirs.status == "optimal"
+    assert ours.lower_bound <= theirs.mean_delay and theirs.lower_bound <= ours.mean_delay
     assert (ours.placement != again.placement).nnz == 0
 
 
@@ -96,7 +87,6 @@ def test_from_a_file_to_a_checked_certificate_and_a_report(cli):
     checked = cli("check", "wide.npz", "x.json", "--certificate", "v.npz")
     assert float(checked.field("certified bound")) == pytest.approx(solved["lower_bound"])
     assert sparse.load_npz("v.npz").shape == (IDLE + 158, 60)
-    assert "needs tables" in cli("solve", "wide.npz", "-m", "pipage", status=2).err
 
     def mine(instance, submit):
         submit([range(6)] * len(instance.caches))
