@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.engine.meeting import meet
+from caching_opt.engine.meeting import FIRST, meet
 from caching_opt.runtime.kernel import (
     inlined_kernel,
     inner_kernel,
@@ -76,7 +76,7 @@ def fill_costs(
             delay[n] = f64.base[users[n]]
         for k in held.cache[held.start[j] : held.start[j + 1]]:
             reached, link = links_of(f64, k)
-            n, t = next_term(f64, users, reached, 0, 0)
+            n, t = next_term(f64, users, reached, FIRST, FIRST)
             while t < len(reached):
                 delay[n] = lesser(link[t], delay[n])
                 n, t = next_term(f64, users, reached, n + 1, t + 1)
@@ -120,7 +120,7 @@ def pair_score(f64: Float64Tables, v: np.ndarray, j: int, k: int) -> float:
     """Σ_i w·max(0, v − C[i, k]) over file j's lanes."""
     users, (reached, link) = f64.user[users_of(f64, j)], links_of(f64, k)
     weight, level, score = f64.weight[f64.start[j] :], v[f64.start[j] :], 0.0
-    n, t = next_term(f64, users, reached, 0, 0)
+    n, t = next_term(f64, users, reached, FIRST, FIRST)
     while t < len(reached):
         lane = np.uint64(n)
         score += weight[lane] * (level[lane] - lesser(level[lane], link[np.uint64(t)]))

@@ -25,9 +25,8 @@ def copies_of(tables: Tables, held: np.ndarray, spare: int) -> Copies:
     unused = np.full(spare, tables.files * tables.caches)
     file, cache = np.divmod(np.append(held, unused), tables.caches)
     head, after = np.full(tables.files + 1, -1), np.arange(-1, len(file) - 1)
-    after[np.diff(file, prepend=-1) > 0] = -1
-    last = np.flatnonzero(np.diff(file, append=-1))
-    head[file[last]] = last
+    np.maximum.at(head, file, after + 1)
+    after[1:][file[1:] != file[:-1]] = -1
     return Copies(head, after, file, cache)
 
 

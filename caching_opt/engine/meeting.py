@@ -4,6 +4,8 @@ import numpy as np
 
 from caching_opt.runtime.kernel import inlined_kernel, inner_kernel
 
+FIRST = np.int64(0)  # A plain 0 would be compiled as a type of its own.
+
 
 @inner_kernel
 def seek(numbers: np.ndarray, n: int, value: int) -> int:

@@ -74,8 +74,8 @@ class Tables:
         return table
 
     def by_file(self, pairs: np.ndarray) -> ByFile:
-        edges = self.caches * np.arange(self.files + 1)
-        return ByFile(np.searchsorted(pairs, edges), (pairs % self.caches).astype(np.uint32))
+        edges = np.arange(0, self.caches * self.files + 1, self.caches)
+        return ByFile(pairs.searchsorted(edges), (pairs % self.caches).astype(np.uint32))
 
     def fill_caches(self, pairs: np.ndarray, priority: np.ndarray, spare: np.ndarray) -> np.ndarray:
         """Each cache takes its `pairs` in order of `priority`, while it may.

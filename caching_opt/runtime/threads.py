@@ -38,6 +38,8 @@ class Team:
 
     def run(self, task: Callable[[int], T]) -> list[T]:
         """Call `task(member)` on every thread at once."""
+        if self.size == 1:  # Waiting for no thread takes as long as a small task.
+            return [task(0)]
         others = [
             self._others.submit(copy_context().run, task, member) for member in range(1, self.size)
         ]

@@ -77,14 +77,14 @@ def _raise_bound(search: Search, turn: int) -> None:
 
 def _rounding_seconds(search: Search, turn: int) -> float:
     """The more places the relaxation splits, the more rounds of moves it takes to mend them."""
-    rounds = 4 + 100 * search.split()
+    rounds = 1.5 + 100 * search.split()
     return (
         math.inf if search.is_sized else _tripled(1, turn) * rounds * round_seconds(search.tables)
     )
 
 
 def _round(search: Search, turn: int) -> None:
-    _polish(search, search.ascent.relaxation.rounded(), 2 * _rounding_seconds(search, turn))
+    _polish(search, search.ascent.relaxation.rounded(), 3 * _rounding_seconds(search, turn))
 
 
 def _packing_seconds(search: Search, turn: int) -> float:
@@ -129,7 +129,7 @@ def _hardening(turn: int) -> tuple[int, int]:
 def _hardening_seconds(search: Search, turn: int) -> float:
     """With sizes each cache cuts a file, and hardening cannot mend that."""
     epochs, steps = _hardening(turn)
-    seconds = 0.3 + epochs * (steps + _EPOCH + 6 * _SWEEP) * search.step_seconds
+    seconds = 0.05 + epochs * (steps + _EPOCH + 6 * _SWEEP) * search.step_seconds
     return math.inf if search.is_sized else seconds
 
 

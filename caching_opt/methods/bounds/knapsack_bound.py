@@ -15,6 +15,7 @@ from caching_opt.engine.blocks import (
     users_of,
 )
 from caching_opt.engine.knapsack import STATES, pack
+from caching_opt.engine.meeting import FIRST
 from caching_opt.engine.pace import Pace
 from caching_opt.methods.bounds.certificate import Bound, rounding
 from caching_opt.methods.bounds.scores import rank_scores
@@ -109,7 +110,7 @@ def _fill_cache(
 def _count_source(f64: Float64Tables, v: np.ndarray, j: int, k: int, sources: np.ndarray) -> None:
     users, first = f64.user[users_of(f64, j)], f64.start[j]
     reached, link = links_of(f64, k)
-    n, t = next_term(f64, users, reached, 0, 0)
+    n, t = next_term(f64, users, reached, FIRST, FIRST)
     while t < len(reached):
         sources[first + n] += link[t] < v[first + n]
         n, t = next_term(f64, users, reached, n + 1, t + 1)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from caching_opt.engine.meeting import meet, seek
+from caching_opt.engine.meeting import FIRST, meet, seek
 from caching_opt.methods.greedy.ties import USER_BITS, key_of, user_of
 from caching_opt.methods.greedy.tournament import ROOT, empty_tournament, enter, winner
 from caching_opt.problem.instance import Instance
@@ -137,7 +137,7 @@ def _may_take(state: _State, k: int, j: int) -> bool:
 def _serve(wanted: Nonzeros, state: _State, k: int, j: int) -> None:
     row, first, (reached, link) = state.row[j], wanted.start[j], _row(state.reach, k)
     users = wanted.user[first : wanted.start[j + 1]]
-    n, t = meet(users, reached, 0, 0)
+    n, t = meet(users, reached, FIRST, FIRST)
     while t < len(reached):
         old, new = state.delay[first + n], link[t]
         state.delay[first + n] = min(old, new)
@@ -199,7 +199,8 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
             break
 
     best = 0
-    for k in caches:
+    for cache in caches:
+        k = np.int64(cache)
         if gains[k] >= least and top > 0 and _may_take(state, k, j):
             best = max(best, key_of(_gain(wanted, state, k, j) / size) | USER_BITS - 1 - k)
     for k in caches[: len(caches) * (row == 0)]:
@@ -212,7 +213,7 @@ def _gain(wanted: Nonzeros, state: _State, k: int, j: int) -> float:
     """Summed in the order of users."""
     first, gain = wanted.start[j], 0.0
     users, (reached, link) = wanted.user[first : wanted.start[j + 1]], _row(state.reach, k)
-    n, t = meet(users, reached, 0, 0)
+    n, t = meet(users, reached, FIRST, FIRST)
     while t < len(reached):
         gain += wanted.demand[first + n] * max(state.delay[first + n] - link[t], 0.0)
         n, t = meet(users, reached, n + 1, t + 1)

@@ -15,6 +15,7 @@ from caching_opt.engine.blocks import (
     users_of,
 )
 from caching_opt.engine.copies import Copies, copies_of, flip
+from caching_opt.engine.meeting import FIRST
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.search.moves import Moves
 from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, kernel
@@ -28,6 +29,7 @@ _MAX_SWEEPS = 300
 
 
 class _Labels(NamedTuple):
+    dropping: np.ndarray  # The arcs into the library, side by side.
     distance: np.ndarray
     parent: np.ndarray
     waiting: np.ndarray
@@ -62,6 +64,7 @@ def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> np.ndarray:
     copies_by_file = np.bincount(held // tables.caches, minlength=files)
     words = np.zeros(nodes // 8 + 1, np.int64)
     labels = _Labels(
+        np.empty(nodes, np.float32),
         np.zeros(nodes),
         np.full(nodes, -1),
         np.ones(nodes, bool),
@@ -84,7 +87,15 @@ def apply_cycles(tables: Tables, held: np.ndarray, moves: Moves) -> np.ndarray:
 def _cancel(placement: _Placement, moves: Moves, labels: _Labels, arcs: int) -> int:
     """Once it has found a cycle, it scans only about so many `arcs`."""
     distance, parent, waiting = labels.distance, labels.parent, labels.waiting
-    nodes, applied, scanned = len(distance), _cancel_short(placement, moves, labels), 0
+    nodes, applied, scanned = len(distance), 0, 0
+    for u in range(nodes - 1):
+        labels.dropping[u] = moves.change[u, nodes - 1]
+    for u in range(nodes - 1):
+        length = _short_cycle(moves, labels, u)
+        if length:
+            applied += _try_cycle(placement, moves, labels, labels.cycle[:length])
+            for v in labels.cycle[:length]:
+                labels.dropping[v] = moves.change[v, nodes - 1]
     for _ in range(_MAX_SWEEPS):
         before = scanned
         for u in range(nodes):
@@ -115,29 +126,20 @@ def _cancel(placement: _Placement, moves: Moves, labels: _Labels, arcs: int) -> 
 
 
 @inlined_kernel
-def _cancel_short(placement: _Placement, moves: Moves, labels: _Labels) -> int:
-    """Each node's best cycle through the library and one other node at most.
+def _short_cycle(moves: Moves, labels: _Labels, u: int) -> int:
+    """List u's best cycle through the library and one other node at most. 0 if it gains nothing.
 
     The labels would find only one of those in a sweep, as they all share the library.
     """
-    change, library, cycle, applied = moves.change, len(moves.change) - 1, labels.cycle, 0
-    dropping = labels.distance
+    change, library, cycle = moves.change[u], len(moves.change) - 1, labels.cycle
+    best, via = change[library], -1
     for v in range(library):
-        dropping[v] = change[v, library]
-    for u in range(library):
-        best, via = change[u, library], -1
-        for v in range(library):
-            if change[u, v] + dropping[v] < best and labels.changes[moves.file[u, v]] > 0:
-                best, via = change[u, v] + dropping[v], v
-        if best + change[library, u] < -_TOLERANCE:
-            length = 3 + (via >= 0)
-            cycle[0], cycle[1] = library, via
-            cycle[length - 2], cycle[length - 1] = u, library
-            applied += _try_cycle(placement, moves, labels, cycle[:length])
-            dropping[u], dropping[via] = change[u, library], change[via, library]
-    for v in range(library + 1):
-        dropping[v] = 0
-    return applied
+        if change[v] + labels.dropping[v] < best and labels.changes[moves.file[u, v]] > 0:
+            best, via = change[v] + labels.dropping[v], v
+    length = 3 + (via >= 0)
+    cycle[0], cycle[1] = library, via
+    cycle[length - 2], cycle[length - 1] = u, library
+    return length if best + moves.change[library, u] < -_TOLERANCE else 0
 
 
 @inlined_kernel
@@ -213,7 +215,7 @@ def _worth(placement: _Placement, j: int, k: int) -> float:
     _mark(copies, j, away, np.float32(0))
     away[0, k] = FAR
     users, (reached, link), sources = f64.user[users_of(f64, j)], links_of(f64, k), f32.sources
-    n, t = next_term(f64, users, reached, 0, 0)
+    n, t = next_term(f64, users, reached, FIRST, FIRST)
     while t < len(reached):
         block, lane, own = f32.start[j] + n // LANES, n % LANES, np.float32(link[t] * scale)
         other = f32.base[group_of(f32, j, block), lane]

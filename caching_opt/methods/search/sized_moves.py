@@ -7,7 +7,7 @@ import numpy as np
 from caching_opt.engine.best_cache import best_cache
 from caching_opt.engine.blocks import Float64Tables, fill_scores, links_of, next_term, users_of
 from caching_opt.engine.copies import Copies, copies_of, flip, holds
-from caching_opt.engine.meeting import seek
+from caching_opt.engine.meeting import FIRST, seek
 from caching_opt.engine.nearest import with_link
 from caching_opt.engine.tables import Tables
 from caching_opt.runtime.clock import Clock
@@ -86,7 +86,7 @@ def _find_nearest(f64: Float64Tables, state: _State, files: np.ndarray) -> None:
         entry = state.copies.head[j]
         while entry >= 0:
             reached, link = links_of(f64, state.copies.cache[entry])
-            n, t = next_term(f64, users, reached, 0, 0)
+            n, t = next_term(f64, users, reached, FIRST, FIRST)
             while t < len(reached):
                 first[n], second[n] = with_link(first[n], second[n], link[t])
                 n, t = next_term(f64, users, reached, n + 1, t + 1)
@@ -106,7 +106,7 @@ def _flip(f64: Float64Tables, state: _State, k: int, files: np.ndarray) -> None:
 def _charge(state: _State, j: int, k: int) -> int:
     """What the pair takes of its user's budget."""
     pair = j * state.left.shape[1] + k
-    return 0 if j < 0 or state.old[seek(state.old, np.int64(0), pair)] == pair else state.size[j]
+    return 0 if j < 0 or state.old[seek(state.old, FIRST, pair)] == pair else state.size[j]
 
 
 @inner_kernel
