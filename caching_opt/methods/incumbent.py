@@ -1,5 +1,6 @@
 """What an anytime method knows so far: its best placement, its best bound, and when to stop."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -47,6 +48,7 @@ class Incumbent:
         # A hair tighter, so that the evaluator's own rounding cannot put the gap back outside.
         self.gap = max(gap, SMALLEST_GAP) - 1e-12
         self.delay = float(self.tables.file_costs(self.held).sum())
+        self.least_offered = math.inf  # The least delay since this was last reset.
         self.bound: float | None = None
         self.tells_bound = True  # To `progress` and `submit`.
         # The best prices, and what they alone prove.
@@ -78,6 +80,7 @@ class Incumbent:
     def offer_placement(self, held: np.ndarray) -> None:
         """Keep a feasible placement if it is the best so far."""
         delay = float(self.tables.file_costs(held).sum())
+        self.least_offered = min(self.least_offered, delay)
         if delay < self.delay:
             self.held, self.delay = held, delay
             if self._submit:

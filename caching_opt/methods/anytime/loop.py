@@ -1,7 +1,8 @@
 """The one rule of the schedule: the next turn goes to the stage that promises most for its time.
 
 A stage's promise is the share of the gap that its last turn closed, plus a part of its promise
-before that. Each turn is longer than the last, so a stage that stops gaining soon waits for long.
+before that: the less, the further its placement was from the best.
+Each turn is longer than the last, so a stage that stops gaining soon waits for long.
 Time is estimated from the work, and not read from the clock, so that a run repeats.
 """
 
@@ -10,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from caching_opt.methods.anytime.search import Search
+from caching_opt.methods.incumbent import Incumbent
 
 # The most that a stage promises, as it does before its first turn; and the part that is kept.
 _MOST, _MEMORY = 0.5, 0.25
@@ -38,16 +40,22 @@ def follow(stages: Sequence[Stage], search: Search) -> None:
     turns, promise = dict.fromkeys(stages, 0), dict.fromkeys(stages, _MOST)
 
     while not incumbent.finished():
-        before = incumbent.open_gap
+        before, incumbent.least_offered = incumbent.open_gap, math.inf
         stage.run(search, turns[stage])
         turns[stage] += 1
-        closed = 1 - incumbent.open_gap / (before or 1)
-        promise[stage] = min(_MEMORY * promise[stage] + closed, _MOST)
         if incumbent.finished():
             return
+        kept = _MEMORY * promise[stage] * _nearness(incumbent)
+        promise[stage] = min(kept + 1 - incumbent.open_gap / before, _MOST)
         seconds = {each: each.seconds(search, turns[each]) for each in stages}
         useful = [each for each in stages if seconds[each] < math.inf]
         is_spent = not any(each.proves or promise[each] > _SPENT for each in useful)
         if is_spent and math.isinf(search.clock.limit):
             return
         stage = max(useful, key=lambda s: s.weight(search) * max(promise[s], 1e-9) / seconds[s])
+
+
+def _nearness(incumbent: Incumbent) -> float:
+    """The gap, as a share of that of the turn's own best placement. 1 if it made none."""
+    own = incumbent.least_offered if incumbent.least_offered < math.inf else incumbent.delay
+    return incumbent.open_gap * incumbent.delay / (own - (incumbent.bound or 0))

@@ -16,7 +16,7 @@ from caching_opt.methods.bounds.prices import Prices
 from caching_opt.methods.bounds.relaxation import ITERATIONS
 from caching_opt.methods.pool.choice import open_pool
 from caching_opt.methods.proof.branching import Branching, suits_branching
-from caching_opt.methods.search.annealing import HOT, WARM, anneal
+from caching_opt.methods.search.annealing import COLD, HOT, WARM, anneal
 from caching_opt.methods.search.hardening import harden
 from caching_opt.methods.search.local import improve, round_seconds
 
@@ -43,9 +43,10 @@ def _if_it_fits(search: Search, seconds: float) -> float:
     return seconds if seconds < search.clock.remaining() else math.inf
 
 
-def _polish(search: Search, held: np.ndarray, seconds: float) -> None:
+def _polish(search: Search, held: np.ndarray, seconds: float) -> np.ndarray:
     """With sizes, rounding leaves gaps in the caches, which two rounds always fill."""
-    improve(search.incumbent, held, 2 * search.is_sized + seconds / round_seconds(search.tables))
+    rounds = 2 * search.is_sized + seconds / round_seconds(search.tables)
+    return improve(search.incumbent, held, rounds)
 
 
 # The bound
@@ -137,8 +138,8 @@ def _harden(search: Search, turn: int) -> None:
     epochs, steps = _hardening(turn)
     pace = in_steps(epochs, search.clock, 0.7)
     held = harden(search.ascent.relaxation, pace, steps, search.rng)
-    _polish(search, held, epochs * steps * search.step_seconds)
-    _anneal_from(search, held, WARM, 6 * epochs)
+    held = _polish(search, held, epochs * steps * search.step_seconds)
+    _anneal_from(search, held, COLD, 6 * epochs)
 
 
 # Holder sets
@@ -197,7 +198,7 @@ def _branch(search: Search, turn: int) -> None:
 
 def _knapsack_seconds(search: Search, turn: int) -> float:
     is_due = search.is_sized and not (turn or suits_branching(search.tables))
-    return _if_it_fits(search, 20_000 * search.step_seconds) if is_due else math.inf
+    return _if_it_fits(search, 60_000 * search.step_seconds) if is_due else math.inf
 
 
 def _knapsack(search: Search, _: int) -> None:

@@ -15,6 +15,8 @@ from caching_opt.methods.pool.terms import Files
 _MOST_SETS, _MOST_GROUPS = 3000, 150
 # The popularities in a group differ by up to this share, unless that makes too many groups.
 _GROUP_WIDTH = 0.04
+# When colder than this, the prices do not settle in a few steps, and caches end up too full.
+_DEALING_HEAT = 0.005
 
 
 class SharedSets(Pool):
@@ -58,7 +60,7 @@ class SharedSets(Pool):
         while len(left) and not self.incumbent.clock.expired():
             fitting = np.flatnonzero(~self.sets[:, room < self.size[left].min()].any(axis=1))
             master, group = self._master(left, room, fitting)
-            price, choice = master.settle(price, self.heat, 4)
+            price, choice = master.settle(price, max(self.heat, _DEALING_HEAT * self.unit), 4)
             due = choice.share.toarray() * master.mass[:, None]
             chosen, sure = np.zeros(len(left), int), rng.uniform(0.8, 1, len(left))
             for n, (g, size) in enumerate(zip(group, self.size[left], strict=True)):

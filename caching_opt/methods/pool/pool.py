@@ -27,9 +27,9 @@ class Pool:
         self.size, room, _, _ = incumbent.tables.limits
         self.price, self.room = np.maximum(price, 0), room.astype(float)
         self.searches, self.wanted = 0, np.flatnonzero(self.popularity)
-        self._unit = (self.price * self.room).sum() + 1e-3 * (incumbent.delay or 1)
-        self._unit /= self.room.sum()
-        self.heat = self.first_heat * self._unit
+        self.unit = (self.price * self.room).sum() + 1e-3 * (incumbent.delay or 1)
+        self.unit /= self.room.sum()
+        self.heat = self.first_heat * self.unit
 
     def master(self) -> Master:
         raise NotImplementedError
@@ -65,7 +65,7 @@ class Pool:
         for share in pace:
             if not self.has_time():
                 break
-            self.heat = first * self._unit / _COOLING**share
+            self.heat = first * self.unit / _COOLING**share
             master = self.master()
             choice = self.settle(master, 8)
             # Each walk starts from one of its group's sets, drawn by their shares.

@@ -63,7 +63,8 @@ class Prover:
         if tables.files * tables.caches > MAX_ENTRIES or arcs > _MOST_ARCS:
             return math.inf
         seconds = 3e-7 * tables.files * tables.caches + 5e-5 * arcs
-        return 0.05 + seconds * (100 if self._is_sized else 1)  # Every cache is then a knapsack.
+        # With sizes every cache is a knapsack, and a core is given up at a fixed size.
+        return 0.05 + seconds + self._is_sized * min(100 * seconds, 8)
 
     def attempt(self, bound: Bound) -> None:
         """Solve a core three times as large as the last attempt's."""

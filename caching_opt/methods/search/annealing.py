@@ -29,7 +29,7 @@ from caching_opt.methods.search.sweeps import (
 from caching_opt.runtime.clock import Clock
 
 # The first and the last temperature, in η / (all cache places).
-HOT, WARM = (0.01, 0.001), (0.004, 0.0006)
+HOT, WARM, COLD = (0.01, 0.001), (0.004, 0.0006), (0.0025, 0.0005)
 # The fine, in temperatures: at the start, and at the end of the steady rise. Then it rises tenfold.
 _FINES, _LAST_SHARE = (2.0, 6.0), 0.2
 # With sizes a cache can overflow by little, and a file must make way for several.

@@ -13,17 +13,18 @@ from caching_opt.runtime.clock import Clock
 MOST_NODES = 5000
 
 
-def improve(incumbent: Incumbent, held: np.ndarray, rounds: float = 1e9) -> None:
+def improve(incumbent: Incumbent, held: np.ndarray, rounds: float = 1e9) -> np.ndarray:
     """Go on from `held` until no move helps, and offer the placement after each round."""
     incumbent.offer_placement(held)
     move = repack if incumbent.tables.limits.is_sized else exchange
     for _ in range(int(min(rounds, 1e9))):
         if incumbent.finished():
-            return
+            break
         before, held = held, move(incumbent.tables, held, incumbent.clock)
         if held is before:
-            return
+            break
         incumbent.offer_placement(held)
+    return held
 
 
 def exchange(
