@@ -221,7 +221,7 @@ LAGRANGIAN = (
 )
 EXACT = (
     *LAGRANGIAN,
-    Stage("pool", _pool_seconds, _fill_pool, weight=lambda _: 2),
+    Stage("pool", _pool_seconds, _fill_pool, weight=lambda search: 0.25 + 12 * search.split()),
     Stage("core", _core_seconds, _solve_core, weight=lambda _: 2, proves=True),
     Stage("tree", _tree_seconds, _branch, proves=True),
     Stage("knapsack", _knapsack_seconds, _knapsack),
