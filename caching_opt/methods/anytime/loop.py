@@ -1,9 +1,9 @@
 """The one rule of the schedule: the next turn goes to the stage that promises most for its time.
 
 A stage's promise is the share of the gap that its last turn closed, plus a part of its promise
-before that: the less, the further its placement was from the best.
-Each turn is longer than the last, so a stage that stops gaining soon waits for long.
-Time is estimated from the work, and not read from the clock, so that a run repeats.
+before that: the less, the further its placement was from the best. Each turn is longer than the
+last, so a stage that stops gaining soon waits for long. Time is estimated from the work, and not
+read from the clock, so that a run repeats.
 """
 
 import math

@@ -224,5 +224,5 @@ EXACT = (
     Stage("pool", _pool_seconds, _fill_pool, weight=lambda search: 0.25 + 12 * search.split()),
     Stage("core", _core_seconds, _solve_core, weight=lambda _: 2, proves=True),
     Stage("tree", _tree_seconds, _branch, proves=True),
-    Stage("knapsack", _knapsack_seconds, _knapsack),
+    Stage("knapsack", _knapsack_seconds, _knapsack, weight=lambda _: 2),
 )
