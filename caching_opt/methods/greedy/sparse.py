@@ -200,7 +200,7 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
 
     best = 0
     for cache in caches:
-        k = np.int64(cache)
+        k = np.int64(cache)  # type: ignore[assignment]
         if gains[k] >= least and top > 0 and _may_take(state, k, j):
             best = max(best, key_of(_gain(wanted, state, k, j) / size) | USER_BITS - 1 - k)
     for k in caches[: len(caches) * (row == 0)]:
