@@ -19,6 +19,10 @@ class CacheLimits(NamedTuple):
         """Whether some feasible placement holds each pair."""
         return self.size[file] <= np.where(is_new, self.budget[user], self.room[user])
 
+    def most_files(self) -> np.ndarray:
+        """[k]: how many files its room could hold."""
+        return np.searchsorted(np.sort(self.size).cumsum(), self.room, "right")
+
     def used(self, held: np.ndarray) -> np.ndarray:
         """What each row of M booleans takes up."""
         if not isinstance(held, np.ndarray):

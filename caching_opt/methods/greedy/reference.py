@@ -19,7 +19,7 @@ Table = list[list[float]]
 def greedy_reference(instance: Instance) -> np.ndarray:
     """The paper's greedy in plain Python, for reading beside the paper."""
     users, files, limits = instance.n_users, instance.n_files, limits_of(instance)
-    places = int(np.searchsorted(np.sort(limits.size).cumsum(), limits.room, "right").sum())
+    places = int(limits.most_files().sum())
     if (steps := places * users * users * files) > MAX_STEPS:
         raise TooLargeError(
             f"greedy-reference needs {steps:.1e} steps here, and its limit is {MAX_STEPS:.0e}; "

@@ -61,7 +61,7 @@ def place_by_lists(instance: Instance, limits: CacheLimits) -> tuple[np.ndarray,
     rows = 1 + min(int((terms > len(caches)).sum()), _MOST_KEPT // (len(caches) + 1))
     row = np.zeros(files, np.int64)
     row[np.argsort(-terms)[: rows - 1]] = np.arange(1, rows)
-    most = np.searchsorted(np.sort(limits.size).cumsum(), limits.room, "right").sum()
+    most = limits.most_files().sum()
     state = _State(
         _lists(instance.links),
         _lists(instance.links.tocsc()),

@@ -37,7 +37,7 @@ def repack(tables: Tables, held: np.ndarray, clock: Clock) -> np.ndarray:
     np.subtract.at(left[0], user, size[file])
     np.subtract.at(left[1], user, size[file] * tables.is_new(file, user))
     # A cache takes its new files before it has given up all of its old ones.
-    most = np.searchsorted(np.sort(size).cumsum(), room, "right")
+    most = tables.limits.most_files()
     copies = copies_of(tables, held, int(most.sum() + most.max()) + 2 - len(held))
     old = np.r_[-1, held[:0] if tables.old is None else tables.old, tables.files * caches]
     state = _State(copies, old, size, left, np.empty((2, len(f64.weight))))
