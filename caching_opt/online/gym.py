@@ -60,7 +60,7 @@ class CachingEnv(gymnasium.Env):
         playback.end()
         if is_over := playback.cycle == len(stream.cycles):
             self._playback = None
-        total, *_, fetches, _ = playback.totals[cycle].tolist()
+        total, *_, fetches, _, _ = playback.totals[cycle].tolist()
         without = float(network.base_delay[requests.user].sum())
         info = {"requests": len(requests), "total_delay": total, "fetches": int(fetches)}
         observation = self._learner.observation(after if is_over else playback.network())

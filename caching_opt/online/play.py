@@ -86,8 +86,11 @@ class _Run:
             # What the past left in the caches is fetched in the first cycle, as a planner's is.
             playback.place(network.previous)
             playback.begin()
-            if self._reactor:
-                playback.place(self._reactor.trimmed(playback.budget_left))
+        if self._reactor:
+            try:
+                playback.hold(*self._reactor.trimmed(playback.budget_left))
+            except InfeasibleError as error:
+                raise self._refused(error) from None
 
     def place(self) -> float:
         if not self._place:

@@ -14,7 +14,10 @@ from caching_opt.runtime.kernel import inlined_kernel, kernel
 UNLIMITED = np.iinfo(np.int64).max
 # A move is a row: after which request, at which cache, and the file that enters, or ~file to leave.
 NO_MOVES = np.empty((0, 3), np.int32)
-TOTALS = ("delay", "own_cache", "neighbour", "base_station", "replaced", "most_replaced")
+TOTALS = (
+    *("delay", "own_cache", "neighbour", "base_station"),
+    *("replaced", "most_replaced", "prefetches"),
+)
 
 
 class _Caches(NamedTuple):
@@ -28,7 +31,11 @@ class _Caches(NamedTuple):
 
 
 class Playback:
-    """It starts with empty caches, in the first cycle. `totals` has the TOTALS of each cycle."""
+    """It starts with empty caches, in the first cycle. `totals` has the TOTALS of each cycle.
+
+    A file that enters a cache is kept for free if it is that of the latest request, and the cache
+    was in that user's reach. Any other is a prefetch, unless it is there when a warm-up ends.
+    """
 
     def __init__(self, stream: Stream) -> None:
         users, files = stream.requests.shape
@@ -42,6 +49,9 @@ class Playback:
             *np.zeros((3, users), np.int64),
         )
         self._table: np.ndarray | None = None
+        # The number of the next request, and the reach that the one before it met.
+        self._next = stream.firsts[0]
+        self._last_reach: Reach | None = None
         # A policy gets copies, for read-only flags can be switched off.
         self._shown = _copy(stream.cache_size), _copy(stream.file_size)
         self.begin()
@@ -76,15 +86,25 @@ class Playback:
         held = self.held
         held.flags.writeable = False
         labels, times = (requests.users, self.stream._shown_files), self.stream.edges[at : at + 2]
-        return Network(
-            self._shown_delay, room, held, _copy(self._budget), sizes, *labels, at + 1, *times
-        )
+        limits = self._shown_delay, room, held, _copy(self._budget), sizes
+        return Network(*limits, *labels, at + 1, times[0], times[1], self.stream.fetch_cost)
 
     def place(self, placement: Any) -> None:
         """Fill the caches anew. They need not be full."""
-        held = read_placement(self.stream, placement)
-        if (cache := _place(self._caches, held)) >= 0:
-            raise InfeasibleError(self._breach(cache))
+        self.hold(*read_placement(self.stream, placement).nonzero())
+
+    def hold(self, cache: np.ndarray, file: np.ndarray) -> None:
+        """As `place`, for the pairs of a cache and a file that are to be held."""
+        held, requests = np.zeros(self.stream.requests.shape, bool), self.stream.requests
+        held[cache, file] = True
+        entering = held & ~self._caches.holds.T
+        if reach := self._last_reach:
+            i, j = requests.user[self._next - 1], requests.file[self._next - 1]
+            entering[reach.cache[i, : reach.count[i]], j] = False
+        if not 0 < self._next <= self.stream.firsts[0]:
+            self.totals[self.cycle, 6] += entering.sum()
+        if (k := _place(self._caches, held)) >= 0:
+            raise InfeasibleError(self._breach(k))
 
     def serve(
         self, first: int, delay: np.ndarray, source: np.ndarray, moves: np.ndarray = NO_MOVES
@@ -93,6 +113,8 @@ class Playback:
         part = slice(first, first + len(delay))
         user, file = self.stream.requests.user[part], self.stream.requests.file[part]
         totals = self.totals[self.cycle]
+        if len(delay):
+            self._next, self._last_reach = part.stop, self.reach
         if (at := _serve(self._caches, self.reach, user, file, moves, delay, source, totals)) >= 0:
             request, cache, _ = moves[at]
             raise InfeasibleError(
@@ -157,7 +179,7 @@ def _serve(
 
     Limits are checked once all the moves after a request are made, so a file may enter first.
     """
-    done, total, own, missed = 0, 0.0, 0, 0
+    done, total, own, missed, prefetches = 0, 0.0, 0, 0, 0
     for n in range(len(user)):
         i, j = user[n], file[n]
         delay[n], source[n] = reach.base[i], BASE_STATION
@@ -170,7 +192,10 @@ def _serve(
         missed += source[n] == BASE_STATION
         first = done
         while done < len(moves) and moves[done, 0] == n:
-            _move(caches, moves[done, 1], moves[done, 2])
+            k, moved = moves[done, 1], moves[done, 2]
+            if (moved >= 0) != caches.holds[max(moved, ~moved), k]:
+                _move(caches, k, moved)
+                prefetches += moved >= 0 and not (moved == j and _is_in_reach(reach, i, k))
             done += 1
         for at in range(first, done):
             if _is_past_a_limit(caches, moves[at, 1]):
@@ -179,7 +204,16 @@ def _serve(
     totals[1] += own
     totals[2] += len(user) - own - missed
     totals[3] += missed
+    totals[6] += prefetches
     return -1
+
+
+@inlined_kernel
+def _is_in_reach(reach: Reach, i: int, k: int) -> bool:
+    rank = 0
+    while rank < reach.count[i] and reach.cache[i, rank] != k:
+        rank += 1
+    return rank < reach.count[i]
 
 
 @inlined_kernel

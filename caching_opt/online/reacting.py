@@ -26,8 +26,11 @@ class Reactor(ABC):
         """How many of the requests it got through, and its moves after them."""
 
     @abstractmethod
-    def trimmed(self, room: np.ndarray) -> np.ndarray:
-        """Drop what does not fit this `room`, and give what is left as N × M booleans."""
+    def trimmed(self, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Drop what does not fit this `room`, and give the caches and files of the pairs left.
+
+        It is called once, before the first cycle and after the warm-up, if there is one.
+        """
 
 
 class LiveCaches:
@@ -146,6 +149,7 @@ class OwnReactor(Reactor):
             call(request[1], request[2], caches)
         return len(user), np.array(caches._moves, np.int32).reshape(-1, 3)
 
-    def trimmed(self, room: np.ndarray) -> np.ndarray:
+    def trimmed(self, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Its warm-up kept to the budget, for it could not be told of files taken away."""
-        return self._caches.held
+        cache, file = self._caches.held.nonzero()
+        return cache, file

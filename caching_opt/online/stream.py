@@ -36,6 +36,9 @@ class Stream:
         They follow each other from time `start`, when the caches are empty.
     cache_size, file_size
         As in `Instance`. Without `file_size`, the sizes of the `requests` count, if they have any.
+    fetch_cost
+        What a prefetch costs, in the unit of delay. A cache in a user's reach may keep the file
+        that the user has just been served at no cost; every other file that enters is a prefetch.
     """
 
     requests: Requests
@@ -45,6 +48,7 @@ class Stream:
     start: float = 0.0
     file_size: np.ndarray | None = None
     name: str | None = None
+    fetch_cost: float | None = None
     # That of the instance it was drawn from, for reports.
     _meta: Mapping[str, Any] | None = field(default=None, init=False)
 
@@ -57,6 +61,8 @@ class Stream:
             raise InputError("cycles must be a list of one Cycle or more.")
         if not isinstance(self.name, str | None):
             raise InputError(f"name: {fields.show(self.name)} is not text.")
+        if (cost := self.fetch_cost) is not None:
+            cost = fields.number(cost, "fetch_cost", least=0) + 0.0  # No -0.0 in a digest.
         if self.file_size is not None:
             requests = replace(requests, file_size=self.file_size)
         room = fields.per_user(self.cache_size, "cache_size", requests.shape[0])
@@ -69,6 +75,7 @@ class Stream:
             cache_size=room,
             start=fields.number(self.start, "start"),
             file_size=requests.file_size,
+            fetch_cost=cost,
         )
 
     def __repr__(self) -> str:
@@ -105,6 +112,13 @@ class Stream:
     @cached_property
     def digest(self) -> str:
         """A hash of the numbers alone, the same on every machine."""
+        if self.fetch_cost is None:
+            return self.free_digest
+        return hashlib.sha256(f"{self.free_digest} {self.fetch_cost!r}".encode()).hexdigest()[:20]
+
+    @cached_property
+    def free_digest(self) -> str:
+        """The digest that it would have without a `fetch_cost`."""
         digest, numbers = hashlib.sha256(f"stream {self.requests.shape}".encode()), dict[int, int]()
 
         def add(array: np.ndarray | None) -> None:

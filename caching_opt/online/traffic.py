@@ -40,6 +40,7 @@ def generate_stream(
     warm_up: int = 0,
     name: str | None = None,
     shuffle: bool = True,
+    fetch_cost: float | None = None,
 ) -> Stream:
     """Requests on the instance's network, with its caches, sizes and budgets, from a cold start.
 
@@ -64,6 +65,8 @@ def generate_stream(
     shuffle
         Number the files at random, so that a policy can read nothing off the numbers.
         `requests.files` then has each file's label or, if it had none, its number in the instance.
+    fetch_cost
+        As in `Stream`.
     """
     check_instance(instance)
     check_size(instance.n_users, instance.n_files)
@@ -109,6 +112,7 @@ def generate_stream(
         instance.cache_size,
         start=warm_up,
         name=name or f"{instance.name or f'{instance.n_users}x{instance.n_files}'}-{traffic}",
+        fetch_cost=fetch_cost,
     )
     vars(stream)["_meta"] = instance.meta
     return stream

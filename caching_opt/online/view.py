@@ -18,7 +18,7 @@ class Network:
     """One cycle's delays, caches and budgets, under the names that an `Instance` has for them.
 
     `previous` is what the caches hold now, with a budget or without. The cycle has the number
-    `cycle`, from 1, and lasts from `begin` to `end`.
+    `cycle`, from 1, and lasts from `begin` to `end`. `fetch_cost` is the stream's.
     """
 
     delay: np.ndarray
@@ -31,6 +31,7 @@ class Network:
     cycle: int
     begin: float
     end: float
+    fetch_cost: float | None = None
 
     def __repr__(self) -> str:
         return f"Network({self.n_users} users × {self.n_files} files, cycle {self.cycle})"

@@ -9,7 +9,7 @@ from caching_opt.report import render
 SMALL = ["simulate", "--users", 4, "--files", 12, "--cache-size", 1, "--cycles", 3, "-o", "out"]
 RELEASED = (
     "forecast,cycle,begin,length,predicted_delay,requests,realised_delay,own_cache,neighbour,"
-    "base_station,replaced,most_replaced,seconds,reference,proven,gap"
+    "base_station,replaced,most_replaced,prefetches,seconds,reference,proven,gap"
 )
 
 

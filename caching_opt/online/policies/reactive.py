@@ -35,9 +35,10 @@ class _Evicting(Reactor):
         queues.budget_left[:], queues.made[0] = playback.budget_left, 0
         return self._follow(playback.reach, user, file), queues.moves[: queues.made[0]]
 
-    def trimmed(self, room: np.ndarray) -> np.ndarray:
+    def trimmed(self, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         trim(self._queues, room)
-        return self._queues.slot_of.T > 0
+        file, cache = self._queues.slot_of.nonzero()
+        return cache, file
 
     @abstractmethod
     def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int: ...
