@@ -65,8 +65,7 @@ def test_policies_on_a_log(log, outside, sized, figure, tmp_path):
     )
     (tmp_path / "log.toml").write_text(f"[[stream]]\n{block}\ncache_size = 10\n")
     policies = sized(["adaptive", *FIXED, "ftl", "ftpl", *REACTIVE], ["lru"])
-    limits = {"time_limit": 600} | sized({}, {"reference_time": 1})
-    outcome = co.bench(tmp_path / "log.toml", policies, output=tmp_path, **limits)
+    outcome = co.bench(tmp_path / "log.toml", policies, output=tmp_path, time_limit=600)
     figure(
         f"{outcome.runs.stream_requests[0]} requests; "
         f"reference {outcome.runs.reference[0]:.4g}, proven: {outcome.runs.proven[0]}"

@@ -45,7 +45,8 @@ class Core:
     """Every placement outside it has a delay above `bound` + `margin`.
 
     It holds the placement `held`, [j, k], and what the listed `sets` make of it. Files with too
-    many sets to list keep their `free` pairs as variables of the min-source model.
+    many sets to list keep their `free` pairs as variables of the min-source model. Caches need not
+    be full here, and copies that serve nobody do not count.
     """
 
     prices: Prices
@@ -75,24 +76,27 @@ class Core:
         one_each = sparse.coo_array((np.ones(count), (row, np.arange(count))), (len(files), count))
         matrix = sparse.block_array([[counts, rest.matrix], [one_each, None]], format="csr")
         matrix.sort_indices()
+        lower = np.where(np.arange(len(rest.lower)) < instance.n_users, -np.inf, rest.lower)
         return replace(
             rest,
             cost=np.append(self.sets.cost, rest.cost),
             matrix=matrix,
-            lower=np.append(rest.lower, np.full(len(files), -np.inf)),
+            lower=np.append(lower, np.full(len(files), -np.inf)),
             upper=np.append(rest.upper, np.ones(len(files))),
             binaries=count + rest.binaries,
             start=np.append(np.zeros(count), rest.start),
         )
 
-    def placement(self, tables: Tables, chosen: np.ndarray) -> np.ndarray:
-        """The placement that the model's binaries stand for."""
+    def placement(self, tables: Tables, chosen: np.ndarray, spare: np.ndarray) -> np.ndarray:
+        """The placement that the model's binaries stand for, filled up from `spare`."""
         held, count, change = self.held.copy(), len(self.sets.file), self.sets.change.tocoo()
         taken = chosen[change.row]
         held[self.sets.file[change.row[taken]], change.col[taken]] = change.data[taken] > 0
         user, file = pairs_in(tables.outward(np.flatnonzero(self.free)))
         held[file, np.argsort(tables.order)[user]] = chosen[count:]
-        return np.flatnonzero(held)
+        pairs = np.flatnonzero(held)
+        # Joined again, so that a solver's breach of a limit stays to be seen.
+        return np.union1d(pairs, tables.fill_caches(pairs, 0 * pairs, spare))
 
 
 class _Open(NamedTuple):
@@ -120,7 +124,9 @@ def find_core(
 
     `None` if the core is too large or the clock runs out.
     """
-    f64, users, costs, held = tables.f64, tables.caches, tables.file_costs(held), tables.marks(held)
+    f64, users, costs = tables.f64, tables.caches, tables.file_costs(held)
+    is_wanted = tables.sums_by_file(f64.weight)[:, None] > 0
+    held = tables.marks(held) & is_wanted
     least, everyone = np.empty(len(held)), np.arange(users)
     opened: dict[int, _Open] = {}
     error = np.empty(len(held))
@@ -130,7 +136,7 @@ def find_core(
         part, file = slice(start, start + len(score)), start + np.arange(len(score))[:, None]
         price, paid = prices.of_pairs(tables, file, everyone), bound.paid[part]
         allowed = tables.limits.fits(file, everyone, tables.is_new(file, everyone))
-        slack = np.where(allowed, price - score, np.inf)
+        slack = np.where(allowed & is_wanted[part], price - score, np.inf)
         lowest = paid + np.minimum(slack, 0).sum(axis=1)
         known = costs[part] + price.sum(axis=1, where=held[part])
         terms = (np.abs(price) + score).sum(axis=1, where=held[part] | (slack < 0))

@@ -1,4 +1,8 @@
-"""Branch and bound that lists every set of holders near one file's priced optimum."""
+"""Branch and bound that lists the sets of holders near one file's priced optimum.
+
+A holder that serves nobody can go at no loss, so a set with one need not be listed. Where room is
+free, nearly all sets have one.
+"""
 
 from typing import NamedTuple
 
@@ -81,7 +85,7 @@ def _search(
         if work < 0:
             return -1
         value = _tighten(file, stack, top, best + margin)
-        if value > best + margin:
+        if value > best + margin or _has_idle_holder(file, stack, top):
             top -= 1
         elif stack.undecided[top] == 0:
             best = min(best, value)
@@ -135,6 +139,26 @@ def _choose(file: File, stack: _Stack, top: int, holder: int) -> None:
 
 
 @inner_kernel
+def _helps(file: File, delay: np.ndarray, holder: int) -> bool:
+    nearer, link = 0, file.link_from[holder]
+    for i in range(len(delay)):
+        nearer += link[i] < delay[i]
+    return nearer > 0
+
+
+@inner_kernel
+def _has_idle_holder(file: File, stack: _Stack, top: int) -> bool:
+    for holder in range(len(file.price)):
+        if stack.chosen[top, holder]:
+            served, link, delay = 0, file.link_from[holder], stack.delay[top]
+            for i in range(len(delay)):
+                served += link[i] <= delay[i]
+            if not served:
+                return True
+    return False
+
+
+@inner_kernel
 def _tighten(file: File, stack: _Stack, top: int, cutoff: float) -> float:
     """A bound for the node, exact if nothing is left undecided. Decides what the cutoff forces."""
     v, free, slack = stack.v[top], stack.free[top], stack.slack
@@ -151,6 +175,8 @@ def _tighten(file: File, stack: _Stack, top: int, cutoff: float) -> float:
         # Going against a holder's slack raises the bound by that much.
         kept, chose = 0, False
         for n in range(stack.undecided[top]):
+            if slack[n] == file.price[free[n]] and not _helps(file, stack.delay[top], free[n]):
+                continue
             if abs(slack[n]) <= cutoff - bound:
                 free[kept], slack[kept] = free[n], slack[n]
                 kept += 1

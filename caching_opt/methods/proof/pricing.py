@@ -39,6 +39,5 @@ def near_prices(tables: Tables, prices: Prices, radius: float, model: Model) -> 
 def prices_from(duals: np.ndarray, tables: Tables) -> Prices:
     own = tables.order[: tables.caches]
     price, extra = -duals[: 2 * tables.users].reshape(2, -1)[:, own] / tables.size_unit
-    if tables.limits.is_sized:  # A cache that need not be full cannot pay for its files.
-        price = np.maximum(price, 0)
+    price = np.maximum(price, 0)  # A cache that need not be full cannot pay for its files.
     return Prices(price, price + np.maximum(extra, 0) * (tables.limits.budget < tables.limits.room))

@@ -159,8 +159,8 @@ class Prover:
         incumbent, start = self.incumbent, self.incumbent.delay
         is_proof = core.bound + core.margin >= incumbent.enough
         output = self._call_solver(core, node_limit=None if is_proof else self._nodes)
-        tables, held = incumbent.tables, np.flatnonzero(core.held)
-        found = None if output.chosen is None else core.placement(tables, output.chosen)
+        tables, held = incumbent.tables, incumbent.held
+        found = None if output.chosen is None else core.placement(tables, output.chosen, held)
         known = evaluate(tables.instance, tables.outward(held))
         placement = None if found is None else tables.outward(found)
         vetted = vet(tables.instance, self._solver, output, placement, known)

@@ -11,7 +11,7 @@ import caching_opt as co
 from caching_opt.methods.bounds.ascent import Ascent
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.methods.proof import prover
-from caching_opt.methods.proof.core import FILE_EFFORT
+from caching_opt.methods.proof.core import FILE_EFFORT, find_core
 from caching_opt.methods.proof.prover import Prover
 from caching_opt.runtime.clock import Clock
 from tests.methods.faults import ODD, crashed, infeasible, tamper
@@ -71,3 +71,18 @@ def test_exact_says_when_and_why_its_core_solver_gave_up(monkeypatch, change, ca
     assert re.search(rf"core solver gave up after [\d.]+ s: .*{cause}", result.message)
     assert not result.fell_back
     assert result.lower_bound <= optimum <= result.mean_delay * (1 + 1e-6)
+
+
+def test_spare_room_does_not_swell_the_core():
+    """As in the reference of a short log: most places are free, and any file would do for them."""
+    cell, demand = co.generate(users=40, files=300, cache_size=4, seed=1), np.zeros((40, 300))
+    demand[0, :9], demand[1, 5:12] = 1, 2
+    instance = co.Instance(demand, cell.delay, 4)
+    incumbent, bound = poor_start(instance)
+    core = find_core(
+        incumbent.tables, bound, bound.prices, incumbent.held, 1e-6, 10**6, Clock(), FILE_EFFORT
+    )
+    assert core.size < 1000
+    assert co.solve(instance, "exact").mean_delay == pytest.approx(
+        co.solve(instance, "ortools").mean_delay, rel=1e-6
+    )
