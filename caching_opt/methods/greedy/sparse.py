@@ -36,7 +36,7 @@ class _Lists(NamedTuple):
     value: np.ndarray
 
 
-class _State(NamedTuple):
+class _Choosing(NamedTuple):
     sources: _Lists  # [i]: its caches, with their links.
     reach: _Lists  # [k]: its users, with their links.
     old: _Lists  # [j]: the caches that held it before.
@@ -62,7 +62,7 @@ def place_by_lists(instance: Instance, limits: CacheLimits) -> tuple[np.ndarray,
     row = np.zeros(files, np.int64)
     row[np.argsort(-terms)[: rows - 1]] = np.arange(1, rows)
     most = limits.most_files().sum()
-    state = _State(
+    state = _Choosing(
         _lists(instance.links),
         _lists(instance.links.tocsc()),
         _lists(sparse.csc_array(old)),
@@ -100,7 +100,7 @@ def _enter_all(tree: np.ndarray, bounds: np.ndarray) -> None:
 
 
 @kernel
-def _place(wanted: Nonzeros, state: _State, tree: np.ndarray, steps: int) -> bool:
+def _place(wanted: Nonzeros, state: _Choosing, tree: np.ndarray, steps: int) -> bool:
     while steps > 0 and tree[ROOT] > USER_BITS:
         j, k, steps = winner(tree, ROOT)[0], user_of(tree[ROOT]), steps - 1
         if k >= 0 and _may_take(state, k, j):
@@ -128,13 +128,13 @@ def _is_old(old: _Lists, k: int, j: int) -> bool:
 
 
 @inlined_kernel
-def _may_take(state: _State, k: int, j: int) -> bool:
+def _may_take(state: _Choosing, k: int, j: int) -> bool:
     size = state.size[j]
     return state.budget[k] >= size or (state.room[k] >= size and _is_old(state.old, k, j))
 
 
 @inner_kernel
-def _serve(wanted: Nonzeros, state: _State, k: int, j: int) -> None:
+def _serve(wanted: Nonzeros, state: _Choosing, k: int, j: int) -> None:
     row, first, (reached, link) = state.row[j], wanted.start[j], _row(state.reach, k)
     users = wanted.user[first : wanted.start[j + 1]]
     n, t = meet(users, reached, FIRST, FIRST)
@@ -158,7 +158,7 @@ def _add(
 
 
 @inner_kernel
-def _sum_afresh(wanted: Nonzeros, state: _State, j: int, gains: np.ndarray) -> int:
+def _sum_afresh(wanted: Nonzeros, state: _Choosing, j: int, gains: np.ndarray) -> int:
     """Add j's gains to a row of zeros. Lists the caches that gain, and counts them."""
     count, gaining = 0, state.listed[1]
     for r in range(wanted.start[j], wanted.start[j + 1]):
@@ -173,7 +173,7 @@ def _sum_afresh(wanted: Nonzeros, state: _State, j: int, gains: np.ndarray) -> i
 
 
 @inner_kernel
-def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
+def _best_key(wanted: Nonzeros, state: _Choosing, j: int) -> int:
     row, first, stop, size = state.row[j], wanted.start[j], wanted.start[j + 1], state.size[j]
     gains, budget, top = state.gains[row], state.budget, 0.0
     caches = state.listed[0, : len(gains)]
@@ -209,7 +209,7 @@ def _best_key(wanted: Nonzeros, state: _State, j: int) -> int:
 
 
 @inner_kernel
-def _gain(wanted: Nonzeros, state: _State, k: int, j: int) -> float:
+def _gain(wanted: Nonzeros, state: _Choosing, k: int, j: int) -> float:
     """Summed in the order of users."""
     first, gain = wanted.start[j], 0.0
     users, (reached, link) = wanted.user[first : wanted.start[j + 1]], _row(state.reach, k)

@@ -26,7 +26,7 @@ _MOST_BYTES = 10**8
 _WORK_PER_CALL = 2 * 10**6
 
 
-class Nodes(NamedTuple):
+class OpenNodes(NamedTuple):
     """A row for each node. y lies from `low` to `high`."""
 
     bound: np.ndarray
@@ -58,8 +58,8 @@ def branch_and_bound(
     most_open = _MOST_BYTES // (4 * count + 6 * caches)
     most_split = max(_WORK_PER_CALL // len(terms.cache) // LANES, 1) * LANES // 2
     best = float(terms.delays(held[None])[0] + price[held].sum())
-    nodes = Nodes(np.zeros(1), ~free, free, *(np.zeros((1, n), "f4") for n in (caches, count)))
-    waiting, done = Nodes(*(part[:0] for part in nodes)), 0
+    nodes = OpenNodes(np.zeros(1), ~free, free, *(np.zeros((1, n), "f4") for n in (caches, count)))
+    waiting, done = OpenNodes(*(part[:0] for part in nodes)), 0
     while True:
         _solve(terms, scaled, nodes, _ITERATIONS if done else _ROOT_ITERATIONS, work)
         bound, reduced = np.empty(len(nodes.y)), np.empty(nodes.y.shape)
@@ -75,19 +75,19 @@ def branch_and_bound(
         nodes.bound[:] = np.where(is_leaf, np.inf, np.maximum(bound, nodes.bound))
         done, waiting = (
             done + len(bound),
-            Nodes(*map(np.concatenate, zip(waiting, nodes, strict=True))),
+            OpenNodes(*map(np.concatenate, zip(waiting, nodes, strict=True))),
         )
         left = np.argsort(waiting.bound, kind="stable")[: (waiting.bound < best - slack).sum()]
         if not 0 < len(left) <= most_open or done >= most_nodes or clock.expired():
             return min(best - slack, float(waiting.bound.min())), held
         chosen, left = np.split(left, [min(max(len(left) // 4, LANES // 2), most_split)])
-        nodes = _split(Nodes(*(part[chosen] for part in waiting)), price)
-        waiting = Nodes(*(part[left] for part in waiting))
+        nodes = _split(OpenNodes(*(part[chosen] for part in waiting)), price)
+        waiting = OpenNodes(*(part[left] for part in waiting))
 
 
-def _split(parents: Nodes, price: np.ndarray) -> Nodes:
+def _split(parents: OpenNodes, price: np.ndarray) -> OpenNodes:
     """Each into two, on a cache that is both dear and undecided."""
-    _, low, high, y, _ = children = Nodes(*(np.repeat(part, 2, axis=0) for part in parents))
+    _, low, high, y, _ = children = OpenNodes(*(np.repeat(part, 2, axis=0) for part in parents))
     k, n = np.where(low < high, np.abs(y * (1 - y)) * price, -1).argmax(axis=1), np.arange(len(y))
     low[n, k] = high[n, k] = n % 2
     return children
@@ -105,7 +105,9 @@ def _scaled(terms: Terms, price: np.ndarray) -> Scaled:
 
 
 @kernel
-def _solve(terms: Terms, scaled: Scaled, nodes: Nodes, iterations: int, work: np.ndarray) -> None:
+def _solve(
+    terms: Terms, scaled: Scaled, nodes: OpenNodes, iterations: int, work: np.ndarray
+) -> None:
     """Steps from each node's y and u, which become the means of the later steps."""
     count, caches = len(scaled.weight), len(scaled.price)
     u, mean_u, rest = work[:count], work[count : 2 * count], work[2 * count :]
@@ -154,7 +156,7 @@ def _add_up(
     terms: Terms,
     price: np.ndarray,
     unit: float,
-    nodes: Nodes,
+    nodes: OpenNodes,
     bound: np.ndarray,
     reduced: np.ndarray,
 ) -> None:

@@ -60,7 +60,7 @@ def anneal(
     flat = united(held, likely, relaxation.near(current, _MARGIN, _CROWD))
     if not (chain := _chain(tables, current, held, flat, clock)):
         return held
-    walk = _Walk(tables, chain, rng)
+    walk = _Chain(tables, chain, rng)
     pairs, users = chain.pairs, chain.users
 
     unit = max(current.estimate / tables.cost_unit, 1e-3 * tables.delay_unit / tables.cost_unit)
@@ -122,7 +122,7 @@ def _chain(
     return chain
 
 
-class _Walk:
+class _Chain:
     """The shards follow from the instance alone, so any number of threads walks alike."""
 
     def __init__(self, tables: Tables, chain: Chain, rng: np.random.Generator) -> None:

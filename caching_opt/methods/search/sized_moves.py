@@ -21,7 +21,7 @@ _TRADING_WORK = 4 * 10**8
 _SHORT_LIST = 1000
 
 
-class _State(NamedTuple):
+class _Packing(NamedTuple):
     copies: Copies
     old: np.ndarray  # The pairs held before, between -1 and a number past the last.
     size: np.ndarray
@@ -40,7 +40,7 @@ def repack(tables: Tables, held: np.ndarray, clock: Clock) -> np.ndarray:
     most = tables.limits.most_files()
     copies = copies_of(tables, held, int(most.sum() + most.max()) + 2 - len(held))
     old = np.r_[-1, held[:0] if tables.old is None else tables.old, tables.files * caches]
-    state = _State(copies, old, size, left, np.empty((2, len(f64.weight))))
+    state = _Packing(copies, old, size, left, np.empty((2, len(f64.weight))))
     every, gains, changed = np.arange(tables.files), np.empty(tables.files), False
     _find_nearest(f64, state, every)
 
@@ -77,7 +77,7 @@ def repack(tables: Tables, held: np.ndarray, clock: Clock) -> np.ndarray:
 
 
 @kernel
-def _find_nearest(f64: Float64Tables, state: _State, files: np.ndarray) -> None:
+def _find_nearest(f64: Float64Tables, state: _Packing, files: np.ndarray) -> None:
     for j in files:
         users, lanes = f64.user[users_of(f64, j)], slice(f64.start[j], f64.start[j + 1])
         first, second = state.nearest[0, lanes], state.nearest[1, lanes]
@@ -94,7 +94,7 @@ def _find_nearest(f64: Float64Tables, state: _State, files: np.ndarray) -> None:
 
 
 @kernel
-def _flip(f64: Float64Tables, state: _State, k: int, files: np.ndarray) -> None:
+def _flip(f64: Float64Tables, state: _Packing, k: int, files: np.ndarray) -> None:
     for j in files:
         sign = -1 if flip(state.copies, j, k) else 1
         state.left[0, k] += sign * state.size[j]
@@ -103,7 +103,7 @@ def _flip(f64: Float64Tables, state: _State, k: int, files: np.ndarray) -> None:
 
 
 @inner_kernel
-def _charge(state: _State, j: int, k: int) -> int:
+def _charge(state: _Packing, j: int, k: int) -> int:
     """What the pair takes of its user's budget."""
     pair = j * state.left.shape[1] + k
     return 0 if j < 0 or state.old[seek(state.old, FIRST, pair)] == pair else state.size[j]
@@ -120,7 +120,7 @@ def _show_links(f64: Float64Tables, k: int, row: np.ndarray, is_shown: bool) -> 
 @inner_kernel
 def _handing_costs(
     f64: Float64Tables,
-    state: _State,
+    state: _Packing,
     files: np.ndarray,
     given: np.ndarray,
     taken: np.ndarray,
@@ -149,7 +149,7 @@ def _handing_costs(
 @kernel
 def _trade(
     f64: Float64Tables,
-    state: _State,
+    state: _Packing,
     files: np.ndarray,
     links: np.ndarray,
     costs: np.ndarray,
