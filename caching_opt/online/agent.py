@@ -9,7 +9,7 @@ import numpy as np
 from caching_opt.online.ranked import fill_in_order
 from caching_opt.online.view import Network
 from caching_opt.problem.errors import InputError
-from caching_opt.problem.fields import show
+from caching_opt.problem.fields import check_size, show
 from caching_opt.problem.requests import Requests
 
 Observation = dict[str, np.ndarray]
@@ -21,6 +21,7 @@ class AgentPolicy:
     """Turns requests into observations, and actions into placements, in training and in scoring."""
 
     def __init__(self, network: Network, agent: Callable[[Observation], Any] | None = None) -> None:
+        check_size(network.n_users, network.n_files)
         self._agent, self._counts = agent, {key: np.zeros(network.previous.shape) for key in KEEPS}
 
     def observe(self, requests: Requests) -> None:

@@ -16,8 +16,8 @@ def environment(stream: Stream | Sequence[Stream]) -> "CachingEnv":
 
     An action is N × M scores from −1 to 1: each cache takes the files that score above 0, best
     first, as far as its room and budget allow. The reward is the share of the base station's
-    delay that the cycle's requests were spared. `env.policy(agent)` is the policy that asks
-    `agent(observation)` for its actions.
+    delay that the cycle's requests were spared, net of the `fetch_cost` of its prefetches.
+    `env.policy(agent)` is the policy that asks `agent(observation)` for its actions.
     """
     streams = list(stream) if isinstance(stream, list | tuple) else [stream]
     if not streams or not all(isinstance(one, Stream) for one in streams):

@@ -60,11 +60,15 @@ class CachingEnv(gymnasium.Env):
         playback.end()
         if is_over := playback.cycle == len(stream.cycles):
             self._playback = None
-        total, *_, fetches, _, _ = playback.totals[cycle].tolist()
+        total, *_, fetches, _, prefetches = playback.totals[cycle].tolist()
         without = float(network.base_delay[requests.user].sum())
         info = {"requests": len(requests), "total_delay": total, "fetches": int(fetches)}
+        info["prefetches"] = int(prefetches)
+        info["total_cost"] = cost = total + (stream.fetch_cost or 0) * prefetches
+        # A cycle with no delay to spare still pays for its prefetches: as if it had one request.
+        unit = without or float(network.base_delay.max()) or 1.0
         observation = self._learner.observation(after if is_over else playback.network())
-        return observation, 1 - total / without if without else 0.0, False, is_over, info
+        return observation, (without - cost) / unit, False, is_over, info
 
 
 def _made(streams: list[Stream], **_: Any) -> CachingEnv:

@@ -6,8 +6,9 @@ from scipy import sparse
 from caching_opt.online.playback import Playback
 from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.lists import check_lists
+from caching_opt.problem.lists import check_lists, delays_of
 from caching_opt.problem.network import network
+from caching_opt.problem.requests import listed_counts
 
 
 def hindsight(stream: Stream) -> Instance:
@@ -16,24 +17,31 @@ def hindsight(stream: Stream) -> Instance:
     Where delays change, each user is a customer for each table of delays. Either way, the last N
     rows of a placement are the stream's caches.
     """
-    (users, files), sizes = stream.requests.shape, np.diff(stream.firsts)
+    users, sizes = stream.n_users, np.diff(stream.firsts)
     requests = stream.requests.between(stream.edges[0], stream.edges[-1])
     used = [cycle.delay for cycle, size in zip(stream.cycles, sizes, strict=True) if size]
     tables = list({id(delay): delay for delay in used}.values())
     if len(tables) == 1:
-        return Instance(requests.counts(), tables[0], stream.cache_size, file_size=stream.file_size)
+        return Instance(
+            listed_counts(requests), tables[0], stream.cache_size, file_size=stream.file_size
+        )
     numbers = {id(delay): n for n, delay in enumerate(tables)}
     table = np.repeat([numbers[id(delay)] for delay in used], sizes[sizes > 0])
     customers, row = np.unique(table * users + requests.user, return_inverse=True)
-    check_lists(len(customers) + users, files, len(customers) * users, "links")
     table, user = np.divmod(customers, users)
-    links, own = (
-        np.array([tables[t][i] for t, i in zip(table, user, strict=True)]),
-        np.arange(len(user)),
+    bases, parts, count = [], [], 0
+    for delay, own in zip(tables, np.split(user, np.flatnonzero(np.diff(table)) + 1), strict=True):
+        base, links = delays_of(delay)
+        at, mine = links[own].tocoo(), np.arange(len(own))
+        check_lists(len(user) + users, stream.n_files, count := count + at.nnz, "links")
+        entries = np.append(at.row, mine), np.append(at.col, own)
+        parts.append(sparse.coo_array((np.append(at.data, 0 * mine), entries), at.shape))
+        bases.append(base[own])
+    demand = sparse.coo_array(
+        (np.ones(len(row)), (row, requests.file)), (len(user), stream.n_files)
     )
-    base, links[own, user] = links[own, user], 0
-    demand = sparse.coo_array((np.ones(len(row)), (row, requests.file)), shape=(len(user), files))
-    return network(demand, links, base, stream.cache_size, file_size=stream.file_size)
+    limits = np.concatenate(bases), stream.cache_size
+    return network(demand, sparse.vstack(parts), *limits, file_size=stream.file_size)
 
 
 def static_totals(stream: Stream, placement: object) -> np.ndarray:

@@ -2,13 +2,15 @@
 
 import math
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from caching_opt.online.holdings import History
 from caching_opt.online.playback import NO_MOVES, Playback
 from caching_opt.online.policies.planner import Planner
 from caching_opt.online.reacting import OwnReactor, Reactor
@@ -21,7 +23,7 @@ from caching_opt.solving.limits import time_limited
 from caching_opt.solving.lookup import Method
 
 # Requests are met in batches, so that memory stays flat and Ctrl-C is heard.
-_LEAST_BATCH, _MOST_BATCH = 1000, 2**16
+_BATCH = 2**14
 _PACKAGE = str(Path(__file__).parents[1])
 
 
@@ -39,29 +41,48 @@ def play(
     seed: int,
     time_limit: float | None = None,
     after_cycle: Callable[[Playback], None] | None = None,
+    history: History | None = None,
 ) -> Played:
-    """Under the runner, `time_limit` holds for each call, and for each batch of requests."""
-    playback, seconds = Playback(stream), np.full(len(stream.cycles), math.nan)
-    run, when = _Run(playback, method, time_limit), "before cycle 1"
+    """Under the runner, `time_limit` holds for each call, and for each batch of requests.
+
+    A policy that only reacts may pass several cycles between two calls of `after_cycle`.
+    """
+    playback = Playback(stream, after_cycle, history)
+    seconds, firsts = np.full(len(stream.cycles), math.nan), stream.firsts
+    run, has_begun = _Run(playback, method, time_limit), False
     try:
         run.start(seed)
-        for n in range(len(stream.cycles)):
-            when = f"cycle {n + 1}"
+        has_begun = True
+        if run.only_reacts and time_limit is None:
+            for first, stop in _stretches(stream):
+                playback.go_to(playback.cycle_of(first))
+                run.meet(first, stop)
+            playback.go_to(len(seconds))
+        for n in range(playback.cycle, len(seconds)):
             seconds[n] = run.place()
-            run.meet(stream.firsts[n], stream.firsts[n + 1])
+            run.meet(firsts[n], firsts[n + 1])
             playback.end()
-            if after_cycle:
-                after_cycle(playback)
     except CachingOptError as error:
+        when = f"cycle {playback.cycle + 1}" if has_begun else "before cycle 1"
         raise type(error)(f"{when}: {error}") from error.__cause__
     return Played(playback.totals, seconds, run.policy)
+
+
+def _stretches(stream: Stream) -> Iterator[tuple[int, int]]:
+    """The requests, cut only where the delays change or a budget begins or ends."""
+    cuts = [
+        first
+        for first, (a, b) in zip(stream.firsts[1:], pairwise(stream.cycles), strict=False)
+        if a.delay is not b.delay or a.update_budget is not None or b.update_budget is not None
+    ]
+    return pairwise(dict.fromkeys([stream.firsts[0], *cuts, stream.firsts[-1]]))
 
 
 class _Run:
     def __init__(self, playback: Playback, method: Method, time_limit: float | None) -> None:
         self._playback, self._method, self._limit = playback, method, time_limit
         self._requests, self._watch = playback.stream.requests, Stopwatch()
-        self._batch = int(np.clip(np.diff(playback.stream.firsts).max(), _LEAST_BATCH, _MOST_BATCH))
+        self._batch = max(_BATCH, playback.stream.n_users)
         self._scratch = np.empty(self._batch), np.empty(self._batch, np.int32)
         self.policy: Any = None
 
@@ -79,13 +100,13 @@ class _Run:
         )
         self._reactor = policy if isinstance(policy, Reactor) else None
         if getattr(policy, "request", None):
-            self._reactor = OwnReactor(policy.request, network)
+            self._reactor = OwnReactor(policy.request, playback)
+        self.only_reacts = not (self._place or self._observe)
         if past := playback.stream.firsts[0]:
             playback.begin(within_budget=isinstance(self._reactor, OwnReactor))
             self.meet(0, past)
             # What the past left in the caches is fetched in the first cycle, as a planner's is.
-            playback.place(network.previous)
-            playback.begin()
+            playback.end_warm_up()
         if self._reactor:
             try:
                 playback.hold(*self._reactor.trimmed(playback.budget_left))
@@ -102,9 +123,11 @@ class _Run:
             cause = getattr(placement, "message", None) or NO_ANSWER.replace("the method", "place")
             raise MethodError(f"{self._method.label} failed: {cause}")
         try:
-            self._playback.place(placement)
+            moves = self._playback.place(placement)
         except CachingOptError as error:
             raise self._refused(error) from None
+        if isinstance(self._reactor, OwnReactor):
+            self._reactor.follow(moves)
         return seconds
 
     def meet(self, first: int, stop: int) -> None:
@@ -114,6 +137,7 @@ class _Run:
             delay, source = np.empty(stop - first), np.empty(stop - first, np.int32)
         while at < stop:
             count, moves = min(self._batch, stop - at), NO_MOVES
+            self._playback.go_to(self._playback.cycle_of(at))
             if self._reactor:
                 batch = requests.user[at : at + count], requests.file[at : at + count]
                 count, moves = self._call(self._reactor.react, self._playback, *batch)

@@ -2,15 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, KeysView
+from dataclasses import replace
+from itertools import chain
 from operator import index
 from typing import Any
 
 import numpy as np
 
-from caching_opt.online.playback import UNLIMITED, Playback
+from caching_opt.online.playback import Playback
 from caching_opt.online.view import Network, Reach
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
+from caching_opt.problem.lists import check_table, from_pairs, is_past_tables
 
 
 class Reactor(ABC):
@@ -23,7 +26,10 @@ class Reactor(ABC):
     def react(
         self, playback: Playback, user: np.ndarray, file: np.ndarray
     ) -> tuple[int, np.ndarray]:
-        """How many of the requests it got through, and its moves after them."""
+        """How many of the requests it got through, and its moves after them.
+
+        The requests may be of several cycles, if those have the same delays and no budget.
+        """
 
     @abstractmethod
     def trimmed(self, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -39,17 +45,26 @@ class LiveCaches:
     A cache may be overfull within a call, but not after it.
     """
 
-    def __init__(self, network: Network) -> None:
-        self.network = network
+    def __init__(self, network: Network, edges: list[float]) -> None:
+        self._network, self._edges = network, edges
         self._files: list[dict[int, None]] = [{} for _ in range(network.n_users)]
-        self._held = np.zeros(network.previous.shape, bool)
+        self._held: np.ndarray | None = None  # Kept up only once it has been asked for.
         self._sizes = (
             [1] * network.n_files if network.file_size is None else network.file_size.tolist()
         )
-        self._free, self._budget_left = network.cache_size.tolist(), list[int]()
+        self._room, self._free = network.cache_size.tolist(), network.cache_size.tolist()
+        self._budget_left: list[int] | None = None
         self._moves: list[int] = []
         self._reach: Reach
-        self._request = 0, 0, 0  # Its number in this batch, its user and its file.
+        self._request = 0, 0, 0, 0  # Its number in this batch, its user, its file and its cycle.
+
+    @property
+    def network(self) -> Network:
+        """This cycle's."""
+        if (at := self._request[3]) + 1 != self._network.cycle:
+            begin, end = self._edges[at : at + 2]
+            self._network = replace(self._network, cycle=at + 1, begin=begin, end=end)
+        return self._network
 
     def __getitem__(self, k: int) -> KeysView[int]:
         return self._files[k].keys()
@@ -67,9 +82,12 @@ class LiveCaches:
                 f"{len(self._sizes) - 1}."
             )
         if file not in (files := self._files[k]):
-            files[file], self._held[k, file] = None, True
+            files[file] = None
+            if self._held is not None:
+                self._held[k, file] = True
             self._free[k] -= self._sizes[file]
-            self._budget_left[k] -= self._sizes[file]
+            if self._budget_left:
+                self._budget_left[k] -= self._sizes[file]
             self._moves += self._request[0], k, file
 
     def drop(self, k: int, file: int) -> None:
@@ -78,7 +96,8 @@ class LiveCaches:
             k, file = index(k), index(file)
         if 0 <= k < len(self._files) and file in (files := self._files[k]):
             del files[file]
-            self._held[k, file] = False
+            if self._held is not None:
+                self._held[k, file] = False
             self._free[k] += self._sizes[file]
             self._moves += self._request[0], k, ~file
         else:
@@ -95,11 +114,14 @@ class LiveCaches:
     def may_fetch(self, k: int, file: int) -> bool:
         """Whether the file is within cache k's size, and within what is left of its budget."""
         size = self._sizes[file]
-        return size <= self._budget_left[k] and size <= self.network.cache_size.item(k)
+        return size <= self._room[k] and (not self._budget_left or size <= self._budget_left[k])
 
     @property
     def held(self) -> np.ndarray:
         """N × M booleans, read-only."""
+        if self._held is None:
+            check_table("caches.held", len(self._files), len(self._sizes), "Use caches[k].")
+            self._held = self._table()
         view = self._held.view()
         view.flags.writeable = False
         return view
@@ -107,49 +129,65 @@ class LiveCaches:
     @property
     def source(self) -> int:
         """The cache that served this request, or -1 for the base station."""
-        number, user, file = self._request
-        held, at = self._held[:, file].copy(), len(self._moves) - 3
-        while at >= 0 and self._moves[at] == number:  # Undo what this call has changed.
-            if self._moves[at + 2] in (file, ~file):
-                held[self._moves[at + 1]] = self._moves[at + 2] < 0
-            at -= 3
-        links = np.where(held, self.network.delay[user], np.inf)
-        best = user if held[user] else int(links.argmin())
-        return best if held[user] or links[best] < self.network.delay[user, user] else BASE_STATION
+        return self._served()[0]
 
     @property
     def delay(self) -> float:
         """The delay that this request met."""
-        user, source = self._request[1], self.source
-        return (
-            0.0 if source == user else self.network.delay.item(user, user if source < 0 else source)
-        )
+        return self._served()[1]
+
+    def _served(self) -> tuple[int, float]:
+        (number, user, file, _), moves = self._request, self._moves
+        before, at = {}, len(moves) - 3
+        while at >= 0 and moves[at] == number:  # Undo what this call has changed.
+            if moves[at + 2] in (file, ~file):
+                before[moves[at + 1]] = moves[at + 2] < 0
+            at -= 3
+        for rank, k in enumerate(self.reach(user)):
+            if before[k] if k in before else file in self._files[k]:
+                return k, self._reach.delay.item(user, rank)
+        return BASE_STATION, self._reach.base.item(user)
+
+    def _pairs(self) -> tuple[np.ndarray, np.ndarray]:
+        cache = np.arange(len(self._files)).repeat(list(map(len, self._files)))
+        return cache, np.fromiter(chain.from_iterable(self._files), int, len(cache))
+
+    def _table(self) -> Any:
+        if self._held is not None:
+            return self._held.copy()
+        if is_past_tables(*(shape := (len(self._files), len(self._sizes)))):
+            return from_pairs(*self._pairs(), shape)
+        held = np.zeros(shape, bool)
+        held[self._pairs()] = True
+        return held
 
 
 class OwnReactor(Reactor):
     """A user's `request` method, called for one request at a time."""
 
-    def __init__(self, request: Callable[[int, int, LiveCaches], Any], network: Network) -> None:
-        self._call, self._caches = request, LiveCaches(network)
+    def __init__(self, request: Callable[[int, int, LiveCaches], Any], playback: Playback) -> None:
+        self._call = request
+        self._caches = LiveCaches(playback.network(), playback.stream.edges.copy())
 
     def react(
         self, playback: Playback, user: np.ndarray, file: np.ndarray
     ) -> tuple[int, np.ndarray]:
-        call, caches = self._call, self._caches
-        caches.network, caches._budget_left = playback.network(), playback.budget_left.tolist()
-        if not np.array_equal(caches.network.previous, caches._held):  # It has `place` too.
-            for k, j in np.argwhere(caches.network.previous != caches._held).tolist():
-                caches.drop(k, j) if caches._held[k, j] else caches.add(k, j)
-            caches._budget_left = playback.budget_left.tolist()
-        if caches.network.update_budget is None:
-            caches._budget_left = [2 * UNLIMITED**2] * len(caches)  # More than can be spent.
-        caches._moves, caches._reach = [], playback.reach
-        for request in zip(range(len(user)), user.tolist(), file.tolist(), strict=True):
+        call, caches, cycle = self._call, self._caches, playback.cycle
+        caches._network, caches._moves = playback.network(caches._table), []
+        caches._budget_left = None if playback.budget is None else playback.budget_left.tolist()
+        caches._reach, cycles = playback.reach, playback.next_cycles(len(user)).tolist()
+        for request in zip(range(len(user)), user.tolist(), file.tolist(), cycles, strict=True):
+            if request[3] != cycle:
+                playback.go_to(cycle := request[3])
             caches._request = request
             call(request[1], request[2], caches)
         return len(user), np.array(caches._moves, np.int32).reshape(-1, 3)
 
+    def follow(self, moves: np.ndarray) -> None:
+        """Take over what the policy's `place` has changed."""
+        for _, k, moved in moves.tolist():
+            self._caches.drop(k, ~moved) if moved < 0 else self._caches.add(k, moved)
+
     def trimmed(self, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Its warm-up kept to the budget, for it could not be told of files taken away."""
-        cache, file = self._caches.held.nonzero()
-        return cache, file
+        return self._caches._pairs()

@@ -1,7 +1,7 @@
 """Requests in time, cut into cycles. A stream is to a policy what an instance is to a method."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
 from functools import cached_property
 from itertools import accumulate
@@ -9,15 +9,21 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.problem import fields
+from caching_opt.problem import fields, lists
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.requests import Requests
 
+# For so many users, a table of delays is small, and it is what a policy expects.
+_FEW_USERS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """Its length, its N × N delays, and how much each user may newly fetch, if limited."""
+    """Its length, its N × N delays, and how much each user may newly fetch, if limited.
+
+    A large network's delays stay the list of links that its instance had.
+    """
 
     length: float
     delay: Any
@@ -71,7 +77,7 @@ class Stream:
         room.flags.writeable = False
         self.__dict__.update(
             requests=requests,
-            cycles=_checked(cycles, len(room)),
+            cycles=_checked(cycles, requests.shape),
             cache_size=room,
             start=fields.number(self.start, "start"),
             file_size=requests.file_size,
@@ -96,7 +102,7 @@ class Stream:
     @cached_property
     def _shown_files(self) -> tuple[str, ...] | None:
         """The labels that a policy may see: none, if they are the numbers before a shuffle."""
-        labels = self.requests.files
+        labels = None if self.requests._has_numbers_for_labels else self.requests.files
         return None if set(labels or ()) == set(map(str, range(len(labels or ())))) else labels
 
     @cached_property
@@ -132,16 +138,35 @@ class Stream:
             add(array)
         for cycle in self.cycles:
             if id(cycle.delay) not in numbers:
-                add(cycle.delay)
+                digest.update(str((self.n_users, self.n_users)).encode())
+                for part in _parts(cycle.delay, self.requests.shape):
+                    digest.update(part)
             digest.update(b"%d" % numbers.setdefault(id(cycle.delay), len(numbers)))
             add(cycle.update_budget)
         return digest.hexdigest()[:20]
 
 
-def _checked(cycles: Sequence[Cycle], users: int) -> tuple[Cycle, ...]:
+def _parts(delay: Any, shape: tuple[int, int]) -> Iterator[memoryview]:
+    """The bytes of delays, in whichever form: of the table if one fits, and else of the list."""
+    arrays: Iterable[np.ndarray] = lists.table_blocks(delay)
+    if lists.is_past_tables(*shape):
+        base, links = lists.delays_of(delay)
+        arrays = base, links.indptr.astype(np.int64), links.indices.astype(np.int64), links.data
+    return (np.ascontiguousarray(each, each.dtype.newbyteorder("<")).data for each in arrays)
+
+
+def _delays(delay: Any, users: int) -> Any:
+    if not isinstance(delay, lists.Delays):
+        return Instance(np.ones((users, 1)), delay, np.zeros(users, int)).delay
+    if len(delay.base) != users:
+        raise InputError(f"the delays are for {len(delay.base):,} users, not {users:,}.")
+    return lists.frozen(delay if users > _FEW_USERS else delay.rows(0, users))
+
+
+def _checked(cycles: Sequence[Cycle], shape: tuple[int, int]) -> tuple[Cycle, ...]:
     """With read-only arrays. Cycles whose delays are equal share one array."""
-    given, by_id = list(cycles), dict[int, Cycle]()
-    tables, by_content = dict[int, np.ndarray](), dict[bytes, np.ndarray]()
+    given, by_id, users = list(cycles), dict[int, Cycle](), shape[0]
+    tables, by_content = dict[int, Any](), dict[bytes, Any]()
     budgets: dict[int, np.ndarray | None] = {id(None): None}
     for number, cycle in enumerate(given, start=1):
         if id(cycle) in by_id:
@@ -149,10 +174,10 @@ def _checked(cycles: Sequence[Cycle], users: int) -> tuple[Cycle, ...]:
         with located(f"cycle {number}"):
             length = fields.number(cycle.length, "length", positive=True)
             if id(cycle.delay) not in tables:
-                table = Instance(np.ones((users, 1)), cycle.delay, np.zeros(users, int)).delay
-                tables[id(cycle.delay)] = by_content.setdefault(
-                    hashlib.sha256(table.data).digest(), table
-                )
+                table, content = _delays(cycle.delay, users), hashlib.sha256()
+                for part in _parts(table, shape):
+                    content.update(part)
+                tables[id(cycle.delay)] = by_content.setdefault(content.digest(), table)
             if id(cycle.update_budget) not in budgets:
                 budget = fields.per_user(cycle.update_budget, "update_budget", users)
                 budgets[id(cycle.update_budget)], budget.flags.writeable = budget, False

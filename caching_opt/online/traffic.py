@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Callable
-from itertools import islice, repeat
-from typing import Any
+from itertools import islice
 
 import numpy as np
+from scipy import sparse
 
 from caching_opt.demand.zipf import MAX_REQUESTS
 from caching_opt.online.schedules import check_cycles, moving_delays
 from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
-from caching_opt.problem.fields import check_size, number, whole_number
-from caching_opt.problem.instance import Instance, check_instance
+from caching_opt.problem.fields import number, whole_number
+from caching_opt.problem.instance import Instance, check_instance, stored_demand
 from caching_opt.problem.requests import Requests, shuffled
 from caching_opt.radio.cell import cell_of
 from caching_opt.radio.draws import Draws
@@ -69,7 +69,6 @@ def generate_stream(
         As in `Stream`.
     """
     check_instance(instance)
-    check_size(instance.n_users, instance.n_files)
     if not isinstance(traffic, str) or traffic not in TRAFFIC:
         raise unknown("traffic", traffic, TRAFFIC)
     for key, value, kind in (("swaps", swaps, "drift"), ("days", days, "shots")):
@@ -83,17 +82,19 @@ def generate_stream(
     check_cycles(total, instance.n_users * (move > 0), most=10**6)
 
     draws, changes = Draws(seed, _REQUESTS), Draws(seed, _CHANGES)
+    demand = stored_demand(instance)
     if traffic == "shots":
-        user = _drawn(instance.demand.sum(axis=1), total * each, draws)
+        user = _drawn(demand.sum(axis=1), total * each, draws)
         span = number(30 if days is None else days, "days", positive=True)
         rates_at = _shots(instance.n_files, span * total / cycles, changes)
         file = np.concatenate(
             [_drawn(rates_at((n + 0.5) / total), each, draws) for n in range(total)]
         )
+    elif sparse.issparse(demand):
+        entries, at = demand.tocoo(), _drawn(demand.data, total * each, draws)
+        user, file = entries.row[at], entries.col[at]
     else:
-        user, file = np.divmod(
-            _drawn(instance.demand.ravel(), total * each, draws), instance.n_files
-        )
+        user, file = np.divmod(_drawn(demand.ravel(), total * each, draws), instance.n_files)
     if traffic == "drift":
         rate = _swaps(swaps, instance.n_files)
         if rate * total > 10**7:
@@ -102,13 +103,14 @@ def generate_stream(
 
     time = (np.arange(total * each) + 0.5) / each
     labels = instance.users, instance.files, instance.file_size
-    delays: Any = repeat(instance.delay)
+    plan = [Cycle(1, instance.__getstate__()["delay"], instance.update_budget)] * cycles
     if move:
         delays = moving_delays(*cell_of(instance, "move"), [], [], move, seed)
-    drawn = Requests(time, user, file, instance.demand.shape, *labels)
+        plan = [Cycle(1, delay, instance.update_budget) for delay in islice(delays, cycles)]
+    drawn = Requests(time, user, file, demand.shape, *labels)
     stream = Stream(
         shuffled(drawn, seed) if shuffle else drawn,
-        [Cycle(1, delay, instance.update_budget) for delay in islice(delays, cycles)],
+        plan,
         instance.cache_size,
         start=warm_up,
         name=name or f"{instance.name or f'{instance.n_users}x{instance.n_files}'}-{traffic}",

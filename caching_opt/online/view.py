@@ -1,12 +1,14 @@
 """What a policy is shown before a cycle: all of an instance but its demand."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from caching_opt.problem import fields
+from caching_opt.problem import fields, lists
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
 
@@ -19,11 +21,13 @@ class Network:
 
     `previous` is what the caches hold now, with a budget or without. The cycle has the number
     `cycle`, from 1, and lasts from `begin` to `end`. `fetch_cost` is the stream's.
+    The tables `delay` and `previous` are made only when they are asked for.
     """
 
-    delay: np.ndarray
+    _delay: np.ndarray | lists.Delays
+    _held: Callable[[], Any]
+    n_files: int
     cache_size: np.ndarray
-    previous: np.ndarray
     update_budget: np.ndarray | None
     file_size: np.ndarray | None
     users: tuple[str, ...] | None
@@ -38,18 +42,24 @@ class Network:
 
     @property
     def n_users(self) -> int:
-        return self.previous.shape[0]
+        return len(self.cache_size)
 
-    @property
-    def n_files(self) -> int:
-        return self.previous.shape[1]
+    @cached_property
+    def delay(self) -> np.ndarray:
+        return self._delay if isinstance(self._delay, np.ndarray) else self._blank.delay
+
+    @cached_property
+    def previous(self) -> np.ndarray:
+        return lists.frozen(self._held())
 
     def with_demand(self, demand: Any) -> Instance:
         """This cycle's instance of P1, for a demand of your own making."""
-        demand = fields.matrix(demand, "demand")
-        if demand.shape != self.previous.shape:
-            raise InputError(f"the demand has shape {demand.shape}, not {self.previous.shape}.")
-        if not demand.any():
+        shape = self.n_users, self.n_files
+        read = lists.listed if lists.is_past_tables(*shape) else fields.matrix
+        demand = read(demand, "demand")
+        if demand.shape != shape:
+            raise InputError(f"the demand has shape {demand.shape}, not {shape}.")
+        if not demand.max():
             raise InputError("demand is zero everywhere; add a little to it, such as 1e-9.")
         return self._instance(demand)
 
@@ -61,15 +71,18 @@ class Network:
 
     @cached_property
     def _blank(self) -> Instance:
-        return self._instance(np.broadcast_to(1.0, self.previous.shape))
+        shape = self.n_users, self.n_files
+        if lists.is_past_tables(*shape):
+            return self._instance(sparse.csr_array(shape))
+        return self._instance(np.broadcast_to(1.0, shape))
 
-    def _instance(self, demand: np.ndarray) -> Instance:
+    def _instance(self, demand: Any) -> Instance:
         instance = object.__new__(Instance)  # The stream has checked all but the demand.
-        shared = ("delay", "cache_size", "update_budget", "file_size", "users", "files")
+        shared = ("cache_size", "update_budget", "file_size", "users", "files")
         instance.__setstate__(
             {name: getattr(self, name) for name in shared}
             | {"previous": None if self.update_budget is None else self.previous}
-            | {"demand": demand, "name": None, "meta": {}}
+            | {"demand": demand, "delay": self._delay, "name": None, "meta": {}}
         )
         return instance
 
@@ -77,7 +90,8 @@ class Network:
 class Reach(NamedTuple):
     """For each user, the `count` caches that are faster than its base station, the fastest first.
 
-    On a tie its own comes first, and then the lowest.
+    On a tie its own comes first, and then the lowest. On paths to an origin, where each cache's
+    own reach is the rest of the way, ties go by hops.
     """
 
     cache: np.ndarray
@@ -86,11 +100,25 @@ class Reach(NamedTuple):
     base: np.ndarray
 
 
-def reach_of(delay: np.ndarray, cache_size: np.ndarray) -> Reach:
-    caches, base = np.flatnonzero(cache_size), delay.diagonal().copy()
-    links = delay[:, caches]
-    links[caches, np.arange(len(caches))] = -1
+def reach_of(delay: np.ndarray | lists.Delays, cache_size: np.ndarray) -> Reach:
+    caches = np.flatnonzero(cache_size).astype(np.int32)
+    if isinstance(delay, lists.Delays):
+        base, listed = delay.base.copy(), lists.useful_links(delay, caches)
+        listed.sort_indices()
+        is_used = np.arange(np.diff(listed.indptr).max()) < np.diff(listed.indptr)[:, None]
+        cache, links = np.zeros(is_used.shape, np.int32), np.full(is_used.shape, np.inf)
+        cache[is_used], links[is_used] = caches[listed.indices], listed.data
+    else:
+        base, links = delay.diagonal().copy(), delay[:, caches]
+        cache, is_used = np.broadcast_to(caches, links.shape), np.True_
+    links[is_used & (cache == np.arange(len(base))[:, None])] = -1
     count = (links < base[:, None]).sum(axis=1)
     order = np.argsort(links, axis=1, kind="stable")[:, : count.max()]
+    # The first cache of a path has all of it in reach. That rules out most networks cheaply.
+    if (np.where(links < base[:, None], count[cache], 0).max(1, initial=0) == count).all():
+        by_hops = np.lexsort((-count[cache], links))[:, : count.max()]
+        left = count[:, None] - np.arange(count.max())
+        if (count[np.take_along_axis(cache, by_hops, 1)] == left)[left > 0].all():
+            order = by_hops
     delays = np.maximum(np.take_along_axis(links, order, axis=1), 0, order="C")
-    return Reach(caches[order].astype(np.int32, order="C"), delays, count, base)
+    return Reach(np.ascontiguousarray(np.take_along_axis(cache, order, 1)), delays, count, base)

@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 import numpy as np
+from scipy import sparse
 
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.lists import check_lists, check_table
 
 _SHUFFLE = 102
 
@@ -31,13 +33,14 @@ class Requests:
 
     delay: ClassVar[Any] = None
     source: ClassVar[Any] = None
+    _has_numbers_for_labels: ClassVar[bool] = False  # Where known, this spares reading them all.
 
     def __post_init__(self) -> None:
         time = finite_times(self.time, "time")
         if not fields.is_list(self.shape) or len(self.shape) != 2:
             raise InputError("shape must be (users, files).")
         n, m = (fields.whole_number(size, "shape", least=1) for size in self.shape)
-        fields.check_size(n, m)
+        check_lists(n, m)
         columns = {"time": time.copy()}
         for name, count in (("user", n), ("file", m)):
             try:
@@ -87,8 +90,15 @@ class Requests:
 
     def counts(self, weights: np.ndarray | None = None) -> np.ndarray:
         """N × M: the number of requests, or the sum of their `weights`."""
+        check_table("requests.counts()", *self.shape, "Use requests.user and requests.file.")
         size = self.shape[0] * self.shape[1]
         return np.bincount(self.pair, weights, size).reshape(self.shape).astype(float)
+
+
+def listed_counts(requests: Requests) -> sparse.csr_array:
+    """`requests.counts()`, at any size."""
+    pairs = requests.user, requests.file
+    return sparse.csr_array((np.ones(len(requests)), pairs), shape=requests.shape)
 
 
 def shuffled(requests: Requests, seed: int) -> Requests:
@@ -101,6 +111,7 @@ def shuffled(requests: Requests, seed: int) -> Requests:
     )
     labels = requests.files or range(count)
     vars(other)["files"] = tuple(str(labels[j]) for j in old.tolist())
+    vars(other)["_has_numbers_for_labels"] = requests.files is None
     return other
 
 

@@ -10,8 +10,9 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.demand.forecasts import Forecast
+from caching_opt.online.holdings import History
 from caching_opt.online.play import Played, play
-from caching_opt.online.playback import TOTALS, Playback
+from caching_opt.online.playback import TOTALS, Playback, cost_column
 from caching_opt.online.policies.planner import NO_GAP, Planner, check_forecast, planning
 from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem import fields
@@ -23,30 +24,12 @@ from caching_opt.solving.options import checked_limits
 from caching_opt.solving.seeding import seeded
 
 
-class _Changes:
-    """The caches after each cycle, kept as the entries that changed."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.last, self.flipped = np.zeros(shape, bool), list[bytes]()
-
-    def add(self, held: np.ndarray) -> None:
-        self.flipped.append(np.flatnonzero(held != self.last).astype(np.int32).tobytes())
-        self.last = held
-
-    def placements(self) -> list[np.ndarray]:
-        held, placements = np.zeros_like(self.last), []
-        for flipped in self.flipped:
-            held.flat[np.frombuffer(flipped, np.int32)] ^= True
-            placements.append(held.copy())
-        return placements
-
-
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """`cycles` has a row for each cycle, and `placements` the N × M caches at its end."""
 
     cycles: pd.DataFrame
-    _changes: _Changes = field(repr=False)
+    _changes: History = field(repr=False)
 
     @cached_property
     def placements(self) -> list[np.ndarray]:
@@ -87,6 +70,7 @@ def simulate(
     seed: int = 0,
     progress: Callable[[int], None] | None = None,
     file_size: Any = None,
+    fetch_cost: float | None = None,
 ) -> Simulation:
     """Run `cycles` one after another from time `start`, beginning with empty caches.
 
@@ -109,18 +93,26 @@ def simulate(
         that is derived from it.
     file_size
         As in `Instance`. Without it, those of the `requests` count, if they have any.
+    fetch_cost
+        As in `Stream`. The table then has `mean_cost`: the delays and the prefetches' cost.
     """
-    stream = Stream(requests, cycles, cache_size, start=start, file_size=file_size)
-    seed, changes = fields.whole_number(seed, "seed"), _Changes(stream.requests.shape)
+    stream = Stream(
+        requests, cycles, cache_size, start=start, file_size=file_size, fetch_cost=fetch_cost
+    )
+    seed, changes = fields.whole_number(seed, "seed"), History(stream)
     time_limit = checked_limits({"time_limit": time_limit, "progress": progress})["time_limit"]
 
+    told = 0
+
     def after_cycle(playback: Playback) -> None:
-        changes.add(playback.held)
-        if progress:
-            progress(playback.cycle)
+        nonlocal told
+        while progress and told < playback.cycle:
+            progress(told := told + 1)
 
     with passing_modules():
-        table = cycle_table(stream, forecast, method, optimum, time_limit, seed, after_cycle)
+        table = cycle_table(
+            stream, forecast, method, optimum, time_limit, seed, after_cycle, changes
+        )
     return Simulation(table, changes)
 
 
@@ -132,6 +124,7 @@ def cycle_table(
     time_limit: float | None,
     seed: int,
     after_cycle: Callable[[Playback], None] | None,
+    history: History | None = None,
 ) -> pd.DataFrame:
     with seeded(seed):
         policy = find_method(method)
@@ -139,7 +132,7 @@ def cycle_table(
             check_forecast(forecast)
         if not policy.is_policy:
             policy = planning(policy, forecast=forecast, time_limit=time_limit, optimum=optimum)
-        return _table(stream, play(stream, policy, seed, time_limit, after_cycle), optimum)
+        return _table(stream, play(stream, policy, seed, time_limit, after_cycle, history), optimum)
 
 
 def _table(stream: Stream, played: Played, optimum: bool) -> pd.DataFrame:
@@ -153,6 +146,7 @@ def _table(stream: Stream, played: Played, optimum: bool) -> pd.DataFrame:
         "requests": requests,
         **dict(zip(("realised_delay", *TOTALS[1:4]), means.T, strict=True)),
         **dict(zip(TOTALS[4:], played.totals[:, 4:].T.astype(int), strict=True)),
+        **cost_column(stream, played.totals),
         "seconds": played.seconds,
         **(NO_GAP if optimum else {}),
         "fell_back": False,

@@ -28,15 +28,34 @@ def streams(draw, users=4, files=6, cycles=4, room=3, sized=None, budgets=True, 
 
 def run(stream, policy, **options):
     setting = stream.requests, stream.cycles, stream.cache_size
-    return co.simulate(*setting, None, policy, start=stream.start, **options)
+    return co.simulate(
+        *setting, None, policy, start=stream.start, fetch_cost=stream.fetch_cost, **options
+    )
 
 
-def met(delay, held, user, file):
+def nearest_first(delay, cache_size):
+    """Each user's reach. Ties go to the lowest, or by hops if all reaches are paths."""
+    caches = np.flatnonzero(cache_size).tolist()
+    near = [[k for k in caches if k == i or row[k] < row[i]] for i, row in enumerate(delay)]
+
+    def ordered(tie):
+        return [
+            sorted(own, key=lambda k, i=i: (k != i, delay[i][k], tie(k)))
+            for i, own in enumerate(near)
+        ]
+
+    paths = ordered(lambda k: -len(near[k]))
+    are_paths = all(len(near[k]) == len(way) - n for way in paths for n, k in enumerate(way))
+    return paths if are_paths else ordered(lambda k: k)
+
+
+def met(delay, held, user, file, cache_size=None):
     """The delay and the source of one request, by the definition."""
     if held[user][file]:
         return 0, user
-    holders = [(delay[user][k], k) for k in range(len(held)) if held[k][file]]
-    return min([(delay[user][user], -1), *holders])
+    order = range(len(held)) if cache_size is None else nearest_first(delay, cache_size)[user]
+    holders = [(delay[user][k], k) for k in order if held[k][file]]
+    return min([(delay[user][user], -1), *holders], key=lambda pair: pair[0])
 
 
 def static_delay(stream, held):

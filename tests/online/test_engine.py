@@ -41,7 +41,7 @@ def test_requests_meet_the_caches_as_they_were_placed(stream):
     ):
         came = stream.requests.between(stream.start + n, stream.start + n + 1)
         expected = [
-            met(stream.cycles[n].delay, held, *pair)
+            met(stream.cycles[n].delay, held, *pair, stream.cache_size)
             for pair in zip(came.user, came.file, strict=True)
         ]
         assert list(zip(requests.delay, requests.source, strict=True)) == expected
@@ -57,7 +57,7 @@ def test_a_request_is_served_before_the_policy_reacts(stream):
 
     class Swap:
         def request(self, user, file, caches):
-            expected = met(caches.network.delay, caches.held, user, file)
+            expected = met(caches.network.delay, caches.held, user, file, stream.cache_size)
             for other in list(caches[user]):
                 caches.drop(user, other)
             if caches.may_fetch(user, file):

@@ -67,3 +67,29 @@ def test_the_cost_is_in_the_digest_only_if_there_is_one():
 def test_a_bad_cost_is_refused(cost):
     with pytest.raises(co.InputError, match="fetch_cost"):
         replace(STREAM, fetch_cost=cost)
+
+
+@given(streams(budgets=False, sized=False), st.sampled_from([1, 20]))
+def test_the_mean_cost_has_every_prefetch_even_of_a_cycle_with_no_request(stream, step):
+    time, user, file = (getattr(stream.requests, key) for key in ("time", "user", "file"))
+    kept = (np.arange(len(time)) % step == 0) | (time == stream.start)
+    requests = co.Requests(time[kept], user[kept], file[kept], stream.requests.shape)
+
+    class Turning:
+        def place(self, network):
+            return [[network.cycle % network.n_files][:room] for room in network.cache_size]
+
+    ran = run(replace(stream, requests=requests, fetch_cost=2.5), Turning)
+    each = ran.cycles.prefetches.sum() / ran.cycles.requests.sum()
+    assert ran.mean("mean_cost") == pytest.approx(ran.mean() + 2.5 * each)
+    assert "mean_cost" not in run(stream, Turning).cycles
+
+
+def test_the_reward_follows_the_total_cost():
+    pytest.importorskip("gymnasium")
+    requests = co.Requests([0, 0.5, 1, 1.5], [0] * 4, [0, 1, 1, 0], (1, 3))
+    env = co.environment(co.Stream(requests, [co.Cycle(1, [[10]])] * 3, 1, fetch_cost=3))
+    env.reset()
+    # A prefetch and a hit; a keep and a hit; a prefetch with no request to serve.
+    rewards = [env.step(np.eye(3)[[j]])[1] for j in range(3)]
+    assert rewards == pytest.approx([(10 - 3) / 20, 10 / 20, -3 / 10])

@@ -5,6 +5,7 @@ import numpy as np
 from caching_opt.online.ranked import fill_in_order
 from caching_opt.online.view import Network, Reach, reach_of
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import check_size
 from caching_opt.problem.requests import Requests
 from caching_opt.runtime.kernel import kernel, summing_kernel
 from caching_opt.solving.seeding import derived_seed
@@ -19,6 +20,7 @@ class Oga:
     def __init__(self, network: Network, seed: int, rate: float = 1.0) -> None:
         if not 0 < rate < np.inf:
             raise InputError(f"rate must be positive, not {rate:g}.")
+        check_size(network.n_users, network.n_files)
         self._size = (
             np.ones(network.n_files) if network.file_size is None else 1.0 * network.file_size
         )
@@ -26,7 +28,7 @@ class Oga:
         fitting = self._fits @ self._size
         self._room = np.minimum(network.cache_size, fitting)
         self.shares = self._fits * (self._room / np.maximum(fitting, 1))[:, None]
-        self._reach_of, self._reach = network.delay, reach_of(network.delay, network.cache_size)
+        self._reach_of, self._reach = network._delay, reach_of(network._delay, network.cache_size)
         self._scale, self._squares = (
             rate * np.sqrt(self.shares.sum(axis=1)),
             np.zeros(network.n_users),
@@ -44,8 +46,11 @@ class Oga:
 
     def place(self, network: Network) -> np.ndarray:
         """Systematic sampling: lay the shares end to end, and take the file at every whole step."""
-        if network.delay is not self._reach_of:
-            self._reach_of, self._reach = network.delay, reach_of(network.delay, network.cache_size)
+        if network._delay is not self._reach_of:
+            self._reach_of, self._reach = (
+                network._delay,
+                reach_of(network._delay, network.cache_size),
+            )
         steps = np.floor(self.shares.cumsum(axis=1) + self._offset)
         drawn = np.diff(steps, axis=1, prepend=0) > 0
         # Sizes or a budget may not allow the sample. Then the largest shares come first.

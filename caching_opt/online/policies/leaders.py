@@ -4,6 +4,7 @@ import numpy as np
 
 from caching_opt.online.view import Network
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.fields import check_size
 from caching_opt.problem.requests import Requests
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.seeding import derived_seed
@@ -27,6 +28,7 @@ class Ftl:
         if not (0 <= keep <= 1 and 0 <= pooling <= 1):
             raise InputError("keep and pooling are shares, from 0 to 1.")
         self._method, self._keep, self._pooling = find_method(method).for_instances(), keep, pooling
+        check_size(network.n_users, network.n_files)
         self._counts = np.zeros(network.previous.shape)
 
     def observe(self, requests: Requests) -> None:

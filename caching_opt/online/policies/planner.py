@@ -7,6 +7,7 @@ from inspect import signature
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
@@ -14,7 +15,8 @@ from caching_opt.online.view import Network
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.requests import Requests
+from caching_opt.problem.lists import is_past_tables
+from caching_opt.problem.requests import Requests, listed_counts
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
 from caching_opt.solving.limits import time_limited
 from caching_opt.solving.lookup import Method, find_method
@@ -74,7 +76,11 @@ class Planner:
     ) -> None:
         self._method, self._forecast, self._seed = find_method(method), forecast, seed
         self._naive, self._limit, self._optimum = find_method("naive"), time_limit, optimum
-        self._counts = np.zeros(network.previous.shape)
+        shape = network.n_users, network.n_files
+        if forecast:
+            fields.check_size(*shape)
+        self._is_listed = is_past_tables(*shape)
+        self._counts: Any = sparse.csr_array(shape) if self._is_listed else np.zeros(shape)
         self._past = _Past(network)
         self.plans: list[dict[str, Any]] = []
 
@@ -82,7 +88,7 @@ class Planner:
         if self._forecast:
             self._past.extend(requests)
         else:
-            self._counts += requests.counts()
+            self._counts += listed_counts(requests) if self._is_listed else requests.counts()
 
     def place(self, network: Network) -> np.ndarray:
         demand, held = self._counts, network.previous
@@ -92,7 +98,11 @@ class Planner:
             if demand.shape != held.shape:
                 raise InputError(f"the forecast has shape {demand.shape}, not {held.shape}.")
         # With nothing to plan for, the caches keep what they hold, and are filled up.
-        is_blank = not demand.any()
+        is_blank = not demand.max()
+        if is_blank and self._is_listed:  # No table could say that all files are alike.
+            row: dict[str, Any] = {"predicted_delay": math.nan} | (NO_GAP if self._optimum else {})
+            self.plans.append(row | {"seconds": 0.0, "fell_back": False})
+            return held
         instance = network.with_demand(
             (held if held.any() else ~held) + demand if is_blank else demand
         )
