@@ -1,186 +1,243 @@
-"""Each cache as a queue of files, the next to be evicted first. Every change takes constant time.
+"""What the caches hold or remember, as queues of files. Every change takes constant time.
 
-A queue is a ring of linked slots, which slot 0 closes. Where requests are counted, it is in order
-of the counts, and the files of one count form a run, in order of their last requests.
+There is one node for each such pair of a cache and a file, which a hash table finds, and the nodes
+grow in number as they are needed. So nothing has the size of caches × files.
+A queue is a ring of linked nodes, the oldest first, which a node without a file closes.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.online.playback import UNLIMITED, size_of, sizes_for_kernels
+from caching_opt.online.playback import NO_MOVES, size_of, sizes_for_kernels
 from caching_opt.online.view import Network
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.seeds import next_seed
 
+# A cache holds the files of its first two queues, and only remembers those of the others.
+FIRST, SECOND, FIRST_GHOSTS, SECOND_GHOSTS, NO_QUEUE = range(5)
 # A kernel hands back its moves once it has made so many.
-MOST_MOVES = 2**17
-_FILE, _BEFORE, _AFTER, _RUN = range(4)
-_COUNT, _LAST = range(2)
+_MOST_MOVES = 2**17
+_LEAST_UNUSED = 2**11
+_BUCKETS_A_NODE = 4
+_CACHE_STEP, _FILE_STEP = np.uint64(0xC2B2AE3D27D4EB4F), np.uint64(0x9E3779B97F4A7C15)
+
+# `chain` is the next node of its bucket or, if it is unused, of its cache's spares. Node 0 is none.
+_LINKS = ("cache", "file", "queue", "before", "after", "chain", "count", "run")
+_NODE = np.dtype([(name, np.uint32) for name in _LINKS], align=True)
+_CACHE = np.dtype(
+    [
+        ("capacity", np.int64),
+        ("filled", np.int64, NO_QUEUE),  # The size of each queue's files.
+        ("budget_left", np.int64),  # As of the last `batch` in which it took a file in.
+        ("batch", np.int64),
+        ("target", np.float64),  # ARC's size for the first queue.
+        ("spare", np.uint32),
+        ("hand", np.uint32),  # SIEVE's.
+        ("first_seat", np.uint32),
+        ("seats", np.uint32),
+        ("has_evicted", np.bool_),
+    ],
+    align=True,
+)
+_TALLY = np.dtype(
+    [("nodes", np.int64), ("moves", np.int64), ("batch", np.int64), ("random", np.uint64)],
+    align=True,
+)
 
 
 class Queues(NamedTuple):
-    """Unused slots are chained by _AFTER, from `spare`; unused runs by _LAST, from run 0."""
+    """`tally` has one entry: the nodes handed out, the batch's moves and number, and the seed."""
 
-    slots: np.ndarray  # [k, slot]: its file or -1, its two neighbours, and its run.
-    runs: np.ndarray  # [k, run]: its count, and its last slot.
-    slot_of: np.ndarray  # [j, k]: 0 if k does not hold j.
-    spare: np.ndarray
-    most: np.ndarray  # [k]: how many files could fit.
+    nodes: np.ndarray
+    buckets: np.ndarray
+    caches: np.ndarray
     size: np.ndarray
-    capacity: np.ndarray
-    free: np.ndarray
-    budget_left: np.ndarray
     moves: np.ndarray
-    made: np.ndarray  # How many moves, in its one entry.
-    random: np.ndarray
-    counts: bool
-    evicts_any: bool  # At random, whatever the order.
+    tally: np.ndarray
+    rule: int
 
 
-def empty_queues(network: Network, seed: int, counts: bool, evicts_any: bool) -> Queues:
-    users, files, room = network.n_users, network.n_files, network.cache_size
+def empty_queues(network: Network, seed: int, rule: int, has_seats: bool) -> Queues:
+    """With seats, a cache's nodes lie side by side, so that one can be drawn at random."""
     size = sizes_for_kernels(network.file_size)
-    most = np.searchsorted(np.sort(np.broadcast_to(size, files)).cumsum(), room, "right")
-    chain = np.arange(most.max() + 1) + 1
-    slots, runs = (
-        np.zeros((users, len(chain), 4), np.int32),
-        np.zeros((users * counts, len(chain), 2), np.int64),
-    )
-    slots[..., _FILE], slots[:, 1:, _AFTER], runs[..., _LAST] = -1, chain[1:], chain
-    return Queues(
-        slots=slots,
-        runs=runs,
-        slot_of=np.zeros((files, users), np.int32),
-        spare=np.ones(users, np.int32),
-        most=most,
-        size=size,
-        capacity=room.copy(),
-        free=room.copy(),
-        budget_left=np.zeros(users, np.int64),
+    caches, tally = np.zeros(network.n_users, _CACHE), np.zeros(1, _TALLY)
+    caches["capacity"] = network.cache_size
+    if has_seats:
+        smallest = np.sort(np.broadcast_to(size, network.n_files)).cumsum()
+        caches["seats"] = np.searchsorted(smallest, network.cache_size, "right")
+    ends, seats = np.arange(1 + NO_QUEUE * len(caches)), caches["seats"]
+    stops = len(ends) + seats.cumsum(dtype=np.int64)
+    caches["first_seat"] = stops - seats
+    caches["spare"] = np.where(seats, caches["first_seat"], 0)
+    caches["hand"] = ends[1::NO_QUEUE]
+    nodes = np.zeros(stops[-1], _NODE)
+    nodes["queue"], nodes["chain"] = NO_QUEUE, np.arange(len(nodes)) + 1
+    nodes["chain"][stops - 1] = 0
+    nodes["before"][ends] = nodes["after"][ends] = ends
+    tally["nodes"] = len(nodes)
+    tally["random"] = np.random.SeedSequence(seed, spawn_key=(0, 1)).generate_state(1, np.uint64)
+    return Queues(nodes, np.zeros(0, np.uint32), caches, size, NO_MOVES, tally, rule)
+
+
+def ready_for_a_batch(queues: Queues, width: int) -> Queues:
+    """With no moves, and with nodes for requests that each reach up to `width` caches."""
+    tally = queues.tally[0]
+    tally["moves"], tally["batch"] = 0, tally["batch"] + 1
+    needed = int(tally["nodes"]) + 2 * width + _LEAST_UNUSED
+    if needed <= len(queues.nodes):
+        return queues
+    nodes = np.zeros(2 * needed, _NODE)
+    nodes[: len(queues.nodes)] = queues.nodes
+    grown = queues._replace(
+        nodes=nodes,
+        buckets=np.zeros(_BUCKETS_A_NODE * len(nodes), np.uint32),
         # After one request, every cache could be emptied for the file.
-        moves=np.empty((MOST_MOVES + users + most.sum(), 3), np.int32),
-        made=np.zeros(1, np.int64),
-        random=np.random.SeedSequence(seed, spawn_key=(0, 1)).generate_state(1, np.uint64),
-        counts=counts,
-        evicts_any=evicts_any,
+        moves=np.empty((_MOST_MOVES + len(nodes), 3), np.int32),
     )
+    _index_anew(grown, queues.buckets)
+    return grown
+
+
+def held_pairs(queues: Queues) -> tuple[np.ndarray, np.ndarray]:
+    """The caches and the files."""
+    nodes = queues.nodes[: queues.tally[0]["nodes"]]
+    held = nodes[nodes["queue"] <= SECOND]
+    return held["cache"].astype(np.int32), held["file"].astype(np.int32)
+
+
+@inlined_kernel
+def must_pause(queues: Queues, width: int) -> bool:
+    """Whether a request might not fit. In each cache, it can take a node and one for a run."""
+    tally = queues.tally[0]
+    return tally.moves >= _MOST_MOVES or tally.nodes + 2 * width > len(queues.nodes)
+
+
+@inlined_kernel
+def note_move(queues: Queues, request: int, k: int, file: int) -> None:
+    at = np.uint64(queues.tally[0].moves)
+    queues.moves[at, 0], queues.moves[at, 1], queues.moves[at, 2] = request, k, file
+    queues.tally[0].moves += 1
 
 
 @inlined_kernel
 def chance(queues: Queues) -> float:
     """Uniform from 0 to below 1."""
-    queues.random[0] = next_seed(queues.random[0])
-    return (queues.random[0] >> np.uint64(11)) * 2.0**-53
+    tally = queues.tally[0]
+    tally.random = next_seed(tally.random)
+    return (tally.random >> np.uint64(11)) * 2.0**-53
 
 
 @inlined_kernel
-def may_admit(queues: Queues, k: int, j: int) -> bool:
-    return size_of(queues.size, j) <= min(queues.capacity[k], queues.budget_left[k])
+def find(queues: Queues, k: int, j: int) -> Any:
+    """The node of file j in cache k, or 0."""
+    nodes, at = queues.nodes, queues.buckets[_bucket(queues, k, j)]
+    while at and (nodes[at].file != j or nodes[at].cache != k):
+        at = nodes[at].chain
+    return at
 
 
 @inlined_kernel
-def refresh(queues: Queues, k: int, j: int) -> None:
-    slot = queues.slot_of[j, k]
-    count = queues.runs[k, queues.slots[k, slot, _RUN], _COUNT] if queues.counts else 0
-    _join(queues, k, slot, _leave(queues, k, slot), count + 1)
+def is_held(queues: Queues, at: int) -> bool:
+    return queues.nodes[at].queue <= SECOND
 
 
 @inlined_kernel
-def outranks(queues: Queues, k: int, j: int, count: int) -> bool:
-    """Whether there is room for file j once the files with no more than its `count` are gone."""
-    slots, free = queues.slots[k], queues.free[k]
-    slot = slots[0, _AFTER]
-    while free < size_of(queues.size, j):
-        if queues.runs[k, slots[slot, _RUN], _COUNT] > count:
-            return False
-        free, slot = free + size_of(queues.size, slots[slot, _FILE]), slots[slot, _AFTER]
-    return True
+def end_of(k: int, queue: int) -> Any:
+    """The node that closes a queue."""
+    return np.uint32(1 + NO_QUEUE * k + queue)
 
 
 @inlined_kernel
-def admit(queues: Queues, k: int, j: int, request: int, count: int) -> None:
-    """Make room for file j, and take it in. It must be one that the cache `may_admit`."""
-    while queues.free[k] < size_of(queues.size, j):
-        _note(queues, request, k, ~_evict(queues, k))
-    _note(queues, request, k, j)
-    queues.free[k] -= size_of(queues.size, j)
-    if queues.budget_left[k] < UNLIMITED:
-        queues.budget_left[k] -= size_of(queues.size, j)
-    slot = queues.slot_of[j, k] = queues.spare[k]
-    queues.spare[k], queues.slots[k, slot, _FILE] = queues.slots[k, slot, _AFTER], j
-    _join(queues, k, slot, _last_below(queues, k, count) if count > 1 else 0, count)
+def oldest(queues: Queues, k: int, queue: int) -> Any:
+    return queues.nodes[end_of(k, queue)].after
 
 
 @inlined_kernel
-def _last_below(queues: Queues, k: int, count: int) -> int:
-    """The last slot of a lower count, or 0."""
-    slots, runs, lower = queues.slots[k], queues.runs[k], 0
-    while slots[lower, _AFTER] and runs[slots[slots[lower, _AFTER], _RUN], _COUNT] < count:
-        lower = runs[slots[slots[lower, _AFTER], _RUN], _LAST]
-    return lower
+def take(queues: Queues, k: int) -> Any:
+    """An unused node."""
+    at = queues.caches[k].spare
+    if at:
+        queues.caches[k].spare = queues.nodes[at].chain
+    else:
+        at = np.uint32(queues.tally[0].nodes)
+        queues.tally[0].nodes += 1
+    node = queues.nodes[at]
+    node.cache, node.queue, node.count = k, NO_QUEUE, 0
+    return at
+
+
+@inlined_kernel
+def give_back(queues: Queues, at: int) -> None:
+    cache = queues.caches[queues.nodes[at].cache]
+    queues.nodes[at].chain, cache.spare = cache.spare, at
+
+
+@inlined_kernel
+def remember(queues: Queues, k: int, j: int) -> Any:
+    """A new node for file j in cache k, in no queue yet."""
+    at = take(queues, k)
+    queues.nodes[at].file = j
+    _index(queues, at)
+    return at
+
+
+@inlined_kernel
+def forget(queues: Queues, at: int) -> None:
+    """The node must be in no queue."""
+    nodes = queues.nodes
+    bucket = _bucket(queues, nodes[at].cache, nodes[at].file)
+    earlier = queues.buckets[bucket]
+    if earlier == at:
+        queues.buckets[bucket] = nodes[at].chain
+    else:
+        while nodes[earlier].chain != at:
+            earlier = nodes[earlier].chain
+        nodes[earlier].chain = nodes[at].chain
+    give_back(queues, at)
+
+
+@inlined_kernel
+def leave(queues: Queues, at: int) -> None:
+    node = queues.nodes[at]
+    queues.nodes[node.before].after, queues.nodes[node.after].before = node.after, node.before
+    queues.caches[node.cache].filled[node.queue] -= size_of(queues.size, node.file)
+    node.queue = NO_QUEUE
+
+
+@inlined_kernel
+def join_after(queues: Queues, at: int, queue: int, before: int) -> None:
+    node, after = queues.nodes[at], queues.nodes[before].after
+    node.queue, node.before, node.after = queue, before, after
+    queues.nodes[before].after = queues.nodes[after].before = at
+    queues.caches[node.cache].filled[node.queue] += size_of(queues.size, node.file)
+
+
+@inlined_kernel
+def join(queues: Queues, at: int, queue: int) -> None:
+    """As the newest."""
+    join_after(queues, at, queue, queues.nodes[end_of(queues.nodes[at].cache, queue)].before)
+
+
+@inlined_kernel
+def _bucket(queues: Queues, k: int, j: int) -> Any:
+    """Fibonacci hashing, scaled to the number of buckets."""
+    half = np.uint64(32)
+    mixed = np.uint64(k) * _CACHE_STEP + np.uint64(j) * _FILE_STEP
+    return (mixed >> half) * np.uint64(len(queues.buckets)) >> half
+
+
+@inlined_kernel
+def _index(queues: Queues, at: int) -> None:
+    node = queues.nodes[at]
+    bucket = _bucket(queues, node.cache, node.file)
+    node.chain, queues.buckets[bucket] = queues.buckets[bucket], at
 
 
 @kernel
-def trim(queues: Queues, room: np.ndarray) -> None:
-    for k in range(len(room)):
-        while queues.capacity[k] - queues.free[k] > room[k]:
-            _evict(queues, k)
-
-
-@inlined_kernel
-def _note(queues: Queues, request: int, k: int, file: int) -> None:
-    at = queues.made[0]
-    queues.moves[at, 0], queues.moves[at, 1], queues.moves[at, 2] = request, k, file
-    queues.made[0] = at + 1
-
-
-@inlined_kernel
-def _evict(queues: Queues, k: int) -> int:
-    slots = queues.slots[k]
-    slot = 0 if queues.evicts_any else slots[0, _AFTER]
-    while slots[slot, _FILE] < 0:
-        slot = 1 + int(chance(queues) * queues.most[k])
-    gone = slots[slot, _FILE]
-    _leave(queues, k, slot)
-    slots[slot, _FILE], slots[slot, _AFTER], queues.spare[k] = -1, queues.spare[k], slot
-    queues.slot_of[gone, k] = 0
-    queues.free[k] += size_of(queues.size, gone)
-    return gone
-
-
-@inlined_kernel
-def _leave(queues: Queues, k: int, slot: int) -> int:
-    """Take a slot out of the ring. With counts, gives the last slot whose count is no higher."""
-    slots = queues.slots[k]
-    before, after, run = slots[slot, _BEFORE], slots[slot, _AFTER], slots[slot, _RUN]
-    slots[before, _AFTER], slots[after, _BEFORE] = after, before
-    if not queues.counts:
-        return 0
-    runs = queues.runs[k]
-    if runs[run, _LAST] != slot:
-        return runs[run, _LAST]
-    if slots[before, _RUN] == run:
-        runs[run, _LAST] = before
-    else:
-        runs[run, _LAST], runs[0, _LAST] = runs[0, _LAST], run
-    return before
-
-
-@inlined_kernel
-def _join(queues: Queues, k: int, slot: int, lower: int, count: int) -> None:
-    """Put a slot at the end of the ring or, with counts, of its run, which follows `lower`."""
-    slots = queues.slots[k]
-    before = slots[0, _BEFORE]
-    if queues.counts:
-        runs = queues.runs[k]
-        run = slots[slots[lower, _AFTER], _RUN]
-        if runs[run, _COUNT] == count:
-            before = runs[run, _LAST]
-        else:
-            run, before = runs[0, _LAST], lower
-            runs[0, _LAST], runs[run, _COUNT] = runs[run, _LAST], count
-        slots[slot, _RUN], runs[run, _LAST] = run, slot
-    after = slots[before, _AFTER]
-    slots[slot, _BEFORE], slots[slot, _AFTER] = before, after
-    slots[before, _AFTER] = slots[after, _BEFORE] = slot
+def _index_anew(queues: Queues, old_buckets: np.ndarray) -> None:
+    for at in old_buckets:
+        while at:
+            following = queues.nodes[at].chain
+            _index(queues, at)
+            at = following

@@ -1,114 +1,148 @@
-"""Policies that evict and admit after each request: each cache for itself, or all in reach."""
+"""Policies that act after each request. Each pairs where to copy with what to evict."""
 
-from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from caching_opt.online.playback import Playback
-from caching_opt.online.policies.queues import (
-    MOST_MOVES,
-    Queues,
-    admit,
-    chance,
-    empty_queues,
-    may_admit,
-    outranks,
-    refresh,
-    trim,
-)
+from caching_opt.online.policies import copying
+from caching_opt.online.policies.evictions import EVICTIONS, Eviction, trim
+from caching_opt.online.policies.queues import empty_queues, held_pairs, ready_for_a_batch
 from caching_opt.online.reacting import Reactor
 from caching_opt.online.view import Network, Reach
-from caching_opt.problem.errors import InputError
-from caching_opt.runtime.kernel import kernel
+from caching_opt.problem.errors import InputError, unknown
 
 
-class _Evicting(Reactor):
-    counts = evicts_any = False
+class _Reactive(Reactor):
+    """`_follow` is a kernel of `copying`, and `_setting` its last arguments."""
 
-    def __init__(self, network: Network, seed: int) -> None:
-        self._queues = empty_queues(network, seed, self.counts, self.evicts_any)
+    _follow = staticmethod(copying.on_the_way_back)
+    _setting: tuple[Any, ...] = (copying.EVERYWHERE,)
+
+    def __init__(self, network: Network, seed: int, evict: Eviction = "lru") -> None:
+        if evict not in EVICTIONS:
+            raise unknown("evict", evict, EVICTIONS)
+        self._queues = empty_queues(network, seed, EVICTIONS.index(evict), evict == "random")
+        self._given: Reach | None = None
 
     def react(
         self, playback: Playback, user: np.ndarray, file: np.ndarray
     ) -> tuple[int, np.ndarray]:
-        queues = self._queues
-        queues.budget_left[:], queues.made[0] = playback.budget_left, 0
-        return self._follow(playback.reach, user, file), queues.moves[: queues.made[0]]
+        if playback.reach is not self._given:
+            self._given = playback.reach
+            self._take_up(playback.reach)
+        reach = self._reach
+        queues = self._queues = ready_for_a_batch(self._queues, reach.cache.shape[1])
+        count = self._follow(queues, playback.budget_left, reach, user, file, *self._setting)
+        return count, queues.moves[: queues.tally[0]["moves"]]
 
     def trimmed(self, room: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        trim(self._queues, room)
-        file, cache = self._queues.slot_of.nonzero()
-        return cache, file
+        if (self._queues.caches["filled"].sum(axis=1) > room).any():  # Or spare the compiling.
+            trim(self._queues, room)
+        return held_pairs(self._queues)
 
-    @abstractmethod
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int: ...
+    def _take_up(self, reach: Reach) -> None:
+        """Called when the delays change."""
+        self._reach = reach
 
 
-class Lru(_Evicting):
+class Lce(_Reactive):
+    """Leaves a copy in every cache in reach that is nearer than the source."""
+
+
+class Lcd(_Reactive):
+    """Leaves a copy in the one cache that is next below the source."""
+
+    _setting = (copying.ONE_DOWN,)
+
+
+class ProbCache(_Reactive):
+    """Leaves copies by chance on the way back from the source, more often near the user."""
+
+    _setting = (copying.BY_CHANCE,)
+
+
+class Lru(_Reactive):
     """Each user keeps what it requests, and evicts what it requested least recently.
 
     Where all caches are helpers, as `network` makes them, a customer uses its nearest one.
     """
 
-    refreshes = True
-
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int:
-        if reach.cache.size and not reach.base[self._queues.capacity > 0].any():
-            homes = np.where(reach.count > 0, reach.cache[:, 0], np.arange(len(reach.base)))
-            user = homes[user].astype(user.dtype)
-            user.flags.writeable = False  # As the stream's own are, so that one kernel serves both.
-        return self._follow_alone(user, file)
-
-    def _follow_alone(self, user: np.ndarray, file: np.ndarray) -> int:
-        return _alone(self._queues, user, file, self.refreshes)
-
-
-class Lfu(Lru):
-    """As lru, but evicts what it requested least often since it came in."""
-
-    counts = True
-
-
-class PerfectLfu(Lfu):
-    """As lfu, but never forgets a count, and takes no file in for one that is wanted more."""
+    evict: Eviction = "lru"
 
     def __init__(self, network: Network, seed: int) -> None:
-        super().__init__(network, seed)
-        self._asked = np.zeros((network.n_files, network.n_users), np.int32)
+        super().__init__(network, seed, self.evict)
 
-    def _follow_alone(self, user: np.ndarray, file: np.ndarray) -> int:
-        return _by_all_counts(self._queues, self._asked, user, file)
+    def _take_up(self, reach: Reach) -> None:
+        """The way back is one cache long."""
+        has_cache = self._queues.caches["capacity"] > 0
+        uses_one = reach.count > 0 if not reach.base[has_cache].any() else has_cache
+        self._reach = reach._replace(
+            cache=reach.cache[:, :1].copy(), count=uses_one.astype(reach.count.dtype)
+        )
 
 
 class Fifo(Lru):
     """As lru, but evicts what came in first."""
 
-    refreshes = False
+    evict = "fifo"
 
 
-class Random(Fifo):
+class Random(Lru):
     """As lru, but evicts a file at random."""
 
-    evicts_any = True
+    evict = "random"
 
 
-class MultiLru(_Evicting):
+class Lfu(Lru):
+    """As lru, but evicts what it requested least often since it came in."""
+
+    evict = "lfu"
+
+
+class PerfectLfu(Lru):
+    """As lfu, but never forgets a count, and takes no file in for one that is wanted more."""
+
+    evict = "perfect-lfu"
+
+
+class Arc(Lru):
+    """As lru, but learns how to share the room between files requested once and more often."""
+
+    evict = "arc"
+
+
+class S3Fifo(Lru):
+    """As fifo, but a new file must earn its place in a small queue first."""
+
+    evict = "s3-fifo"
+
+
+class Sieve(Lru):
+    """As fifo, but a hand goes round the files and spares those that were hit."""
+
+    evict = "sieve"
+
+
+class MultiLru(_Reactive):
     """A hit refreshes the cache that served it. A miss enters one cache in reach, at random."""
 
-    is_lazy = False
+    _follow, _setting = staticmethod(copying.into_one), (False,)
 
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int:
-        return _together(self._queues, reach, user, file, self.is_lazy)
+    def __init__(self, network: Network, seed: int) -> None:
+        super().__init__(network, seed)
 
 
 class LazyLru(MultiLru):
     """As multi-lru, but a hit refreshes only a file's one copy in reach."""
 
-    is_lazy = True
+    _setting = (True,)
 
 
-class QlruDelta(_Evicting):
+class QlruDelta(_Reactive):
     """Caches refresh and admit a file by chance, in proportion to the delay that the copy saves."""
+
+    _follow = staticmethod(copying.by_savings)
 
     def __init__(self, network: Network, seed: int, q: float = 0.3) -> None:
         if not 0 < q <= 1:
@@ -116,89 +150,7 @@ class QlruDelta(_Evicting):
         super().__init__(network, seed)
         self._q = float(q)
 
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int:
-        return _by_savings(self._queues, reach, user, file, self._q)
-
-
-@kernel
-def _alone(queues: Queues, user: np.ndarray, file: np.ndarray, refreshes: bool) -> int:
-    for n in range(len(user)):
-        i, j = user[n], file[n]
-        if queues.slot_of[j, i]:
-            if refreshes:
-                refresh(queues, i, j)
-        elif may_admit(queues, i, j):
-            admit(queues, i, j, n, 1)
-            if queues.made[0] >= MOST_MOVES:
-                return n + 1
-    return len(user)
-
-
-@kernel
-def _by_all_counts(queues: Queues, asked: np.ndarray, user: np.ndarray, file: np.ndarray) -> int:
-    for n in range(len(user)):
-        i, j = user[n], file[n]
-        asked[j, i] += 1
-        if queues.slot_of[j, i]:
-            refresh(queues, i, j)
-        elif may_admit(queues, i, j) and outranks(queues, i, j, asked[j, i]):
-            admit(queues, i, j, n, asked[j, i])
-            if queues.made[0] >= MOST_MOVES:
-                return n + 1
-    return len(user)
-
-
-@kernel
-def _together(
-    queues: Queues, reach: Reach, user: np.ndarray, file: np.ndarray, is_lazy: bool
-) -> int:
-    for n in range(len(user)):
-        i, j = user[n], file[n]
-        server, copies, able = -1, 0, 0
-        for k in reach.cache[i, : reach.count[i]]:
-            able += may_admit(queues, k, j)
-            if queues.slot_of[j, k]:
-                server, copies = server if copies else k, copies + 1
-                if copies > is_lazy:
-                    break
-        if copies == 1:
-            refresh(queues, server, j)
-        elif able and not copies:
-            skipped = int(chance(queues) * able)
-            for k in reach.cache[i]:
-                skipped -= may_admit(queues, k, j)
-                if skipped < 0:
-                    admit(queues, k, j, n, 1)
-                    break
-            if queues.made[0] >= MOST_MOVES:
-                return n + 1
-    return len(user)
-
-
-@kernel
-def _by_savings(queues: Queues, reach: Reach, user: np.ndarray, file: np.ndarray, q: float) -> int:
-    """A chance is a saving, as a share of the largest that any copy could make."""
-    largest = 0.0
-    for i in range(len(reach.base)):
-        if reach.count[i]:
-            largest = max(largest, reach.base[i] - reach.delay[i, 0])
-    for n in range(len(user)):
-        i, j = user[n], file[n]
-        server, best, second = reach.count[i], reach.base[i], reach.base[i]
-        for rank in range(reach.count[i]):
-            if queues.slot_of[j, reach.cache[i, rank]]:
-                if server < rank:
-                    second = reach.delay[i, rank]
-                    break
-                server, best = rank, reach.delay[i, rank]
-        if server < reach.count[i] and chance(queues) * largest < second - best:
-            refresh(queues, reach.cache[i, server], j)
-        for rank in range(server):
-            k = reach.cache[i, rank]
-            if chance(queues) * largest < q * (best - reach.delay[i, rank]) and may_admit(
-                queues, k, j
-            ):
-                admit(queues, k, j, n, 1)
-        if queues.made[0] >= MOST_MOVES:
-            return n + 1
-    return len(user)
+    def _take_up(self, reach: Reach) -> None:
+        served = reach.count > 0
+        savings = reach.base[served, None] - reach.delay[served, :1]
+        self._reach, self._setting = reach, (self._q, float(savings.max(initial=0)))
