@@ -7,6 +7,8 @@ everyone's, and everyone's among the files that the user has not had yet. Everyo
 followed by a filter that expects sudden jumps.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from caching_opt.problem.requests import Requests
@@ -20,6 +22,8 @@ _STEPS, _LEAST_WEIGHT = 5, 1e-4
 _DOUBT = 1.0
 # The chance in a cycle that a file's popularity jumps.
 _HAZARDS, _LEVELS = np.array([0.002, 0.015, 0.1]), 32
+# Each of those filters heeds a request about as much as the counts with this half-life do.
+_LIKE_SPEEDS = [3, 2, 1]
 
 
 class _Weights:
@@ -61,6 +65,15 @@ class _Jumps:
 
     def shares(self) -> np.ndarray:
         return self._belief @ self._levels
+
+
+class Outlook(NamedTuple):
+    """The chances for the next request, and how a request would change those of its file."""
+
+    demand: np.ndarray  # [j, i]
+    if_fresh: np.ndarray  # [j, i]: the part of that which ends with i's first request for j.
+    by_anyone: np.ndarray  # [i]: what anyone's request adds to i's chance.
+    by_oneself: np.ndarray  # [i]: what i's own request adds to that.
 
 
 class MixtureForecast:
@@ -106,17 +119,30 @@ class MixtureForecast:
             faded *= _KEEP.reshape(-1, *[1] * new.ndim)
             faded += new
 
-    def demand(self) -> np.ndarray:
-        """N × M chances for the next request."""
+    def outlook(self) -> Outlook:
+        if self.is_blank:  # Requests are simply counted.
+            users, files = self._own.shape[1:]
+            demand, if_fresh = np.zeros((2, files, users))
+            return Outlook(demand, if_fresh, np.full(users, 1 / users), np.ones(users))
         popular, own, trust, fresh = self._tastes()
         of_own, of_all, of_fresh = np.split(
             self._what.weights[:-1, None], [len(own), len(own) + len(popular)]
         )
         taste = np.einsum("si,sij->ij", of_own * own, self._own)
-        taste += (of_own * (1 - trust)).T @ popular[: len(own)] + of_all.T @ popular
-        taste += (of_fresh * fresh).T @ popular * (self._own[-1] == 0)
-        taste += self._what.weights[-1] / popular.shape[1]
-        return (self._who.weights @ self._activities())[:, None] * taste
+        pooled = np.broadcast_to(of_all, fresh.shape).copy()
+        pooled[: len(own)] += of_own * (1 - trust)
+        if_fresh = (of_fresh * fresh).T @ popular * (self._own[-1] == 0)
+        taste += pooled.T @ popular + if_fresh + self._what.weights[-1] / popular.shape[1]
+        totals = self._by_file.sum(axis=1)[[*range(len(own)), *_LIKE_SPEEDS]]
+        activity = self._who.weights @ self._activities()
+        # The factor of a user who has had nearly every file is huge, and holds for none of those.
+        step = 1 / totals @ (pooled + of_fresh * np.minimum(fresh, 2))
+        return Outlook(
+            np.multiply(taste.T, activity, order="C"),
+            np.multiply(if_fresh.T, activity, order="C"),
+            activity * step,
+            activity * (of_own * own).sum(axis=0),
+        )
 
     def _tastes(self) -> tuple[np.ndarray, ...]:
         """For each speed: everyone's shares of the files; and for each user, the factor from its
