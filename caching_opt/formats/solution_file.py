@@ -21,7 +21,7 @@ from caching_opt.problem.placement import (
     file_lists,
     read_placement,
 )
-from caching_opt.problem.result import Result
+from caching_opt.problem.result import MISHAPS, Result
 
 
 def write_solution(path: Path, instance: Instance, result: Result, **about: str | None) -> None:
@@ -41,7 +41,8 @@ def result_json(instance: Instance, result: Result, **about: str | None) -> str:
 
 def _keys_of(instance: Instance, result: Result) -> dict[str, Any]:
     keys: dict[str, Any] = {"format": FORMAT} | vars(result)
-    del keys["certificate"], keys["prices"]
+    for key in ("certificate", "prices", *MISHAPS):
+        del keys[key]
     if result.placement is not None:
         keys |= scores(instance, result.placement, result.lower_bound)
     keys |= {key: getattr(instance, key) for key in ("users", "files") if getattr(instance, key)}

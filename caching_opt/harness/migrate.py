@@ -6,7 +6,6 @@ What an old record cannot tell stays empty, so that a report never shows a numbe
 import re
 from typing import Any
 
-from caching_opt.solving.journal import LEFT_OUT, OVERRAN
 from caching_opt.solving.registry import BUILT_IN, POLICIES
 
 Record = dict[str, Any]
@@ -23,22 +22,15 @@ def migrate(record: Record) -> Record:
     }
 
 
-def mishaps(message: str) -> dict[str, bool]:
-    """The fields of a run that a result tells only in words."""
-    return {
-        "overran": OVERRAN in message,
-        "refused": LEFT_OUT in message,
-        "met_time_limit": "time limit" in message,
-    }
-
-
 def _run(run: Record) -> Record:
     """`inputs` of None were not tracked. Today an answer that looks numbered `from_one` fails."""
     message, has_failed = str(run["message"] or ""), run["status"] == "failed"
     fell_back = run.get("fell_back", bool(_FELL_BACK.match(message)))
     answer = [run["seconds"], run["mean_delay"], run["lower_bound"]]
     return {
-        **mishaps(message),
+        "overran": "counts with the best that it had submitted by then" in message,
+        "refused": "submission(s) were left out" in message,
+        "met_time_limit": "time limit" in message,
         "from_one": "looks numbered from 1" in message and not has_failed,
         "fell_back": fell_back,
         "trace": [] if has_failed or fell_back else [answer],

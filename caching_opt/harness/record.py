@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from caching_opt.harness.migrate import mishaps
 from caching_opt.harness.provenance import provenance
 from caching_opt.harness.store import Record
 from caching_opt.harness.task import Task
@@ -51,7 +50,6 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
         "placement": None if result.placement is None else file_lists(result.placement),
         "trace": [],
         **more,
-        **mishaps(result.message or ""),
         "digest": task.digest,
         "seed": task.seed,
         "source_hash": task.recipe.source_hash,
@@ -108,7 +106,9 @@ def _played(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Record,
     if totals is None or seconds > hard_time(limit):
         when = f"cycle {min(finished.progress + 1, len(stream.cycles))}: " * finished.was_stopped
         message = when + printable(str(finished.error or too_slow(limit)))
-        return Result(label, "failed", seconds=seconds, message=message), {}, finished
+        is_late = seconds > hard_time(limit)
+        failed = Result(label, "failed", seconds=seconds, message=message, met_time_limit=is_late)
+        return failed, {}, finished
     note = f"the solver gave no answer in {fell_back:,} cycle(s)" if fell_back else None
     result = Result(label, "feasible", seconds=seconds, message=note, fell_back=fell_back > 0)
     return result, stream_fields(stream, totals), finished

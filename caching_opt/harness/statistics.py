@@ -9,6 +9,7 @@ from scipy import stats
 
 from caching_opt.problem.intervals import LEVEL, gap_interval
 from caching_opt.problem.result import DEFAULT_GAP
+from caching_opt.solving.limits import USED_UP
 
 _SHIFT_SECONDS = 0.01
 
@@ -44,7 +45,7 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
         fetch_rate=(runs.fetches / runs.stream_requests).astype(float),
         failed=runs.status == "failed",
         unbounded=np.isinf(runs.gap),
-        cut_off=(runs.seconds >= 0.9 * runs.time_limit) | runs.met_time_limit,
+        cut_off=(runs.seconds >= USED_UP * runs.time_limit) | runs.met_time_limit,
         against=np.where(runs.reference == 0, "zero", reference_kinds(runs)),
     )
     means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds", "hit_ratio"]

@@ -16,6 +16,7 @@ DEFAULT_GAP = 1e-6
 SMALLEST_GAP = 1e-9
 # A bound further above a real placement's delay than this is wrong, not rounded.
 BOUND_TOLERANCE = 1e-8
+MISHAPS = ("overran", "refused", "met_time_limit")
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,9 @@ class Answer:
     fell_back: bool = False
     prices: np.ndarray | None = None
     checkable_bound: float | None = None
+    overran: bool = False
+    refused: bool = False
+    met_time_limit: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +68,9 @@ class Result:
         of the budget.
     checkable_bound
         What those prices prove. It is below `lower_bound` where a search then proved more.
+    overran, refused, met_time_limit
+        Whether the method ran past its time limit and counts with what it had submitted by then,
+        whether infeasible submissions were left out, and whether it used up its time.
     """
 
     method: str
@@ -81,6 +88,13 @@ class Result:
     fell_back: bool = False
     prices: np.ndarray | None = field(default=None, repr=False)
     checkable_bound: float | None = None
+    overran: bool = False
+    refused: bool = False
+    met_time_limit: bool = False
+
+
+def mishaps_of(told: Answer | Result) -> dict[str, Any]:
+    return {key: getattr(told, key) for key in MISHAPS}
 
 
 def relative_gap(delay: float, reference: float) -> float:
@@ -120,4 +134,5 @@ def checked_result(
         fell_back=answer.fell_back,
         prices=answer.prices,
         checkable_bound=checkable,
+        **mishaps_of(answer),
     )

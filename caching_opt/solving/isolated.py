@@ -13,7 +13,7 @@ from caching_opt.solving.limits import Limits, too_large
 from caching_opt.solving.lookup import Method
 from caching_opt.solving.recipe import Recipe
 from caching_opt.solving.runner import Finished, Job, Runner, printable
-from caching_opt.solving.solve import call_method, judge, refusal
+from caching_opt.solving.solve import call_method, judge, refusal, without_proofs
 
 
 class Solved(NamedTuple):
@@ -47,7 +47,7 @@ def solve_isolated(
     if recipe.kind == "built-in":
         gap = float(recipe.options.get("gap", gap))
     else:  # The worker ran the user's code, so no bound from it is trusted.
-        answer = Answer(answer.placement, message=answer.message, fell_back=answer.fell_back)
+        answer = without_proofs(answer)
         trace = [[at, delay, None] for at, delay, _ in trace]
     if finished.peak_memory > finished.memory_limit:
         answer = Answer(None, message=too_large(finished.memory_limit))

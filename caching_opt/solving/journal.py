@@ -23,9 +23,6 @@ from caching_opt.solving.limits import hard_time, too_slow
 from caching_opt.solving.seeding import draws
 
 NO_ANSWER = "the method returned None, not a placement."
-# Stored runs tell of these two cases only in their messages.
-OVERRAN = "counts with the best that it had submitted by then"
-LEFT_OUT = "submission(s) were left out"
 # The seconds, a bound or NaN, and the number of bytes that follow: a placement's bits, or none.
 _HEAD = struct.Struct("<ddq")
 _BATCH_ENTRIES, _FEW = 2**22, 100
@@ -133,20 +130,24 @@ class Journal:
         if overran and review.best is None:
             answer, notes = Answer(None), [too_slow(limit)]
         elif overran:
-            answer, seconds = Answer(review.best, review.bound), limit
-            notes = [f"{too_slow(limit)}, and {OVERRAN}"]
+            answer, seconds = Answer(review.best, review.bound, overran=True), limit
+            notes = [f"{too_slow(limit)}, and counts with the best that it had submitted by then"]
         elif (
             review.best is not None
             and answer.placement is None
             and answer.message in (None, NO_ANSWER)
         ):
-            answer, notes = Answer(review.best), []
+            answer, notes = replace(answer, placement=review.best), []
         elif review.best is not None and review.delay < _delay_or_nan(
             self.instance, answer.placement
         ):
             answer = replace(answer, placement=review.best)
         if review.refused:
-            notes.append(f"{len(review.refused):,} {LEFT_OUT}: {review.refused[0]}")
+            count, first = len(review.refused), review.refused[0]
+            notes.append(f"{count:,} submission(s) were left out: {first}")
+            answer = replace(answer, refused=True)
+        if overran:
+            answer = replace(answer, met_time_limit=True)
         return replace(answer, message="; ".join(filter(None, notes)) or None), seconds, review.rows
 
     def _rewrite(self, data: bytes) -> None:

@@ -8,6 +8,8 @@ from caching_opt.runtime.lease import lease
 
 # For importing a method, and for compiling the kernels that one call needs.
 START_UP_SECONDS = 120.0
+# A method that takes this share of its time limit has used it up, for many stop a little early.
+USED_UP = 0.9
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ from caching_opt.methods.idle import Active
 from caching_opt.problem import sparsity
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
 from caching_opt.problem.instance import Instance, check_instance
-from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result
+from caching_opt.problem.result import DEFAULT_GAP, Answer, Result, checked_result, mishaps_of
 from caching_opt.runtime.clock import Stopwatch, untimed
 from caching_opt.runtime.compiling import watch_compiler
 from caching_opt.solving.journal import NO_ANSWER, Journal, TimeUp
-from caching_opt.solving.limits import time_limited
+from caching_opt.solving.limits import USED_UP, time_limited
 from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.options import checked_limits
 from caching_opt.solving.program import ProgramError
@@ -123,6 +123,9 @@ def call_method(
         if key in parameters
         and (value is not None or parameters[key].default is parameters[key].empty)
     }
+    default = parameters["time_limit"].default if "time_limit" in parameters else None
+    limit = (offered | method.options).get("time_limit", default)
+    limit = float(limit) if isinstance(limit, Real) else None
     if method.built_in:
         active = Active(instance)
         kind = sparsity.is_sparse(active.instance), instance.file_size is not None
@@ -133,19 +136,23 @@ def call_method(
         stopwatch = Stopwatch()
         with time_limited(own.limit):
             answer = active.answer(method.function, offered | method.options)
-        return answer, stopwatch.seconds()
+        return _timed(answer, stopwatch.seconds(), limit)
 
     arguments = offered | method.options
-    default = parameters["time_limit"].default if "time_limit" in parameters else None
-    limit = arguments.get("time_limit", default)
-    limit = float(limit) if isinstance(limit, Real) else None
     if (submit := parameters.get("submit")) and submit.default is submit.empty:
         arguments.setdefault("submit", own.submit)
     call = partial(_call_own, instance, method, arguments, own)
     answer, seconds = call() if limit is None else _call_until_warm(call, limit, may_repeat)
+    answer, seconds = _timed(answer, seconds, limit)
     if journal or "submit" not in arguments or own.is_empty:
         return answer, seconds
     return own.settle(answer, seconds)[:2]
+
+
+def _timed(answer: Answer, seconds: float, limit: float | None) -> tuple[Answer, float]:
+    """`limit` is the one that the method was told, which its own options may have set."""
+    is_used_up = limit is not None and seconds >= USED_UP * limit
+    return replace(answer, met_time_limit=answer.met_time_limit or is_used_up), seconds
 
 
 def _call_until_warm(
@@ -192,12 +199,15 @@ def _call_own(
         frames = error.__traceback__ and error.__traceback__.tb_next
         lines = traceback.format_exception(type(error), error, frames)
         return Answer(None, message="".join(lines).strip()), stopwatch.seconds()
-    # A bound from someone else's method is a claim, not a proof, so only the placement counts.
-    if isinstance(placement, Result):
-        return Answer(
-            placement.placement, message=placement.message, fell_back=placement.fell_back
-        ), stopwatch.seconds()
-    return Answer(placement), stopwatch.seconds()
+    answer = without_proofs(placement) if isinstance(placement, Result) else Answer(placement)
+    return answer, stopwatch.seconds()
+
+
+def without_proofs(told: Answer | Result) -> Answer:
+    """A bound from someone else's method is a claim, not a proof, so only the placement counts."""
+    return Answer(
+        told.placement, message=told.message, fell_back=told.fell_back, **mishaps_of(told)
+    )
 
 
 def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: float) -> Result:
@@ -209,7 +219,7 @@ def judge(instance: Instance, label: str, answer: Answer, seconds: float, gap: f
             return checked_result(instance, label, answer, seconds, gap)
         except CachingOptError as error:
             message = refusal(error)
-    return Result(label, "failed", seconds=seconds, message=message)
+    return Result(label, "failed", seconds=seconds, message=message, **mishaps_of(answer))
 
 
 def refusal(error: CachingOptError) -> str:
