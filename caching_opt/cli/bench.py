@@ -110,20 +110,20 @@ def report(
 
 def _print(outcome: "Outcome", warnings: list[str]) -> None:
     from caching_opt.report.columns import PAD
-    from caching_opt.report.document import Alert, Details, Table
+    from caching_opt.report.document import Alert, Details, ReportTable
     from caching_opt.report.escape import one_line
 
     answer, _, gaps, *others = outcome._sections
-    shown = [block for block in gaps.blocks if isinstance(block, Table)]
+    shown = [block for block in gaps.blocks if isinstance(block, ReportTable)]
     if not all("Time" in table.rows[0] for table in shown):
         blocks = (block for section in others for block in section.blocks)
-        shown += [b for b in blocks if isinstance(b, Table) and b.name.startswith("costs")]
+        shown += [b for b in blocks if isinstance(b, ReportTable) and b.name.startswith("costs")]
     failures = [
         block for section in others for block in section.blocks if isinstance(block, Details)
     ]
     width = min(get_terminal_size().columns, 100) if sys.stdout.isatty() else 100
     for block in [*shown, *answer.blocks]:
-        if isinstance(block, Table):
+        if isinstance(block, ReportTable):
             print(textwrap.fill(block.caption, width))
             print_table(
                 [[cell.replace(PAD, " ") for cell in row] for row in block.rows], block.left

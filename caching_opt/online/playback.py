@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caching_opt.online.stream import Stream
-from caching_opt.online.view import Network, Reach, reach_of
+from caching_opt.online.view import NearCaches, Network, reach_of
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.placement import read_placement
@@ -17,7 +17,7 @@ NO_MOVES = np.empty((0, 3), np.int32)
 TOTALS = ("delay", "own_cache", "neighbour", "base_station", "replaced", "most_replaced")
 
 
-class _Caches(NamedTuple):
+class _TrueCaches(NamedTuple):
     holds: np.ndarray  # [j, k]
     copies: np.ndarray  # [j]
     size: np.ndarray  # See `size_of`.
@@ -34,7 +34,7 @@ class Playback:
         users, files = stream.requests.shape
         self.stream, self.cycle = stream, 0
         self.totals = np.zeros((len(stream.cycles), len(TOTALS)))
-        self._caches = _Caches(
+        self._caches = _TrueCaches(
             np.zeros((files, users), bool),
             np.zeros(files, np.int32),
             sizes_for_kernels(stream.file_size),
@@ -131,7 +131,7 @@ def _copy(array: Any) -> Any:
 
 
 @kernel
-def _place(caches: _Caches, held: np.ndarray) -> int:
+def _place(caches: _TrueCaches, held: np.ndarray) -> int:
     """The first cache that breaks a limit, or -1."""
     for k in range(len(held)):
         for j in range(held.shape[1]):
@@ -144,8 +144,8 @@ def _place(caches: _Caches, held: np.ndarray) -> int:
 
 @kernel
 def _serve(
-    caches: _Caches,
-    reach: Reach,
+    caches: _TrueCaches,
+    reach: NearCaches,
     user: np.ndarray,
     file: np.ndarray,
     moves: np.ndarray,
@@ -183,7 +183,7 @@ def _serve(
 
 
 @inlined_kernel
-def _move(caches: _Caches, k: int, file: int) -> None:
+def _move(caches: _TrueCaches, k: int, file: int) -> None:
     enters = file >= 0
     j, sign = (file, 1) if enters else (~file, -1)
     caches.holds[j, k] = enters
@@ -195,7 +195,7 @@ def _move(caches: _Caches, k: int, file: int) -> None:
 
 
 @inlined_kernel
-def _is_past_a_limit(caches: _Caches, k: int) -> bool:
+def _is_past_a_limit(caches: _TrueCaches, k: int) -> bool:
     return caches.used[k] > caches.capacity[k] or caches.budget_left[k] < 0
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.online.playback import UNLIMITED, Playback
-from caching_opt.online.view import Network, Reach
+from caching_opt.online.view import NearCaches, Network
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
 
@@ -45,7 +45,7 @@ class LiveCaches:
         )
         self._free, self._budget_left = network.cache_size.tolist(), list[int]()
         self._moves: list[int] = []
-        self._reach: Reach
+        self._reach: NearCaches
         self._request = 0, 0, 0  # Its number in this batch, its user and its file.
 
     def __getitem__(self, k: int) -> KeysView[int]:

@@ -73,7 +73,7 @@ class Network:
         return instance
 
 
-class Reach(NamedTuple):
+class NearCaches(NamedTuple):
     """For each user, the `count` caches that are faster than its base station, the fastest first.
 
     On a tie its own comes first, and then the lowest.
@@ -85,11 +85,11 @@ class Reach(NamedTuple):
     base: np.ndarray
 
 
-def reach_of(delay: np.ndarray, cache_size: np.ndarray) -> Reach:
+def reach_of(delay: np.ndarray, cache_size: np.ndarray) -> NearCaches:
     caches, base = np.flatnonzero(cache_size), delay.diagonal().copy()
     links = delay[:, caches]
     links[caches, np.arange(len(caches))] = -1
     count = (links < base[:, None]).sum(axis=1)
     order = np.argsort(links, axis=1, kind="stable")[:, : count.max()]
     delays = np.maximum(np.take_along_axis(links, order, axis=1), 0, order="C")
-    return Reach(caches[order].astype(np.int32, order="C"), delays, count, base)
+    return NearCaches(caches[order].astype(np.int32, order="C"), delays, count, base)

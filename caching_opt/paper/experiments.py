@@ -10,7 +10,7 @@ from caching_opt.paper import cache_states, estimation
 from caching_opt.paper.delays import broadcast, known, learned
 from caching_opt.paper.lab import Findings, Lab
 from caching_opt.problem.errors import InputError, unknown
-from caching_opt.report.document import Block, Picture, Section, Table
+from caching_opt.report.document import Block, Picture, ReportTable, Section
 from caching_opt.report.render import document_files, write_document
 
 _USERS = "users", [1, 2, 5, 10, 15, 25, 35, 50], [1, 5, 25]
@@ -81,7 +81,7 @@ def run_experiments(names: Sequence[str], lab: Lab, folder: Path) -> None:
         experiment, claim = EXPERIMENTS[name]
         table, caption, figure, rows = experiment(replace(lab, show=partial(show, name)))
         blocks: list[Block] = [f"The paper reports that {claim}."]
-        blocks += [Table(name, caption, rows)] if rows else []
+        blocks += [ReportTable(name, caption, rows)] if rows else []
         blocks.append(Picture(name, "In a picture." if rows else caption, figure))
         tables[name] = table
         sections.append(Section(name, blocks))

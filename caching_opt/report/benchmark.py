@@ -22,8 +22,8 @@ from caching_opt.report.document import (
     Block,
     Details,
     Picture,
+    ReportTable,
     Section,
-    Table,
     count,
     first_few,
     unused_name,
@@ -148,7 +148,7 @@ def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> O
 def _headed(which: str, blocks: list[Block]) -> list[Block]:
     """In a report of several parts, each caption and the first words say which they belong to."""
     named = [
-        replace(b, caption=f"{which}. {b.caption}") if isinstance(b, Table | Picture) else b
+        replace(b, caption=f"{which}. {b.caption}") if isinstance(b, ReportTable | Picture) else b
         for b in blocks
     ]
     if named and isinstance(named[0], str):
@@ -157,7 +157,7 @@ def _headed(which: str, blocks: list[Block]) -> list[Block]:
 
 
 def _named_apart(block: Block, taken: set[str]) -> Block:
-    if not isinstance(block, Table | Picture):
+    if not isinstance(block, ReportTable | Picture):
         return block
     kind = type(block).__name__
     return replace(block, name=unused_name(f"{kind}/{block.name}", taken).removeprefix(f"{kind}/"))

@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
 
-from caching_opt.report.document import Table
+from caching_opt.report.document import ReportTable
 
 # As wide as a digit.
 PAD = "\u2007"
@@ -78,7 +78,7 @@ def table_of(
     columns: Iterable[tuple[str, Iterable[object]]],
     left: int = 1,
     keep: Collection[str] = (),
-) -> Table:
+) -> ReportTable:
     """A column of numbers that holds only zeros or only dashes goes, unless it is one to `keep`."""
     shown, zeros = list[list[str]](), list[str]()
     for n, (title, values) in enumerate(columns):
@@ -90,7 +90,7 @@ def table_of(
         elif title in keep or set(cells) != {"–"}:
             shown.append([title, *_padded(cells)])
     caption += f" Not shown, as 0 in every row: {', '.join(zeros)}." * bool(zeros)
-    return Table(name, caption, [list(row) for row in zip(*shown, strict=True)], left)
+    return ReportTable(name, caption, [list(row) for row in zip(*shown, strict=True)], left)
 
 
 def _padded(cells: list[str]) -> list[str]:

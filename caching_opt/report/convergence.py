@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from caching_opt.harness.traces import TARGETS, falling_gaps, mean_gap_at, times_to
 from caching_opt.report import columns as report_columns
 from caching_opt.report.canvas import add_legend, new_figure, plain_log_ticks, styled
-from caching_opt.report.document import Block, Picture, Table, percent
+from caching_opt.report.document import Block, Picture, ReportTable, percent
 from caching_opt.report.figures import AGAINST, Styles, marked, percent_scale
 from caching_opt.report.wording import gap_axis
 
@@ -61,7 +61,7 @@ def _figure(panels: dict[str, dict[str, list]], styles: Styles, pairs: pd.DataFr
 
 def _table(
     panels: dict[str, dict[str, list]], pairs: pd.DataFrame, methods: Sequence[str]
-) -> Table:
+) -> ReportTable:
     rows = []
     for against, found in panels.items():
         ran = pairs[pairs.against == against].method.value_counts()

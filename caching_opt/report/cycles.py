@@ -17,8 +17,8 @@ from caching_opt.report.document import (
     Alert,
     Block,
     Picture,
+    ReportTable,
     Section,
-    Table,
     count,
     unused_name,
 )
@@ -40,7 +40,7 @@ def check_folder(folder: Path) -> None:
 
 def write_simulations(
     runs: Sequence[Contender], notes: Sequence[str], assumed: Sequence[str], folder: Path
-) -> tuple[Table, list[str]]:
+) -> tuple[ReportTable, list[str]]:
     """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
     table = pd.concat([run.cycles.assign(method=run.method, forecast=run.forecast) for run in runs])
     order = ["forecast", *table.columns.drop(["forecast", "seed"], errors="ignore")]
@@ -104,7 +104,7 @@ def _skips(runs: Sequence[Contender]) -> list[str]:
     ]
 
 
-def _summary(runs: Sequence[Contender], several: bool) -> Table:
+def _summary(runs: Sequence[Contender], several: bool) -> ReportTable:
     tables = [run.cycles for run in runs]
     columns = {"Method": [run.method for run in runs]} if several else {}
     columns["Demand"] = [run.forecast for run in runs]
@@ -128,7 +128,7 @@ def _summary(runs: Sequence[Contender], several: bool) -> Table:
     if any(table.fell_back.any() for table in tables):
         columns["Fell back"] = [f"{table.fell_back.sum()} of {len(table)}" for table in tables]
     rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return Table("summary", caption, rows, left=1 + several)
+    return ReportTable("summary", caption, rows, left=1 + several)
 
 
 def _interval(table: pd.DataFrame) -> str:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 
 @dataclass(frozen=True)
-class Table:
+class ReportTable:
     """The first row is the header, and the first `left` columns are text.
 
     `name` names the LaTeX file. A `long` table is sortable on the page, and appears only there.
@@ -48,7 +48,7 @@ class Alert:
     text: str
 
 
-Block = str | Table | Picture | Details | Code | Alert
+Block = str | ReportTable | Picture | Details | Code | Alert
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class Section:
     blocks: list[Block]
 
 
-def with_minus(table: Table, sign: str) -> Table:
+def with_minus(table: ReportTable, sign: str) -> ReportTable:
     """With this sign in front of its negative numbers, for a hyphen is narrower than a digit."""
     header, *body = table.rows
     rows = [

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from caching_opt.report import escape
-from caching_opt.report.document import Table, with_minus
+from caching_opt.report.document import ReportTable, with_minus
 
 # In points: an IEEEtran column less a margin for error, the type, and the space between columns.
 _COLUMN, _TYPE, _BETWEEN = 250, 8, 6
@@ -21,13 +21,13 @@ _WIDTHS = {
 }
 
 
-def table(source: Table) -> str:
+def table(source: ReportTable) -> str:
     columns = "l" * source.left + "r" * (len(source.rows[0]) - source.left)
     rows = [list(map(escape.latex, row)) for row in with_minus(source, _MINUS).rows]
     return "\n".join([*_comments(source), *_tabular(columns, rows), ""])
 
 
-def column_table(source: Table) -> str:
+def column_table(source: ReportTable) -> str:
     """In type of 8 pt. Long text wraps, and columns that do not fit go on in a block below."""
     source = with_minus(source, _MINUS)
     columns = list(zip(*source.rows, strict=True))
@@ -116,7 +116,7 @@ def _cell(text: str, width: float, kind: str, anchor: str) -> str:
     return rf"\parbox[{anchor}]{{{width:.1f}pt}}{{{side}\strut {body}\strut}}"
 
 
-def _comments(source: Table) -> list[str]:
+def _comments(source: ReportTable) -> list[str]:
     return [f"% {escape.one_line(source.caption)}", r"% Needs \usepackage{booktabs}."]
 
 

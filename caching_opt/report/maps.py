@@ -15,7 +15,7 @@ from caching_opt.scenarios.plane import within
 _MOST_CUSTOMERS, _MOST_IN_A_ROW, _MOST_LAID_OUT = 1500, 200, 400
 
 
-class Nodes(NamedTuple):
+class MapNodes(NamedTuple):
     """The rows of the instance that are shown. `points` has one for every row."""
 
     rows: np.ndarray
@@ -23,9 +23,9 @@ class Nodes(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Map:
-    customers: Nodes
-    caches: Nodes
+class NetworkMap:
+    customers: MapNodes
+    caches: MapNodes
     lines: np.ndarray
     caption: str
     is_to_scale: bool = False
@@ -36,7 +36,7 @@ class Map:
     is_a_graph: bool = False
 
 
-def map_of(instance: Instance, customers: np.ndarray) -> Map:
+def map_of(instance: Instance, customers: np.ndarray) -> NetworkMap:
     meta = instance.meta or {}
     for draw in (_in_the_plane, _of_walks, _in_tiers, _of_a_graph):
         # A user's own file may have anything under these keys, or nothing.
@@ -49,13 +49,13 @@ def _numbers(value: Any, *shape: int) -> np.ndarray:
     return np.asarray_chkfinite(value, float).reshape(shape)
 
 
-def _lines(instance: Instance, customers: Nodes, caches: Nodes) -> np.ndarray:
+def _lines(instance: Instance, customers: MapNodes, caches: MapNodes) -> np.ndarray:
     at = instance.links[customers.rows].tocoo()
     ends = customers.points[customers.rows[at.row]], caches.points[instance.caches[at.col]]
     return np.stack(ends, axis=1)
 
 
-def _in_the_plane(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> Map:
+def _in_the_plane(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> NetworkMap:
     points, caches = _numbers(meta["positions_m"], instance.n_users, 2), instance.caches
     radius, caption = dict(meta.get("parameters", {})).get("radius"), "metres"
     stations = _numbers(meta.get("base_stations_m", [[0, 0]] if radius else []), -1, 2)
@@ -67,23 +67,23 @@ def _in_the_plane(instance: Instance, customers: np.ndarray, meta: Mapping[str, 
         edge = away[customers[-1]]
         caches, radius = caches[away[caches] <= edge], None
         stations = stations[np.abs(stations - middle).max(axis=1) <= edge]
-    nodes = Nodes(customers, points), Nodes(caches, points)
+    nodes = MapNodes(customers, points), MapNodes(caches, points)
     lines = _lines(instance, *nodes)
     if side := meta.get("side_m"):
         lines[:, 1] -= side * np.rint((lines[:, 1] - lines[:, 0]) / side)
         caption += "; opposite edges meet"
-    return Map(*nodes, lines, caption, True, stations, radius=radius)
+    return NetworkMap(*nodes, lines, caption, True, stations, radius=radius)
 
 
-def _of_walks(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> Map:
+def _of_walks(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> NetworkMap:
     given = meta["parameters"]
     paths = _numbers(meta["paths_m"], -1, given["users"], 2)
     points = np.zeros((instance.n_users, 2))
     points[-paths.shape[1] :] = paths[0]
     near = within(paths[0], paths[0], float(given["reach"]))
-    return Map(
-        Nodes(customers[:0], points),
-        Nodes(instance.caches, points),
+    return NetworkMap(
+        MapNodes(customers[:0], points),
+        MapNodes(instance.caches, points),
         np.stack([paths[0, near.customer], paths[0, near.cache]], axis=1),
         "metres; the first snapshot, and the walks from there",
         is_to_scale=True,
@@ -93,7 +93,7 @@ def _of_walks(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]
     )
 
 
-def _in_tiers(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> Map:
+def _in_tiers(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> NetworkMap:
     """Customer i hangs from cache i, and each cache comes before its parent."""
     leaves = len(customers)
     parents = _numbers(meta["parents"], instance.n_users - leaves).astype(int)
@@ -110,11 +110,11 @@ def _in_tiers(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]
     helps = dict(meta.get("parameters", {})).get("siblings")
     caption = "requests go up the tree" + (", or across to a sibling" if helps else "")
     shown = customers[:: -(-leaves // _MOST_CUSTOMERS)]
-    nodes = Nodes(shown, points), Nodes(instance.caches, points)
-    return Map(*nodes, lines, caption, False, origin, "origin")
+    nodes = MapNodes(shown, points), MapNodes(instance.caches, points)
+    return NetworkMap(*nodes, lines, caption, False, origin, "origin")
 
 
-def _of_a_graph(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> Map:
+def _of_a_graph(instance: Instance, customers: np.ndarray, meta: Mapping[str, Any]) -> NetworkMap:
     """`edges` are pairs of rows, in which -1 is the origin. Any `positions` are km from there."""
     edges, rows = _numbers(meta["edges"], -1, 2).astype(int), instance.n_users
     has_origin = bool((edges < 0).any())
@@ -135,8 +135,8 @@ def _of_a_graph(instance: Instance, customers: np.ndarray, meta: Mapping[str, An
         )
         points = np.array([places.get(row, (0, 0)) for row in (*range(rows), -1)])
         caption = "not every node has a position, so the graph is not to scale"
-    nodes = Nodes(customers, points), Nodes(instance.caches, points)
-    return Map(
+    nodes = MapNodes(customers, points), MapNodes(instance.caches, points)
+    return NetworkMap(
         *nodes,
         points[edges],
         caption,
@@ -147,7 +147,7 @@ def _of_a_graph(instance: Instance, customers: np.ndarray, meta: Mapping[str, An
     )
 
 
-def _in_two_rows(instance: Instance, customers: np.ndarray) -> Map:
+def _in_two_rows(instance: Instance, customers: np.ndarray) -> NetworkMap:
     """Caches above customers, in an order that keeps links short."""
     caption = "no positions are known, so the caches stand above the customers"
     if len(customers) > _MOST_IN_A_ROW:
@@ -165,5 +165,5 @@ def _in_two_rows(instance: Instance, customers: np.ndarray) -> Map:
     low, high = np.zeros((2, instance.n_users, 2))
     low[customers, 0] = (np.arange(len(customers)) + 0.5) / len(customers)
     high[caches, 0], high[caches, 1] = (np.arange(len(caches)) + 0.5) / len(caches), 1
-    nodes = Nodes(customers, low), Nodes(caches, high)
-    return Map(*nodes, _lines(instance, *nodes), caption)
+    nodes = MapNodes(customers, low), MapNodes(caches, high)
+    return NetworkMap(*nodes, _lines(instance, *nodes), caption)

@@ -16,7 +16,7 @@ from caching_opt.problem.instance import Instance, is_large, stored_demand
 from caching_opt.problem.result import Result
 from caching_opt.report.canvas import COLOURS, is_narrow, label, new_figure, styled
 from caching_opt.report.contents import MOST_LABELS, draw_contents
-from caching_opt.report.maps import Map, Nodes, map_of
+from caching_opt.report.maps import MapNodes, NetworkMap, map_of
 
 _MOST_LINES, _MOST_TRAILS = 10_000, 50
 _INK, _CACHE, _SOURCE = "#1c2430", COLOURS[1], COLOURS[4]
@@ -77,7 +77,7 @@ def _hit_ratios(instance: Instance, placement: Any, rows: np.ndarray) -> np.ndar
     return demand.multiply(is_near).sum(axis=1) / demand.sum(axis=1)
 
 
-def _draw(axes: Axes, instance: Instance, plan: Map, hits: np.ndarray | None) -> None:
+def _draw(axes: Axes, instance: Instance, plan: NetworkMap, hits: np.ndarray | None) -> None:
     scale = 0.65 if is_narrow() else 1
     if plan.radius:
         axes.add_patch(Circle((0, 0), plan.radius, color="#f2f5f8", zorder=0))
@@ -138,8 +138,8 @@ def _draw(axes: Axes, instance: Instance, plan: Map, hits: np.ndarray | None) ->
         _name_nodes(axes, instance.users, plan)
 
 
-def _name_nodes(axes: Axes, names: tuple[str, ...], plan: Map) -> None:
-    groups: list[tuple[Nodes, dict[str, Any]]]
+def _name_nodes(axes: Axes, names: tuple[str, ...], plan: NetworkMap) -> None:
+    groups: list[tuple[MapNodes, dict[str, Any]]]
     if plan.is_a_graph:
         rows = np.union1d(plan.customers.rows, plan.caches.rows)
         # Of the nodes at one point, only the first is named.

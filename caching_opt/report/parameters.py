@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from caching_opt.report.document import Details, Table, first_few
+from caching_opt.report.document import Details, ReportTable, first_few
 from caching_opt.report.wording import counts_hits
 
 _MOST_VALUES, _MOST_PARAMETERS, _LONGEST = 6, 40, 60
@@ -20,7 +20,7 @@ _STATED = {
 _STATED |= {key: key for key in ("customers", "caches", "files")}
 
 
-def network_tables(runs: pd.DataFrame) -> Iterator[Table]:
+def network_tables(runs: pd.DataFrame) -> Iterator[ReportTable]:
     """One for each kind of network."""
     instances = runs.drop_duplicates("digest")
     kinds = [
@@ -34,7 +34,7 @@ def network_tables(runs: pd.DataFrame) -> Iterator[Table]:
             caption += " These runs were stored without its details; the same bench adds them."
         elif own.both.any():
             caption += " A customer has demand and a cache has room; a device can be both."
-        yield Table("network", caption, [["Parameter", "Value"], *_rows(own)], left=2)
+        yield ReportTable("network", caption, [["Parameter", "Value"], *_rows(own)], left=2)
 
 
 def import_notes(name: str, notes: Sequence[str]) -> list[Details]:

@@ -19,8 +19,8 @@ from caching_opt.report.document import (
     Code,
     Details,
     Picture,
+    ReportTable,
     Section,
-    Table,
     with_minus,
 )
 
@@ -57,7 +57,7 @@ def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: 
         if isinstance(block, Picture):
             png = save_picture(block, folder / figures)
             images[block.name] = base64.b64encode(png).decode()
-        elif isinstance(block, Table) and not block.long:
+        elif isinstance(block, ReportTable) and not block.long:
             write_text(folder / "tables" / f"{block.name}.tex", latex.table(block))
             write_text(folder / "tables" / f"{block.name}-column.tex", latex.column_table(block))
 
@@ -94,9 +94,9 @@ def save_picture(picture: Picture, folder: Path) -> bytes:
 
 def _markdown(block: Block, figures: str) -> str:
     match block:
-        case Table(long=True):
+        case ReportTable(long=True):
             return "See results.csv, or the sortable table in report.html."
-        case Table():
+        case ReportTable():
             header, *rows = ([escape.markdown(cell) for cell in row] for row in block.rows)
             rule = ["---" if n < block.left else "--:" for n in range(len(header))]
             lines = [f"| {' | '.join(row)} |" for row in [header, rule, *rows]]

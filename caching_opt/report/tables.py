@@ -18,7 +18,7 @@ from caching_opt.report.columns import (
     table_of,
     times,
 )
-from caching_opt.report.document import Table, most_hits, seconds
+from caching_opt.report.document import ReportTable, most_hits, seconds
 from caching_opt.report.wording import SHARE_OF_MISSES, counts_hits, in_unit
 
 CAPTIONS = {
@@ -72,13 +72,13 @@ def time_column(pairs: pd.DataFrame, shown: pd.DataFrame, methods: Sequence[str]
     return [("Time", cells)] * (len(shown) == len(pairs))
 
 
-def with_notes(table: Table, unit: str) -> Table:
+def with_notes(table: ReportTable, unit: str) -> ReportTable:
     marks = {cell[:1] for row in table.rows[1:] for cell in row[table.left :]}
     notes = [f"{mark} {text.format(unit)}" for mark, text in _MARKS.items() if mark in marks]
     return replace(table, caption=" ".join([table.caption, *notes]))
 
 
-def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[Table]:
+def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
     """One for each kind of reference. The pairs are all of instances, or all of streams."""
     tables, unit = [], unit_of(pairs)
     is_stream = unit == "stream"
@@ -132,7 +132,7 @@ def _spread(gaps: Sequence[Gaps], is_proven: bool) -> Columns:
     ]
 
 
-def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
+def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> ReportTable:
     keys, groups = zip(*pairs.groupby(["family", "against"], sort=False), strict=True)
     sizes, unit = [group.digest.nunique() for group in groups], unit_of(pairs)
     columns: Columns = [
@@ -148,7 +148,7 @@ def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
     return with_notes(table_of("families", caption, [*columns, *means.items()], 2, keep), unit)
 
 
-def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
+def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> ReportTable:
     own, unit = by_method(pairs, methods).values(), unit_of(pairs)
     building = [float(one.build_seconds.sum() / (one.seconds.sum() or 1)) for one in own]
     columns: Columns = [
@@ -168,7 +168,7 @@ def cost_table(pairs: pd.DataFrame, methods: Sequence[str]) -> Table:
     return with_notes(table_of("costs", caption, columns), unit)
 
 
-def growth_tables(growths: Sequence[growth.Growth], methods: Sequence[str]) -> list[Table]:
+def growth_tables(growths: Sequence[growth.Growth], methods: Sequence[str]) -> list[ReportTable]:
     """Nothing, if no exponent could be fitted."""
     rows = [(one, m, one.fits[m]) for one in growths for m in methods if m in one.fits]
     fits = [fit for _, _, fit in rows]
@@ -198,7 +198,7 @@ def growth_tables(growths: Sequence[growth.Growth], methods: Sequence[str]) -> l
     )
 
 
-def duel_table(duels: Sequence[Duel], pairs: pd.DataFrame) -> Table:
+def duel_table(duels: Sequence[Duel], pairs: pd.DataFrame) -> ReportTable:
     unit, is_hits = unit_of(pairs), counts_hits(pairs)
     what, saved = ("miss ratio", "Misses saved") if is_hits else ("delay", "Delay saved")
     verdicts = ["yes" if duel.leader == duel.first else "yes, the other way" for duel in duels]
@@ -235,7 +235,7 @@ def _status(run: Any) -> str:
     return "fell back" if run.fell_back else run.status
 
 
-def run_table(runs: pd.DataFrame) -> Table:
+def run_table(runs: pd.DataFrame) -> ReportTable:
     is_hits = counts_hits(runs)
     columns: Columns = [
         ("Instance", runs.instance),

@@ -45,7 +45,7 @@ def pack(function: Callable[..., Any]) -> Packed:
             stack.callback(cloudpickle.unregister_pickle_by_value, home)
         try:
             _Pickler(stream := io.BytesIO()).dump(function)
-            walk = _Walk(home)
+            walk = _ReachableDigest(home)
             digest = walk.digest(function)
         except Exception as error:
             raise InputError(
@@ -123,7 +123,7 @@ def _file_of(module: str) -> str | None:
     return spec.origin if spec else None
 
 
-class _Walk:
+class _ReachableDigest:
     """A digest of all that a function can reach.
 
     A pickle will not do: it holds file names, line numbers and random ids, which change whenever a

@@ -9,7 +9,7 @@ from matplotlib.text import Text
 
 import caching_opt as co
 from caching_opt.report import canvas, latex, render
-from caching_opt.report.document import Table
+from caching_opt.report.document import ReportTable
 
 pytestmark = pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdffonts")), reason="needs LaTeX and Poppler"
@@ -59,7 +59,7 @@ def test_every_table_and_figure_fits_a_column(tmp_path, monkeypatch):
 
 def test_three_columns_of_numbers_stay_in_one_block(tmp_path):
     rows = [["Method", "To 1%", "To 0.1%", "To 0.01%"], [LONG, *["0.453 ms (400/400)"] * 3]]
-    text = latex.column_table(Table("t", "", rows))
+    text = latex.column_table(ReportTable("t", "", rows))
     assert text.count("toprule") == 1
     compile_in_columns(tmp_path, [text])
 
@@ -67,7 +67,7 @@ def test_three_columns_of_numbers_stay_in_one_block(tmp_path):
 def test_a_wide_table_is_folded_and_loses_no_cell(tmp_path):
     rows = [["Family", "Against", *(f"{LONG[n:]}" for n in range(12))]]
     rows += [[LONG, "optimum", *(f"{100 * row + n}.5%" for n in range(12))] for row in (1, 2)]
-    text = latex.column_table(Table("t", "", rows, left=2))
+    text = latex.column_table(ReportTable("t", "", rows, left=2))
     assert sorted(re.findall(r"\d+\.5(?=\\%)", text)) == [
         cell[:-1] for row in rows[1:] for cell in row[2:]
     ]

@@ -23,7 +23,7 @@ from caching_opt.problem.instance import changed, is_large
 from caching_opt.problem.network import with_objective
 from caching_opt.report import columns, latex
 from caching_opt.report.benchmark import publish
-from caching_opt.report.document import Picture, Table, most_hits
+from caching_opt.report.document import Picture, ReportTable, most_hits
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs sh")
 REACHES, LAYOUTS = (0.3, 0.6), range(3)
@@ -75,7 +75,7 @@ def rows(outcome):
     return [row for row in found if (row["method"], row["objective"]) == ("Greedy", "delay")]
 
 
-def block(outcome, name, kind=Table):
+def block(outcome, name, kind=ReportTable):
     blocks = (block for section in outcome._sections for block in section.blocks)
     return next(block for block in blocks if isinstance(block, kind) and block.name == name)
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from caching_opt.online.ranked import fill_in_order
-from caching_opt.online.view import Network, Reach, reach_of
+from caching_opt.online.view import NearCaches, Network, reach_of
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.requests import Requests
 from caching_opt.runtime.kernel import kernel, summing_kernel
@@ -54,7 +54,7 @@ class Oga:
 
 @kernel
 def _add_supergradient(
-    reach: Reach, shares: np.ndarray, user: np.ndarray, file: np.ndarray, gradient: np.ndarray
+    reach: NearCaches, shares: np.ndarray, user: np.ndarray, file: np.ndarray, gradient: np.ndarray
 ) -> None:
     """A request takes parts from the nearest caches until it has the whole file.
 

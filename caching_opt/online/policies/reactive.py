@@ -17,7 +17,7 @@ from caching_opt.online.policies.queues import (
     trim,
 )
 from caching_opt.online.reacting import Reactor
-from caching_opt.online.view import Network, Reach
+from caching_opt.online.view import NearCaches, Network
 from caching_opt.problem.errors import InputError
 from caching_opt.runtime.kernel import kernel
 
@@ -40,7 +40,7 @@ class _Evicting(Reactor):
         return self._queues.slot_of.T > 0
 
     @abstractmethod
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int: ...
+    def _follow(self, reach: NearCaches, user: np.ndarray, file: np.ndarray) -> int: ...
 
 
 class Lru(_Evicting):
@@ -51,7 +51,7 @@ class Lru(_Evicting):
 
     refreshes = True
 
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int:
+    def _follow(self, reach: NearCaches, user: np.ndarray, file: np.ndarray) -> int:
         if reach.cache.size and not reach.base[self._queues.capacity > 0].any():
             homes = np.where(reach.count > 0, reach.cache[:, 0], np.arange(len(reach.base)))
             user = homes[user].astype(user.dtype)
@@ -96,7 +96,7 @@ class MultiLru(_Evicting):
 
     is_lazy = False
 
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int:
+    def _follow(self, reach: NearCaches, user: np.ndarray, file: np.ndarray) -> int:
         return _together(self._queues, reach, user, file, self.is_lazy)
 
 
@@ -115,7 +115,7 @@ class QlruDelta(_Evicting):
         super().__init__(network, seed)
         self._q = float(q)
 
-    def _follow(self, reach: Reach, user: np.ndarray, file: np.ndarray) -> int:
+    def _follow(self, reach: NearCaches, user: np.ndarray, file: np.ndarray) -> int:
         return _by_savings(self._queues, reach, user, file, self._q)
 
 
@@ -149,7 +149,7 @@ def _by_all_counts(queues: Queues, asked: np.ndarray, user: np.ndarray, file: np
 
 @kernel
 def _together(
-    queues: Queues, reach: Reach, user: np.ndarray, file: np.ndarray, is_lazy: bool
+    queues: Queues, reach: NearCaches, user: np.ndarray, file: np.ndarray, is_lazy: bool
 ) -> int:
     for n in range(len(user)):
         i, j = user[n], file[n]
@@ -175,7 +175,9 @@ def _together(
 
 
 @kernel
-def _by_savings(queues: Queues, reach: Reach, user: np.ndarray, file: np.ndarray, q: float) -> int:
+def _by_savings(
+    queues: Queues, reach: NearCaches, user: np.ndarray, file: np.ndarray, q: float
+) -> int:
     """A chance is a saving, as a share of the largest that any copy could make."""
     largest = 0.0
     for i in range(len(reach.base)):
