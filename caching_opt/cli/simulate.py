@@ -83,8 +83,8 @@ def simulate(
 ) -> None:
     """Run operation cycles: forecast the demand, place within a budget, meet the requests."""
     from caching_opt.harness.bench import recipes_of
+    from caching_opt.harness.study import Contest, run_study
     from caching_opt.report.cycles import check_folder, write_simulations
-    from caching_opt.simulation.study import Contest, run_study
     from caching_opt.solving.limits import Limits
 
     check_folder(output)

@@ -19,7 +19,7 @@ from caching_opt.problem.fields import show as shown
 from caching_opt.problem.instance import Instance, stored_demand
 from caching_opt.simulation.workload import Show
 from caching_opt.solving.limits import Limits
-from caching_opt.solving.lookup import find_method, needs_a_stream, not_a_method
+from caching_opt.solving.lookup import needs_a_stream, not_a_method
 from caching_opt.solving.options import labelled_sweep, split_label
 from caching_opt.solving.recipe import Recipe, function_recipe, labelled_recipe, read_recipe
 from caching_opt.solving.registry import RANDOM
@@ -161,8 +161,8 @@ def _add_methods(benchmark: Benchmark, methods: Methods, entries: Sequence[Entry
         raise InputError(f'"{label}" is the name of the reference; choose another label.')
     with Runner() as runner:
         for recipe in recipes:
-            is_ours, limits = recipe.kind == "built-in", benchmark.settings.limits
-            traits = find_method(recipe).traits if is_ours else runner.load(recipe, limits)
+            is_ours = recipe.kind == "built-in"
+            traits = runner.traits(recipe, benchmark.settings.limits)
             if traits.is_policy and not all(entry.is_stream for entry in entries):
                 raise needs_a_stream(recipe.label)
             is_random = recipe.name in RANDOM if is_ours else "seed" in traits.parameters

@@ -1,19 +1,23 @@
 """Making one run, and saying all about it that is stored."""
 
+import math
 import time
+from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
 
 from caching_opt.harness.provenance import provenance
 from caching_opt.harness.store import Record
-from caching_opt.harness.task import Task
+from caching_opt.harness.task import Task, Terms
 from caching_opt.online.hindsight import hindsight, static_totals
-from caching_opt.online.play import play
+from caching_opt.online.play import Played, cycle_columns, play
 from caching_opt.online.playback import TOTALS
-from caching_opt.online.policies.planner import Planner, planning
+from caching_opt.online.policies.planner import as_policy
 from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import shares
+from caching_opt.problem.errors import MethodError
 from caching_opt.problem.fields import dense
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import file_lists
@@ -30,7 +34,13 @@ from caching_opt.solving.runner import Finished, Job, Runner, printable
 _PLANNING_SHARE = 0.5
 
 
-def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
+def record_of(
+    runner: Runner,
+    task: Task,
+    problem: Instance | Stream,
+    progress: Callable[[int], None] = lambda _: None,
+) -> Record:
+    """`progress` hears how many of a stream's cycles have been played."""
     named = named_inputs(task.recipe)
     if isinstance(problem, Instance):
         result, trace, finished = solve_isolated(
@@ -38,10 +48,10 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
         )
         more: Record = {"trace": trace}
         more |= {} if result.placement is None else shares(problem, result.placement)
+    elif task.role == "hindsight":
+        result, more, finished = _best_static(runner, task, problem)
     else:
-        result, more, finished = (_best_static if task.role == "hindsight" else _played)(
-            runner, task, problem
-        )
+        result, more, finished = _played(runner, task, problem, progress)
     unstored = "certificate", "prices", "interrupted"
     fields = {k: v for k, v in vars(result).items() if k not in unstored}
     if result.prices is not None:
@@ -68,11 +78,11 @@ def record_of(runner: Runner, task: Task, problem: Instance | Stream) -> Record:
 def stream_fields(stream: Stream, totals: np.ndarray) -> Record:
     """From the playback's totals. `by_cycle` is what the curves against time are drawn from."""
     requests, columns = np.diff(stream.firsts), dict(zip(TOTALS, totals.T, strict=True))
-    hits = requests - columns["base_station"].astype(int)
+    hits, count = requests - columns["base_station"].astype(int), requests.sum() or math.nan
     return {
-        "mean_delay": float(columns["delay"].sum() / requests.sum()),
+        "mean_delay": float(columns["delay"].sum() / count),
         "total_delay": float(columns["delay"].sum()),
-        **{key: float(columns[key].sum() / requests.sum()) for key in TOTALS[1:4]},
+        **{key: float(columns[key].sum() / count) for key in TOTALS[1:4]},
         "fetches": int(columns["replaced"].sum()),
         "by_cycle": {
             "requests": requests.tolist(),
@@ -97,32 +107,38 @@ def _best_static(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Re
     return result, fields, finished
 
 
-def _played(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Record, Finished]:
-    limit, label = task.limits.time, task.recipe.label
-    finished = runner.run(
-        Job(task.recipe, task.limits, task.seed, _play, (stream, task.seed, limit))
-    )
-    totals, seconds, fell_back = finished.value or (None, finished.seconds, 0)
-    if totals is None or seconds > hard_time(limit):
-        when = f"cycle {min(finished.progress + 1, len(stream.cycles))}: " * finished.was_stopped
+def _played(
+    runner: Runner, task: Task, stream: Stream, progress: Callable[[int], None]
+) -> tuple[Result, Record, Finished]:
+    limit, label, terms = task.limits.time, task.recipe.label, task.terms
+    job = Job(task.recipe, task.limits, task.seed, _play, (stream, task.seed, limit, terms))
+    # A forecast and a cycle's optimum are not the method's work, and may take any time.
+    finished = runner.run(replace(job, slack=math.inf) if terms else job, progress)
+    played, seconds = finished.value or (None, finished.seconds)
+    when = f"cycle {min(finished.progress + 1, len(stream.cycles))}: " * finished.was_stopped
+    if terms and (error := finished.error):
+        raise MethodError(f"{when}{label} failed: {error}") if when else error
+    is_late = not terms and seconds > hard_time(limit)
+    if played is None or is_late:
         message = when + printable(str(finished.error or too_slow(limit)))
-        is_late = seconds > hard_time(limit)
         failed = Result(label, "failed", seconds=seconds, message=message, met_time_limit=is_late)
         return failed, {}, finished
+    fell_back = sum(plan["fell_back"] for plan in played.plans)
     note = f"the solver gave no answer in {fell_back:,} cycle(s)" if fell_back else None
     result = Result(label, "feasible", seconds=seconds, message=note, fell_back=fell_back > 0)
-    return result, stream_fields(stream, totals), finished
+    more = {"cycles": cycle_columns(stream, played, terms.optimum)} if terms else {}
+    return result, stream_fields(stream, played.totals) | more, finished
 
 
-def _play(method: Method, stream: Stream, seed: int, limit: float) -> tuple[np.ndarray, float, int]:
-    """In the worker: the totals, the seconds, and the cycles in which a solver fell back."""
-    each = {"time_limit": _PLANNING_SHARE * limit / len(stream.cycles)}
-    if not method.is_policy:
-        method = planning(method, **each)
-    elif getattr(method.function, "func", None) is Planner:
-        method = replace(method, options=each | method.options)
+def _play(
+    method: Method, stream: Stream, seed: int, limit: float, terms: Terms | None
+) -> tuple[Played, float]:
+    """In the worker."""
+    if terms:
+        policy, each = as_policy(method, limit, terms.forecast, terms.optimum), limit
+    else:
+        policy, each = as_policy(method, _PLANNING_SHARE * limit / len(stream.cycles)), None
     stopwatch = Stopwatch()
-    with time_limited(limit):
-        played = play(stream, method, seed, None, lambda at: report_progress(at.cycle))
-    plans = played.policy.plans if isinstance(played.policy, Planner) else []
-    return played.totals, stopwatch.seconds(), sum(plan["fell_back"] for plan in plans)
+    with nullcontext() if terms else time_limited(limit):
+        played = play(stream, policy, seed, each, lambda at: report_progress(at.cycle))
+    return played, stopwatch.seconds()

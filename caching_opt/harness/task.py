@@ -6,10 +6,23 @@ from dataclasses import asdict, dataclass
 from functools import cached_property
 from typing import Literal
 
+from caching_opt.demand.forecasts import Forecast
 from caching_opt.solving.limits import Limits
 from caching_opt.solving.recipe import Recipe, package_hash
 
 REPEAT = "-again"
+
+
+@dataclass(frozen=True)
+class Terms:
+    """Those of `simulate`: the time limit is for each call, and a failure is raised.
+
+    `demand` names the `forecast`, and `optimum` asks for each cycle's gap.
+    """
+
+    demand: str
+    forecast: Forecast | None
+    optimum: bool
 
 
 @dataclass(frozen=True)
@@ -22,6 +35,7 @@ class Task:
     role: Literal["solve", "play", "hindsight"] = "solve"
     # The same run once more, to see whether it repeats.
     is_repeat: bool = False
+    terms: Terms | None = None
 
     @cached_property
     def key(self) -> str:
@@ -29,7 +43,8 @@ class Task:
         parts = self.recipe.identity, self.digest, self.seed, asdict(self.limits)
         # Much of a run on a stream is our own code, whoever wrote the policy.
         more = () if self.role == "solve" else (self.role, package_hash())
-        return key_of(*parts, *more) + REPEAT * self.is_repeat
+        terms = (self.terms.demand, self.terms.optimum) if self.terms else ()
+        return key_of(*parts, *more, *terms) + REPEAT * self.is_repeat
 
 
 def key_of(*parts: object) -> str:

@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.online.playback import NO_MOVES, Playback
-from caching_opt.online.policies.planner import Planner
+from caching_opt.online.playback import NO_MOVES, TOTALS, Playback
+from caching_opt.online.policies.planner import NO_GAP, Planner
 from caching_opt.online.reacting import OwnReactor, Reactor
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
@@ -26,11 +26,11 @@ _PACKAGE = str(Path(__file__).parents[1])
 
 
 class Played(NamedTuple):
-    """For each cycle: the playback's totals, and the seconds in `place`, if the policy has one."""
+    """For each cycle: the playback's totals, the seconds in `place`, and a planner's plan."""
 
     totals: np.ndarray
     seconds: np.ndarray
-    policy: Any
+    plans: list[dict[str, Any]]
 
 
 def play(
@@ -54,7 +54,27 @@ def play(
                 after_cycle(playback)
     except CachingOptError as error:
         raise type(error)(f"{when}: {error}") from error.__cause__
-    return Played(playback.totals, seconds, run.policy)
+    plans = run.policy.plans if isinstance(run.policy, Planner) else []
+    return Played(playback.totals, seconds, plans)
+
+
+def cycle_columns(stream: Stream, played: Played, optimum: bool) -> dict[str, Any]:
+    """The table of a simulation. One value stands for a whole column."""
+    requests = np.diff(stream.firsts)
+    means = played.totals[:, :4] / np.where(requests, requests, np.nan)[:, None]
+    planned = played.plans[0] if played.plans else ()
+    return {
+        "cycle": np.arange(len(requests)) + 1,
+        "begin": stream.edges[:-1],
+        "length": [cycle.length for cycle in stream.cycles],
+        "predicted_delay": np.nan,
+        "requests": requests,
+        **dict(zip(("realised_delay", *TOTALS[1:4]), means.T, strict=True)),
+        **dict(zip(TOTALS[4:], played.totals[:, 4:].T.astype(int), strict=True)),
+        "seconds": played.seconds,
+        **(NO_GAP if optimum else {}),
+        "fell_back": False,
+    } | {key: [plan[key] for plan in played.plans] for key in planned}
 
 
 class _Run:

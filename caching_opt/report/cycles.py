@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from caching_opt.formats.folder import Folder
+from caching_opt.harness.store import Record
+from caching_opt.harness.study import NO_FORECAST
 from caching_opt.problem.intervals import half_width
 from caching_opt.report.canvas import COLOURS, add_legend, looks, new_figure, styled
-from caching_opt.report.columns import numbers, percents
+from caching_opt.report.columns import numbers, percents, table_of
 from caching_opt.report.document import (
     Alert,
     Block,
@@ -25,12 +28,20 @@ from caching_opt.report.document import (
 from caching_opt.report.parameters import import_notes
 from caching_opt.report.render import document_files, write_document
 from caching_opt.simulation.cycles import mean_over_requests
-from caching_opt.simulation.study import NO_FORECAST, Contender
 
 _SOURCES = {"own_cache": "own cache", "neighbour": "neighbour", "base_station": "base station"}
 # From dark to light, so that they read in grey.
 _SHADES = ("#004a75", "#56b4e9", "#fbe7b5")
 _FELL_BACK = {"color": "black", "marker": "x", "markersize": 6, "linestyle": ""}
+
+
+class _Contender(NamedTuple):
+    """A method under one forecast: its run on each draw, and the cycles of all those runs."""
+
+    method: str
+    forecast: str
+    draws: pd.DataFrame
+    cycles: pd.DataFrame
 
 
 def check_folder(folder: Path) -> None:
@@ -39,17 +50,27 @@ def check_folder(folder: Path) -> None:
 
 
 def write_simulations(
-    runs: Sequence[Contender], notes: Sequence[str], assumed: Sequence[str], folder: Path
+    records: Sequence[Record], notes: Sequence[str], assumed: Sequence[str], folder: Path
 ) -> tuple[ReportTable, list[str]]:
     """Write `cycles.csv` and the page. Returns the summary, and what its reader must know."""
-    table = pd.concat([run.cycles.assign(method=run.method, forecast=run.forecast) for run in runs])
-    order = ["forecast", *table.columns.drop(["forecast", "seed"], errors="ignore")]
-    data = {"cycles": table[order + ["seed"] * ("seed" in table)]}
+    runs = [
+        _Contender(
+            str(method),
+            str(forecast),
+            own,
+            pd.concat(map(_rows, own.itertuples()), ignore_index=True),
+        )
+        for (method, forecast), own in pd.DataFrame(records).groupby(
+            ["method", "forecast"], sort=False
+        )
+    ]
+    table = pd.concat(run.cycles for run in runs)
+    has_seeds = table.seed.any()
     several = len({run.method for run in runs}) > 1
     summary, alerts, skips = _summary(runs, several), _fall_backs(runs), _skips(runs)
     overview: list[Block] = [*notes, *map(Alert, alerts), *skips, summary]
     overview += import_notes("your files", assumed)
-    if "seed" in table:
+    if has_seeds:
         overview.append("The figures show the first seed.")
         runs = [run._replace(cycles=run.cycles[run.cycles.seed == 0]) for run in runs]
     if several:
@@ -72,10 +93,16 @@ def write_simulations(
         caption += " over the requests that came."
         picture = Picture(_file_name(words, taken), caption, _cycles(run.cycles))
         sections.append(Section(f"Cycle by cycle: {title}", [picture]))
+    data = {"cycles": table if has_seeds else table.drop(columns="seed")}
     write_document(
         "Operation cycles", sections, Folder(folder, "simulate", tidies=True), tables=data
     )
     return summary, [*alerts, *skips]
+
+
+def _rows(run: Any) -> pd.DataFrame:
+    columns = {"forecast": run.forecast, **run.cycles, "method": run.method, "seed": run.draw}
+    return pd.DataFrame(columns)
 
 
 def _file_name(words: Sequence[str], taken: set[str]) -> str:
@@ -84,7 +111,7 @@ def _file_name(words: Sequence[str], taken: set[str]) -> str:
     return unused_name("-".join(["cycles", *parts]), taken)
 
 
-def _fall_backs(runs: Sequence[Contender]) -> list[str]:
+def _fall_backs(runs: Sequence[_Contender]) -> list[str]:
     return [
         f"{run.method} on {run.forecast} demand fell back in {table.fell_back.sum():,} of "
         f"{count(len(table), 'cycle')}: the solver gave no answer, so those placements are the "
@@ -94,7 +121,7 @@ def _fall_backs(runs: Sequence[Contender]) -> list[str]:
     ]
 
 
-def _skips(runs: Sequence[Contender]) -> list[str]:
+def _skips(runs: Sequence[_Contender]) -> list[str]:
     blank = {run.forecast: run.cycles.predicted_delay.isna() for run in runs}
     return [
         f"The {name} demand was blank in {cycles.sum():,} of {count(len(cycles), 'cycle')}. No "
@@ -104,17 +131,17 @@ def _skips(runs: Sequence[Contender]) -> list[str]:
     ]
 
 
-def _summary(runs: Sequence[Contender], several: bool) -> ReportTable:
+def _summary(runs: Sequence[_Contender], several: bool) -> ReportTable:
     tables = [run.cycles for run in runs]
     columns = {"Method": [run.method for run in runs]} if several else {}
-    columns["Demand"] = [run.forecast for run in runs]
-    for name in ("predicted", "realised"):
-        delays = [mean_over_requests(table, f"{name}_delay") for table in tables]
-        columns[name.capitalize()] = numbers(delays, 4)
-    if "seed" in tables[0]:
-        columns["95% interval"] = [_interval(table) for table in tables]
+    columns |= {
+        "Demand": [run.forecast for run in runs],
+        "Predicted": numbers((mean_over_requests(one, "predicted_delay") for one in tables), 4),
+        "Realised": numbers((mean_over_requests(run.draws, "mean_delay") for run in runs), 4),
+        "95% interval": [_interval(run.draws) for run in runs],
+    }
     for source, name in _SOURCES.items():
-        columns[name.capitalize()] = percents(mean_over_requests(table, source) for table in tables)
+        columns[name.capitalize()] = percents(mean_over_requests(run.draws, source) for run in runs)
     columns["Replaced"] = [f"{table.replaced.mean():.1f}" for table in tables]
     caption = "Mean delays and shares over all requests, and files replaced in a cycle."
     if "gap" in tables[0] and any(table.gap.notna().any() for table in tables):
@@ -127,19 +154,21 @@ def _summary(runs: Sequence[Contender], several: bool) -> ReportTable:
             caption += " Each cycle counts in the gap to its optimum if proven, else to its bound."
     if any(table.fell_back.any() for table in tables):
         columns["Fell back"] = [f"{table.fell_back.sum()} of {len(table)}" for table in tables]
-    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return ReportTable("summary", caption, rows, left=1 + several)
+    keep = columns.keys() - {"95% interval"}
+    return table_of("summary", caption, columns.items(), 1 + several, keep)
 
 
-def _interval(table: pd.DataFrame) -> str:
-    """Of the realised delay. Seeds with more requests weigh more, as they do in the mean."""
-    mean = mean_over_requests(table, "realised_delay")
-    excess = ((table.realised_delay - mean) * table.requests).groupby(table.seed).sum()
-    margin = half_width(excess.to_numpy()) * len(excess) / max(table.requests.sum(), 1)
-    return "–" if np.isnan(mean) else f"{mean - margin:.4g} to {mean + margin:.4g}"
+def _interval(draws: pd.DataFrame) -> str:
+    """Of the realised delay. Draws with more requests weigh more, as they do in the mean."""
+    mean = mean_over_requests(draws, "mean_delay")
+    margin = half_width((draws.total_delay - mean * draws.requests).to_numpy())
+    if np.isnan(margin):
+        return "–"
+    margin /= draws.requests.mean()
+    return f"{mean - margin:.4g} to {mean + margin:.4g}"
 
 
-def _by_forecast(runs: Sequence[Contender]) -> dict[str, dict[str, pd.DataFrame]]:
+def _by_forecast(runs: Sequence[_Contender]) -> dict[str, dict[str, pd.DataFrame]]:
     """A panel for each forecast. The methods that need none are in all of them."""
     names = [run.forecast for run in runs if run.forecast != NO_FORECAST] or [NO_FORECAST]
     return {

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.demand.forecasts import Forecast
-from caching_opt.online.play import Played, play
-from caching_opt.online.playback import TOTALS, Playback
-from caching_opt.online.policies.planner import NO_GAP, Planner, check_forecast, planning
+from caching_opt.online.play import cycle_columns, play
+from caching_opt.online.playback import Playback
+from caching_opt.online.policies.planner import NO_GAP, as_policy, check_forecast
 from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem import fields
 from caching_opt.problem.errors import UnknownKeyError, unknown
@@ -119,44 +119,10 @@ def simulate(
         if progress:
             progress(playback.cycle)
 
-    with passing_modules():
-        table = cycle_table(stream, forecast, method, optimum, time_limit, seed, after_cycle)
-    return Simulation(table, changes)
-
-
-def cycle_table(
-    stream: Stream,
-    forecast: Forecast | None,
-    method: Any,
-    optimum: bool,
-    time_limit: float | None,
-    seed: int,
-    after_cycle: Callable[[Playback], None] | None,
-) -> pd.DataFrame:
-    with seeded(seed):
-        policy = find_method(method)
-        if forecast is not None or not policy.is_policy:
+    with passing_modules(), seeded(seed):
+        found = find_method(method)
+        if forecast is not None or not found.is_policy:
             check_forecast(forecast)
-        if not policy.is_policy:
-            policy = planning(policy, forecast=forecast, time_limit=time_limit, optimum=optimum)
-        return _table(stream, play(stream, policy, seed, time_limit, after_cycle), optimum)
-
-
-def _table(stream: Stream, played: Played, optimum: bool) -> pd.DataFrame:
-    requests = np.diff(stream.firsts)
-    means = played.totals[:, :4] / np.where(requests, requests, np.nan)[:, None]
-    columns: dict[str, Any] = {
-        "cycle": np.arange(len(requests)) + 1,
-        "begin": stream.edges[:-1],
-        "length": [cycle.length for cycle in stream.cycles],
-        "predicted_delay": np.nan,
-        "requests": requests,
-        **dict(zip(("realised_delay", *TOTALS[1:4]), means.T, strict=True)),
-        **dict(zip(TOTALS[4:], played.totals[:, 4:].T.astype(int), strict=True)),
-        "seconds": played.seconds,
-        **(NO_GAP if optimum else {}),
-        "fell_back": False,
-    }
-    if isinstance(played.policy, Planner):
-        columns |= pd.DataFrame(played.policy.plans).items()
-    return pd.DataFrame(columns)
+        policy = as_policy(found, time_limit, forecast, optimum)
+        played = play(stream, policy, seed, time_limit, after_cycle)
+    return Simulation(pd.DataFrame(cycle_columns(stream, played, optimum)), changes)

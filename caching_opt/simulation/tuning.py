@@ -9,9 +9,11 @@ import numpy as np
 
 from caching_opt.demand.forecasts import Forecast, kernel_forecast
 from caching_opt.demand.pooled import pooled_forecast
+from caching_opt.online.play import play
+from caching_opt.online.policies.planner import as_policy
 from caching_opt.online.stream import Stream
-from caching_opt.simulation.cycles import cycle_table, mean_over_requests
 from caching_opt.simulation.workload import Show
+from caching_opt.solving.lookup import find_method
 
 _HISTORIES = (1, 3, 7, 14, 28)
 # In cycles.
@@ -60,8 +62,8 @@ def tuned_forecasts(
     for name, options in candidates.items():
         delays = []
         for option in options:
-            table = cycle_table(trial, option.forecast, "greedy", False, None, 0, None)
-            delays.append(np.nan_to_num(mean_over_requests(table, "realised_delay")))
+            played = play(trial, as_policy(find_method("greedy"), None, option.forecast), seed=0)
+            delays.append(played.totals[:, 0].sum())
             show(done := done + 1, total, "choosing settings on the past")
         best[name] = options[int(np.argmin(delays))]
     return best

@@ -22,7 +22,7 @@ from caching_opt.runtime.memory import MemoryGauge
 from caching_opt.runtime.opened import Opening, openings
 from caching_opt.runtime.worker import Worker, WorkerError
 from caching_opt.solving.limits import START_UP_SECONDS, Limits, too_large
-from caching_opt.solving.lookup import Traits
+from caching_opt.solving.lookup import Traits, find_method
 from caching_opt.solving.recipe import Recipe
 
 _KEPT_OUTPUT, _MAX_OUTPUT = 4000, 2**24
@@ -123,6 +123,12 @@ class Runner:
             return self._load(recipe, limits, seed)
         except _Stopped as error:
             raise InputError(f"{recipe.label} could not be loaded: {error}") from None
+
+    def traits(self, recipe: Recipe, limits: Limits) -> Traits:
+        """As `load`, but a built-in method needs no worker for it."""
+        return (
+            find_method(recipe).traits if recipe.kind == "built-in" else self.load(recipe, limits)
+        )
 
     def run(self, job: Job, progress: Callable[[int], None] = lambda _: None) -> Finished:
         """Whatever the method does. `progress` hears what the job gives to `report_progress`."""

@@ -1,8 +1,10 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 from caching_opt.report import render
 
@@ -118,3 +120,53 @@ def test_each_method_imports_from_its_own_folder(cli):
     cli(*SMALL, "--demand", "true", "-m", "a/mine.py:f", "-m", "b/mine.py:f")
     hits = pd.read_csv("out/cycles.csv").own_cache.tolist()
     assert hits[:3] != hits[3:]
+
+
+def test_the_interval_is_that_of_a_ratio_over_the_seeds(cli):
+    ran = cli(*SMALL, "--requests", 50, "-m", "lru", "-m", "lfu", "--seeds", 4)
+    own = pd.read_csv("out/cycles.csv").query("method == 'lru'")
+    delay = (own.realised_delay * own.requests).groupby(own.seed).sum()
+    requests = own.requests.groupby(own.seed).sum()
+    mean = delay.sum() / requests.sum()
+    weights = np.array([1, -mean]) / requests.mean()  # The delta method.
+    error = np.sqrt(weights @ np.cov(delay, requests) @ weights / 4)
+    low, high = stats.t.interval(0.95, 3, mean, error)
+    assert ran.field("lru").split()[2:6] == [f"{mean:.4g}", f"{low:.4g}", "to", f"{high:.4g}"]
+
+
+def test_a_simulation_with_no_requests_has_no_delay(cli):
+    ran = cli(*SMALL, "--requests", 1e-6, "--seeds", 2)
+    assert pd.read_csv("out/cycles.csv").requests.eq(0).all()
+    assert ran.field("true").split()[1:5] == ["–"] * 4
+
+
+SLOW = """
+import itertools, time
+import caching_opt as co
+
+calls = itertools.count(1)
+
+def steady(instance):
+    time.sleep(0.25)
+    return [[0]] * 4
+
+def stuck(instance):
+    time.sleep(10**6 * (next(calls) == 2))
+    return [[0]] * 4
+
+policy = co.planner(lambda *_: [[1] * 12] * 4, stuck)
+"""
+
+
+def test_the_time_limit_is_for_each_call(cli):
+    Path("slow.py").write_text(SLOW)
+    flags = ["--users", 4, "--cache-size", 1, "--cycles", 12, "--demand", "true", "-o", "out"]
+    cli("simulate", *flags, "-m", "slow.py:steady", "--time-limit", 0.5)
+    assert pd.read_csv("out/cycles.csv").seconds.sum() > 2.9
+
+
+@pytest.mark.parametrize("method", ["slow.py:stuck", "slow.py:policy"])
+def test_a_call_that_hangs_ends_the_command_in_its_cycle(cli, method):
+    Path("slow.py").write_text(SLOW)
+    said = cli(*SMALL, "-m", method, "--time-limit", 0.1, status=1).err
+    assert f"cycle 2: {method} failed: it ran past the time limit of 0.1 s" in said

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from inspect import signature
 from typing import Any
@@ -42,9 +43,19 @@ def planner(forecast: Forecast, method: Any = "greedy") -> Callable[..., Any]:
     return policy
 
 
-def planning(method: Method, **arguments: Any) -> Method:
-    """A method for instances, as a policy. The `arguments` are those of `Planner`."""
-    return Method(method.label, method.name, Planner, {"method": method} | arguments, False)
+def as_policy(
+    method: Method,
+    time_limit: float | None,
+    forecast: Forecast | None = None,
+    optimum: bool = False,
+) -> Method:
+    """A method for instances plans each cycle. `time_limit` is for each call of one that plans."""
+    if not method.is_policy:
+        options = {"forecast": forecast, "time_limit": time_limit, "optimum": optimum}
+        return Method(method.label, method.name, Planner, {"method": method} | options, False)
+    if getattr(method.function, "func", None) is Planner:
+        return replace(method, options={"time_limit": time_limit} | method.options)
+    return method
 
 
 def check_forecast(forecast: Any) -> None:

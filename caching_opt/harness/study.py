@@ -1,24 +1,18 @@
-"""What `caching-opt simulate` runs: each method under each forecast, on the same requests."""
+"""The tasks of `caching-opt simulate`: each method under each forecast, on the same requests."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
 
-import pandas as pd
-
-from caching_opt.demand.forecasts import Forecast
-from caching_opt.online.stream import Stream
-from caching_opt.problem.errors import InputError, MethodError
-from caching_opt.runtime.lease import report_progress
+from caching_opt.harness.record import record_of
+from caching_opt.harness.store import Record
+from caching_opt.harness.task import Task, Terms
+from caching_opt.problem.errors import InputError
 from caching_opt.simulation import replay, synthetic
-from caching_opt.simulation.cycles import cycle_table
 from caching_opt.simulation.options import Study
 from caching_opt.simulation.workload import Show, Workload
 from caching_opt.solving.limits import Limits
-from caching_opt.solving.lookup import Method, find_method
 from caching_opt.solving.recipe import Recipe
-from caching_opt.solving.runner import Job, Runner
+from caching_opt.solving.runner import Runner
 from caching_opt.solving.seeding import derived_seed
 
 NO_FORECAST = "none"
@@ -35,75 +29,44 @@ class Contest:
     limits: Limits
 
 
-class Contender(NamedTuple):
-    """With several seeds, `cycles` has the rows of each in turn, and a column `seed`."""
-
-    method: str
-    forecast: str
-    cycles: pd.DataFrame
-
-
 def run_study(
     study: Study, contest: Contest, show: Show
-) -> tuple[list[Contender], list[str], Sequence[str]]:
-    """The simulations, sentences on what was simulated, and what reading the files assumed."""
+) -> tuple[list[Record], list[str], Sequence[str]]:
+    """The runs, sentences on what was simulated, and what reading the files assumed."""
+    methods, limits, runs = contest.methods, contest.limits, list[Record]()
     with Runner(echo=True) as runner:
-        policies = [
-            recipe.label
-            for recipe in contest.methods
-            if (
-                find_method(recipe)
-                if recipe.kind == "built-in"
-                else runner.load(recipe, contest.limits)
-            ).is_policy
-        ]
-        names = _forecast_names(study, contest, len(policies) < len(contest.methods))
+        policies = [one.label for one in methods if runner.traits(one, limits).is_policy]
+        names = _forecast_names(study, contest, len(policies) < len(methods))
         first = (
             replay.replayed(study, names, show) if study.log else synthetic.synthetic(study, names)
         )
         pairs = [
             (recipe, name)
-            for recipe in contest.methods
+            for recipe in methods
             for name in ([NO_FORECAST] if recipe.label in policies else names)
         ]
-        tables: list[pd.DataFrame] = []
         count = len(first.stream.cycles)
         for draw in range(contest.seeds):
             workload = synthetic.synthetic(study, names, draw) if draw and not study.log else first
-            seed = derived_seed(study.seed, draw, 2) if draw else study.seed
+            stream, seed = (
+                workload.stream,
+                derived_seed(study.seed, draw, 2) if draw else study.seed,
+            )
+            facts = {"draw": draw, "requests": stream.firsts[-1] - stream.firsts[0]}
             for recipe, name in pairs:
                 text = f"cycles of {recipe.label}" + f" on {name} demand" * (name != NO_FORECAST)
 
                 def progress(done: int, text: str = text) -> None:
-                    show(len(tables) * count + done, contest.seeds * len(pairs) * count, text)
+                    show(len(runs) * count + done, contest.seeds * len(pairs) * count, text)
 
                 if recipe.kind != "built-in":  # Its modules may remember another run.
                     runner.retire_worker()
-                arguments = workload.stream, workload.forecasts.get(name), contest, seed
-                job = Job(recipe, contest.limits, seed, _simulate, arguments, slack=math.inf)
-                finished = runner.run(job, progress)
-                if finished.error and finished.was_stopped:
-                    cycle = min(finished.progress + 1, count)
-                    raise MethodError(f"cycle {cycle}: {recipe.label} failed: {finished.error}")
-                if finished.error:
-                    raise finished.error
+                terms = Terms(name, workload.forecasts.get(name), contest.optimum)
+                task = Task(recipe, stream.digest, seed, limits, "play", terms=terms)
+                record = record_of(runner, task, stream, progress)
                 progress(count)
-                tables.append(
-                    finished.value.assign(seed=draw) if contest.seeds > 1 else finished.value
-                )
-    runs = [
-        Contender(recipe.label, name, pd.concat(tables[n :: len(pairs)], ignore_index=True))
-        for n, (recipe, name) in enumerate(pairs)
-    ]
+                runs.append(record | facts | {"forecast": name})
     return runs, _notes(study, contest, first, policies), first.stream.requests.notes
-
-
-def _simulate(
-    method: Method, stream: Stream, forecast: Forecast | None, contest: Contest, seed: int
-) -> pd.DataFrame:
-    """In the worker."""
-    settings = contest.optimum, contest.limits.time, seed
-    return cycle_table(stream, forecast, method, *settings, lambda at: report_progress(at.cycle))
 
 
 def _forecast_names(study: Study, contest: Contest, any_plans: bool) -> list[str]:
