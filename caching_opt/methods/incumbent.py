@@ -69,11 +69,6 @@ class Incumbent:
     def proven(self) -> bool:
         return self.bound is not None and self.bound >= self.enough
 
-    @property
-    def open_gap(self) -> float:
-        """The share of the delay that the bound does not account for."""
-        return 1 - (self.bound or 0) / (self.delay or 1)
-
     def finished(self) -> bool:
         return self.proven or self.clock.expired()
 

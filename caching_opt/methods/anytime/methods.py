@@ -26,7 +26,7 @@ def exact(
     with Clock(time_limit) as clock:
         incumbent = Incumbent(instance, clock, start, gap, threads, progress, submit)
         incumbent.build_seconds = 0.0
-        follow(EXACT, Search(incumbent, seed))
+        follow(EXACT, Search(incumbent, seed), incumbent, time_limit is not None)
     return incumbent.answer("no proof is within reach; give a time limit to keep improving")
 
 
@@ -42,7 +42,7 @@ def lagrangian(
     """A lower bound with a certificate, and a placement rounded from it. No MILP solver."""
     with Clock(time_limit) as clock:
         incumbent = Incumbent(instance, clock, None, gap, threads, progress, submit)
-        follow(LAGRANGIAN, Search(incumbent, seed))
+        follow(LAGRANGIAN, Search(incumbent, seed), incumbent, time_limit is not None)
     return incumbent.answer("the bound stalled short of a proof; exact goes further")
 
 
@@ -59,7 +59,7 @@ def annealing(
     with Clock(time_limit) as clock:
         incumbent = Incumbent(instance, clock, start, 0, threads, progress, submit)
         incumbent.tells_bound = False
-        follow(ANNEALING, Search(incumbent, seed))
+        follow(ANNEALING, Search(incumbent, seed), incumbent, time_limit is not None)
     # Reaching the limit is this method's normal end.
     placement, cause = (
         incumbent.tables.outward(incumbent.held),

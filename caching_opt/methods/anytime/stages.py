@@ -161,7 +161,8 @@ def _fill_pool(search: Search, turn: int) -> None:
         if search.is_sized:  # Whole sets leave gaps in the caches.
             _anneal_from(search, incumbent.held, WARM, 96)
         if not incumbent.finished():
-            pool.prove(0.01 * incumbent.open_gap * incumbent.delay, _doubled(300, min(turn, 11)))
+            allowed = 0.01 * (incumbent.delay - (incumbent.bound or 0))
+            pool.prove(allowed, _doubled(300, min(turn, 11)))
 
 
 # Proofs
@@ -208,18 +209,18 @@ def _knapsack(search: Search, _: int) -> None:
     )
 
 
-ANNEALING = (
+ANNEALING: tuple[Stage[Search], ...] = (
     Stage("bound", _bound_seconds, _raise_bound, weight=lambda _: 2),
     Stage("anneal", _annealing_seconds, _anneal),
     Stage("reheat", _reheating_seconds, _reheat),
 )
-LAGRANGIAN = (
+LAGRANGIAN: tuple[Stage[Search], ...] = (
     *ANNEALING,
     Stage("round", _rounding_seconds, _round),
     Stage("pack", _packing_seconds, _pack),
     Stage("harden", _hardening_seconds, _harden, weight=lambda search: 0.5 + 10 * search.split()),
 )
-EXACT = (
+EXACT: tuple[Stage[Search], ...] = (
     *LAGRANGIAN,
     Stage("pool", _pool_seconds, _fill_pool, weight=lambda search: 0.25 + 12 * search.split()),
     Stage("core", _core_seconds, _solve_core, weight=lambda _: 2, proves=True),

@@ -67,11 +67,11 @@ def turns_of(rows, limit=None):
     def stage(name, seconds, share):
         def run(_, turn):
             ran.append(name)
-            incumbent.offer_bound(incumbent.delay * (1 - incumbent.open_gap * (1 - share)))
+            incumbent.offer_bound(share * incumbent.delay + (1 - share) * (incumbent.bound or 0))
 
         return Stage(name, lambda _, turn: seconds * 2.0**turn, run)
 
-    follow([stage(*row) for row in rows], Search(incumbent, 0))
+    follow([stage(*row) for row in rows], None, incumbent, bool(limit))
     return ran, incumbent.proven
 
 
@@ -100,7 +100,7 @@ def test_asking_how_long_a_turn_takes_changes_nothing():
     for stages in (EXACT, list(map(asking, EXACT))):
         heard = []
         incumbent = Incumbent(instance, Clock(), progress=lambda *news, to=heard: to.append(news))
-        follow(stages, Search(incumbent, 0))
+        follow(stages, Search(incumbent, 0), incumbent, False)
         assert incumbent.proven
         ends.append(heard)
     assert ends[0] == ends[1]
