@@ -18,6 +18,8 @@ from .importing.readers import read_positions as read_positions
 from .kit.caches import Caches as Caches
 from .kit.population import evaluate_many as evaluate_many
 from .online.environment import environment as environment
+from .online.foresight.check import foresight_bound as foresight_bound
+from .online.foresight.solve import foresight as foresight
 from .online.policies.planner import planner as planner
 from .online.stream import Cycle as Cycle
 from .online.stream import Stream as Stream
