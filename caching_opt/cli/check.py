@@ -39,8 +39,8 @@ def check(
     from caching_opt.formats.prices_file import read_prices
     from caching_opt.formats.solution_file import load_solution
     from caching_opt.harness.about import about
-    from caching_opt.problem.instance import stored_demand
     from caching_opt.problem.result import relative_gap
+    from caching_opt.problem.sparsity import total_demand
 
     if typed(context, {"time_limit": time_limit}) and not prices:
         raise InputError("--time-limit goes with --prices.")
@@ -84,7 +84,7 @@ def check(
     print_fields(
         {
             "feasible": "yes",
-            **measures(facts, delay, delay * float(stored_demand(instance).sum())),
+            **measures(facts, delay, delay * total_demand(instance)),
             **proof(facts, bound, gap, ("certified bound", "certified gap")),
             "rests on": trusted,
             "score": contest.get("score"),

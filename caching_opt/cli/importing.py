@@ -58,7 +58,7 @@ def import_files(
     import caching_opt as co
     from caching_opt.formats.atomic import check_outputs
     from caching_opt.formats.instance_file import check_instance_path
-    from caching_opt.problem.instance import stored_demand
+    from caching_opt.problem.sparsity import user_demand
 
     check_instance_path(given.pop("output"))
     check_outputs([output], [demand, log, delay, positions, links, graph, contacts, cache_size])
@@ -76,7 +76,7 @@ def import_files(
             f"A cache takes {room:,}; {(~fitting).sum():,} file(s) are larger than that."
         )
     print(*summary, sep="\n")
-    requests, rows = stored_demand(instance).sum(axis=1), f"{instance.n_users:,} users ×"
+    requests, rows = user_demand(instance), f"{instance.n_users:,} users ×"
     if links or graph or contacts:
         rows = f"{(requests > 0).sum():,} customers, {len(instance.caches):,} caches and"
     print(

@@ -17,8 +17,7 @@ from caching_opt.formats.text import MAX_TEXT_BYTES, check_depth, parse_json, re
 from caching_opt.formats.version import FORMAT, LISTED_FORMAT, SIZED_FORMAT, check_format
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import check_size, file_path
-from caching_opt.problem.instance import Instance, check_instance, is_large
-from caching_opt.problem.lists import table_blocks
+from caching_opt.problem.instance import Instance, check_instance, delays_in, is_large
 from caching_opt.problem.placement import file_lists
 from caching_opt.problem.sparsity import count_requests
 
@@ -88,8 +87,7 @@ def _needs_lists(instance: Instance) -> bool:
     numbers = instance.n_users * (instance.n_users + instance.n_files)
     if numbers <= MAX_JSON_NUMBERS:
         return False
-    links = sum(np.isfinite(rows).sum() for rows in table_blocks(instance.__getstate__()["delay"]))
-    return 3 * (count_requests(instance) + links) < numbers
+    return 3 * (count_requests(instance) + delays_in(instance).count) < numbers
 
 
 def check_instance_path(path: Path) -> None:

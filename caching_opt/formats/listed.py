@@ -7,8 +7,9 @@ from scipy import sparse
 
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import is_list, numbers, whole_number
-from caching_opt.problem.instance import Instance, stored_demand
-from caching_opt.problem.lists import Delays, check_lists, delays_of, from_pairs, listed
+from caching_opt.problem.form import Delays
+from caching_opt.problem.instance import Instance, delays_in, rates_in
+from caching_opt.problem.lists import check_lists, from_pairs, listed
 
 _LISTS = {
     "demand": ("request_user", "request_file", "request_count"),
@@ -20,10 +21,10 @@ LISTED_KEYS = ("base_delay", *(key for keys in _LISTS.values() for key in keys))
 
 def as_lists(instance: Instance, first: int = 0) -> dict[str, Any]:
     """The keys that stand in place of `demand`, `delay` and `previous`, counted from `first`."""
-    base, links = delays_of(instance.__getstate__()["delay"])
-    keys = {"n_files": instance.n_files, "base_delay": base}
+    delays = delays_in(instance)
+    keys = {"n_files": instance.n_files, "base_delay": delays.base}
     for name, table in zip(
-        _LISTS, (stored_demand(instance), links, instance.previous), strict=True
+        _LISTS, (rates_in(instance).requests, delays.links, instance.previous), strict=True
     ):
         if table is not None:
             at = sparse.coo_array(table)

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from caching_opt.online.stream import Stream
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance
+from caching_opt.problem.sparsity import user_demand
 
 HIT_RATIO = "hit-ratio"
 _CELL_UNITS = {"radius": "km", "base_power": "dB", "user_power": "dB", "file_bits": "bits"}
@@ -57,7 +58,7 @@ def meta_of(problem: Instance | Stream) -> Mapping[str, Any]:
 def customers_of(problem: Instance | Stream) -> np.ndarray:
     """For each row, whether it has demand."""
     if isinstance(problem, Instance):
-        return np.asarray(stored_demand(problem).sum(axis=1)) > 0
+        return user_demand(problem) > 0
     return np.bincount(problem.requests.user, minlength=problem.n_users) > 0
 
 

@@ -16,7 +16,7 @@ from caching_opt.harness.task import Task, key_of
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import show as shown
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance, rates_in
 from caching_opt.simulation.workload import Show
 from caching_opt.solving.limits import Limits
 from caching_opt.solving.lookup import find_method, needs_a_stream, not_a_method
@@ -257,7 +257,7 @@ def _performed(
 
 def _entries_in(problem: Instance | Stream) -> int:
     if isinstance(problem, Instance):
-        return 2 * stored_demand(problem).size + min(problem.n_users**2, 8 * problem.links.size)
+        return 2 * rates_in(problem).n_stored + min(problem.n_users**2, 8 * problem.links.size)
     return 2 * len(problem.requests) + sum(
         {id(c.delay): c.delay.size for c in problem.cycles}.values()
     )

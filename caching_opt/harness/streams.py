@@ -12,7 +12,7 @@ from caching_opt.online.traffic import generate_stream
 from caching_opt.problem import quantities
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import show, whole_number
-from caching_opt.problem.instance import Instance, changed, stored_demand
+from caching_opt.problem.instance import Instance, changed
 from caching_opt.radio.draws import Draws
 from caching_opt.scenarios.catalogue import generate
 from caching_opt.simulation.options import Study
@@ -57,7 +57,7 @@ def _shuffled(instance: Instance, seed: int) -> Instance:
     order, sizes = Draws(seed, _SHUFFLE).permutation(instance.n_files), instance.file_size
     return changed(
         instance,
-        demand=stored_demand(instance)[:, order],
+        demand=instance.demand[:, order],
         file_size=None if sizes is None else sizes[order],
     )
 

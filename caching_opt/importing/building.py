@@ -23,8 +23,9 @@ from caching_opt.importing.source import source_of
 from caching_opt.problem import network as customers
 from caching_opt.problem.errors import InputError, located, unknown
 from caching_opt.problem.fields import MAX_VALUE, check_size, file_path, number, whole_number
+from caching_opt.problem.form import TabledDelays
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.lists import Delays, check_lists, is_past_tables
+from caching_opt.problem.lists import check_lists, is_past_tables
 from caching_opt.problem.quantities import cache_amount
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, Channel, channel_for
 from caching_opt.radio.draws import Draws
@@ -264,10 +265,8 @@ def _instance(joined: Joined, cache_size: Any, **others: Any) -> Instance:
     ):
         return Instance(demand, delay, cache_size, **others)
     # The table is handed over: `Instance` would copy up to 800 MB that nobody else holds.
-    unlinked: Any = Delays(delay.diagonal().copy(), sparse.csr_array(delay.shape))
-    instance = Instance(demand, unlinked, cache_size, **others)
-    instance.__setstate__(instance.__getstate__() | {"delay": delay})
-    return instance
+    handed: Any = TabledDelays(delay)
+    return Instance(demand, handed, cache_size, **others)
 
 
 def _labels(axis: pd.Index) -> tuple[str, ...] | None:

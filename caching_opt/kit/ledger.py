@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.instance import Instance, is_large, links_from
+from caching_opt.problem.instance import Instance, delays_in, is_large
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.lists import from_pairs
 from caching_opt.problem.sparsity import by_holder, by_user, is_sparse, nonzeros, reach
@@ -70,7 +70,7 @@ class Ledger:
         if len(instance.caches) == users:
             links, self._reach = instance.links, reach(instance)
         else:
-            links = links_from(instance, np.arange(users))
+            links = delays_in(instance).useful(np.arange(users))
             self._reach = by_holder(links, np.arange(users))
         if is_sparse(instance):
             first, asker, _, _, weight = nonzeros(instance)

@@ -11,16 +11,14 @@ import numpy as np
 from scipy import sparse
 
 from caching_opt.formats.solution_file import read_start
-from caching_opt.problem.instance import Instance, changed, is_large, stored_demand
-from caching_opt.problem.lists import Delays
+from caching_opt.problem.instance import Instance, changed, is_large
 from caching_opt.problem.result import Answer
+from caching_opt.problem.sparsity import user_demand
 
 
 def active_rows(instance: Instance) -> np.ndarray:
     holds = instance.cache_size > 0
-    return np.flatnonzero(
-        holds if holds.all() else holds | (stored_demand(instance).sum(axis=1) > 0)
-    )
+    return np.flatnonzero(holds if holds.all() else holds | (user_demand(instance) > 0))
 
 
 class Active:
@@ -32,13 +30,10 @@ class Active:
         if len(rows) == whole.n_users:
             return
         state = whole.__getstate__()
-        if isinstance(delay := state["delay"], Delays):
-            delay = Delays(delay.base[rows], delay.links[rows][:, rows])
-        else:
-            delay = delay[np.ix_(rows, rows)]
-        by_row = ("demand", "cache_size", "previous", "update_budget")
+        by_row = ("cache_size", "previous", "update_budget")
         parts = {key: state[key][rows] for key in by_row if state[key] is not None}
-        self.instance = changed(whole, delay=delay, users=None, meta=None, **parts)
+        parts |= {key: state[key].among(rows) for key in ("demand", "delay")}
+        self.instance = changed(whole, users=None, meta=None, **parts)
 
     def answer(self, method: Callable[..., Any], options: dict[str, Any]) -> Answer:
         """The method's own, for the whole instance."""

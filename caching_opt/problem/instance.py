@@ -12,12 +12,24 @@ from scipy import sparse
 
 from caching_opt.problem import fields, lists
 from caching_opt.problem.errors import InputError, TooLargeError
+from caching_opt.problem.form import Delays, Rates, TabledDelays, digest_of
 from caching_opt.problem.frames import by_label
-from caching_opt.problem.lists import Delays, frozen
+from caching_opt.problem.lists import frozen
 
-# Up to these sizes, tables are quicker than lists and cost little.
-_SMALL_DEMAND, _FEW_USERS = 20_000, 2000
-_USE_LINKS = "Use instance.links and instance.base_delay."
+
+class _View:
+    """A field that is kept in the one form, and read as its view."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            raise AttributeError(self._name)  # So `dataclass` sees no default.
+        return vars(instance)[self._name].view
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        vars(instance)[self._name] = value
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -59,21 +71,24 @@ class Instance:
     meta: Mapping[str, Any] | None = None
     file_size: np.ndarray | None = None
 
+    if not TYPE_CHECKING:
+        demand, delay = _View(), _View()
+
     def __post_init__(self) -> None:
         given = by_label(vars(self))
-        demand = _demand(given["demand"])
+        demand = _rates(given["demand"])
         n, m = demand.shape
         if not isinstance(self.name, str | None):
             raise InputError(f"name: {fields.show(self.name)} is not text.")
         checked: dict[str, Any] = given | {
             "demand": demand,
-            "delay": _delay(given["delay"], n, m),
+            "delay": _delays(given["delay"], n, m),
             "cache_size": fields.per_user(given["cache_size"], "cache_size", n),
             "users": fields.labels(given["users"], "users", n),
             "files": fields.labels(given["files"], "files", m),
             "meta": _meta(self.meta),
         }
-        if not (demand.any() if isinstance(demand, np.ndarray) else demand.nnz):
+        if not demand.count:
             raise InputError("demand is zero everywhere; at least one entry must be positive.")
         if (self.previous is None) != (self.update_budget is None):
             raise InputError("previous and update_budget go together; give both or neither.")
@@ -83,25 +98,26 @@ class Instance:
             checked["update_budget"] = fields.per_user(given["update_budget"], "update_budget", n)
         if self.file_size is not None:
             checked["file_size"] = fields.file_sizes(given["file_size"], m, checked["cache_size"])
-        vars(self).clear()
         self.__setstate__(checked)
         if is_large(self):
-            terms = np.diff(demand.indptr) @ np.diff(self.links.indptr).astype(float)
+            terms = np.diff(demand.requests.indptr) @ np.diff(self.links.indptr).astype(float)
             if terms > lists.MAX_TERMS:
                 raise TooLargeError(
                     f"the requests have {terms:,.0f} links; the limit is {lists.MAX_TERMS:,}."
                 )
 
     def __getstate__(self) -> dict[str, Any]:
-        """The arguments, with the demand and the delays as they are stored."""
-        state = vars(self)
-        return {name: state.get(f"_{name}", state.get(name)) for name in self.__dataclass_fields__}
+        """The arguments, with the demand as `Rates` and the delays as `Delays`."""
+        return {name: vars(self)[name] for name in self.__dataclass_fields__}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            vars(self).pop(f"_{name}", None)
-            is_listed = name in ("demand", "delay") and not isinstance(value, np.ndarray)
-            vars(self)["_" * is_listed + name] = frozen(value)
+        """Takes checked arguments, and keeps their arrays without copying them."""
+        demand, delay = state["demand"], state["delay"]
+        vars(self).update(
+            {name: frozen(value) for name, value in state.items()},
+            demand=demand if isinstance(demand, Rates) else Rates(demand),
+            delay=delay if isinstance(delay, Delays) else TabledDelays(delay),
+        )
 
     def __deepcopy__(self, memo: Any) -> "Instance":
         copy, state = object.__new__(Instance), self.__getstate__()
@@ -115,33 +131,17 @@ class Instance:
         copy.__setstate__(state)
         return copy
 
-    if not TYPE_CHECKING:
-
-        def __getattr__(self, name: str) -> Any:
-            """What is stored as a list becomes a table only when it is asked for."""
-            if name == "demand":
-                table = self._demand if is_large(self) else self._demand.toarray()
-            elif name == "delay":
-                lists.check_table("instance.delay", self.n_users, self.n_users, _USE_LINKS)
-                table = self._delay.rows(0, self.n_users)
-            else:
-                raise AttributeError(
-                    f"'Instance' object has no attribute {name!r}", name=name, obj=self
-                )
-            vars(self)[name] = frozen(table)
-            return table
-
     def __repr__(self) -> str:
         name = f"{self.name!r}, " if self.name else ""
         return f"Instance({name}{self.n_users} users × {self.n_files} files)"
 
     @property
     def n_users(self) -> int:
-        return _stored(self, "demand").shape[0]
+        return rates_in(self).shape[0]
 
     @property
     def n_files(self) -> int:
-        return _stored(self, "demand").shape[1]
+        return rates_in(self).shape[1]
 
     @cached_property
     def caches(self) -> np.ndarray:
@@ -154,7 +154,7 @@ class Instance:
 
         A user's own cache is listed too, with 0.
         """
-        return links_from(self, self.caches)
+        return delays_in(self).useful(self.caches)
 
     @cached_property
     def weights(self) -> np.ndarray:
@@ -164,8 +164,7 @@ class Instance:
     @cached_property
     def base_delay(self) -> np.ndarray:
         """Each user's delay from the base station."""
-        delay = _stored(self, "delay")
-        return delay.base if isinstance(delay, Delays) else frozen(delay.diagonal().copy())
+        return delays_in(self).base
 
     @cached_property
     def service_delay(self) -> np.ndarray:
@@ -210,9 +209,8 @@ class Instance:
     @cached_property
     def digest(self) -> str:
         """A hash of the numbers alone, the same on every machine."""
-        parts = _stored(self, "demand"), _stored(self, "delay"), self.cache_size
-        shape = self.n_users, self.n_files
-        return lists.digest_of(shape, [*parts, self.previous, self.update_budget], self.file_size)
+        limits = [self.cache_size, self.previous, self.update_budget]
+        return digest_of(rates_in(self), delays_in(self), limits, self.file_size)
 
 
 def is_large(instance: Instance) -> bool:
@@ -220,14 +218,12 @@ def is_large(instance: Instance) -> bool:
     return lists.is_past_tables(instance.n_users, instance.n_files)
 
 
-def links_from(instance: Instance, holders: np.ndarray) -> sparse.csr_array:
-    """What `Instance.links` would be if these rows, in rising order, were the caches."""
-    return frozen(lists.useful_links(_stored(instance, "delay"), holders))
+def rates_in(instance: Instance) -> Rates:
+    return vars(instance)["demand"]
 
 
-def stored_demand(instance: Instance) -> Any:
-    """Dense or sparse, whichever needs no new memory."""
-    return _stored(instance, "demand")
+def delays_in(instance: Instance) -> Delays:
+    return vars(instance)["delay"]
 
 
 def changed(instance: Instance, **changes: Any) -> Instance:
@@ -235,25 +231,15 @@ def changed(instance: Instance, **changes: Any) -> Instance:
     return Instance(**instance.__getstate__() | changes)
 
 
-def _stored(instance: Instance, name: str) -> Any:
-    state = vars(instance)
-    return state.get(f"_{name}", state.get(name))
+def _rates(value: Any) -> Rates:
+    if isinstance(value, Rates):
+        return value
+    return Rates((lists.listed if sparse.issparse(value) else fields.matrix)(value, "demand"))
 
 
-def _demand(value: Any) -> Any:
-    """A sparse matrix stays one, unless a table would be small or hardly larger."""
-    if not sparse.issparse(value):
-        return fields.matrix(value, "demand")
-    demand = lists.listed(value, "demand")
-    entries = demand.shape[0] * demand.shape[1]
-    is_full = entries <= _SMALL_DEMAND or demand.nnz > entries / 10
-    return demand.toarray() if is_full and not lists.is_past_tables(*demand.shape) else demand
-
-
-def _delay(value: Any, users: int, files: int) -> Any:
-    is_large = lists.is_past_tables(users, files)
+def _delays(value: Any, users: int, files: int) -> Delays:
     if isinstance(value, Delays):
-        return value if is_large or users > _FEW_USERS else value.rows(0, users)
+        return value
     if users > fields.MAX_USERS:
         raise TooLargeError(
             f"{users:,} users are too many; the limit is {fields.MAX_USERS:,} with a table of "
@@ -267,9 +253,9 @@ def _delay(value: Any, users: int, files: int) -> Any:
         )
     for i in np.flatnonzero(np.isinf(delay.diagonal())):
         raise InputError(f"delay[{i}][{i}] is the delay from the base station; it must be finite.")
-    if is_large:
+    if lists.is_past_tables(users, files):
         lists.check_lists(users, files, np.isfinite(delay).sum(), "links")
-    return lists.delays_of(delay) if is_large else delay
+    return TabledDelays(delay)
 
 
 def _meta(value: Any) -> dict[str, Any]:

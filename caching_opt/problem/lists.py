@@ -1,8 +1,6 @@
 """Demand, delays and placements as lists of their entries, for when tables would not fit."""
 
-import hashlib
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,21 +12,6 @@ MAX_ROWS = MAX_FILES = 2_000_000
 MAX_LISTED = 50_000_000
 # A term is a request together with one cache that could serve it.
 MAX_TERMS = 200_000_000
-_BLOCK, _CACHED_BLOCK = 2**22, 2**17
-
-
-class Delays(NamedTuple):
-    """What `Instance.delay` holds: its diagonal, and its other finite entries, zeros included."""
-
-    base: np.ndarray
-    links: sparse.csr_array
-
-    def rows(self, first: int, stop: int) -> np.ndarray:
-        part = self.links[first:stop].tocoo()
-        table = np.full(part.shape, np.inf)
-        table[part.row, part.col] = part.data
-        table[np.arange(len(table)), first + np.arange(len(table))] = self.base[first:stop]
-        return table
 
 
 def is_past_tables(users: int, files: int) -> bool:
@@ -117,71 +100,9 @@ def spans(starts: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.arange(ends[-1] if len(ends) else 0) + np.repeat(starts + counts - ends, counts)
 
 
-def table_blocks(stored: Any) -> Iterator[np.ndarray]:
-    """The rows of a dense table, some at a time, however it is stored."""
-    if isinstance(stored, np.ndarray):
-        yield stored
-        return
-    rows, columns = stored.links.shape if isinstance(stored, Delays) else stored.shape
-    for first in range(0, rows, step := max(_BLOCK // columns, 1)):
-        if isinstance(stored, Delays):
-            yield stored.rows(first, first + step)
-        else:
-            yield stored[first : first + step].toarray()
-
-
-def delays_of(stored: np.ndarray | Delays) -> Delays:
-    if isinstance(stored, Delays):
-        return stored
-    at = np.nonzero(np.isfinite(stored) & ~np.eye(len(stored), dtype=bool))
-    return Delays(stored.diagonal().copy(), sparse.csr_array((stored[at], at), shape=stored.shape))
-
-
-def useful_links(stored: np.ndarray | Delays, holders: np.ndarray) -> sparse.csr_array:
-    """[i, n]: the delays from `holders[n]` that beat the base station, and a 0 for its own row."""
-    if isinstance(stored, Delays):
-        at, own = stored.links[:, holders].tocoo(), np.arange(len(holders))
-        is_near = at.data < stored.base[at.row]
-        row, column = np.append(at.row[is_near], holders), np.append(at.col[is_near], own)
-        return sparse.csr_array((np.append(at.data[is_near], 0 * own), (row, column)), at.shape)
-    # Some rows at a time, since a list of all of a table's entries is thrice its size.
-    counts, columns, delays = [np.zeros(1, int)], [], []
-    for first in range(0, len(stored), step := max(_CACHED_BLOCK // len(stored), 1)):
-        rows = np.arange(first, min(first + step, len(stored)))
-        block, is_own = stored[first : first + step].take(holders, 1), rows[:, None] == holders
-        block[is_own] = 0
-        at = np.flatnonzero((block < stored[rows, rows, None]) | is_own)
-        counts.append(np.diff(at.searchsorted(np.arange(len(rows) + 1) * len(holders))))
-        columns.append(at.astype(np.int32) % len(holders))
-        delays.append(block.take(at))
-    start, shape = np.concatenate(counts).cumsum(dtype=np.int32), (len(stored), len(holders))
-    return sparse.csr_array((np.concatenate(delays), np.concatenate(columns), start), shape)
-
-
-def digest_of(shape: tuple[int, int], parts: list[Any], file_size: np.ndarray | None) -> str:
-    """Within the limits of tables, that of their bytes; past them, that of the lists."""
-    digest = hashlib.sha256(f"{shape[0]}x{shape[1]}".encode())
-    for part in (part for part in parts if part is not None):
-        for array in _arrays(part) if is_past_tables(*shape) else table_blocks(part):
-            digest.update(array.astype(array.dtype.newbyteorder("<"), copy=False).data)
-    if file_size is not None:
-        digest.update(b"file_size" + file_size.astype("<i8").tobytes())
-    return digest.hexdigest()[:20]
-
-
-def _arrays(part: Any) -> list[np.ndarray]:
-    if isinstance(part, Delays):
-        return [part.base, *_arrays(part.links)]
-    if isinstance(part, np.ndarray):
-        return [part]
-    return [part.indptr.astype(np.int64), part.indices.astype(np.int64), part.data]
-
-
 def frozen(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         value.flags.writeable = False
-    elif isinstance(value, Delays):
-        frozen(value.base), frozen(value.links)
     elif sparse.issparse(value):
         value.sum_duplicates()  # Or SciPy would later try to, in place.
         frozen(value.data), frozen(value.indices), frozen(value.indptr)

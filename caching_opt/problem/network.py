@@ -7,9 +7,11 @@ from scipy import sparse
 
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError, unknown
+from caching_opt.problem.form import Delays
 from caching_opt.problem.frames import links_by_label
-from caching_opt.problem.instance import Instance, changed, stored_demand
-from caching_opt.problem.lists import Delays, check_lists, delays_of, listed, listed_sets
+from caching_opt.problem.instance import Instance, changed, delays_in
+from caching_opt.problem.lists import check_lists, is_past_tables, listed, listed_sets
+from caching_opt.problem.sparsity import user_demand
 
 OBJECTIVES = ("delay", "hit-ratio")
 
@@ -70,9 +72,11 @@ def network(
     if fields.is_list(users) and len(users) == customers:
         users = [*users, *(f"cache {k}" for k in range(caches))]
     requests.resize(n, m)
+    # Methods read a full demand as a table, and its lists would be larger than that.
+    is_full = 2 * requests.nnz > n * m and not is_past_tables(n, m)
     at = table.tocoo()
     return Instance(
-        requests,
+        requests.toarray() if is_full else requests,
         Delays(base, sparse.csr_array((at.data, (at.row, at.col + customers)), shape=(n, n))),  # type: ignore[arg-type]
         for_all(cache_size, "cache_size"),
         previous,
@@ -91,11 +95,11 @@ def with_objective(instance: Instance, objective: Any) -> Instance:
         raise unknown("objective", objective, OBJECTIVES)
     if objective == "delay":
         return instance
-    base, links = delays_of(instance.__getstate__()["delay"])
+    base, links = delays_in(instance).base, delays_in(instance).links
     at = links.tocoo()
     hits = at.data < base[at.row]
     links = sparse.csr_array((np.zeros(hits.sum()), (at.row[hits], at.col[hits])), links.shape)
     meta = {**(instance.meta or {}), "objective": objective}
     # A cache that asks for nothing keeps the base delay of 0 that `network` gave it.
-    misses = (base > 0) | (stored_demand(instance).sum(axis=1) > 0)
+    misses = (base > 0) | (user_demand(instance) > 0)
     return changed(instance, delay=Delays(misses.astype(float), links), meta=meta)

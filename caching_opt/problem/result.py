@@ -8,8 +8,9 @@ import numpy as np
 
 from caching_opt.problem.delay import mean_delay
 from caching_opt.problem.errors import InfeasibleError
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement
+from caching_opt.problem.sparsity import total_demand
 
 DEFAULT_GAP = 1e-6
 # Solvers work in floating point, so a smaller gap than this means nothing.
@@ -109,7 +110,7 @@ def checked_result(
         status="optimal" if gap <= max(tolerance, SMALLEST_GAP) else "feasible",
         placement=placement,
         mean_delay=delay,
-        total_delay=delay * float(stored_demand(instance).sum()),
+        total_delay=delay * total_demand(instance),
         lower_bound=bound,
         gap=gap if math.isfinite(gap) else None,
         seconds=seconds,

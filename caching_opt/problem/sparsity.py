@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.instance import Instance, is_large, rates_in
 from caching_opt.problem.lists import spans
 
 # Lists pay for their indirection where demand is rarer than this, and there is enough to skip.
@@ -74,15 +74,29 @@ def is_sparse(instance: Instance) -> bool:
     )
 
 
-@_kept
+def demand_matrix(instance: Instance) -> Any:
+    """The demand for sums and products: a sparse array if it `is_sparse`, or else the table.
+
+    The numbers alone decide, so equal instances round alike, however they were given.
+    """
+    return rates_in(instance).requests if is_sparse(instance) else instance.demand
+
+
 def count_requests(instance: Instance) -> int:
-    demand = stored_demand(instance)
-    return int(demand.nnz if sparse.issparse(demand) else np.count_nonzero(demand))
+    return rates_in(instance).count
+
+
+def total_demand(instance: Instance) -> float:
+    return float(demand_matrix(instance).sum())
+
+
+def user_demand(instance: Instance) -> np.ndarray:
+    return demand_matrix(instance).sum(axis=1)
 
 
 @_kept
 def nonzeros(instance: Instance) -> Nonzeros:
-    by_file = sparse.csc_array(stored_demand(instance))
+    by_file = sparse.csc_array(demand_matrix(instance))
     start, user = by_file.indptr.astype(np.int64), by_file.indices.astype(np.int64)
     file = np.arange(instance.n_files).repeat(np.diff(start))
     return Nonzeros(start, user, file, by_file.data, by_file.data / by_file.data.sum())

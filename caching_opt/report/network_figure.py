@@ -12,8 +12,9 @@ from matplotlib.transforms import ScaledTranslation
 from scipy import sparse
 
 from caching_opt.problem.delay import shares
-from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.instance import Instance, is_large
 from caching_opt.problem.result import Result
+from caching_opt.problem.sparsity import demand_matrix, user_demand
 from caching_opt.report.canvas import COLOURS, is_narrow, label, new_figure, styled
 from caching_opt.report.contents import MOST_LABELS, draw_contents
 from caching_opt.report.maps import Map, Nodes, map_of
@@ -67,11 +68,11 @@ def network_figure(instance: Instance, result: Result | None) -> Figure:
 
 
 def _asks(instance: Instance) -> np.ndarray:
-    return stored_demand(instance).sum(axis=1) > 0
+    return user_demand(instance) > 0
 
 
 def _hit_ratios(instance: Instance, placement: Any, rows: np.ndarray) -> np.ndarray:
-    demand, reach = sparse.csr_array(stored_demand(instance)[rows]), instance.links[rows]
+    demand, reach = sparse.csr_array(demand_matrix(instance)[rows]), instance.links[rows]
     reach.data = np.ones(reach.nnz, bool)
     is_near = reach @ sparse.csr_array(placement[instance.caches])
     return demand.multiply(is_near).sum(axis=1) / demand.sum(axis=1)

@@ -12,8 +12,9 @@ from scipy.special import gammaln
 
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.errors import InfeasibleError
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance
 from caching_opt.problem.lists import from_pairs
+from caching_opt.problem.sparsity import demand_matrix
 
 FROM_ONE = "looks numbered from 1"
 _LEAST_GAIN = 1e-3
@@ -49,7 +50,7 @@ def _looks_meant(instance: Instance, moved: sparse.csr_array, delay: float, bett
     choices = (gammaln(m + 1) - gammaln(counts + 1) - gammaln(m - counts + 1)).sum()
     if choices < np.log(_LEAST_CHOICES):
         return False
-    demand = sparse.csr_array(stored_demand(instance))
+    demand = sparse.csr_array(demand_matrix(instance))
     wanted = demand.sum(axis=0)
     if wanted[0] >= wanted[1] and np.count_nonzero(moved.indices == 0) >= _MANY_COPIES:
         return True

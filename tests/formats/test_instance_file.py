@@ -22,8 +22,8 @@ def test_round_trip(tmp_path, suffix, instance):
     instance = replace(instance, name="é", users=labels, meta={"a": [1, None]})
     co.save(instance, tmp_path / f"x{suffix}")
     loaded = co.load(tmp_path / f"x{suffix}")
-    for key, value in instance.__getstate__().items():
-        assert np.array_equal(getattr(loaded, key), value), key
+    for key in instance.__dataclass_fields__:
+        assert np.array_equal(getattr(loaded, key), getattr(instance, key)), key
     assert loaded.digest == instance.digest
 
 

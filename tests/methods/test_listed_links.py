@@ -40,7 +40,7 @@ def test_idle_customers_change_no_answer(arguments):
     for method, options in (("best-response", {}), ("pipage", {"steps": 3})):
         delays = (co.solve(one, method, **options).mean_delay for one in (wide, table))
         assert next(delays) == pytest.approx(next(delays))
-    assert "delay" not in vars(wide)
+    assert "view" not in vars(vars(wide)["delay"])
 
 
 @settings(max_examples=30)
@@ -67,7 +67,7 @@ def test_a_proof_agrees_with_that_on_tables(files):
     arguments = {"demand": demand, "links": links, "base_delay": 3, "cache_size": [2] * 18}
     table, wide = as_table(arguments), padded(arguments, IDLE)
     ours, theirs = (co.solve(one, "exact", gap=1e-4) for one in (wide, table))
-    assert "delay" not in vars(wide)
+    assert "view" not in vars(vars(wide)["delay"])
     # Idle rows change the last bits of a sum, so both placements are scored on one instance.
     rival = co.evaluate(wide, theirs.placement[table.caches])
     assert ours.status == "optimal" and ours.lower_bound <= rival

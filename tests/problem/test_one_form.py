@@ -1,5 +1,9 @@
 """However an instance is stored, and on either layout, against the definitions."""
 
+import pickle
+from copy import deepcopy
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,6 +13,7 @@ from scipy import sparse
 import caching_opt as co
 from caching_opt.methods.milp.direct import pulp
 from caching_opt.methods.milp.model import build_model, free_pairs, with_choice
+from caching_opt.problem.instance import changed
 from tests.networks import as_table, padded, small_networks
 from tests.support import (
     caches_of,
@@ -38,6 +43,34 @@ def test_links_of_a_table_are_those_that_beat_the_base_station(users):
     at, found = instance.links.tocoo(), np.full(instance.links.shape, np.inf)
     found[at.row, at.col] = at.data
     assert np.array_equal(found, expected[:, has_cache])
+
+
+@given(small_networks(), st.sampled_from([0, 3]))
+def test_lists_and_tables_give_the_very_same_numbers(layout, arguments, idle):
+    listed = padded(arguments, idle)
+    listed = changed(listed, demand=sparse.csr_array(listed.demand))
+    table = replace(listed)
+
+    def numbers(instance):
+        results = (co.solve(instance, method) for method in ("naive", "popular", "greedy"))
+        links = instance.links
+        return (
+            instance.digest,
+            [part.tolist() for part in (links.indptr, links.indices, links.data, instance.delay)],
+            [(result.placement.tolist(), result.total_delay) for result in results],
+        )
+
+    expected = numbers(table)
+    for instance in (listed, deepcopy(listed), pickle.loads(pickle.dumps(listed))):
+        assert numbers(instance) == expected
+        assert not (instance.demand.flags.writeable or instance.delay.flags.writeable)
+
+
+def test_a_view_is_not_pickled():
+    wide = padded({"demand": [[1, 2]], "links": [[1]], "base_delay": 3, "cache_size": 1}, 500)
+    before = len(pickle.dumps(wide))
+    assert wide.demand.shape == (502, 2) and wide.delay.shape == (502, 502)
+    assert len(pickle.dumps(wide)) == before < wide.delay.nbytes / 10
 
 
 @given(small_networks(6, 4, 5), IDLE)

@@ -17,7 +17,7 @@ from caching_opt.importing.records import Demand
 from caching_opt.importing.source import Source
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import number
-from caching_opt.problem.lists import Delays
+from caching_opt.problem.form import Delays
 
 # Up to this size every route is kept. Past it, only those that could serve a request.
 _ALL_ROUTES = 2000

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from caching_opt.problem.delay import delays_at, file_delays
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance
 from caching_opt.problem.lists import spans
-from caching_opt.problem.sparsity import reach
+from caching_opt.problem.sparsity import demand_matrix, reach
 
 
 class Arcs(NamedTuple):
@@ -27,7 +27,7 @@ def find_arcs(
     instance: Instance, fixed: Any, holder: np.ndarray, file: np.ndarray, is_held: np.ndarray
 ) -> Arcs:
     """The free pairs are in the order of their holders. The start has `fixed` and `is_held`."""
-    (files, column), demand = np.unique(file, return_inverse=True), stored_demand(instance)
+    (files, column), demand = np.unique(file, return_inverse=True), demand_matrix(instance)
     wanted = sparse.csc_array(demand[:, files])
     user, count, weight = wanted.indices, np.diff(wanted.indptr), wanted.data / demand.sum()
     fallback = delays_at(instance, fixed, user, files.repeat(count))

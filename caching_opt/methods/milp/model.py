@@ -20,10 +20,10 @@ from scipy import sparse
 
 from caching_opt.methods.milp.arcs import find_arcs
 from caching_opt.problem.errors import TooLargeError
-from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.instance import Instance, is_large
 from caching_opt.problem.limits import limits_of, new_to
 from caching_opt.problem.lists import from_pairs
-from caching_opt.problem.sparsity import reach
+from caching_opt.problem.sparsity import demand_matrix, reach
 from caching_opt.runtime.machine import available_memory
 
 MAX_VARIABLES = 2_000_000
@@ -88,7 +88,7 @@ def check_size(instance: Instance) -> None:
     """Refuse a full model that would not fit, without building any of it."""
     has_cache = limits_of(instance).room > 0
     users = (reach(instance).of(k)[0] for k in np.flatnonzero(has_cache).tolist())
-    wanted = (stored_demand(instance) > 0).sum(axis=1)
+    wanted = (demand_matrix(instance) > 0).sum(axis=1)
     variables = sum(int(wanted[near].sum()) + instance.n_files for near in users)
     if variables > (limit := variable_limit()):
         raise TooLargeError(

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from caching_opt.engine.tables import Tables
-from caching_opt.problem.instance import stored_demand
+from caching_opt.problem.sparsity import demand_matrix
 
 _MOST_CACHES = 400
 # Of all terms' caches, before merging and after.
@@ -70,7 +70,7 @@ def files_as_terms(tables: Tables) -> Files | None:
         return None
     if (limits.budget < limits.room).any() or limits.size.max() > limits.room[:caches].min():
         return None
-    demand = stored_demand(instance)
+    demand = demand_matrix(instance)
     rate = demand.sum(axis=1)[tables.order] / (total := demand.sum())
     users = np.flatnonzero(rate)
     links = tables.links_between(np.arange(caches), users).T

@@ -9,8 +9,9 @@ from scipy import sparse
 from caching_opt.engine.best_cache import best_cache, take_in_turn
 from caching_opt.engine.placements import from_caches
 from caching_opt.problem.fields import dense
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of, new_to
+from caching_opt.problem.sparsity import demand_matrix
 
 _ENTRIES_AT_ONCE = 2**20
 _CACHES_AT_ONCE = 1000
@@ -18,7 +19,7 @@ _CACHES_AT_ONCE = 1000
 
 def naive(instance: Instance) -> Any:
     """Each user holds its own most demanded files."""
-    return _in_order(instance, lambda rows: stored_demand(instance)[instance.caches[rows]])
+    return _in_order(instance, lambda rows: demand_matrix(instance)[instance.caches[rows]])
 
 
 def probabilistic(instance: Instance, seed: int = 0) -> Any:
@@ -27,7 +28,7 @@ def probabilistic(instance: Instance, seed: int = 0) -> Any:
 
     def drawn(rows: slice) -> np.ndarray:
         # Sorting by log weight plus Gumbel noise is such a draw. Undemanded files come last.
-        demand = dense(stored_demand(instance)[instance.caches[rows]])
+        demand = dense(demand_matrix(instance)[instance.caches[rows]])
         log_demand = np.log(demand, where=demand > 0, out=np.full(demand.shape, -1e4))
         return np.add(log_demand, rng.gumbel(size=demand.shape), out=log_demand)
 
@@ -38,7 +39,7 @@ def popular(instance: Instance) -> Any:
     """Each cache holds the files that the users in its reach want most."""
     reach = sparse.csr_array(instance.links.T, copy=True)
     reach.data[:] = 1
-    return _in_order(instance, lambda rows: reach[rows] @ stored_demand(instance))
+    return _in_order(instance, lambda rows: reach[rows] @ demand_matrix(instance))
 
 
 def _in_order(instance: Instance, scored: Callable[[slice], Any]) -> Any:

@@ -16,10 +16,11 @@ from caching_opt.engine.placements import from_caches
 from caching_opt.methods.simple.baselines import naive
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import whole_number
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of, new_to
 from caching_opt.problem.lists import check_table
 from caching_opt.problem.result import Answer
+from caching_opt.problem.sparsity import demand_matrix
 from caching_opt.runtime.clock import Clock
 from caching_opt.runtime.kernel import kernel
 
@@ -62,7 +63,7 @@ class Extension:
         self.is_new = (
             np.array([new_to(instance, k) for k in own]).reshape(-1, instance.n_files).astype(bool)
         )
-        demand = stored_demand(instance)
+        demand = demand_matrix(instance)
         if isinstance(demand, np.ndarray):
             self._weights: Any = instance.weights
         else:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.instance import Instance, is_large
+from caching_opt.problem.sparsity import demand_matrix
 
 # A larger table is built and passed only if the code names it.
 _ALWAYS = 10**6
@@ -51,7 +52,7 @@ def fields_of(instance: Instance, code: str) -> tuple[dict[str, Any], list[str]]
     named = {name for name in tables if re.search(rf"""[.'"]{name}\b""", code)}
     wanted = [name for name, (size, _) in tables.items() if size <= _ALWAYS or name in named]
     if is_large(instance):
-        demand = stored_demand(instance)
+        demand = demand_matrix(instance)
         fields |= {"demand": demand, "weights": demand / demand.sum()}
         wanted = ["links"] * ("links" in wanted and n * k <= _MOST_LINKS)
     fields |= {name: tables[name][1]() for name in wanted}
