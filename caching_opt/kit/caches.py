@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.kit.ledger import ALREADY_HELD, NO_BUDGET, NO_FILE, NO_SPACE, NOT_HELD, open_ledger
+from caching_opt.kit.ledger import open_ledger
+from caching_opt.kit.moves import ALREADY_HELD, NO_BUDGET, NO_FILE, NO_SPACE, NOT_HELD
 from caching_opt.problem.errors import InfeasibleError, InputError
 from caching_opt.problem.fields import show
 from caching_opt.problem.instance import Instance, check_instance

@@ -1,66 +1,25 @@
-"""The lists behind `Caches`. Nothing here checks an index.
-
-A request keeps its two least delays, and a move works out afresh those that it could raise. So
-the figures depend on the placement alone, and rounding errors cannot build up.
-"""
+"""A placement that changes move by move, behind `Caches`. Nothing here checks an index."""
 
 import copy
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from caching_opt.kit import moves
+from caching_opt.kit.moves import END, FILE, HOLDER, NO_FILE, LedgerState
 from caching_opt.problem.instance import Instance, delays_in, is_large
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.lists import from_pairs
 from caching_opt.problem.sparsity import by_holder, by_user, is_sparse, nonzeros, reach
-from caching_opt.runtime.kernel import inlined_kernel, inner_kernel, inner_sum, kernel
-
-# In place of a file, for a move that only adds or only drops, and in an empty slot.
-NO_FILE = -1
-# Why a move is refused.
-ALLOWED, NOT_HELD, ALREADY_HELD, NO_SPACE, NO_BUDGET = range(5)
-_NEXT, _HOLDER, _FILE = range(3)
-_END = _EVERYONE = -1
-
-
-class _State(NamedTuple):
-    """All that prices a move. Python passes it as a plain tuple, which Numba takes in sooner.
-
-    A cache has a slot for each file that it could hold at once. Slots are chained: row j of
-    `slots` begins the chain of those that hold file j, and row M + k that of k's empty ones.
-    """
-
-    first_request: np.ndarray  # [j]
-    asker: np.ndarray  # [request]. Empty for a dense demand, where request j·N + i is i's.
-    weight: np.ndarray  # [request]
-    first_link: np.ndarray  # [k]
-    receiver: np.ndarray  # [link]
-    link: np.ndarray  # [link]: its delay
-    size: np.ndarray  # [j]
-    old: np.ndarray  # k·M + j for each pair that was held before, in rising order
-    room: np.ndarray  # [k]: what is left of its cache, and of its budget
-    slots: np.ndarray  # [slot]: the next in its chain, its holder and its file
-    nearest: np.ndarray  # [0, request]: the delay from the nearest source; [1, request]: the next
-
-
-class _Sources(NamedTuple):
-    """What else a move needs: the links by receiver."""
-
-    first: np.ndarray  # [i]
-    holder: np.ndarray
-    link: np.ndarray
-    base: np.ndarray  # [i]
-    holds: np.ndarray  # [k]: scratch, all false between calls
-    cost: np.ndarray  # [j]: the file's part of the mean delay
 
 
 class Ledger:
     """N × M booleans, dense or sparse, as they change. `room` is negative where they do not fit.
 
     `move(k, drop, add)`, `swap_change(k, drop, add)` and `swap_changes(moves, changes)` are the
-    kernels below, so that no Python stands between them and their caller.
+    kernels of `moves`, so that no Python stands between them and their caller.
     """
 
     def __init__(self, instance: Instance, held: Any) -> None:
@@ -93,21 +52,21 @@ class Ledger:
         most = np.sort(size).cumsum().searchsorted(room, "right")
         counts = np.maximum(most, np.bincount(holder, minlength=users))
         self._first_slot = files + users + np.append(0, counts.cumsum())
-        slots = np.full((self._first_slot[-1], 3), _END, np.int32)
-        slots[files + users :, _HOLDER] = np.arange(users).repeat(counts)
+        slots = np.full((self._first_slot[-1], 3), END, np.int32)
+        slots[files + users :, HOLDER] = np.arange(users).repeat(counts)
         self._keep(left, slots, np.empty((2, len(self._fixed[2]))), np.empty(files))
-        _fill(self._state[:], self._sources, holder, file)
+        moves.fill(self._state[:], self._sources, holder, file)
 
     def _keep(self, room: Any, slots: np.ndarray, nearest: np.ndarray, cost: np.ndarray) -> None:
         self.room, self.cost, self._state = (
             room,
             cost,
-            _State._make([*self._fixed, room, slots, nearest]),
+            LedgerState._make([*self._fixed, room, slots, nearest]),
         )
         self._sources = *self._links, np.zeros(len(room), bool), cost
-        self.move = partial(_move, self._state[:], self._sources)
-        self.swap_change = partial(_swap_change, self._state[:])
-        self.swap_changes = partial(_swap_changes, self._state[:])
+        self.move = partial(moves.move, self._state[:], self._sources)
+        self.swap_change = partial(moves.swap_change, self._state[:])
+        self.swap_changes = partial(moves.swap_changes, self._state[:])
 
     def copy(self) -> "Ledger":
         twin = copy.copy(self)
@@ -118,7 +77,7 @@ class Ledger:
     def held(self) -> Any:
         """New N × M booleans, sparse past the limits of tables."""
         slots = self._state.slots
-        _, holder, file = slots[slots[:, _FILE] != NO_FILE].T
+        _, holder, file = slots[slots[:, FILE] != NO_FILE].T
         if is_large(self.instance):
             return from_pairs(holder, file, self._shape)
         held = np.zeros(self._shape, bool)
@@ -126,7 +85,7 @@ class Ledger:
         return held
 
     def cache_of(self, k: int) -> np.ndarray:
-        files = self._state.slots[self._first_slot[k] : self._first_slot[k + 1], _FILE]
+        files = self._state.slots[self._first_slot[k] : self._first_slot[k + 1], FILE]
         cache = np.zeros(self._shape[1], bool)
         cache[files[files != NO_FILE]] = True
         return cache
@@ -137,9 +96,9 @@ class Ledger:
         if len(self._state.asker):
             asked = *by_user(self.instance), nonzeros(self.instance).file
             holds = np.zeros(self._shape[1] + 1, bool)  # `NO_FILE` marks the last.
-            _add_gains(self._state[:], asked, self._first_slot, holds, first, gains)
+            moves.add_gains(self._state[:], asked, self._first_slot, holds, first, gains)
         else:
-            _fill_gains(self._state[:], first, gains)
+            moves.fill_gains(self._state[:], first, gains)
         return gains
 
 
@@ -147,246 +106,3 @@ def open_ledger(instance: Instance, held: Any = None) -> Ledger:
     """With no placement, the caches are empty."""
     shape = instance.n_users, instance.n_files
     return Ledger(instance, sparse.csr_array(shape, dtype=bool) if held is None else held)
-
-
-@inlined_kernel
-def _skip_to(values: np.ndarray, at: int, stop: int, least: int) -> int:
-    while at < stop:
-        middle = (at + stop) // 2
-        at, stop = (middle + 1, stop) if values[middle] < least else (at, middle)
-    return at
-
-
-@inlined_kernel
-def _next_shared(state: _State, k: int, j: int, n: int, r: int) -> tuple[int, int]:
-    """From these on, the first link of k and request for j that have one user. Or -1, twice."""
-    links, requests = state.first_link[k + 1], state.first_request[j + 1]
-    while n < links and r < requests:
-        if len(state.asker) == 0:
-            return n, state.first_request[j] + state.receiver[n]
-        if state.receiver[n] == state.asker[r]:
-            return n, r
-        if state.receiver[n] < state.asker[r]:
-            n = _skip_to(state.receiver, n + 1, links, state.asker[r])
-        else:
-            r = _skip_to(state.asker, r + 1, requests, state.receiver[n])
-    return -1, -1
-
-
-@inlined_kernel
-def _before(slots: np.ndarray, k: int, j: int) -> int:
-    """The row whose next is the slot in which k holds j, or `_END`."""
-    at = j
-    while slots[at, _NEXT] != _END:
-        if slots[slots[at, _NEXT], _HOLDER] == k:
-            return at
-        at = slots[at, _NEXT]
-    return _END
-
-
-@inlined_kernel
-def _rechain(slots: np.ndarray, before: int, chain: int, file: int) -> None:
-    """The slot after `before` takes `file`, and goes to the front of `chain`."""
-    slot = slots[before, _NEXT]
-    slots[before, _NEXT] = slots[slot, _NEXT]
-    slots[slot, _NEXT], slots[slot, _FILE], slots[chain, _NEXT] = slots[chain, _NEXT], file, slot
-
-
-@inlined_kernel
-def _offer(nearest: np.ndarray, r: int, link: float) -> None:
-    nearest[1, r] = min(nearest[1, r], max(nearest[0, r], link))
-    nearest[0, r] = min(nearest[0, r], link)
-
-
-@inner_kernel
-def _lower(state: _State, k: int, j: int) -> None:
-    """The requests for j gain the source k."""
-    n, r = _next_shared(state, k, j, state.first_link[k], state.first_request[j])
-    while n >= 0:
-        _offer(state.nearest, r, state.link[n])
-        n, r = _next_shared(state, k, j, n + 1, r + 1)
-
-
-@inlined_kernel
-def _mark(slots: np.ndarray, j: int, holds: np.ndarray, mark: bool) -> int:
-    """Returns the number of j's holders."""
-    slot, count = slots[j, _NEXT], 0
-    while slot != _END:
-        holds[slots[slot, _HOLDER]] = mark
-        slot, count = slots[slot, _NEXT], count + 1
-    return count
-
-
-@inlined_kernel
-def _serve_one(nearest: np.ndarray, sources: _Sources, r: int, i: int, search: bool) -> None:
-    """Back to the base station, and then with `search` to the holders among i's links."""
-    nearest[0, r] = nearest[1, r] = sources.base[i]
-    for n in range(sources.first[i], sources.first[i + 1] if search else 0):
-        if sources.holds[sources.holder[n]]:
-            _offer(nearest, r, sources.link[n])
-
-
-@inner_kernel
-def _serve(state: _State, sources: _Sources, k: int, j: int) -> None:
-    """Work out the requests for j that k reaches, or those of `_EVERYONE`.
-
-    That goes through the file's holders or through each user's links, whichever are fewer.
-    """
-    search = _mark(state.slots, j, sources.holds, True) * len(sources.base) > len(sources.link)
-    first, slot = state.first_request[j], state.slots[j, _NEXT]
-    if search and k != _EVERYONE:
-        n, r = _next_shared(state, k, j, state.first_link[k], first)
-        while n >= 0:
-            if state.link[n] <= state.nearest[1, r]:
-                _serve_one(state.nearest, sources, r, state.receiver[n], True)
-            n, r = _next_shared(state, k, j, n + 1, r + 1)
-    else:
-        for r in range(first, state.first_request[j + 1]):
-            i = state.asker[r] if len(state.asker) else r - first
-            _serve_one(state.nearest, sources, r, i, search)
-        while slot != _END and not search:
-            _lower(state, np.int64(state.slots[slot, _HOLDER]), j)
-            slot = state.slots[slot, _NEXT]
-    _mark(state.slots, j, sources.holds, False)
-
-
-@inner_sum
-def _cost(state: _State, j: int) -> float:
-    total = 0.0
-    for r in range(np.uint64(state.first_request[j]), np.uint64(state.first_request[j + 1])):
-        total += state.weight[r] * state.nearest[0, r]
-    return total
-
-
-@kernel
-def _fill(tables: tuple, links: tuple, holder: np.ndarray, file: np.ndarray) -> None:
-    state, sources = _State(*tables), _Sources(*links)
-    slots, files = state.slots, len(state.size)
-    for slot in range(files + len(state.room), len(slots)):
-        empty = files + slots[slot, _HOLDER]
-        slots[slot, _NEXT], slots[empty, _NEXT] = slots[empty, _NEXT], slot
-    for n in range(len(file)):
-        _rechain(slots, files + holder[n], file[n], file[n])
-    for j in range(files):
-        _serve(state, sources, np.int64(_EVERYONE), j)
-        sources.cost[j] = _cost(state, j)
-
-
-@inner_sum
-def _dense_gain(
-    weight: np.ndarray, without: np.ndarray, user: np.ndarray, link: np.ndarray
-) -> float:
-    gain = 0.0
-    for n in range(len(link)):
-        excess = without[np.uint32(user[n])] - link[n]
-        gain += weight[np.uint32(user[n])] * (excess if excess > 0 else 0.0)
-    return gain
-
-
-@inlined_kernel
-def _gain(state: _State, k: int, j: int, is_held: bool) -> float:
-    """Σ_i w·max(i's delay without k − its delay from k, 0).
-
-    If k holds j, the next nearest source stands in for "without k": where k is not the nearest,
-    the term is 0 either way.
-    """
-    gain, without, first = 0.0, state.nearest[np.int64(is_held)], state.first_request[j]
-    if len(state.asker) == 0:
-        a, b = state.first_link[k], state.first_link[k + 1]
-        return _dense_gain(
-            state.weight[first:], without[first:], state.receiver[a:b], state.link[a:b]
-        )
-    n, r = _next_shared(state, k, j, state.first_link[k], first)
-    while n >= 0:
-        gain += state.weight[r] * max(without[r] - state.link[n], 0.0)
-        n, r = _next_shared(state, k, j, n + 1, r + 1)
-    return gain
-
-
-@kernel
-def _fill_gains(tables: tuple, first: int, gains: np.ndarray) -> None:
-    state = _State(*tables)
-    for j in range(gains.shape[1]):
-        for k in range(first, first + len(gains)):
-            gains[k - first, j] = _gain(state, k, j, _before(state.slots, k, j) != _END)
-
-
-@kernel
-def _add_gains(
-    tables: tuple,
-    asked: tuple,
-    first_slot: np.ndarray,
-    holds: np.ndarray,
-    first: int,
-    gains: np.ndarray,
-) -> None:
-    """The same for a sparse demand, from the requests of the users that each row reaches."""
-    state, (start, length, request, file) = _State(*tables), asked
-    for k in range(first, first + len(gains)):
-        files = state.slots[first_slot[k] : first_slot[k + 1], _FILE]
-        for j in files:
-            holds[j] = True
-        for n in range(state.first_link[k], state.first_link[k + 1]):
-            i = state.receiver[n]
-            for r in request[start[i] : start[i] + length[i]]:
-                without = state.nearest[np.int64(holds[file[r]]), r]
-                gains[k - first, file[r]] += state.weight[r] * max(without - state.link[n], 0.0)
-        for j in files:
-            holds[j] = False
-
-
-@inlined_kernel
-def _fetch(state: _State, k: int, j: int) -> int:
-    """What j takes of k's budget."""
-    pair = k * len(state.size) + j
-    at = _skip_to(state.old, 0, len(state.old), pair)
-    return 0 if at < len(state.old) and state.old[at] == pair else state.size[j]
-
-
-@inlined_kernel
-def _check(state: _State, k: int, drop: int, add: int) -> tuple[int, int, int]:
-    """Why the move is refused, or `ALLOWED`, and the space and budget that it would leave."""
-    space, budget = state.room[k, 0], state.room[k, 1]
-    if drop != NO_FILE:
-        if _before(state.slots, k, drop) == _END:
-            return NOT_HELD, space, budget
-        space, budget = space + state.size[drop], budget + _fetch(state, k, drop)
-    if add != NO_FILE:
-        if _before(state.slots, k, add) != _END:
-            return ALREADY_HELD, space, budget
-        space, budget = space - state.size[add], budget - _fetch(state, k, add)
-    return NO_SPACE if space < 0 else NO_BUDGET if budget < 0 else ALLOWED, space, budget
-
-
-@kernel
-def _move(tables: tuple, links: tuple, k: int, drop: int, add: int) -> int:
-    """Make the move and return `ALLOWED`, or change nothing and say why."""
-    state, sources = _State(*tables), _Sources(*links)
-    (refusal, space, budget), empty = _check(state, k, drop, add), len(state.size) + k
-    if refusal != ALLOWED:
-        return refusal
-    state.room[k, 0], state.room[k, 1] = space, budget
-    if drop != NO_FILE:
-        _rechain(state.slots, _before(state.slots, k, drop), empty, NO_FILE)
-        _serve(state, sources, k, drop)
-        sources.cost[drop] = _cost(state, drop)
-    if add != NO_FILE:
-        _rechain(state.slots, empty, add, add)
-        _lower(state, k, add)
-        sources.cost[add] = _cost(state, add)
-    return ALLOWED
-
-
-@kernel
-def _swap_change(tables: tuple, k: int, drop: int, add: int) -> float:
-    state = _State(*tables)
-    if _check(state, k, drop, add)[0] != ALLOWED:
-        return np.inf
-    return _gain(state, k, drop, True) - _gain(state, k, add, False)
-
-
-@kernel
-def _swap_changes(tables: tuple, moves: np.ndarray, changes: np.ndarray) -> None:
-    """`moves` has three rows: the users, and the files that they drop and add."""
-    for n in range(len(changes)):
-        changes[n] = _swap_change(tables, moves[0, n], moves[1, n], moves[2, n])

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from caching_opt.engine.best_cache import best_cache
-from caching_opt.kit.ledger import NO_FILE, Ledger, open_ledger
+from caching_opt.kit.ledger import Ledger, open_ledger
+from caching_opt.kit.moves import NO_FILE
 from caching_opt.methods.simple.baselines import naive
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import CacheLimits, limits_of, new_to
