@@ -14,7 +14,7 @@ MOST_ROWS = 12
 
 
 @dataclass(frozen=True)
-class Part:
+class Contribution:
     """Some users' or files' part of the difference in mean delay. Below 0 the method is ahead.
 
     `copies` are the method's and the yardstick's. `is_rest` marks the sum of the smaller parts.
@@ -35,9 +35,9 @@ class Explanation:
     result: Result
     yardstick: Yardstick
     delay: float
-    by_user: list[Part]
-    by_file: list[Part]
-    by_copies: list[Part]
+    by_user: list[Contribution]
+    by_file: list[Contribution]
+    by_copies: list[Contribution]
     shares: list[tuple[float, ...]]
 
     @property
@@ -85,7 +85,7 @@ def _largest(
     excess: np.ndarray,
     copies: np.ndarray,
     among: np.ndarray,
-) -> list[Part]:
+) -> list[Contribution]:
     """The largest parts of either sign, losses first, and then the rest as one."""
     order = np.argsort(-np.abs(excess), kind="stable")
     order = order[among[order]]
@@ -101,9 +101,9 @@ def _largest(
     return parts
 
 
-def _part(name: str, excess: np.ndarray, copies: np.ndarray) -> Part:
+def _part(name: str, excess: np.ndarray, copies: np.ndarray) -> Contribution:
     ours, best = copies.sum(axis=0)
-    return Part(name, float(excess.sum()), (int(ours), int(best)))
+    return Contribution(name, float(excess.sum()), (int(ours), int(best)))
 
 
 def _count(number: int, noun: str) -> str:

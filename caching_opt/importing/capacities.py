@@ -14,7 +14,7 @@ from caching_opt.importing.joining import has_labels, respelled
 from caching_opt.importing.options import Reading
 from caching_opt.importing.source import Source, source_of
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Listed, Row, Table
+from caching_opt.importing.tables.table import InputTable, Listed, Row
 from caching_opt.importing.totals import without_total_rows
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import whole_number
@@ -67,7 +67,7 @@ def read_capacities(source: Source, reading: Reading) -> pd.Series:
     return pd.Series(texts, labels, dtype=object)
 
 
-def _as_rows(table: Table) -> Table:
+def _as_rows(table: InputTable) -> InputTable:
     """Sizes that stand side by side, perhaps under their labels, get a row each."""
     *above, last = [row for row in table.head if not row.is_comment] or table.head
     header, sizes = list(table.header) or (above[-1].filled if above else []), last.filled

@@ -19,7 +19,7 @@ from caching_opt.importing.cells import (
 )
 from caching_opt.importing.header import find_start
 from caching_opt.importing.options import OPTIONS, Reading, flag
-from caching_opt.importing.tables.table import Part, Table, text_of
+from caching_opt.importing.tables.table import InputTable, Selection, text_of
 from caching_opt.problem.errors import InputError, unknown
 
 _LABELS = ("user", "file", "source", "target", "label")
@@ -30,7 +30,7 @@ _ENDS = ("source", "target", "cache")
 class Columns:
     """Columns count from 0. `roles` has those that are picked, and `cells` the first of each."""
 
-    def __init__(self, table: Table, reading: Reading, may_be_ragged: bool = False) -> None:
+    def __init__(self, table: InputTable, reading: Reading, may_be_ragged: bool = False) -> None:
         self.table, self.reading, self.roles = table, reading, dict[str, int]()
         given = (getattr(reading, name) for name in OPTIONS if "_column" in name)
         asked = {names.plain(part) for text in given if text for part in str(text).split(",")}
@@ -170,7 +170,7 @@ class Columns:
         lines, broken = list[np.ndarray](), list[int]()
         pieces: dict[str, list] = {role: [] for role in self.roles}
         for chunk in self.table.chunks(
-            Part(self.start.after, self.start.width, *wanted, self._least)
+            Selection(self.start.after, self.start.width, *wanted, self._least)
         ):
             lines.append(chunk.frame.index.to_numpy(np.int64))
             broken += chunk.broken

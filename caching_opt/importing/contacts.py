@@ -15,7 +15,7 @@ from caching_opt.importing.options import Reading
 from caching_opt.importing.records import Demand
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.table import InputTable
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import number
 from caching_opt.problem.lists import check_lists, from_pairs
@@ -134,7 +134,7 @@ def _check_requests(links: sparse.csr_array, owner: np.ndarray, counts: sparse.c
     check_lists(1, 1, requests, "requests over all snapshots (keep fewer --files)")
 
 
-def _columns(table: Table, reading: Reading) -> Columns:
+def _columns(table: InputTable, reading: Reading) -> Columns:
     if any("CONN" in row.cells[:3] or row.filled[-1] in ("up", "down") for row in table.head):
         raise InputError(
             "links that go up and down are not read; give each contact a line, with two people, "

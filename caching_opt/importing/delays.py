@@ -14,7 +14,7 @@ from caching_opt.importing.matrix import list_or_none, read_matrix
 from caching_opt.importing.options import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.table import InputTable
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
 from caching_opt.problem.fields import check_size, number
 
@@ -44,7 +44,7 @@ def delay_table(source: Source, reading: Reading, is_for_hits: bool = False) -> 
     return _with_base_station(pd.DataFrame(delay, nodes, nodes, copy=False), bool(columns), reading)
 
 
-def _as_list(table: Table, reading: Reading) -> Columns | None:
+def _as_list(table: InputTable, reading: Reading) -> Columns | None:
     """`None` for a matrix."""
     if edges.is_stated_list(reading):
         return Columns(table, reading)
@@ -101,7 +101,9 @@ def _from_list(columns: Columns, is_for_hits: bool) -> tuple[pd.Index, np.ndarra
     return found.nodes[0], delay
 
 
-def _from_matrix(table: Table, reading: Reading, is_for_hits: bool) -> tuple[pd.Index, np.ndarray]:
+def _from_matrix(
+    table: InputTable, reading: Reading, is_for_hits: bool
+) -> tuple[pd.Index, np.ndarray]:
     frame, corner = read_matrix(table, "delay", reading)
     if frame.shape[0] != frame.shape[1]:
         raise table.question(
@@ -135,7 +137,7 @@ def _from_matrix(table: Table, reading: Reading, is_for_hits: bool) -> tuple[pd.
     return nodes, delay
 
 
-def rows_send(corner: str, table: Table) -> bool:
+def rows_send(corner: str, table: InputTable) -> bool:
     """By the first name in a corner such as `from\\to`, which is that of the rows."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])|(?i:(?<=from|.src)(?=to|dst))|_", " ", corner)
     roles = [names.roles_of(word) for word in re.findall(r"[^\W\d]{2,}", text)]

@@ -15,7 +15,7 @@ from caching_opt.importing.options import Reading
 from caching_opt.importing.records import Demand, Records, busiest
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.table import InputTable
 from caching_opt.importing.totals import without_total_rows
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size
@@ -89,7 +89,7 @@ def _long_form(columns: Columns) -> Records:
     return records_of(frame.assign(**{s: columns.in_one_case(frame[s]) for s in _BOTH}), columns)
 
 
-def _as_list(table: Table, reading: Reading, nodes: int | None) -> Columns | None:
+def _as_list(table: InputTable, reading: Reading, nodes: int | None) -> Columns | None:
     """`None` for a matrix."""
     is_flagged = reading.has("user_column") or reading.has("file_column")
     if reading.demand_labels == "long" or (is_flagged and not reading.demand_labels):

@@ -20,7 +20,7 @@ from caching_opt.importing.cells import (
 )
 from caching_opt.importing.columns import Columns, relabelled
 from caching_opt.importing.options import Reading
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.table import InputTable
 from caching_opt.importing.totals import without_total_rows
 from caching_opt.problem.errors import InputError
 
@@ -207,7 +207,7 @@ def unit_of(header: str) -> str | None:
 
 
 def settled_zeros(
-    values: np.ndarray, table: Table, reading: Reading, is_for_hits: bool
+    values: np.ndarray, table: InputTable, reading: Reading, is_for_hits: bool
 ) -> np.ndarray:
     """The delays of links, with infinity or NaN for no link. A 0 may be either."""
     zeros, is_zero = np.count_nonzero(values == 0), values == 0

@@ -9,7 +9,7 @@ import numpy as np
 from caching_opt.importing import names
 from caching_opt.importing.cells import is_number, is_value
 from caching_opt.importing.options import Reading
-from caching_opt.importing.tables.table import Row, Table, check_cell_count
+from caching_opt.importing.tables.table import InputTable, Row, check_cell_count
 from caching_opt.problem.errors import InputError
 
 _IN_A_CORNER = ("user", "source", "target", "cache")
@@ -40,7 +40,7 @@ def is_header(cells: Sequence[str]) -> bool:
 
 
 def read_grid(
-    table: Table, role: str, reading: Reading, stated: str | None, users: int | None
+    table: InputTable, role: str, reading: Reading, stated: str | None, users: int | None
 ) -> Grid:
     rows = _rows(table, stated, "demand" if role == "demand" else "delay")
     starts = [next(n for n, cell in enumerate(row.cells) if cell) for row in rows]
@@ -68,7 +68,7 @@ def read_grid(
     return Grid(cells, [row.line for row in rows], [margin + n + 1 for n in range(cells.shape[1])])
 
 
-def _rows(table: Table, stated: str | None, kind: str) -> list[Row]:
+def _rows(table: InputTable, stated: str | None, kind: str) -> list[Row]:
     """NumPy writes a header as a comment, so the last one above the data may be kept."""
     table.check_cells()
     rows, comment = [Row(0, list(table.header))] * bool(table.header), None

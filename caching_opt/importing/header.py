@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from caching_opt.importing import names
 from caching_opt.importing.cells import is_number, is_value
-from caching_opt.importing.tables.table import Row, Table
+from caching_opt.importing.tables.table import InputTable, Row
 from caching_opt.importing.times import is_date
 from caching_opt.problem.errors import InputError
 
@@ -23,7 +23,7 @@ class Start(NamedTuple):
     is_bare: bool = False
 
 
-def find_start(table: Table, asked: set[str]) -> Start:
+def find_start(table: InputTable, asked: set[str]) -> Start:
     """`asked` are the plain names that flags give, which count as known."""
     if table.header:
         return Start(list(table.header), 0, len(table.header), [])
@@ -112,7 +112,7 @@ def _is_prose(row: Row, known: int, rows: list[Row]) -> bool:
     return row.is_comment and (2 * known <= len(row.filled) or row.line > rows[0].line)
 
 
-def _is_title(row: Row, rows: list[Row], width: int, table: Table) -> bool:
+def _is_title(row: Row, rows: list[Row], width: int, table: InputTable) -> bool:
     count = len(row.filled)
     is_odd = count != width if table.delimiter == " " else count < width
     if count == width and table.delimiter == " ":  # Then only a header below it can tell.

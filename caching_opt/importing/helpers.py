@@ -17,7 +17,7 @@ from caching_opt.importing.options import Reading
 from caching_opt.importing.records import Demand
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_table
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.table import InputTable
 from caching_opt.problem.errors import InputError, unknown
 from caching_opt.problem.fields import number
 
@@ -55,7 +55,7 @@ class Helpers:
             f"{slow:,} of those are no quicker than the base station."
         )
 
-    def _read_table(self, table: Table, is_for_hits: bool) -> None:
+    def _read_table(self, table: InputTable, is_for_hits: bool) -> None:
         reading = self._reading
         frame, corner = read_matrix(table, "links", reading)
         if reading.delay_rows == "senders" if reading.delay_rows else rows_send(corner, table):
@@ -120,7 +120,7 @@ class Helpers:
         return Joined(counts, (table[rows], base), labels, [caches], caches, meta)
 
 
-def _as_list(table: Table, reading: Reading) -> Columns | None:
+def _as_list(table: InputTable, reading: Reading) -> Columns | None:
     """`None` for a table."""
     if edges.is_stated_list(reading):
         return Columns(table, reading)

@@ -8,7 +8,7 @@ from caching_opt.importing.cells import is_number, is_value
 from caching_opt.importing.columns import Columns
 from caching_opt.importing.options import Reading
 from caching_opt.importing.tables.servers import ADDRESS
-from caching_opt.importing.tables.table import Listed, Row, Table
+from caching_opt.importing.tables.table import InputTable, Listed, Row
 from caching_opt.problem.errors import InputError
 
 _READS = re.compile(r"(?i)(.*[._])?[hm]?(get|read).*|r")
@@ -23,7 +23,7 @@ _MAY_COUNT = re.compile(
 )
 
 
-def log_columns(table: Table, reading: Reading, needs_times: bool) -> Columns:
+def log_columns(table: InputTable, reading: Reading, needs_times: bool) -> Columns:
     columns = Columns(_as_column(table, reading), reading, reading.has("file_column"))
     sides = ["user", "file"][bool(reading.spread) :]
     columns.by_flags(*sides, "time", "count", "size", "operation")
@@ -148,7 +148,7 @@ def _check_client(columns: Columns) -> None:
             raise columns.table.question("two columns could hold the client", answers)
 
 
-def _as_column(table: Table, reading: Reading) -> Table:
+def _as_column(table: InputTable, reading: Reading) -> InputTable:
     """A trace that lists its files on one line becomes a column. Other tables stay as they are."""
     *above, last = [row for row in table.head if not row.is_comment] or table.head
     cells = last.filled

@@ -18,14 +18,14 @@ from caching_opt.importing.cells import (
 from caching_opt.importing.columns import Columns
 from caching_opt.importing.grid import Grid, is_corner, is_header, read_grid
 from caching_opt.importing.options import Reading
-from caching_opt.importing.tables.table import Table, Typed
+from caching_opt.importing.tables.table import InputTable, Typed
 from caching_opt.importing.totals import without_totals
 from caching_opt.problem.errors import InputError
 
 _WIDEST_LIST = 200
 
 
-def list_or_none(table: Table, reading: Reading) -> Columns | None:
+def list_or_none(table: InputTable, reading: Reading) -> Columns | None:
     """The table's columns, if it is narrow enough to be a list and has a list's start."""
     is_wide = isinstance(table, Typed) and table.frame.shape[1] > _WIDEST_LIST
     if is_wide or len(table.head[-1].cells) > _WIDEST_LIST:
@@ -37,7 +37,7 @@ def list_or_none(table: Table, reading: Reading) -> Columns | None:
 
 
 def read_matrix(
-    table: Table, role: str, reading: Reading, users: int | None = None
+    table: InputTable, role: str, reading: Reading, users: int | None = None
 ) -> tuple[pd.DataFrame, str]:
     """The matrix and its corner. An empty cell is NaN, and an axis with no labels a RangeIndex.
 
@@ -130,7 +130,7 @@ def _is_prose(cells: list[str]) -> bool:
 
 
 def _find_labels(
-    grid: np.ndarray, table: Table, flag: str, is_square: bool, users: int | None
+    grid: np.ndarray, table: InputTable, flag: str, is_square: bool, users: int | None
 ) -> tuple[bool, bool]:
     """Whether the first row, and the first column, are labels. Words are, and numbers are not."""
     corner, top, left = grid[0, 0], grid[0, 1:].tolist(), grid[1:, 0].tolist()

@@ -8,7 +8,7 @@ import pandas as pd
 from caching_opt.importing import names
 from caching_opt.importing.cells import some
 from caching_opt.importing.options import Reading
-from caching_opt.importing.tables.table import Table
+from caching_opt.importing.tables.table import InputTable
 from caching_opt.problem.errors import InputError
 
 # "Total requests" is a total whatever it holds. "Total Recall" is one only if it adds up.
@@ -20,7 +20,7 @@ def is_total(label: object) -> bool:
     return bool(re.fullmatch(names.KNOWN["total"][0], names.bare(str(label))))
 
 
-def without_totals(frame: pd.DataFrame, table: Table, reading: Reading) -> pd.DataFrame:
+def without_totals(frame: pd.DataFrame, table: InputTable, reading: Reading) -> pd.DataFrame:
     if reading.totals == "keep":
         return frame
     for side in ("row", "column"):

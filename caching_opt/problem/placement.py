@@ -15,7 +15,7 @@ from caching_opt.problem.limits import limits_of
 from caching_opt.problem.lists import from_pairs, is_past_tables, listed_sets
 
 
-class Network(Protocol):
+class HasCaches(Protocol):
     """What an instance and a stream have in common."""
 
     @property
@@ -26,7 +26,7 @@ class Network(Protocol):
     def n_files(self) -> int: ...
 
 
-def read_placement(problem: Network, value: Any) -> Any:
+def read_placement(problem: HasCaches, value: Any) -> Any:
     """N × M booleans, sparse past the limits of tables, from any form that a placement may have.
 
     There is a row for each user or for each cache: the numbers of its files, or a mark for each
@@ -49,7 +49,7 @@ def read_placement(problem: Network, value: Any) -> Any:
     return held if is_large else held.toarray()
 
 
-def _as_marks(problem: Network, value: Any, holders: Any) -> Any:
+def _as_marks(problem: HasCaches, value: Any, holders: Any) -> Any:
     """A 0 or a 1 for each file as booleans. Anything else stays as it is."""
     files, table = problem.n_files, value
     if isinstance(value, list | tuple):

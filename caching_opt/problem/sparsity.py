@@ -27,7 +27,7 @@ class Nonzeros(NamedTuple):
     weight: np.ndarray
 
 
-class Reach(NamedTuple):
+class ByHolder(NamedTuple):
     """Links in the order of holders, then of users. Row k has `start[k]` to `start[k + 1]`."""
 
     start: np.ndarray
@@ -110,12 +110,12 @@ def by_user(instance: Instance) -> ByUser:
 
 
 @_kept
-def reach(instance: Instance) -> Reach:
+def reach(instance: Instance) -> ByHolder:
     """`instance.links`, by holder. A row with no cache reaches nobody."""
     return by_holder(instance.links, instance.caches)
 
 
-def by_holder(table: sparse.csr_array, holders: np.ndarray) -> Reach:
+def by_holder(table: sparse.csr_array, holders: np.ndarray) -> ByHolder:
     links = table.tocsc()
     start = links.indptr[holders.searchsorted(np.arange(table.shape[0] + 1))]
-    return Reach(start.astype(np.int64), links.indices.astype(np.int32, copy=False), links.data)
+    return ByHolder(start.astype(np.int64), links.indices.astype(np.int32, copy=False), links.data)

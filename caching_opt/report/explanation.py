@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from caching_opt.analysis.explanation import Explanation, Part
+from caching_opt.analysis.explanation import Contribution, Explanation
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 from caching_opt.report.canvas import COLOURS, category_axis, label, new_figure, styled
 from caching_opt.report.columns import numbers
@@ -80,9 +80,9 @@ def tables(found: Explanation) -> list[list[list[str]]]:
     """By user, by file and by copies. Each has a header, and ends with the same total."""
     best = found.yardstick
     ours, theirs = (sum(part.copies[n] for part in found.by_copies) for n in (0, 1))
-    total = Part("all", found.excess, (ours, theirs))
+    total = Contribution("all", found.excess, (ours, theirs))
 
-    def table(title: str, parts: list[Part], width: int) -> list[list[str]]:
+    def table(title: str, parts: list[Contribution], width: int) -> list[list[str]]:
         rows = [[title, _extra(found), "as a gap", "copies", f"in the {best.name}"]]
         excess = [part.excess for part in (*parts, total)]
         gaps = [100 * value / best.mean_delay if best.mean_delay else math.nan for value in excess]
@@ -121,7 +121,7 @@ def explanation_figure(found: Explanation) -> Figure:
     return figure
 
 
-def _draw_parts(axes: Axes, parts: list[Part]) -> None:
+def _draw_parts(axes: Axes, parts: list[Contribution]) -> None:
     for row, part in enumerate(parts):
         axes.barh(row, part.excess, 0.7, **(_LOSS if part.excess > 0 else _GAIN))
     category_axis(axes, [label(one_line(part.name), 16) for part in parts])

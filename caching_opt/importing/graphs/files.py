@@ -8,7 +8,7 @@ from caching_opt.importing.graphs.markup import parse_gml, parse_graphml
 from caching_opt.importing.options import Reading
 from caching_opt.importing.source import Source
 from caching_opt.importing.tables.opening import open_file, text_table
-from caching_opt.importing.tables.table import Listed, Row, Table, text_of
+from caching_opt.importing.tables.table import InputTable, Listed, Row, text_of
 from caching_opt.importing.tables.text import TextFile
 from caching_opt.problem.errors import InputError
 
@@ -24,12 +24,12 @@ _NO_EDGE_LIST = re.compile(r"^(%%MatrixMarket|p \w+ \d+ \d+$|\d+ ?: +\d)", re.MU
 class MapFile(NamedTuple):
     """Markup also gives a NetworkX `graph`. In `links`, its nodes then go by their numbers."""
 
-    links: Table
+    links: InputTable
     graph: Any = None
 
 
 def read_map(source: Source, reading: Reading) -> MapFile:
-    if isinstance(file := open_file(source, reading), Table):
+    if isinstance(file := open_file(source, reading), InputTable):
         return MapFile(file)
     head = "\n".join(line[:500].strip() for line in file.lines)
     if head.startswith("<"):
@@ -65,7 +65,7 @@ def _with_data(file: TextFile) -> dict[int, tuple[str, str, dict[str, Any]]]:
     return links
 
 
-def _table_of(description: str, links: dict[int, Any]) -> Table:
+def _table_of(description: str, links: dict[int, Any]) -> InputTable:
     """With a column for each attribute."""
     keys = list(dict.fromkeys(key for *_, data in links.values() for key in data))
     rows = [

@@ -22,7 +22,7 @@ MS_PER_KM = 0.005
 HOPS, COORDINATES = "hops", "coordinates"
 
 
-class Map(NamedTuple):
+class DelayMap(NamedTuple):
     """`links[a, b]` is the delay from a to b, and a stored 0 is a link.
 
     `names` are the `labels`, with the `ids` beside those that repeat.
@@ -37,7 +37,7 @@ class Map(NamedTuple):
     places: Places
 
 
-def map_of(file: MapFile, reading: Reading) -> Map:
+def map_of(file: MapFile, reading: Reading) -> DelayMap:
     graph, asked = file.graph, str(reading.delay_column).lower()
     is_special = asked in (HOPS, COORDINATES) and asked not in file.links.header
     if graph is None:
@@ -83,7 +83,7 @@ def map_of(file: MapFile, reading: Reading) -> Map:
             )
     else:
         values, unit = _stated(basis, found, columns, {} if graph is None else graph.graph)
-    return Map(
+    return DelayMap(
         ids, labels, nodes, _matrix(ends, values, len(nodes), graph, reading), unit, basis, places
     )
 

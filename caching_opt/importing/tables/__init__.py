@@ -1,1 +1,1 @@
-"""From a path to a `Table`, by the library for its format."""
+"""From a path to an `InputTable`, by the library for its format."""

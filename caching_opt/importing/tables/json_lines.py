@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from caching_opt.importing.tables.table import HEAD_SIZE, Chunk, Part, Row, text_of
+from caching_opt.importing.tables.table import HEAD_SIZE, Chunk, Row, Selection, text_of
 from caching_opt.importing.tables.text import Text, TextFile
 from caching_opt.problem.errors import InputError
 
@@ -40,7 +40,7 @@ class JsonLines(Text):
             keys = dict.fromkeys([*self.header, *record] if record else [])
             yield Row(line, [text_of(record.get(key)) for key in keys])
 
-    def chunks(self, part: Part) -> Iterator[Chunk]:
+    def chunks(self, part: Selection) -> Iterator[Chunk]:
         for block in self._records(2**22):
             good = {line: record for line, record in block.items() if record}
             cells = {n: [one.get(self.header[n]) for one in good.values()] for n in part.columns}

@@ -11,7 +11,7 @@ from caching_opt.importing.tables.containers import check_ratio, kind_of, unpack
 from caching_opt.importing.tables.json_lines import JsonLines, is_json
 from caching_opt.importing.tables.markdown import is_rule, markdown_table
 from caching_opt.importing.tables.splitting import count_cells, find_delimiter
-from caching_opt.importing.tables.table import HEAD_LINES, HEAD_SIZE, Table
+from caching_opt.importing.tables.table import HEAD_LINES, HEAD_SIZE, InputTable
 from caching_opt.importing.tables.text import Text, TextFile
 from caching_opt.importing.tables.w3c import w3c_table
 from caching_opt.importing.tables.workbook import read_sheet
@@ -23,12 +23,12 @@ _MAX_COLUMNS = 100_000
 _NOT_READ = re.compile(rb"Octave-1-|\x89HDF|MATLAB 7\.3|(?:#.*\n|\r?\n)*?# name: \w+\s+# type: ")
 
 
-def open_table(source: Source, reading: Reading) -> Table:
+def open_table(source: Source, reading: Reading) -> InputTable:
     opened = open_file(source, reading)
-    return opened if isinstance(opened, Table) else text_table(source, opened, reading)
+    return opened if isinstance(opened, InputTable) else text_table(source, opened, reading)
 
 
-def open_file(source: Source, reading: Reading) -> Table | TextFile:
+def open_file(source: Source, reading: Reading) -> InputTable | TextFile:
     path, suffix = source.path, source.path.suffix.lower()
     if suffix == ".npy":
         return binary.array_table(read_npy(path), source.role)
@@ -54,7 +54,7 @@ def open_file(source: Source, reading: Reading) -> Table | TextFile:
     return TextFile(path, reading)
 
 
-def text_table(source: Source, file: TextFile, reading: Reading) -> Table:
+def text_table(source: Source, file: TextFile, reading: Reading) -> InputTable:
     lines = file.lines
     if log := w3c_table(file) or servers.squid_table(file) or servers.common_table(file):
         if source.role != "log":

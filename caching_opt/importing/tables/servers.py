@@ -11,7 +11,7 @@ from statistics import median_low
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.tables.table import Chunk, Part, Row
+from caching_opt.importing.tables.table import Chunk, Row, Selection
 from caching_opt.importing.tables.text import Text, TextFile
 
 ADDRESS = re.compile(r"(?i)\d{1,3}(\.\d{1,3}){3}(:\d+)?|(?=.*::|(.*:){7})[0-9a-f:.]{3,45}")
@@ -44,10 +44,10 @@ class _Matched(Text):
 
     def rows(self, size: int | None = None) -> Iterator[Row]:
         every = list(range(len(self.header)))
-        for frame, _ in self.chunks(Part(0, len(every), every, []), size):
+        for frame, _ in self.chunks(Selection(0, len(every), every, []), size):
             yield from (Row(line, cells) for line, *cells in frame.itertuples(name=None))
 
-    def chunks(self, part: Part, size: int | None = 2**22) -> Iterator[Chunk]:
+    def chunks(self, part: Selection, size: int | None = 2**22) -> Iterator[Chunk]:
         for first, text in self.blocks(size):
             groups = np.array(self._lines.findall(text), object)
             lines, is_match = first + np.arange(len(groups)), groups[:, 0] != ""

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from caching_opt.importing.tables.table import COMMENT, Chunk, Part, Row, chunk_of
+from caching_opt.importing.tables.table import COMMENT, Chunk, Row, Selection, chunk_of
 
 _LINES_IN_A_CELL = 20
 _COMMENT = re.compile(rf'[ \t"]*{COMMENT}')
 _SPACED_LINK = re.compile(r"([^\s,;|]+(,[^\s,;|\d][^\s,;|]*)* +){2}[\d.]+")
 
 
-def split_block(line: int, text: str, delimiter: str, part: Part) -> Chunk:
+def split_block(line: int, text: str, delimiter: str, part: Selection) -> Chunk:
     text, delimiter = _by_one_byte(text, delimiter)
     least = max(part.least, max(part.columns) + 1)
     if "#" in text or "%" in text:
@@ -44,7 +44,7 @@ def _is_empty(column: pd.Series) -> np.ndarray:
     return cells == (b"" if isinstance(cells[0], bytes) else "")
 
 
-def _read_csv(text: str, delimiter: str, part: Part, least: int) -> pd.DataFrame | None:
+def _read_csv(text: str, delimiter: str, part: Selection, least: int) -> pd.DataFrame | None:
     used = sorted({*part.columns, least - 1, part.width})
     kinds: dict[int, Any] = dict.fromkeys(set(used) - set(part.columns), "S1")
     # The first line makes room for one cell too many.

@@ -38,7 +38,7 @@ class Row(NamedTuple):
         return [*self.cells, *[""] * width][:width]
 
 
-class Part(NamedTuple):
+class Selection(NamedTuple):
     """What a reader wants: of the rows below line `after`, some of their `width` columns.
 
     Those that are `numbers` need not stay text. A line of text needs the wanted cells, and at
@@ -59,7 +59,7 @@ class Chunk(NamedTuple):
     broken: list[int]
 
 
-class Table:
+class InputTable:
     """Only text has a `delimiter`. A format may declare its `header`, and the `roles` in it."""
 
     description = delimiter = ""
@@ -73,7 +73,7 @@ class Table:
     def check_cells(self) -> None:
         """Refuse too many cells, before any cell is made."""
 
-    def chunks(self, part: Part) -> Iterator[Chunk]:
+    def chunks(self, part: Selection) -> Iterator[Chunk]:
         rows = (row for row in self.rows() if row.line > part.after)
         while some := list(islice(rows, 10**5)):
             yield chunk_of(some, part, 0)
@@ -97,7 +97,7 @@ class Table:
         return InputError(f"{cause}.{f' Add {offers}.' * bool(answers)}\n{_numbered(rows)}")
 
 
-class Listed(Table):
+class Listed(InputTable):
     """Rows that are made one by one."""
 
     def __init__(
@@ -109,7 +109,7 @@ class Listed(Table):
         return self._rows()
 
 
-class Typed(Table):
+class Typed(InputTable):
     """Columns of numbers or dates from a binary file. Its rows are numbered from 1."""
 
     def __init__(self, description: str, frame: pd.DataFrame, header: Sequence[str] = ()) -> None:
@@ -124,11 +124,11 @@ class Typed(Table):
         for line, *cells in self.frame.itertuples(name=None):
             yield Row(line, list(map(text_of, cells)))
 
-    def chunks(self, part: Part) -> Iterator[Chunk]:
+    def chunks(self, part: Selection) -> Iterator[Chunk]:
         yield Chunk(self.frame.loc[part.after + 1 :, part.columns], [])
 
 
-def chunk_of(rows: list[Row], part: Part, least: int) -> Chunk:
+def chunk_of(rows: list[Row], part: Selection, least: int) -> Chunk:
     """A row needs at least so many cells."""
     rows = [row for row in rows if not row.is_comment and (any(row.cells) or not row.cells)]
     fits = [len(row.cells) >= max(least, 1) and not any(row.cells[part.width :]) for row in rows]

@@ -16,9 +16,9 @@ from caching_opt.importing.tables.table import (
     HEAD_SIZE,
     MAX_CELLS,
     Chunk,
-    Part,
+    InputTable,
     Row,
-    Table,
+    Selection,
     check_cell_count,
     tidy,
 )
@@ -74,7 +74,7 @@ class TextFile:
         return "".join(blocks)
 
 
-class Text(Table):
+class Text(InputTable):
     def __init__(self, file: TextFile, delimiter: str) -> None:
         self.file, self.delimiter = file, delimiter
         name = {"\t": "tabs", " ": "spaces"}.get(delimiter, f'"{delimiter}"')
@@ -104,7 +104,7 @@ class Text(Table):
                 is_aside = row.cells and re.fullmatch(r"sep=.?|```\w*", row.cells[0])
                 yield row._replace(is_comment=True) if is_aside else row
 
-    def chunks(self, part: Part) -> Iterator[Chunk]:
+    def chunks(self, part: Selection) -> Iterator[Chunk]:
         for line, text in self.blocks():
             if line <= part.after:
                 *skipped, text = text.split("\n", part.after - line + 1)

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from caching_opt.importing.tables.splitting import split_block, split_rows
-from caching_opt.importing.tables.table import Chunk, Part, Row
+from caching_opt.importing.tables.table import Chunk, Row, Selection
 from caching_opt.importing.tables.text import Text, TextFile
 from caching_opt.problem.errors import InputError
 
@@ -35,12 +35,12 @@ class _W3c(Text):
                 cells = dict(zip(fields, row.cells, strict=False))
                 yield Row(row.line, [cells.get(name, "-") for name in self.header])
 
-    def chunks(self, part: Part) -> Iterator[Chunk]:
+    def chunks(self, part: Selection) -> Iterator[Chunk]:
         for line, text, fields in self._sections(None):
             for name in (self.header[n] for n in part.columns if self.header[n] not in fields):
                 raise InputError(f'line {line - 1}: the #Fields line lacks "{name}".')
             at = {n: fields.index(self.header[n]) for n in part.columns}
-            own = Part(
+            own = Selection(
                 0, len(fields), list(at.values()), [at[n] for n in part.numbers], len(fields)
             )
             frame, broken = split_block(line, text, self.delimiter, own)

@@ -14,7 +14,7 @@ from caching_opt.runtime.kernel import inlined_kernel, kernel
 _FIRST_STEPS, _STEPS, _LARGEST_STACK = 200, 20, 10**7
 
 
-class _Caches(NamedTuple):
+class _ByCache(NamedTuple):
     """Cache k has the links from `start[k]`."""
 
     price: np.ndarray
@@ -37,7 +37,9 @@ def by_branching(part: Part, work: float) -> Least:
     """The optimum, or past `work` looks at a link or a customer, the first branch's bound."""
     (customer, cache, cost), base, price = part
     order, start = np.argsort(cache), np.append(0, np.bincount(cache).cumsum())
-    caches = _Caches(price, start.astype(np.uint64), customer[order].astype(np.uint32), cost[order])
+    caches = _ByCache(
+        price, start.astype(np.uint64), customer[order].astype(np.uint32), cost[order]
+    )
     rows = min(len(price), _LARGEST_STACK // (len(price) + len(base))) + 1
     free, both = np.empty((rows, len(price)), np.uint32), np.empty((2, rows, len(base)))
     free[0], both[:, 0] = np.arange(len(price)), (base, base / 2)
@@ -48,7 +50,7 @@ def by_branching(part: Part, work: float) -> Least:
 
 @kernel
 def _search(
-    caches: _Caches,
+    caches: _ByCache,
     branches: _Branches,
     slack: np.ndarray,
     slope: np.ndarray,
@@ -120,7 +122,7 @@ def _search(
 
 
 @inlined_kernel
-def _slack(caches: _Caches, k: int, v: np.ndarray) -> float:
+def _slack(caches: _ByCache, k: int, v: np.ndarray) -> float:
     earned = 0.0
     for t in range(caches.start[k], caches.start[k + 1]):
         earned += max(v[caches.customer[t]] - caches.cost[t], 0.0)
