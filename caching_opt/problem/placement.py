@@ -61,9 +61,11 @@ def _as_marks(problem: HasCaches, value: Any, holders: Any) -> Any:
     if not is_numbers or table.shape != (len(holders), files) or (table != (table != 0)).any():
         return value
     # With one file or two, a list of all of them is such a row too. It is that if all could fit.
+    if files > 2 or (np.sort(table, axis=1) != np.arange(files)).any():
+        return table != 0
     library = files if problem.file_size is None else problem.file_size.sum()
-    is_lists = files <= 2 and (np.sort(table, axis=1) == np.arange(files)).all()
-    return value if is_lists and (problem.cache_size[holders] >= library).all() else table != 0
+    room = limits_of(problem).room if isinstance(problem, Instance) else problem.cache_size
+    return value if (room[holders] >= library).all() else table != 0
 
 
 def feasible_placement(instance: Instance, placement: Any) -> np.ndarray:

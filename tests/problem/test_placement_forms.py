@@ -38,3 +38,12 @@ def test_labels_that_match_nothing_are_refused(read):
     instance = co.Instance(pd.DataFrame([[2, 1]], columns=["x", "y"]), [[1]], 1)
     with pytest.raises(co.InputError, match='no column labelled "y"'):
         read(instance, pd.DataFrame([[True, False]], columns=["x", "z"]))
+
+
+@pytest.mark.parametrize(
+    ("demand", "row", "budget", "delay"),
+    [([1], [0], 1, 0), ([1], [0], 0, 4), ([3, 1], [0, 1], 2, 0), ([3, 1], [0, 1], 1, 3)],
+)
+def test_a_row_lists_all_files_only_if_the_budget_allows_them(demand, row, budget, delay):
+    instance = co.Instance([demand], [[4]], 2, previous=[[]], update_budget=budget)
+    assert co.evaluate(instance, [row]) == co.evaluate_many(instance, [[row]])[0] == delay
