@@ -19,7 +19,6 @@ BUDGET = CASES / "paper/a-budget.json"
 INSTANCES = instances(5, 4) | sized_instances(5, 4) | small_networks().map(as_table)
 # Which of its ways the checker takes, though the instances are small.
 WAYS = {
-    "enumeration": {},
     "branching": {"_FEW_CACHES": 0},
     "solvers": {"_FEW_CACHES": 0, "_SHORT_WORK": 0, "_WORK_PER_SECOND": 0},
 }

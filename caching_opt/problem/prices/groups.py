@@ -1,4 +1,4 @@
-"""One file's problem as penalties on groups of caches: by enumeration or a MILP."""
+"""One file's problem as penalties on groups of caches, for a MILP solver."""
 
 import time
 from typing import NamedTuple
@@ -13,7 +13,7 @@ _SCALE, _NEGLIGIBLE = 1e6, 1e-5
 _OUT_OF_TIME = 1
 
 
-class Groups(NamedTuple):
+class _Groups(NamedTuple):
     """Pay `price[k]` for each holder k, and `penalty[group]` for each group that has no holder.
 
     A group has a bit for each of its caches. `inner[group]` is a smaller group within it, or 0.
@@ -24,7 +24,7 @@ class Groups(NamedTuple):
     inner: dict[int, int]
 
 
-def groups_of(part: Part) -> Groups:
+def _groups_of(part: Part) -> _Groups:
     """Past its cheapest link, a customer pays each step up if no cheaper cache holds the file.
 
     Steps that wait on the same caches are added up, which merges customers that are alike.
@@ -32,7 +32,7 @@ def groups_of(part: Part) -> Groups:
     customer, cache, cost = part.links
     is_last = np.diff(customer, append=-1) != 0
     steps = np.where(is_last, part.base[customer], np.roll(cost, -1)) - cost
-    groups, group, inner = Groups(part.price, {}, {}), 0, 0
+    groups, group, inner = _Groups(part.price, {}, {}), 0, 0
     for k, step, ends in zip(cache.tolist(), steps.tolist(), is_last.tolist(), strict=True):
         group |= 1 << k
         if step > 0:
@@ -43,19 +43,9 @@ def groups_of(part: Part) -> Groups:
     return groups
 
 
-def by_enumeration(groups: Groups) -> float:
-    """A sum over subsets gives the penalties of every set of caches that do not hold the file."""
-    penalties, prices = np.zeros(2 ** len(groups.price)), np.zeros(1)
-    penalties[list(groups.penalty)] = list(groups.penalty.values())
-    for k, price in enumerate(groups.price):
-        halves = penalties.reshape(-1, 2, 2**k)
-        halves[:, 1] += halves[:, 0]
-        prices = np.append(prices + price, prices)
-    return float((penalties + prices).min())
-
-
-def by_milp(groups: Groups, until: float) -> Least:
+def by_milp(part: Part, until: float) -> Least:
     """The solver's lower bound, never the cost of its best set."""
+    groups = _groups_of(part)
     unit, cost, matrix, needs = _model(groups)
     solved = optimize.milp(
         np.where(cost < _NEGLIGIBLE, 0, cost),
@@ -73,7 +63,7 @@ def by_milp(groups: Groups, until: float) -> Least:
     return Least(value, is_final, trusts_solver=True)
 
 
-def _model(groups: Groups) -> tuple[float, np.ndarray, sparse.csr_array, np.ndarray]:
+def _model(groups: _Groups) -> tuple[float, np.ndarray, sparse.csr_array, np.ndarray]:
     """min unit · cost @ x, with matrix @ x ≥ needs. x is [y, z]: holders, and groups without one.
 
     A group's z is at least its inner group's, less the y of its other caches.
@@ -96,7 +86,7 @@ def _model(groups: Groups) -> tuple[float, np.ndarray, sparse.csr_array, np.ndar
     return unit, cost, sparse.csr_array((signs.astype(float), (rows, columns))), needs
 
 
-def _cost_of(groups: Groups, x: np.ndarray) -> float:
+def _cost_of(groups: _Groups, x: np.ndarray) -> float:
     held = np.flatnonzero(x[: len(groups.price)] > 0.5)
     holders = sum(1 << k for k in held.tolist())
     penalties = (penalty for group, penalty in groups.penalty.items() if not group & holders)

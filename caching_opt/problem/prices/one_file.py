@@ -8,10 +8,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from caching_opt.problem.prices.branching import by_branching
-from caching_opt.problem.prices.groups import by_enumeration, by_milp, groups_of
+from caching_opt.problem.prices.groups import by_milp
 from caching_opt.problem.prices.part import Least, Links, Part
 
-# So few caches are enumerated, which spares a small check the compiler.
+# So few caches are solved sooner than they are split.
 _FEW_CACHES = 10
 # The branching always gets a little work, and before the MILP at most so many seconds.
 _WORK_PER_LINK, _SHORT_WORK, _WORK_PER_SECOND, _LONGEST_BRANCHING = 30_000, 2e8, 8e8, 20
@@ -76,15 +76,13 @@ def _renumbered(links: Links, base: np.ndarray, price: np.ndarray) -> Part:
 
 
 def _least_of(part: Part, search_until: float, deadline: float) -> Least:
-    """The quickest ways first, and the only one that takes a solver's word last."""
+    """The branching first, as it is quicker and takes no solver's word."""
     if time.monotonic() >= deadline:
         return Least(0.0, is_final=False)
-    if len(part.price) <= _FEW_CACHES:
-        return Least(by_enumeration(groups_of(part)))
     seconds = min(0.75 * (search_until - time.monotonic()), _LONGEST_BRANCHING)
     work = min(_WORK_PER_LINK * len(part.links.cost), _SHORT_WORK)
     least = by_branching(part, max(work, _WORK_PER_SECOND * seconds))
     if least.is_final or time.monotonic() >= search_until:
         return least
-    found = by_milp(groups_of(part), search_until)
+    found = by_milp(part, search_until)
     return found if found.value > least.value else least._replace(is_final=found.is_final)
