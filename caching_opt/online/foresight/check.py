@@ -9,7 +9,7 @@ from scipy import sparse
 
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError
-from caching_opt.problem.lists import delays_of, useful_links
+from caching_opt.problem.form import Delays, TabledDelays
 
 
 def foresight_bound(stream: Stream, prices: Any) -> float:
@@ -77,7 +77,8 @@ def _delays(stream: Stream, caches: np.ndarray) -> tuple[np.ndarray, sparse.csc_
     for _, run in groupby(range(len(stream.cycles)), lambda n: id(stream.cycles[n].delay)):
         cycles = list(run)
         user = stream.requests.user[stream.firsts[cycles[0]] : stream.firsts[cycles[-1] + 1]]
-        delays = delays_of(stream.cycles[cycles[0]].delay)
+        given = stream.cycles[cycles[0]].delay
+        delays = given if isinstance(given, Delays) else TabledDelays(given)
         base.append(delays.base[user])
-        links.append(useful_links(delays, caches)[user])
+        links.append(delays.useful(caches)[user])
     return np.concatenate(base), sparse.vstack(links, format="csr").tocsc()

@@ -58,7 +58,8 @@ def best_answer(
         gain[order],
         np.searchsorted(start, np.arange(count + 1)),
         np.full(count, NONE),
-        *np.zeros((2, count), np.int64),
+        np.zeros(count, np.int64),
+        np.zeros(count, np.int64),
         paid[first:stop].copy(),
     )
     _begin(flow, held[order] == kept, stays.room[first] // stays.size[0])
@@ -169,7 +170,7 @@ def _nearest_lack(flow: _Flow, search: _Search, source: int) -> tuple[int, int]:
         while key > search.distance[t]:
             key, t, size = search.keys[0], search.points[0], size - 1
             _pop(search, size)
-    return t, reached
+    return t, int(reached)
 
 
 @inlined_kernel
