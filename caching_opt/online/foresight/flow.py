@@ -34,6 +34,7 @@ class _Search(NamedTuple):
     distance: np.ndarray
     came: np.ndarray  # [point, 0]: from which point, and [point, 1]: by which stay.
     reached: np.ndarray
+    tied: np.ndarray  # As far as the last point. Taken in turn, they keep a search close by.
     keys: np.ndarray  # The heap.
     points: np.ndarray
 
@@ -68,6 +69,7 @@ def best_answer(
         np.full(count, np.inf),
         np.empty((count, 2), np.int64),
         np.empty(count + 1, np.int64),
+        np.empty(count, np.int64),
         np.empty(most),
         np.empty(most, np.int64),
     )
@@ -141,7 +143,7 @@ def _send(flow: _Flow, search: _Search, astray: np.ndarray) -> int:
 @inner_kernel
 def _nearest_lack(flow: _Flow, search: _Search, source: int) -> tuple[int, int]:
     search.distance[source], search.reached[0] = 0, source
-    t, reached, size = source, np.int64(1), np.int64(0)
+    t, reached, size, tied, done = source, np.int64(1), np.int64(0), 0, 0
     while flow.excess[t] >= 0:
         own = flow.starting[t + 1] - flow.starting[t]
         for way in range(-3, own):
@@ -159,14 +161,20 @@ def _nearest_lack(flow: _Flow, search: _Search, source: int) -> tuple[int, int]:
                 if rival != NONE:
                     to, cost = flow.start[rival], cost + flow.gain[rival]
             if to != NONE:
-                distance = search.distance[t] + max(cost + flow.paid[to] - flow.paid[t], 0.0)
+                cost += flow.paid[to] - flow.paid[t]
+                distance = search.distance[t] + (cost if cost > 2e-15 * flow.paid[to] else 0.0)
                 if distance < search.distance[to]:
                     search.reached[reached] = to
                     reached += search.distance[to] == np.inf
                     search.distance[to], search.came[to, 0], search.came[to, 1] = distance, t, stay
-                    _push(search, size, distance, to)
-                    size += 1
+                    if distance > search.distance[t]:
+                        _push(search, size, distance, to)
+                        size += 1
+                    else:
+                        search.tied[tied], tied = to, tied + 1
         key = np.inf
+        if done < tied:
+            key, t, done = 0.0, search.tied[done], done + 1
         while key > search.distance[t]:
             key, t, size = search.keys[0], search.points[0], size - 1
             _pop(search, size)

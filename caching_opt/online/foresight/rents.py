@@ -87,10 +87,15 @@ class Rents:
         self.offer(chain.paid, self.lead)
 
 
-@kernel
 def _most_gain(stays: Stays, paid: np.ndarray, lead: np.ndarray) -> float:
     """What no plan can gain more than. `lead` gets each stay's worth over its best rival's."""
-    total = 0.0
+    _choose_alone(stays, paid, lead, gained := np.empty(len(stays.size)))
+    last = stays.opening[1:] - 1
+    return float(gained.sum() + (paid[last] * stays.room[last]).sum())
+
+
+@kernel
+def _choose_alone(stays: Stays, paid: np.ndarray, lead: np.ndarray, gained: np.ndarray) -> None:
     for r in range(len(stays.size)):
         best = second = 0.0
         for s in range(stays.first[r], stays.first[r + 1]):
@@ -99,11 +104,7 @@ def _most_gain(stays: Stays, paid: np.ndarray, lead: np.ndarray) -> float:
         for s in range(stays.first[r], stays.first[r + 1]):
             worth = _worth(stays, paid, r, s)
             lead[s] = worth - (second if worth == best else best)
-        total += best
-    for k in range(len(stays.opening) - 1):
-        for t in range(stays.opening[k] + 1, stays.opening[k + 1]):
-            total += (paid[t] - paid[t - 1]) * stays.room[t]
-    return total
+        gained[r] = best
 
 
 @inlined_kernel

@@ -26,8 +26,8 @@ class Planning:
         self.timetable, self.gap, self.clock = timetable, gap, clock
         self.stays = stays = timetable.stays
         self.rents, self.rng = Rents(stays, team, clock), np.random.default_rng(0)
-        # The most that float64 can lose in a sum over all requests.
-        self.rounding = (len(stays.size) + len(stays.room) + 64) * 2.0**-51 * timetable.base
+        # The most that float64 can lose in a sum over all requests, which NumPy adds in pairs.
+        self.rounding = 2.0**-44 * timetable.base
         self.bound: float | None = None
         self.delay = self.least_offered = math.inf
         self.offer_bound(self.rents.most)
@@ -69,21 +69,26 @@ def _rents_seconds(search: Planning, turn: int) -> float:
 
 
 def _raise_rents(search: Planning, turn: int) -> None:
-    stays, rents = search.stays, search.rents
     for _ in range(_epochs(turn)):
         if not search.finished():
-            rents.run_epoch()
-            search.offer_bound(rents.most)
+            search.rents.run_epoch()
+            search.offer_bound(search.rents.most)
     search.offer_plan(plan := search.packed(search.by_merit()))
-    if np.ptp(stays.size) == 0 and not search.clock.expired():
-        order, paid = np.argsort(stays.end, kind="stable"), rents.best * stays.size[0]
-        plan = plan.copy()
-        for own in np.split(order, np.searchsorted(stays.end[order], stays.opening[1:-1])):
-            if len(own) and not search.clock.expired():
-                best_answer(stays, own, plan, paid, search.clock)
-        rents.offer(paid / stays.size[0], np.empty_like(rents.lead))
-        search.offer_plan(plan)
-        search.offer_bound(rents.most)
+    # A lone cache's answer is the very optimum, which is worth having even within the gap.
+    is_lone = np.count_nonzero(np.diff(search.stays.opening) > 1) == 1
+    if np.ptp(search.stays.size) == 0 and (is_lone or not search.finished()):
+        _answer_in_turn(search, plan.copy())
+
+
+def _answer_in_turn(search: Planning, plan: np.ndarray) -> None:
+    stays, rents = search.stays, search.rents
+    order, paid = np.argsort(stays.end, kind="stable"), rents.best * stays.size[0]
+    for own in np.split(order, np.searchsorted(stays.end[order], stays.opening[1:-1])):
+        if len(own) and not search.clock.expired():
+            best_answer(stays, own, plan, paid, search.clock)
+    rents.offer(paid / stays.size[0], np.empty_like(rents.lead))
+    search.offer_plan(plan)
+    search.offer_bound(rents.most)
 
 
 def _sweeps(turn: int) -> int:

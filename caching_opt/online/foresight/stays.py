@@ -88,7 +88,7 @@ def timetable_of(stream: Stream) -> Timetable:
 
 def _links(stream: Stream) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
     """The total base delay, each request's count of caches, and those with what each saves."""
-    base, links, parts = 0.0, 0, []
+    base, links, parts = [], 0, []
     for _, run in groupby(range(len(stream.cycles)), lambda n: id(stream.cycles[n].delay)):
         cycles = list(run)
         user = stream.requests.user[stream.firsts[cycles[0]] : stream.firsts[cycles[-1] + 1]]
@@ -101,9 +101,9 @@ def _links(stream: Stream) -> tuple[float, np.ndarray, np.ndarray, np.ndarray]:
             )
         at = spans(user.astype(np.int64) * reach.cache.shape[1], count)
         parts.append((count, reach.cache.take(at), (reach.base[:, None] - reach.delay).take(at)))
-        base += float(reach.base[user].sum())
+        base.append(reach.base[user].sum())
     count, cache, saving = map(np.concatenate, zip(*parts, strict=True))
-    return base, count, cache, saving
+    return math.fsum(base), count, cache, saving
 
 
 @kernel
