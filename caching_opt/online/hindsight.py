@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 
 from caching_opt.online.playback import Playback
-from caching_opt.online.stream import Cycle, Stream
+from caching_opt.online.stream import Cycle, Stream, as_delays
 from caching_opt.problem.instance import Instance
-from caching_opt.problem.lists import check_lists, delays_of
+from caching_opt.problem.lists import check_lists
 from caching_opt.problem.network import network
 from caching_opt.problem.requests import listed_counts
 
@@ -31,12 +31,12 @@ def hindsight(stream: Stream) -> Instance:
     table, user = np.divmod(customers, users)
     bases, parts, count = [], [], 0
     for delay, own in zip(tables, np.split(user, np.flatnonzero(np.diff(table)) + 1), strict=True):
-        base, links = delays_of(delay)
-        at, mine = links[own].tocoo(), np.arange(len(own))
+        delays = as_delays(delay)
+        at, mine = delays.links[own].tocoo(), np.arange(len(own))
         check_lists(len(user) + users, stream.n_files, count := count + at.nnz, "links")
         entries = np.append(at.row, mine), np.append(at.col, own)
         parts.append(sparse.coo_array((np.append(at.data, 0 * mine), entries), at.shape))
-        bases.append(base[own])
+        bases.append(delays.base[own])
     demand = sparse.coo_array(
         (np.ones(len(row)), (row, requests.file)), (len(user), stream.n_files)
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from caching_opt.online.holdings import History, Marks, flip, is_marked, no_marks
 from caching_opt.online.stream import Stream
-from caching_opt.online.view import Network, Reach, reach_of
+from caching_opt.online.view import NearCaches, Network, reach_of
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.lists import frozen
@@ -26,7 +26,7 @@ TOTALS = (
 _DELAY, _OWN, _NEIGHBOUR, _MISSED, _REPLACED, _MOST_REPLACED, _PREFETCHES = range(len(TOTALS))
 
 
-class _Caches(NamedTuple):
+class _TrueCaches(NamedTuple):
     holds: Marks
     copies: np.ndarray  # [j]
     size: np.ndarray  # See `size_of`.
@@ -54,7 +54,7 @@ class Playback:
         users, files = stream.requests.shape
         self.stream, self.cycle, self._after_cycle = stream, 0, after_cycle
         self.totals, self._history = np.zeros((len(stream.cycles), len(TOTALS))), history
-        self._caches = _Caches(
+        self._caches = _TrueCaches(
             holds=no_marks(stream),
             copies=np.zeros(files, np.int32),
             size=sizes_for_kernels(stream.file_size),
@@ -79,7 +79,7 @@ class Playback:
         cycle = self.stream.cycles[self.cycle]
         if cycle.delay is not self._table:
             self._table, self._shown_delay = cycle.delay, _copy(cycle.delay)
-            self.reach: Reach = reach_of(cycle.delay, self.stream.cache_size)
+            self.reach: NearCaches = reach_of(cycle.delay, self.stream.cache_size)
         budget = cycle.update_budget if within_budget else None
         if budget is not None or self.budget is not None:
             self._caches.budget_left[:] = UNLIMITED if budget is None else budget
@@ -254,8 +254,8 @@ def _moves_to(holds: Marks, wanted: Marks, pairs: np.ndarray, moves: np.ndarray)
 
 @kernel
 def _place(
-    caches: _Caches,
-    reach: Reach,
+    caches: _TrueCaches,
+    reach: NearCaches,
     i: int,
     j: int,
     is_free: bool,
@@ -276,8 +276,8 @@ def _place(
 
 @kernel
 def _serve(
-    caches: _Caches,
-    reach: Reach,
+    caches: _TrueCaches,
+    reach: NearCaches,
     firsts: np.ndarray,
     first: int,
     cycle: int,
@@ -328,7 +328,7 @@ def _serve(
 
 
 @inlined_kernel
-def _is_prefetch(reach: Reach, i: int, j: int, k: int, moved: int) -> bool:
+def _is_prefetch(reach: NearCaches, i: int, j: int, k: int, moved: int) -> bool:
     """For a move at cache k, after user i has asked for file j."""
     if moved < 0 or moved != j:
         return moved >= 0
@@ -339,7 +339,7 @@ def _is_prefetch(reach: Reach, i: int, j: int, k: int, moved: int) -> bool:
 
 
 @inlined_kernel
-def _move(caches: _Caches, cycle: int, k: int, moved: int, made: np.ndarray) -> None:
+def _move(caches: _TrueCaches, cycle: int, k: int, moved: int, made: np.ndarray) -> None:
     enters = moved >= 0
     j, sign = np.uint32(max(moved, ~moved)), 1 if enters else -1
     made[0], made[1], made[2] = cycle, k, j
@@ -356,5 +356,5 @@ def _move(caches: _Caches, cycle: int, k: int, moved: int, made: np.ndarray) -> 
 
 
 @inlined_kernel
-def _is_past_a_limit(caches: _Caches, k: int) -> bool:
+def _is_past_a_limit(caches: _TrueCaches, k: int) -> bool:
     return caches.used[k] > caches.capacity[k] or caches.budget_left[k] < 0

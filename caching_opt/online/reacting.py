@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from caching_opt.online.playback import Playback
-from caching_opt.online.view import Network, Reach
+from caching_opt.online.view import NearCaches, Network
 from caching_opt.problem.delay import BASE_STATION
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.lists import check_table, from_pairs, is_past_tables
@@ -55,7 +55,7 @@ class LiveCaches:
         self._room, self._free = network.cache_size.tolist(), network.cache_size.tolist()
         self._budget_left: list[int] | None = None
         self._moves: list[int] = []
-        self._reach: Reach
+        self._reach: NearCaches
         self._request = 0, 0, 0, 0  # Its number in this batch, its user, its file and its cycle.
 
     @property

@@ -9,13 +9,16 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.problem import fields, lists
+from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError, located
+from caching_opt.problem.form import Delays, TabledDelays
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.lists import is_past_tables
 from caching_opt.problem.requests import Requests
 
 # For so many users, a table of delays is small, and it is what a policy expects.
 _FEW_USERS = 2000
+_ROWS = 400  # Of a table that is hashed in parts.
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,19 +151,25 @@ class Stream:
 
 def _parts(delay: Any, shape: tuple[int, int]) -> Iterator[memoryview]:
     """The bytes of delays, in whichever form: of the table if one fits, and else of the list."""
-    arrays: Iterable[np.ndarray] = lists.table_blocks(delay)
-    if lists.is_past_tables(*shape):
-        base, links = lists.delays_of(delay)
-        arrays = base, links.indptr.astype(np.int64), links.indices.astype(np.int64), links.data
+    delays = as_delays(delay)
+    arrays: Iterable[np.ndarray] = (delays.rows(i, i + _ROWS) for i in range(0, shape[0], _ROWS))
+    if is_past_tables(*shape):
+        links = delays.links
+        arrays = delays.base, links.indptr.astype(int), links.indices.astype(int), links.data
     return (np.ascontiguousarray(each, each.dtype.newbyteorder("<")).data for each in arrays)
 
 
+def as_delays(delay: np.ndarray | Delays) -> Delays:
+    """Those of a stream's cycle."""
+    return delay if isinstance(delay, Delays) else TabledDelays(delay)
+
+
 def _delays(delay: Any, users: int) -> Any:
-    if not isinstance(delay, lists.Delays):
+    if not isinstance(delay, Delays):
         return Instance(np.ones((users, 1)), delay, np.zeros(users, int)).delay
     if len(delay.base) != users:
         raise InputError(f"the delays are for {len(delay.base):,} users, not {users:,}.")
-    return lists.frozen(delay if users > _FEW_USERS else delay.rows(0, users))
+    return delay.view if users <= _FEW_USERS or isinstance(delay, TabledDelays) else delay
 
 
 def _checked(cycles: Sequence[Cycle], shape: tuple[int, int]) -> tuple[Cycle, ...]:

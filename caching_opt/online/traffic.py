@@ -12,8 +12,9 @@ from caching_opt.online.schedules import check_cycles, moving_delays
 from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
 from caching_opt.problem.fields import number, whole_number
-from caching_opt.problem.instance import Instance, check_instance, stored_demand
+from caching_opt.problem.instance import Instance, check_instance, delays_in
 from caching_opt.problem.requests import Requests, shuffled
+from caching_opt.problem.sparsity import demand_matrix
 from caching_opt.radio.cell import cell_of
 from caching_opt.radio.draws import Draws
 
@@ -82,7 +83,7 @@ def generate_stream(
     check_cycles(total, instance.n_users * (move > 0), most=10**6)
 
     draws, changes = Draws(seed, _REQUESTS), Draws(seed, _CHANGES)
-    demand = stored_demand(instance)
+    demand = demand_matrix(instance)
     if traffic == "shots":
         user = _drawn(demand.sum(axis=1), total * each, draws)
         span = number(30 if days is None else days, "days", positive=True)
@@ -103,7 +104,7 @@ def generate_stream(
 
     time = (np.arange(total * each) + 0.5) / each
     labels = instance.users, instance.files, instance.file_size
-    plan = [Cycle(1, instance.__getstate__()["delay"], instance.update_budget)] * cycles
+    plan = [Cycle(1, delays_in(instance), instance.update_budget)] * cycles
     if move:
         delays = moving_delays(*cell_of(instance, "move"), [], [], move, seed)
         plan = [Cycle(1, delay, instance.update_budget) for delay in islice(delays, cycles)]

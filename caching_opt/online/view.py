@@ -10,6 +10,7 @@ from scipy import sparse
 
 from caching_opt.problem import fields, lists
 from caching_opt.problem.errors import InputError
+from caching_opt.problem.form import Delays
 from caching_opt.problem.instance import Instance
 
 _DERIVED = ("base_delay", "service_delay", "is_new", "slots", "max_new", "caches", "links")
@@ -24,7 +25,7 @@ class Network:
     The tables `delay` and `previous` are made only when they are asked for.
     """
 
-    _delay: np.ndarray | lists.Delays
+    _delay: np.ndarray | Delays
     _held: Callable[[], Any]
     n_files: int
     cache_size: np.ndarray
@@ -87,7 +88,7 @@ class Network:
         return instance
 
 
-class Reach(NamedTuple):
+class NearCaches(NamedTuple):
     """For each user, the `count` caches that are faster than its base station, the fastest first.
 
     On a tie its own comes first, and then the lowest. On paths to an origin, where each cache's
@@ -100,11 +101,10 @@ class Reach(NamedTuple):
     base: np.ndarray
 
 
-def reach_of(delay: np.ndarray | lists.Delays, cache_size: np.ndarray) -> Reach:
+def reach_of(delay: np.ndarray | Delays, cache_size: np.ndarray) -> NearCaches:
     caches = np.flatnonzero(cache_size).astype(np.int32)
-    if isinstance(delay, lists.Delays):
-        base, listed = delay.base.copy(), lists.useful_links(delay, caches)
-        listed.sort_indices()
+    if isinstance(delay, Delays):
+        base, listed = delay.base.copy(), delay.useful(caches)
         is_used = np.arange(np.diff(listed.indptr).max()) < np.diff(listed.indptr)[:, None]
         cache, links = np.zeros(is_used.shape, np.int32), np.full(is_used.shape, np.inf)
         cache[is_used], links[is_used] = caches[listed.indices], listed.data
@@ -121,4 +121,6 @@ def reach_of(delay: np.ndarray | lists.Delays, cache_size: np.ndarray) -> Reach:
         if (count[np.take_along_axis(cache, by_hops, 1)] == left)[left > 0].all():
             order = by_hops
     delays = np.maximum(np.take_along_axis(links, order, axis=1), 0, order="C")
-    return Reach(np.ascontiguousarray(np.take_along_axis(cache, order, 1)), delays, count, base)
+    return NearCaches(
+        np.ascontiguousarray(np.take_along_axis(cache, order, 1)), delays, count, base
+    )

@@ -8,14 +8,16 @@ import numpy as np
 
 from caching_opt.problem.delay import mean_delay
 from caching_opt.problem.errors import InfeasibleError
-from caching_opt.problem.instance import Instance, stored_demand
+from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import feasible_placement
+from caching_opt.problem.sparsity import total_demand
 
 DEFAULT_GAP = 1e-6
 # Solvers work in floating point, so a smaller gap than this means nothing.
 SMALLEST_GAP = 1e-9
 # A bound further above a real placement's delay than this is wrong, not rounded.
 BOUND_TOLERANCE = 1e-8
+MISHAPS = ("overran", "refused", "met_time_limit")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,9 @@ class Answer:
     fell_back: bool = False
     prices: np.ndarray | None = None
     checkable_bound: float | None = None
+    overran: bool = False
+    refused: bool = False
+    met_time_limit: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +69,9 @@ class Result:
         of the budget.
     checkable_bound
         What those prices prove. It is below `lower_bound` where a search then proved more.
+    overran, refused, met_time_limit
+        Whether the method ran past its time limit and counts with what it had submitted by then,
+        whether infeasible submissions were left out, and whether it used up its time.
     """
 
     method: str
@@ -81,6 +89,13 @@ class Result:
     fell_back: bool = False
     prices: np.ndarray | None = field(default=None, repr=False)
     checkable_bound: float | None = None
+    overran: bool = False
+    refused: bool = False
+    met_time_limit: bool = False
+
+
+def mishaps_of(told: Answer | Result) -> dict[str, Any]:
+    return {key: getattr(told, key) for key in MISHAPS}
 
 
 def relative_gap(delay: float, reference: float) -> float:
@@ -109,7 +124,7 @@ def checked_result(
         status="optimal" if gap <= max(tolerance, SMALLEST_GAP) else "feasible",
         placement=placement,
         mean_delay=delay,
-        total_delay=delay * float(stored_demand(instance).sum()),
+        total_delay=delay * total_demand(instance),
         lower_bound=bound,
         gap=gap if math.isfinite(gap) else None,
         seconds=seconds,
@@ -120,4 +135,5 @@ def checked_result(
         fell_back=answer.fell_back,
         prices=answer.prices,
         checkable_bound=checkable,
+        **mishaps_of(answer),
     )

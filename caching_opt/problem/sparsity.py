@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from functools import wraps
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.instance import Instance, is_large, rates_in
 from caching_opt.problem.lists import spans
 
 # Lists pay for their indirection where demand is rarer than this, and there is enough to skip.
@@ -27,7 +27,7 @@ class Nonzeros(NamedTuple):
     weight: np.ndarray
 
 
-class Reach(NamedTuple):
+class ByHolder(NamedTuple):
     """Links in the order of holders, then of users. Row k has `start[k]` to `start[k + 1]`."""
 
     start: np.ndarray
@@ -74,15 +74,29 @@ def is_sparse(instance: Instance) -> bool:
     )
 
 
-@_kept
+def demand_matrix(instance: Instance) -> Any:
+    """The demand for sums and products: a sparse array if it `is_sparse`, or else the table.
+
+    The numbers alone decide, so equal instances round alike, however they were given.
+    """
+    return rates_in(instance).requests if is_sparse(instance) else instance.demand
+
+
 def count_requests(instance: Instance) -> int:
-    demand = stored_demand(instance)
-    return int(demand.nnz if sparse.issparse(demand) else np.count_nonzero(demand))
+    return rates_in(instance).count
+
+
+def total_demand(instance: Instance) -> float:
+    return float(demand_matrix(instance).sum())
+
+
+def user_demand(instance: Instance) -> np.ndarray:
+    return demand_matrix(instance).sum(axis=1)
 
 
 @_kept
 def nonzeros(instance: Instance) -> Nonzeros:
-    by_file = sparse.csc_array(stored_demand(instance))
+    by_file = sparse.csc_array(demand_matrix(instance))
     start, user = by_file.indptr.astype(np.int64), by_file.indices.astype(np.int64)
     file = np.arange(instance.n_files).repeat(np.diff(start))
     return Nonzeros(start, user, file, by_file.data, by_file.data / by_file.data.sum())
@@ -96,12 +110,12 @@ def by_user(instance: Instance) -> ByUser:
 
 
 @_kept
-def reach(instance: Instance) -> Reach:
+def reach(instance: Instance) -> ByHolder:
     """`instance.links`, by holder. A row with no cache reaches nobody."""
     return by_holder(instance.links, instance.caches)
 
 
-def by_holder(table: sparse.csr_array, holders: np.ndarray) -> Reach:
+def by_holder(table: sparse.csr_array, holders: np.ndarray) -> ByHolder:
     links = table.tocsc()
     start = links.indptr[holders.searchsorted(np.arange(table.shape[0] + 1))]
-    return Reach(start.astype(np.int64), links.indices.astype(np.int32, copy=False), links.data)
+    return ByHolder(start.astype(np.int64), links.indices.astype(np.int32, copy=False), links.data)

@@ -12,11 +12,12 @@ from matplotlib.transforms import ScaledTranslation
 from scipy import sparse
 
 from caching_opt.problem.delay import shares
-from caching_opt.problem.instance import Instance, is_large, stored_demand
+from caching_opt.problem.instance import Instance, is_large
 from caching_opt.problem.result import Result
+from caching_opt.problem.sparsity import demand_matrix, user_demand
 from caching_opt.report.canvas import COLOURS, is_narrow, label, new_figure, styled
 from caching_opt.report.contents import MOST_LABELS, draw_contents
-from caching_opt.report.maps import Map, Nodes, map_of
+from caching_opt.report.maps import MapNodes, NetworkMap, map_of
 
 _MOST_LINES, _MOST_TRAILS = 10_000, 50
 _INK, _CACHE, _SOURCE = "#1c2430", COLOURS[1], COLOURS[4]
@@ -67,17 +68,17 @@ def network_figure(instance: Instance, result: Result | None) -> Figure:
 
 
 def _asks(instance: Instance) -> np.ndarray:
-    return stored_demand(instance).sum(axis=1) > 0
+    return user_demand(instance) > 0
 
 
 def _hit_ratios(instance: Instance, placement: Any, rows: np.ndarray) -> np.ndarray:
-    demand, reach = sparse.csr_array(stored_demand(instance)[rows]), instance.links[rows]
+    demand, reach = sparse.csr_array(demand_matrix(instance)[rows]), instance.links[rows]
     reach.data = np.ones(reach.nnz, bool)
     is_near = reach @ sparse.csr_array(placement[instance.caches])
     return demand.multiply(is_near).sum(axis=1) / demand.sum(axis=1)
 
 
-def _draw(axes: Axes, instance: Instance, plan: Map, hits: np.ndarray | None) -> None:
+def _draw(axes: Axes, instance: Instance, plan: NetworkMap, hits: np.ndarray | None) -> None:
     scale = 0.65 if is_narrow() else 1
     if plan.radius:
         axes.add_patch(Circle((0, 0), plan.radius, color="#f2f5f8", zorder=0))
@@ -138,8 +139,8 @@ def _draw(axes: Axes, instance: Instance, plan: Map, hits: np.ndarray | None) ->
         _name_nodes(axes, instance.users, plan)
 
 
-def _name_nodes(axes: Axes, names: tuple[str, ...], plan: Map) -> None:
-    groups: list[tuple[Nodes, dict[str, Any]]]
+def _name_nodes(axes: Axes, names: tuple[str, ...], plan: NetworkMap) -> None:
+    groups: list[tuple[MapNodes, dict[str, Any]]]
     if plan.is_a_graph:
         rows = np.union1d(plan.customers.rows, plan.caches.rows)
         # Of the nodes at one point, only the first is named.

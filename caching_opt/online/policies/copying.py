@@ -7,7 +7,7 @@ import numpy as np
 
 from caching_opt.online.policies.evictions import admit, ask, may_admit, refresh
 from caching_opt.online.policies.queues import Queues, chance, find, is_held, must_pause
-from caching_opt.online.view import Reach
+from caching_opt.online.view import NearCaches
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 
 EVERYWHERE, ONE_DOWN, BY_CHANCE = range(3)
@@ -17,7 +17,12 @@ _TIME_WINDOW = 10.0
 
 @kernel
 def on_the_way_back(
-    queues: Queues, left: np.ndarray, reach: Reach, user: np.ndarray, file: np.ndarray, where: int
+    queues: Queues,
+    left: np.ndarray,
+    reach: NearCaches,
+    user: np.ndarray,
+    file: np.ndarray,
+    where: int,
 ) -> int:
     """A request asks the caches in reach, nearest first, and its file comes back past them."""
     for n in range(len(user)):
@@ -49,7 +54,12 @@ def on_the_way_back(
 
 @kernel
 def into_one(
-    queues: Queues, left: np.ndarray, reach: Reach, user: np.ndarray, file: np.ndarray, lazy: bool
+    queues: Queues,
+    left: np.ndarray,
+    reach: NearCaches,
+    user: np.ndarray,
+    file: np.ndarray,
+    lazy: bool,
 ) -> int:
     """A miss enters one of the caches that can take it."""
     for n in range(len(user)):
@@ -80,7 +90,7 @@ def into_one(
 def by_savings(
     queues: Queues,
     left: np.ndarray,
-    reach: Reach,
+    reach: NearCaches,
     user: np.ndarray,
     file: np.ndarray,
     q: float,

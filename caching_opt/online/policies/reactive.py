@@ -9,7 +9,7 @@ from caching_opt.online.policies import copying
 from caching_opt.online.policies.evictions import EVICTIONS, Eviction, trim
 from caching_opt.online.policies.queues import empty_queues, held_pairs, ready_for_a_batch
 from caching_opt.online.reacting import Reactor
-from caching_opt.online.view import Network, Reach
+from caching_opt.online.view import NearCaches, Network
 from caching_opt.problem.errors import InputError, unknown
 
 
@@ -23,7 +23,7 @@ class _Reactive(Reactor):
         if evict not in EVICTIONS:
             raise unknown("evict", evict, EVICTIONS)
         self._queues = empty_queues(network, seed, EVICTIONS.index(evict), evict == "random")
-        self._given: Reach | None = None
+        self._given: NearCaches | None = None
 
     def react(
         self, playback: Playback, user: np.ndarray, file: np.ndarray
@@ -41,7 +41,7 @@ class _Reactive(Reactor):
             trim(self._queues, room)
         return held_pairs(self._queues)
 
-    def _take_up(self, reach: Reach) -> None:
+    def _take_up(self, reach: NearCaches) -> None:
         """Called when the delays change."""
         self._reach = reach
 
@@ -73,7 +73,7 @@ class Lru(_Reactive):
     def __init__(self, network: Network, seed: int) -> None:
         super().__init__(network, seed, self.evict)
 
-    def _take_up(self, reach: Reach) -> None:
+    def _take_up(self, reach: NearCaches) -> None:
         """The way back is one cache long."""
         has_cache = self._queues.caches["capacity"] > 0
         uses_one = reach.count > 0 if not reach.base[has_cache].any() else has_cache
@@ -150,7 +150,7 @@ class QlruDelta(_Reactive):
         super().__init__(network, seed)
         self._q = float(q)
 
-    def _take_up(self, reach: Reach) -> None:
+    def _take_up(self, reach: NearCaches) -> None:
         served = reach.count > 0
         savings = reach.base[served, None] - reach.delay[served, :1]
         self._reach, self._setting = reach, (self._q, float(savings.max(initial=0)))

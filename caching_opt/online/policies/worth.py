@@ -10,7 +10,7 @@ import numpy as np
 
 from caching_opt.demand.mixture import Outlook
 from caching_opt.online.playback import UNLIMITED
-from caching_opt.online.view import Network, Reach
+from caching_opt.online.view import NearCaches, Network
 from caching_opt.runtime.kernel import inner_kernel, kernel
 
 # Smaller gains are mostly the forecast's noise: a file must be worth 3% more than what it replaces.
@@ -58,13 +58,13 @@ def shelves_of(network: Network, held: np.ndarray) -> Shelves:
 
 
 @kernel
-def appraise_all(shelves: Shelves, reach: Reach, demand: np.ndarray) -> None:
+def appraise_all(shelves: Shelves, reach: NearCaches, demand: np.ndarray) -> None:
     for j in range(len(demand)):
         _appraise(shelves, reach, demand, j)
 
 
 @kernel
-def prefetch(shelves: Shelves, reach: Reach, demand: np.ndarray, price: np.ndarray) -> None:
+def prefetch(shelves: Shelves, reach: NearCaches, demand: np.ndarray, price: np.ndarray) -> None:
     """Each cache in turn takes the files that are worth their `price[k, j]` and their room."""
     for _ in range(_ROUNDS):
         has_changed = False
@@ -87,7 +87,7 @@ def prefetch(shelves: Shelves, reach: Reach, demand: np.ndarray, price: np.ndarr
 
 @kernel
 def keep(
-    shelves: Shelves, reach: Reach, outlook: Outlook, user: np.ndarray, file: np.ndarray
+    shelves: Shelves, reach: NearCaches, outlook: Outlook, user: np.ndarray, file: np.ndarray
 ) -> int:
     """After each request, the caches in reach keep its file where that pays, the nearest first."""
     demand, shelves.made[0] = outlook.demand, 0
@@ -107,7 +107,7 @@ def keep(
 
 
 @inner_kernel
-def _appraise(shelves: Shelves, reach: Reach, demand: np.ndarray, j: int) -> None:
+def _appraise(shelves: Shelves, reach: NearCaches, demand: np.ndarray, j: int) -> None:
     """Each user adds to the caches up to its nearest copy, which spares it the second nearest."""
     worth, holds = shelves.worth[j], shelves.holds[j]
     for k in range(len(worth)):
@@ -138,7 +138,13 @@ def _may_enter(shelves: Shelves, k: int, j: int) -> bool:
 
 @inner_kernel
 def _exchange(
-    shelves: Shelves, reach: Reach, demand: np.ndarray, k: int, j: int, price: float, request: int
+    shelves: Shelves,
+    reach: NearCaches,
+    demand: np.ndarray,
+    k: int,
+    j: int,
+    price: float,
+    request: int,
 ) -> bool:
     """Take file j in for those that are worth least for their size, if that pays."""
     size, files, worth = shelves.size, shelves.files[k], shelves.worth[:, k]
@@ -170,7 +176,13 @@ def _exchange(
 
 @inner_kernel
 def _move(
-    shelves: Shelves, reach: Reach, demand: np.ndarray, request: int, k: int, j: int, enters: bool
+    shelves: Shelves,
+    reach: NearCaches,
+    demand: np.ndarray,
+    request: int,
+    k: int,
+    j: int,
+    enters: bool,
 ) -> None:
     at, moves = shelves.made[0], shelves.moves
     moves[at, 0], moves[at, 1], moves[at, 2] = request, k, j if enters else ~j
