@@ -165,7 +165,8 @@ def _add_methods(benchmark: Benchmark, methods: Methods, entries: Sequence[Entry
             traits = find_method(recipe).traits if is_ours else runner.load(recipe, limits)
             if traits.is_policy and not all(entry.is_stream for entry in entries):
                 raise needs_a_stream(recipe.label)
-            is_random = recipe.name in RANDOM if is_ours else "seed" in traits.parameters
+            draws = recipe.name in RANDOM or traits.options.get("evict") == "random"
+            is_random = draws if is_ours else "seed" in traits.parameters
             benchmark.methods.append((recipe, is_random))
             benchmark.plan["methods"].append(
                 {
