@@ -50,7 +50,7 @@ def ask(queues: Queues, k: int, j: int) -> bool:
 @inlined_kernel
 def refresh(queues: Queues, at: int) -> None:
     node, rule = queues.nodes[at], queues.rule
-    if rule == _LRU or rule == _ARC:
+    if rule in (_LRU, _ARC):
         leave(queues, at)
         join(queues, at, SECOND if rule == _ARC else FIRST)
     elif _counts(queues):
@@ -117,7 +117,7 @@ def _left(queues: Queues, budget_left: np.ndarray, k: int) -> int:
 
 
 @inlined_kernel
-def _evict(queues: Queues, k: int, size: int, ghosts: int) -> int:
+def _evict(queues: Queues, k: int, size: int, ghosts: int) -> np.int64:
     """The file that goes, for one of this `size` that was among those `ghosts`."""
     rule, goes_to = queues.rule, NO_QUEUE
     if rule == _ARC:
@@ -202,7 +202,7 @@ def _small(cache: Any) -> int:
 
 @inlined_kernel
 def _by_s3_fifo(queues: Queues, k: int) -> tuple[Any, int]:
-    """The node to evict, and its next queue. The first is the small one, and the second the main."""
+    """The node to evict, and its next queue. The first is the small one, the second the main."""
     nodes, cache = queues.nodes, queues.caches[k]
     cache.has_evicted = True
     is_main_long = cache.filled[SECOND] > cache.capacity - _small(cache)
