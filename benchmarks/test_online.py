@@ -3,6 +3,8 @@
 import json
 from collections import OrderedDict
 from functools import partial
+from time import process_time
+from timeit import timeit
 
 import numpy as np
 import pytest
@@ -23,7 +25,16 @@ FIXED = [
     "ftl[method=greedy,keep=0.97,pooling=0.8]",
     "ftl[method=greedy,keep=0.85,pooling=1]",
 ]
-REACTIVE = ["fifo", "random", "lru", "lfu", "multi-lru", "lazy-lru", "qlru-delta"]
+IN_LIBCACHESIM = {
+    "lru": "LRU",
+    "fifo": "FIFO",
+    "lfu": "LFU",
+    "arc": "ARC",
+    "s3-fifo": "S3FIFO",
+    "sieve": "Sieve",
+}
+SHARING = ["lce", "lcd", "probcache", "multi-lru", "lazy-lru", "qlru-delta"]
+REACTIVE = [*IN_LIBCACHESIM, "random", "perfect-lfu", *SHARING]
 LOGS = {
     "nasa": ("nasa_http/access_aug95.log", "users = 100\nfiles = 500\ncycle_length = '1m'"),
     "movies": ("movietweetings/ratings.dat", "users = 200\nfiles = 1000\ncycle_length = '1d'"),
@@ -99,9 +110,14 @@ def ordered_dict_misses(files, room):
     return misses
 
 
-@pytest.mark.parametrize(("files", "room"), [(1000, 40), (100_000, 10_000)])
-def test_one_lru_beside_others(files, room, sized, timed, figure, tmp_path):
-    stream = co.generate_stream(co.generate(1, files, room), cycles=10, requests=sized(300_000, 20))
+@pytest.fixture(params=[(1000, 40), (100_000, 10_000)], ids=str)
+def one_cache(request, sized):
+    cell = co.generate(1, *request.param)
+    return co.generate_stream(cell, cycles=10, requests=sized(300_000, 20)), request.param[1]
+
+
+def test_one_lru_beside_an_ordered_dict(one_cache, sized, timed, figure):
+    stream, room = one_cache
     wanted, repeats = stream.requests.file, sized(4, 1)
     ours, ran = timed(partial(run, stream, "lru"), repeats)
     plain, misses = timed(partial(ordered_dict_misses, wanted.tolist(), room), repeats)
@@ -111,7 +127,12 @@ def test_one_lru_beside_others(files, room, sized, timed, figure, tmp_path):
         f"{plain / ours:.1f}× an OrderedDict"
     )
 
+
+@pytest.mark.parametrize("policy", IN_LIBCACHESIM)
+def test_one_cache_beside_libcachesim(policy, one_cache, sized, figure, tmp_path):
     libcachesim = pytest.importorskip("libcachesim")
+    stream, room = one_cache
+    wanted, kind = stream.requests.file, getattr(libcachesim, IN_LIBCACHESIM[policy])
     # Its quickest way: a binary trace, which it reads and replays in C.
     trace = np.zeros(
         len(wanted), [("time", "<u4"), ("id", "<u8"), ("size", "<u4"), ("next", "<i8")]
@@ -121,12 +142,13 @@ def test_one_lru_beside_others(files, room, sized, timed, figure, tmp_path):
 
     def theirs():
         reader = libcachesim.TraceReader(str(path), libcachesim.TraceType.ORACLE_GENERAL_TRACE)
-        return libcachesim.LRU(room, hashpower=16).process_trace(reader)[0]
+        return kind(room, hashpower=16).process_trace(reader)[0]
 
+    ours = partial(run, stream, policy)
+    assert theirs() * len(wanted) == pytest.approx(ours().cycles.replaced.sum(), abs=0.1)
     # In turns, for the machine's speed drifts.
-    turns = [(timed(theirs)[0], timed(partial(run, stream, "lru"))[0]) for _ in range(sized(9, 1))]
-    assert theirs() == pytest.approx(misses / len(wanted), abs=1e-5)
-    ratio = np.median([seconds / ours for seconds, ours in turns])
+    seconds = partial(timeit, timer=process_time, number=1)
+    ratio = np.median([seconds(theirs) / max(seconds(ours), 1e-9) for _ in range(sized(9, 1))])
     figure(f"{ratio:.2f}× libCacheSim's process_trace (the target is 1)")
 
 
