@@ -1,8 +1,10 @@
-"""Where to copy and what to evict, over plain lists, in a replay that needs no referee."""
+"""Where to copy and what to evict, over plain lists, in a replay that shares only the reach."""
 
 from collections import Counter
 
 import numpy as np
+
+from caching_opt.online.view import reach_of
 
 
 class Fifo:
@@ -173,9 +175,9 @@ def replay(stream, where, evict, seed=0):
 
     def meet(begin, end, delay, left):
         requests, fetches = stream.requests.between(begin, end), 0
+        reach = reach_of(delay, stream.cache_size)
         for i, j in zip(requests.user, requests.file, strict=True):
-            links = sorted((-1 if k == i else delay[i, k], k) for k in range(len(caches)))
-            way = [caches[k] for link, k in links if link < delay[i, i] and caches[k].capacity]
+            way = [caches[k] for k in reach.cache[i, : reach.count[i]]]
             source, back = [], []
             for cache in way if where != "alone" else set(way) & {caches[i]}:
                 cache.ask(j)
