@@ -1,8 +1,10 @@
 """The policies' delays and speed, and what the engine adds to a policy of your own."""
 
 import json
+import tomllib
 from collections import OrderedDict
 from functools import partial
+from pathlib import Path
 from time import process_time
 from timeit import timeit
 
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 
 import caching_opt as co
+from caching_opt.harness.streams import built_stream
 
 KINDS = {
     "own rankings": ("independent", "stationary", 60),
@@ -41,8 +44,9 @@ LOGS = {
 }
 
 
-def run(stream, policy, forecast=None):
-    return co.simulate(stream.requests, stream.cycles, stream.cache_size, forecast, policy)
+def run(stream, policy, forecast=None, **options):
+    setting = stream.requests, stream.cycles, stream.cache_size
+    return co.simulate(*setting, forecast, policy, **options)
 
 
 def test_adaptive_against_the_best_fixed_setting(sized, figure):
@@ -87,6 +91,53 @@ def test_policies_on_a_log(log, outside, sized, figure, tmp_path):
             f"{method}: delay {own.mean_delay.mean():.4g}, gap {own.gap.mean():+.1%}, "
             f"{rate:.3g} fetches a request, {own.seconds.mean():.2g} s"
         )
+
+
+def at_the_price_of_a_miss(streams, rivals):
+    """`adaptive` against the best rival, by the mean cost over the streams."""
+    costs, prefetches = {policy: [] for policy in ("adaptive", *rivals)}, []
+    for stream in streams:
+        miss = np.mean([cycle.delay.diagonal() for cycle in stream.cycles])
+        for policy, own in costs.items():
+            ran = run(stream, policy, fetch_cost=miss)
+            own.append(ran.mean("mean_cost"))
+            if policy == "adaptive":
+                prefetches.append(ran.cycles.prefetches.sum() / ran.cycles.requests.sum())
+    ours, best = np.mean(costs.pop("adaptive")), min(costs, key=lambda key: np.mean(costs[key]))
+    theirs = np.mean(costs[best])
+    return (
+        f"{ours:.2f} with {np.mean(prefetches):.2g} prefetches a request; {best} {theirs:.2f}; "
+        f"{ours / theirs - 1:+.1%} (the target is +2%)"
+    )
+
+
+def test_adaptive_with_a_fetch_cost_on_the_suite(sized, figure):
+    suite = tomllib.loads((Path(__file__).parents[1] / "instances/online.toml").read_text())
+    for block in suite["stream"][: sized(8, 1)]:
+        name, _, block["seed"] = (block.pop(key) for key in ("name", "family", "first_seed"))
+        block |= sized({}, {"cycles": 3})
+        streams = [built_stream(block, name, draw) for draw in range(sized(3, 1))]
+        figure(f"{name}: {at_the_price_of_a_miss(streams, [*REACTIVE, 'oga', 'ftl', 'ftpl'])}")
+
+
+@pytest.mark.parametrize("log", LOGS)
+def test_adaptive_with_a_fetch_cost_on_a_log(log, outside, sized, figure):
+    """The policies that plan are left out: they fetch several files for each request here."""
+    if sized(False, True) and log == "movies":
+        pytest.skip("one log shows that it runs")
+    path, arguments = LOGS[log]
+    block = tomllib.loads(arguments) | sized({}, {"cycles": 3})
+    block |= {"log": str(outside / "data" / path), "cache_size": 10, "seed": 0}
+    figure(at_the_price_of_a_miss([built_stream(block, log, 0)], REACTIVE))
+
+
+def test_adaptive_with_four_times_the_users(sized, figure):
+    seconds = []
+    for users in (10, *sized((100, 400), (2, 8))):  # The first loads the kernels.
+        cell = co.generate(users, 1000, 10)
+        stream = co.generate_stream(cell, cycles=sized(20, 2), requests=100)
+        seconds.append(timeit(partial(run, stream, "adaptive"), timer=process_time, number=1))
+    figure(f"{seconds[1]:.1f} and {seconds[2]:.1f} s: {seconds[2] / max(seconds[1], 1e-9):.1f}×")
 
 
 @pytest.mark.parametrize("policy", REACTIVE)
@@ -168,6 +219,16 @@ def test_the_cost_of_a_request(policy, sized, timed, figure):
     stream = co.generate_stream(co.generate(25, 100, 10), cycles=sized(1000, 2), requests=200)
     seconds, _ = timed(partial(run, stream, policy), sized(4, 1))
     figure(f"{1e6 * seconds / len(stream.requests):.2f} µs, with its own time (the target is 5)")
+
+
+@pytest.mark.parametrize("policy", ["lru", Fifo])
+def test_the_same_requests_among_more_files_or_cycles(policy, sized, timed, figure):
+    count = sized(100_000, 100)
+    for files, cycles in ((100, 100), (count, 100), (100, count)):
+        cell = co.generate(25, files, 10)
+        stream = co.generate_stream(cell, cycles=cycles, requests=count // cycles)
+        seconds, _ = timed(partial(run, stream, policy), sized(4, 1))
+        figure(f"{files:,} files, {cycles:,} cycles: {1e3 * seconds:.0f} ms")
 
 
 @pytest.mark.parametrize("answer", ["booleans", "lists", "method"])

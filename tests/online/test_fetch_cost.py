@@ -1,14 +1,18 @@
 """Which fetches are prefetches, and what they cost."""
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import caching_opt as co
-from tests.online.plain import run, streams
+from caching_opt.online.playback import Playback
+from caching_opt.online.policies.worth import appraise_all, shelves_of
+from caching_opt.online.view import reach_of
+from tests.online.plain import met, run, streams
 
 CELL = co.generate(3, 6, 2)
 STREAM = co.generate_stream(CELL, cycles=4, requests=5)
@@ -93,3 +97,42 @@ def test_the_reward_follows_the_total_cost():
     # A prefetch and a hit; a keep and a hit; a prefetch with no request to serve.
     rewards = [env.step(np.eye(3)[[j]])[1] for j in range(3)]
     assert rewards == pytest.approx([(10 - 3) / 20, 10 / 20, -3 / 10])
+
+
+@pytest.mark.parametrize("traffic", ["drift", "shots"])
+def test_adaptive_prefetches_less_the_more_it_costs_and_still_leads(traffic):
+    cell = co.generate(6, 40, 3, popularity="identical")
+    stream, miss = co.generate_stream(cell, traffic, cycles=120), cell.base_delay.mean()
+    free, cheap, dear = (run(replace(stream, fetch_cost=miss * x), "adaptive") for x in (0, 0.1, 1))
+    counts = [ran.cycles.prefetches.sum() for ran in (free, cheap, dear)]
+    assert counts[0] > counts[1] > counts[2]
+    assert dear.mean("mean_cost") < free.mean() + miss * counts[0] / len(stream.requests)
+    assert dear.mean("mean_cost") < min(run(stream, rival).mean() for rival in ("lru", "s3-fifo"))
+
+
+def test_adaptive_fills_the_caches_for_free_when_a_warm_up_ends():
+    stream = co.generate_stream(CELL, cycles=3, warm_up=5, fetch_cost=1e9)
+    ran = run(stream, "adaptive")
+    assert not ran.cycles.prefetches.any() and ran.cycles.replaced[0] >= CELL.cache_size.sum()
+
+
+@settings(max_examples=40)
+@given(streams(), st.sampled_from([0.05, 3]))
+def test_adaptive_keeps_to_every_limit_at_any_cost(stream, cost):
+    ran = run(replace(stream, fetch_cost=cost), "adaptive")
+    size = np.ones(stream.n_files) if stream.file_size is None else stream.file_size
+    assert (np.array(ran.placements) @ size <= stream.cache_size).all()
+
+
+@given(streams(budgets=False, sized=False))
+def test_a_copy_is_worth_the_delay_that_it_spares(stream):
+    rng, delay = np.random.default_rng(0), stream.cycles[0].delay
+    demand, held = rng.random((2, *stream.requests.shape))
+    held = (held < 0.5) & ((held < 0.5).cumsum(axis=1) <= stream.cache_size[:, None])
+    shelves = shelves_of(Playback(stream).network(), held)
+    appraise_all(shelves, reach_of(delay, stream.cache_size), demand.T.copy())
+    for k, j in product(np.flatnonzero(stream.cache_size), range(stream.n_files)):
+        totals, other = [], held.copy()
+        for other[k, j] in (False, True):
+            totals.append(sum(d * met(delay, other, i, j)[0] for i, d in enumerate(demand[:, j])))
+        assert shelves.worth[j, k] == pytest.approx(totals[0] - totals[1])

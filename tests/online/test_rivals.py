@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 
 import caching_opt as co
-from caching_opt.online.view import Reach
+from caching_opt.online.view import NearCaches
 from caching_opt.solving.lookup import find_method
 from tests.online.plain import run, streams
 from tests.online.plain_rivals import CACHES, replay
@@ -109,7 +109,7 @@ def test_memory_does_not_follow_caches_times_files(evict):
     )
     rng = np.random.default_rng(0)
     near = ((np.arange(caches)[:, None] + np.arange(3)) % caches).astype(np.int32)
-    reach = Reach(near, np.zeros(near.shape), np.full(caches, 3), np.ones(caches))
+    reach = NearCaches(near, np.zeros(near.shape), np.full(caches, 3), np.ones(caches))
     playback = SimpleNamespace(reach=reach, budget_left=np.full(caches, count))
     user, file = rng.integers([caches, files], size=(count, 2)).T
     asked = co.Requests(range(count), user, file, (caches, files))
