@@ -18,8 +18,8 @@ from caching_opt.problem.fields import check_size
 from caching_opt.problem.requests import Requests
 from caching_opt.runtime.clock import Clock
 
-# A move of several caches must save 0.3% of the delay. Less is mostly the forecast's noise.
-_LEAST_GAIN = 0.003
+# A move of several caches must save 0.1% of the delay. Less is mostly the forecast's noise.
+_LEAST_GAIN = 0.001
 # A search takes more rounds the more caches there are, but the next cycle's goes on from this one.
 _ROUNDS = 3
 _PAST_CYCLES = 200
