@@ -8,6 +8,8 @@ from typing import Any
 
 from caching_opt.harness.executors import Executor, cluster_executor, local_executor
 from caching_opt.harness.facts import facts_of, known_facts
+from caching_opt.harness.foresight import BOUND
+from caching_opt.harness.references import static_digest
 from caching_opt.harness.reuse import Runs
 from caching_opt.harness.samples import enough_draws
 from caching_opt.harness.store import Record, Store
@@ -26,7 +28,7 @@ from caching_opt.solving.registry import RANDOM
 from caching_opt.solving.runner import Runner
 
 REFERENCE_METHOD = "exact"
-YARDSTICKS = ("optimum", "bound", "lower bound", "best static", "static bound")
+YARDSTICKS = ("optimum", "bound", "lower bound", "best static", "static bound", BOUND)
 # Instances are kept in memory up to this many entries in all; the rest are loaded again.
 _KEPT_ENTRIES = 3 * 10**7
 _SEEDS = 3
@@ -120,14 +122,13 @@ def plan_benchmark(
 ) -> Benchmark:
     """Check every method and instance before anything is run. `None` is the usual methods."""
     benchmark, room = Benchmark(settings), _KEPT_ENTRIES
-    reference_recipe = read_recipe(REFERENCE_METHOD)
 
     def facts_for(entry: Entry) -> Record:
         nonlocal room
         problem = entry.load()
         if (size := _entries_in(problem)) <= room:
             benchmark.kept[entry.name, entry.draw], room = problem, room - size
-        known = references.get(problem.digest)
+        known = references.get(static_digest(problem))
         return facts_of(entry, problem) | (known_facts(entry, problem, known) if known else {})
 
     if methods is not None:
@@ -142,17 +143,27 @@ def plan_benchmark(
         more = [replace(first, draw=draw) for draw in range(1, draws) if first.draw is not None]
         benchmark.entries += [first, *more]
         benchmark.plan["instances"] += [facts, *map(facts_for, more)]
-    for index, facts in enumerate(benchmark.plan["instances"]):
-        if "best" not in facts and settings.reference_time:
-            # A memory limit is meant for the methods under test.
-            limits = replace(settings.limits, time=settings.reference_time, memory=None)
-            is_stream = benchmark.entries[index].is_stream
-            task = Task(
-                reference_recipe, facts["digest"], 0, limits, "hindsight" if is_stream else "solve"
-            )
-            benchmark.references.append((index, task))
-            facts["reference_run"] = task.key
+    if settings.reference_time:
+        _add_references(benchmark)
     return benchmark
+
+
+def _add_references(benchmark: Benchmark) -> None:
+    """A task for each reference that is not stored."""
+    recipe, settings = read_recipe(REFERENCE_METHOD), benchmark.settings
+    foresight = replace(recipe, label="foresight")
+    # A memory limit is meant for the methods under test.
+    limits = replace(settings.limits, time=settings.reference_time, memory=None)
+    for index, facts in enumerate(benchmark.plan["instances"]):
+        tasks, is_stream = {}, benchmark.entries[index].is_stream
+        if "best" not in facts:
+            digest = facts["free_digest" if is_stream else "digest"]
+            static = Task(recipe, digest, 0, limits, "hindsight" if is_stream else "solve")
+            tasks["reference_run"] = static
+        if is_stream and not facts["with_foresight"]:
+            tasks["foresight_run"] = Task(foresight, facts["digest"], 0, limits, "foresight")
+        benchmark.references += [(index, task) for task in tasks.values()]
+        facts |= {name: task.key for name, task in tasks.items()}
 
 
 def _add_methods(benchmark: Benchmark, methods: Methods, entries: Sequence[Entry]) -> None:

@@ -17,6 +17,9 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.placement import read_placement
 
+# The family of all `Stream`s that come from no suite, which thus share their figures.
+PASSED = "streams"
+
 
 def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
     arguments = entry.source if isinstance(entry.source, dict) else {}
@@ -26,10 +29,9 @@ def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
     else:
         if not (requests := problem.firsts[-1] - problem.firsts[0]):
             raise InputError(f"{entry.name}: no request falls within its cycles; check its start.")
-        meta, more = (
-            {"family": entry.name} | arguments,
-            {"stream_requests": requests, "draw": entry.draw},
-        )
+        meta = {"family": PASSED} | arguments
+        more = {"stream_requests": requests, "draw": entry.draw, "with_foresight": None}
+        more |= {"fetch_cost": problem.fetch_cost, "free_digest": problem.free_digest}
         budgets = [
             cycle.update_budget for cycle in problem.cycles if cycle.update_budget is not None
         ]
@@ -77,6 +79,8 @@ def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
 def known_facts(entry: Entry, problem: Instance | Stream, known: Record) -> Record:
     """From a stored reference."""
     facts = {"best": known["best"], "bound": known["bound"]}
+    if entry.is_stream:
+        facts["with_foresight"] = known.get("foresight", {}).get(problem.digest)
     if known.get("placement") is None or not (entry.paired or entry.is_stream):
         return facts
     with located(f"the reference of {entry.name}"):

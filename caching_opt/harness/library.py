@@ -10,7 +10,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from caching_opt.formats import instance_file
-from caching_opt.harness.references import read_references
+from caching_opt.harness.references import read_references, static_digest
 from caching_opt.harness.suite import Entry, gather, named_entry, shipped_suites
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError, UnknownKeyError, unknown
@@ -110,7 +110,7 @@ def reference(instance: Instance | Stream) -> Reference | None:
 
 
 def reference_of(instance: Instance | Stream, references: dict[str, dict]) -> Reference | None:
-    known = references.get(instance.digest)
+    known = references.get(static_digest(instance))
     if known is None:
         return None
     caches, best, bound = known.get("placement"), known["best"], known["bound"]

@@ -36,6 +36,7 @@ def _run(run: Record) -> Record:
         "trace": [] if has_failed or fell_back else [answer],
         "drew": False,
         "inputs": None,
+        "prefetches": None,
     } | run
 
 
@@ -52,6 +53,8 @@ def _instance(facts: Record) -> Record:
         "layout": None if seed is None else str(seed),
         "layout_seed": None,
         "objective": "delay",
+        "fetch_cost": None,
+        "with_foresight": None,
         "scenario": "cell" if is_cell else None,
         "delay_unit": "frames" if is_cell else None,
     } | facts

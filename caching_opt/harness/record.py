@@ -26,7 +26,7 @@ from caching_opt.runtime.clock import Stopwatch
 from caching_opt.runtime.lease import report_progress
 from caching_opt.solving.inputs import inputs_of, named_inputs
 from caching_opt.solving.isolated import solve_isolated
-from caching_opt.solving.limits import hard_time, time_limited, too_slow
+from caching_opt.solving.limits import START_UP_SECONDS, Limits, hard_time, time_limited, too_slow
 from caching_opt.solving.lookup import Method
 from caching_opt.solving.runner import Finished, Job, Runner, printable
 
@@ -50,6 +50,8 @@ def record_of(
         more |= {} if result.placement is None else shares(problem, result.placement)
     elif task.role == "hindsight":
         result, more, finished = _best_static(runner, task, problem)
+    elif task.role == "foresight":
+        result, more, finished = _foreseen(runner, task, problem)
     else:
         result, more, finished = _played(runner, task, problem, progress)
     unstored = "certificate", "prices", "interrupted"
@@ -84,6 +86,7 @@ def stream_fields(stream: Stream, totals: np.ndarray) -> Record:
         "total_delay": float(columns["delay"].sum()),
         **{key: float(columns[key].sum() / count) for key in TOTALS[1:4]},
         "fetches": int(columns["replaced"].sum()),
+        "prefetches": int(columns["prefetches"].sum()),
         "by_cycle": {
             "requests": requests.tolist(),
             "delay": columns["delay"].tolist(),
@@ -105,6 +108,27 @@ def _best_static(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Re
     is_proven = relative_gap(fields["mean_delay"], bound) <= DEFAULT_GAP
     fields |= {"lower_bound": bound, "gap": None, "status": "optimal" if is_proven else "feasible"}
     return result, fields, finished
+
+
+def _foreseen(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Record, Finished]:
+    # It watches the clock itself, and then has its plan played by the referee.
+    slack, label = hard_time(task.limits.time) + START_UP_SECONDS, task.recipe.label
+    job = Job(task.recipe, task.limits, task.seed, _foresee, (stream, task.limits), slack=slack)
+    finished = runner.run(job)
+    if finished.error:
+        message = printable(str(finished.error))
+        return Result(label, "failed", seconds=finished.seconds, message=message), {}, finished
+    known, seconds = finished.value
+    return Result(label, "feasible", seconds=seconds), {"with_foresight": known}, finished
+
+
+def _foresee(_: Method, stream: Stream, limits: Limits) -> tuple[Record, float]:
+    """In the worker."""
+    from caching_opt.online.foresight.solve import brief_foresight  # Other workers do without it.
+
+    found = brief_foresight(stream, limits.time, limits.threads)
+    known = {"bound": found.lower_bound, "best": found.mean_cost}
+    return known | {"is_relaxed": found.status == "relaxed"}, found.seconds
 
 
 def _played(

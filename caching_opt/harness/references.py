@@ -8,16 +8,26 @@ from caching_opt.formats.atomic import write_text
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.harness.store import Record
+from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import number
+from caching_opt.problem.instance import Instance
 
 
 def references_path(suite: Path) -> Path:
     return suite.with_suffix(".references.json")
 
 
+def static_digest(problem: Instance | Stream) -> str:
+    """The key of its reference. No fetch cost changes a stream's best static placement."""
+    return problem.free_digest if isinstance(problem, Stream) else problem.digest
+
+
 def read_references(suites: Iterable[Path]) -> dict[str, Record]:
-    """By hash: `name`, `status`, `best`, `bound`, `checkable_bound`, `prices`, `placement`."""
+    """By hash: `name`, `status`, `best`, `bound`, `checkable_bound`, `prices`, `placement`.
+
+    A stream's also has its `foresight`, by the hash that it has with each fetch cost.
+    """
     references: dict[str, Record] = {}
     for path in filter(Path.exists, map(references_path, suites)):
         with located(path):
@@ -26,11 +36,23 @@ def read_references(suites: Iterable[Path]) -> dict[str, Record]:
                 raise InputError('the key "references" is missing.')
             check_format(keys.get("format"))
             for digest, reference in keys["references"].items():
-                for key in ("best", "bound"):
-                    value = reference.get(key) if isinstance(reference, dict) else None
-                    number(value, f"{digest}, {key}", least=0)
+                _check(reference, digest)
+                if not isinstance(own := reference.get("foresight", {}), dict):
+                    raise InputError(f"{digest}, foresight must hold a record for each hash.")
+                for priced, known in own.items():
+                    _check(known, f"{digest}, foresight, {priced}")
+                    if not isinstance(known.get("is_relaxed"), bool):
+                        raise InputError(f"{digest}, foresight: is_relaxed must be true or false.")
+                if earlier := references.get(digest, {}).get("foresight"):
+                    reference["foresight"] = earlier | own
             references |= keys["references"]
     return references
+
+
+def _check(reference: object, place: str) -> None:
+    for key in ("best", "bound"):
+        value = reference.get(key) if isinstance(reference, dict) else None
+        number(value, f"{place}, {key}", least=0)
 
 
 def write_references(suite: Path, references: dict[str, Record]) -> None:

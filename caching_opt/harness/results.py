@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from caching_opt.harness import sweeps
+from caching_opt.harness import foresight, sweeps
 from caching_opt.harness.named import find_sweeps
 from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError
@@ -23,6 +23,7 @@ COLUMNS = [
     *("own_cache", "neighbour", "base_station", "hit_ratio", "layout_seed"),
     *("regret", "fetches", "stream_requests"),
     *("customers", "caches", "size_per_cache", "scenario", "objective", "delay_unit", "start_up"),
+    *("prefetches", "mean_cost", "foresight", "foresight_gap", "fetch_cost"),
 ]
 # What reports need as well.
 INNER = [
@@ -30,15 +31,18 @@ INNER = [
     *("best_hit_ratio", "by_cycle", "best_by_cycle", "draw", "both", "cache_range", "is_sized"),
     *("budget_per_cache", "parameters", "units", "layout", "sweep_note", "unrepeated", "notes"),
     *("overran", "refused", "from_one", "met_time_limit"),
+    *("plan_cost", "plan_gap", "plan_is_relaxed", "beats_foresight"),
 ]
 # A parameter of such a name means what the column does. Any other must not take a column's name.
 _ALIKE = {"users", "files", "cache_size", "update_budget", "setting", "popularity", "zipf"}
-_RESERVED = {*COLUMNS, *INNER, *sweeps.COLUMNS, *sweeps.INNER} - _ALIKE - {"customers", "caches"}
+_RESERVED = {*COLUMNS, *INNER, *sweeps.COLUMNS, *sweeps.INNER, *foresight.SWEPT}
+_RESERVED -= _ALIKE | {"customers", "caches"}
 _START_UP = {"program": "counted", None: "unknown"}
 _NUMBERS = [
     *("mean_delay", "reference", "gap", "seconds", "build_seconds", "total_delay", "lower_bound"),
     *("best_known", "best_bound", "own_cache", "neighbour", "base_station", "best_hit_ratio"),
     *("regret", "draw", "size_per_cache"),
+    *("mean_cost", "foresight", "foresight_gap", "fetch_cost", "plan_cost", "plan_gap"),
 ]
 
 
@@ -51,6 +55,8 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
             facts = facts | {"best": run["mean_delay"], "bound": run["lower_bound"]}
             facts["best_hit_ratio"] = 1 - run.get("base_station", math.nan)
             facts["best_by_cycle"] = run.get("by_cycle")
+        if "foresight_run" in facts and (run := store.get(facts["foresight_run"])):
+            facts = facts | {"with_foresight": run.get("with_foresight")}
         instances.append(facts)
     rows = []
     for index, method, key in plan["runs"]:
@@ -160,11 +166,16 @@ def results_table(rows: list[Record]) -> pd.DataFrame:
         by_instance[row["digest"]].append(row)
     for runs in by_instance.values():
         _add_gaps(runs)
+        if runs[0].get("stream_requests"):
+            foresight.add_costs(runs)
     find_sweeps(rows, _RESERVED)
     table = pd.DataFrame(rows, columns=COLUMNS + INNER).astype(dict.fromkeys(_NUMBERS, float))
     table = table.astype(
-        dict.fromkeys(["fetches", "stream_requests", "customers", "caches"], "Int64")
+        dict.fromkeys(["fetches", "prefetches", "stream_requests", "customers", "caches"], "Int64")
     )
+    for flag in ("plan_is_relaxed", "beats_foresight"):
+        table[flag] = table[flag].eq(True)
+    table["contradiction"] |= table.beats_foresight
     table["hit_ratio"] = table.own_cache + table.neighbour
     table["layout_seed"] = pd.Series(
         [row["layout_seed"] for row in rows], dtype=object

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import pandas as pd
 
 from caching_opt.harness.results import planned_instances
-from caching_opt.harness.statistics import cells_of, fewest_samples
+from caching_opt.harness.statistics import cells_of, fewest_samples, parts_of
 from caching_opt.harness.store import Record
 
 
@@ -35,8 +35,7 @@ def too_few(samples: int, tests: int, is_stream: bool) -> str:
     )
 
 
-def _parts(instances: Sequence[Record]) -> Iterator[pd.DataFrame]:
-    """Those that a report compares among themselves."""
+def _parts(instances: Sequence[Record]) -> list[pd.DataFrame]:
     table = planned_instances(instances)
     table["cell"] = cells_of(table)
-    return (own for _, own in table.groupby([table.stream_requests.notna(), table.objective]))
+    return parts_of(table)

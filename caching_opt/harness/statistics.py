@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import optimize, stats
 
 from caching_opt.problem.intervals import LEVEL, gap_interval
 from caching_opt.problem.result import DEFAULT_GAP
@@ -21,6 +22,12 @@ def reference_kinds(runs: pd.DataFrame) -> np.ndarray:
     return np.where(runs.reference.notna(), found, "nothing")
 
 
+def parts_of(runs: pd.DataFrame) -> list[pd.DataFrame]:
+    """Instances and streams are never compared; nor delays, hit ratios and total costs."""
+    keys = [runs.stream_requests.notna(), runs.objective, runs.fetch_cost.notna()]
+    return [own for _, own in runs.groupby(keys)]
+
+
 def cells_of(runs: pd.DataFrame) -> pd.Series:
     """Each row's independent sample. The points of a sweep on one layout share theirs."""
     draw = " draw " + runs.draw.fillna(-1).astype(str)
@@ -34,7 +41,8 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
     """One row for each method and distinct instance, and for each value of the columns `within`.
 
     A method `answered` only if none of its seeds failed or fell back. Elsewhere it has no gap.
-    Its `cell` is the unit of all tests.
+    Its `cell` is the unit of all tests, and they compare its `mean_cost`, which is its delay
+    wherever fetches have no cost.
     """
     keys = [*within, "method", "digest"]
     runs = runs.assign(cell=cells_of(runs))
@@ -43,13 +51,18 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
         longest=runs.seconds,
         is_stream=runs.stream_requests.notna(),
         fetch_rate=(runs.fetches / runs.stream_requests).astype(float),
+        prefetch_rate=(runs.prefetches / runs.stream_requests).astype(float),
+        mean_cost=runs.mean_cost.fillna(runs.mean_delay),
+        lacks_foresight=runs.foresight_gap.isna(),
+        far_from_foresight=np.isinf(runs.foresight_gap),
         failed=runs.status == "failed",
         unbounded=np.isinf(runs.gap),
         cut_off=(runs.seconds >= USED_UP * runs.time_limit) | runs.met_time_limit,
         against=np.where(runs.reference == 0, "zero", reference_kinds(runs)),
     )
-    means = ["gap", "mean_delay", "seconds", "build_seconds", "solve_seconds", "hit_ratio"]
-    means += ["regret", "fetch_rate"]
+    scores = ["gap", "mean_delay", "hit_ratio", "regret", "fetch_rate", "prefetch_rate"]
+    scores += ["mean_cost", "foresight_gap"]
+    means = [*scores, "seconds", "build_seconds", "solve_seconds"]
     firsts = [
         "is_stream",
         "cell",
@@ -61,18 +74,21 @@ def by_instance(runs: pd.DataFrame, within: Sequence[str] = ()) -> pd.DataFrame:
         "files",
         "cache_size",
         *("customers", "caches", "size_per_cache", "objective", "delay_unit", "start_up"),
-        *("reference", "best_hit_ratio"),
+        *("reference", "best_hit_ratio", "fetch_cost", "foresight", "plan_gap", "plan_is_relaxed"),
     ]
     how = dict.fromkeys(means, "mean") | dict.fromkeys(firsts, "first")
     how |= dict.fromkeys(["peak_memory", "longest"], "max")
+    how |= dict.fromkeys(["lacks_foresight", "far_from_foresight"], "any")
     how |= dict.fromkeys(
         ["failed", "fell_back", "unbounded", "cut_off", "overran", "refused", "from_one"], "any"
     )
     table = runs.groupby(keys, sort=False).agg({k: v for k, v in how.items() if k not in keys})
     table.loc[table.pop("unbounded"), "gap"] = np.inf  # A grouped mean turns infinity into NaN.
+    table.loc[table.pop("far_from_foresight"), "foresight_gap"] = np.inf
+    table.loc[table.pop("lacks_foresight"), "foresight_gap"] = np.nan  # Even for one seed.
     table["fell_back"] &= ~table.failed
     table["answered"] = ~(table.failed | table.fell_back)
-    table.loc[~table.answered, ["gap", "mean_delay", "hit_ratio", "regret", "fetch_rate"]] = np.nan
+    table.loc[~table.answered, scores] = np.nan
     return table.reset_index()
 
 
@@ -114,11 +130,20 @@ def gaps_of(pairs: pd.DataFrame) -> Gaps:
     )
 
 
+def foresight_gaps(pairs: pd.DataFrame) -> Gaps:
+    """On the streams that have that reference. A method that prefetches for free on any of them
+    has no mean, for one over the others would pass for all.
+    """
+    own = pairs[pairs.foresight.notna()]
+    is_whole = own.foresight_gap[own.answered].notna().all()
+    return gaps_of(own.assign(gap=own.foresight_gap if is_whole else np.nan))
+
+
 @dataclass(frozen=True)
 class Duel:
     """`first` against `second`, on the instances that both answered.
 
-    `saving` is the mean share of the larger delay that `first` saves. `p` is from Wilcoxon's
+    `saving` is the mean share of the larger cost that `first` saves. `p` is from Wilcoxon's
     signed-rank test, and `leader` is whom its ranks favour. `alone` counts, for each of the two,
     the instances that both ran and only it answered.
     """
@@ -143,14 +168,17 @@ class Duel:
 
 
 def delays(pairs: pd.DataFrame) -> pd.DataFrame:
-    """[digest, method]: the delay; infinite where there was no answer, and NaN for no run."""
-    filled = pairs.assign(mean_delay=pairs.mean_delay.fillna(np.inf))
-    table = filled.pivot(index="digest", columns="method", values="mean_delay")
+    """[digest, method]: the delay, with the cost of prefetches if they have one.
+
+    It is infinite where there was no answer, and NaN for no run.
+    """
+    filled = pairs.assign(mean_cost=pairs.mean_cost.fillna(np.inf))
+    table = filled.pivot(index="digest", columns="method", values="mean_cost")
     return table[pairs.method.unique()]
 
 
 def ranking(pairs: pd.DataFrame) -> list[str]:
-    """Best first, by how many rivals have less delay on average where both answered.
+    """Best first, by how many rivals have less cost on average where both answered.
 
     Missing answers only break ties, so whoever reports this must report those as well.
     """
@@ -179,6 +207,29 @@ def duels(pairs: pd.DataFrame) -> list[Duel]:
         highest = max(highest, min((len(tested) - done) * found[n].p, 1.0))
         corrected[n] = replace(found[n], p=highest)
     return corrected
+
+
+def break_even(pairs: pd.DataFrame, leader: str, rival: str) -> float | None:
+    """The fetch cost at which the same runs would leave `leader` no saving, as a `Duel` has it.
+
+    Infinite if no cost would. None unless it leads and prefetches more.
+    """
+    both = pairs[pairs.method.isin([leader, rival])]
+    table = both.pivot(index="digest", columns="method", values=["mean_delay", "prefetch_rate"])
+    if both.method.nunique() < 2 or (table := table.dropna()).empty:
+        return None
+    delay, rate = (table[key][[leader, rival]].to_numpy().T for key in table.columns.unique(0))
+
+    def saving(cost: float) -> float:
+        own, other = delay + cost * rate
+        larger = np.maximum(own, other)
+        return float(np.mean((other - own) / np.where(larger, larger, 1)))
+
+    if saving(0) <= DEFAULT_GAP or rate[0].mean() <= rate[1].mean():
+        return None
+    costs = np.append(0, delay.max() * 2.0 ** np.arange(-30, 60))
+    spans = (span for span in pairwise(costs) if saving(span[1]) <= 0)
+    return next((float(optimize.brentq(saving, *span, xtol=1e-300)) for span in spans), np.inf)
 
 
 def fewest_samples(tests: int) -> int:

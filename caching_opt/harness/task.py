@@ -31,8 +31,8 @@ class Task:
     digest: str
     seed: int
     limits: Limits
-    # On a stream, a method is played as a policy, or is to find the best static placement.
-    role: Literal["solve", "play", "hindsight"] = "solve"
+    # On a stream, a method is played as a policy, or stands for one of the two references.
+    role: Literal["solve", "play", "hindsight", "foresight"] = "solve"
     # The same run once more, to see whether it repeats.
     is_repeat: bool = False
     terms: Terms | None = None

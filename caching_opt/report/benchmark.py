@@ -10,11 +10,12 @@ import pandas as pd
 
 from caching_opt.formats.folder import Folder
 from caching_opt.harness import growth, statistics, sweeps
+from caching_opt.harness.foresight import cost_sweeps
 from caching_opt.harness.regret import regret_table
 from caching_opt.harness.results import INNER, planned_instances, results_table
 from caching_opt.harness.store import Record
 from caching_opt.harness.traces import trace_table
-from caching_opt.report import figures, online, tables
+from caching_opt.report import figures, foresight, online, tables
 from caching_opt.report.canvas import looks
 from caching_opt.report.convergence import convergence
 from caching_opt.report.document import (
@@ -33,7 +34,7 @@ from caching_opt.report.parameters import import_notes, network_tables
 from caching_opt.report.render import document_files, write_document
 from caching_opt.report.sweeps import stem_of, sweep_pictures
 from caching_opt.report.verdict import alerts, verdict
-from caching_opt.report.wording import counts_hits, start_up
+from caching_opt.report.wording import counts_hits, is_priced, start_up
 from caching_opt.report.worst import worst_instances
 
 _TITLES = [
@@ -81,7 +82,8 @@ def check_folder(folder: Path, plan: Record) -> None:
     named += "|comparisons" * (len(methods) > 1)
     if any("stream_requests" in one for one in facts):
         data, named = f"{data}|regret", f"{named}|policies-(best-static|static-bound|zero|nothing)"
-        pictures += ["regret|hit-ratio|delay-against-fetches"]
+        named += "|policies-foresight"
+        pictures += ["foresight|regret|hit-ratio|(delay|cost)-against-fetches"]
     if any("stream_requests" not in one for one in facts):
         named += f"|gaps-to-({'|'.join(tables.CAPTIONS)})|exponents|worst"
         pictures += ["gaps|gaps-by-family|gap-against-time|profile|time-against-size"]
@@ -89,9 +91,8 @@ def check_folder(folder: Path, plan: Record) -> None:
             named, pictures = f"{named}|time-to-gap", [*pictures, "convergence"]
     for one in planned_instances(facts).itertuples():
         if one.paired or isinstance(one.sweep_note, str):
-            pictures += [
-                f"{stem_of(one.family, key)}(-\\d+)?(-gap|-hit-ratio)?" for key in one.swept
-            ]
+            endings = "-gap|-hit-ratio" + "|-delay|-foresight-gap" * pd.notna(one.stream_requests)
+            pictures += [f"{stem_of(one.family, key)}(-\\d+)?({endings})?" for key in one.swept]
     data += "|sweeps" * any(name.startswith("sweep") for name in pictures)
     # The names of a report's later parts end in a number.
     drawn = f"({'|'.join(dict.fromkeys(pictures))})(-\\d+)*"
@@ -104,19 +105,21 @@ def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> O
     titled: dict[str, list[Block]] = {title: [] for title in _TITLES}
     titled["The answer"] += [*alerts(runs), *map(Alert, warnings)]
     summaries, curves = [], []
-    # Instances and streams are never compared, and neither are delays and hit ratios.
-    parts = runs.groupby([runs.stream_requests.notna(), runs.objective])
-    for (is_stream, _), own in parts:
+    for own in (parts := statistics.parts_of(runs)):
+        is_stream = own.stream_requests.notna().all()
         pairs = statistics.by_instance(own)
         ranked = statistics.ranking(pairs)
         summaries.append(summary(pairs, ranked))
-        curves.append(sweeps.sweep_table(own))
+        curves.append((cost_sweeps if is_stream else sweeps.sweep_table)(own))
         found = _in_common(own, pairs, ranked, curves[-1])
         for title, blocks in (_on_streams if is_stream else _on_instances)(
             own, pairs, ranked
         ).items():
             found[title] = [*found.get(title, []), *blocks]
         aim = "hit ratio" if counts_hits(own) else "delay"
+        aim = (
+            f"{'misses' if counts_hits(own) else 'delay'} and prefetches" if is_priced(own) else aim
+        )
         which = f"{tables.unit_of(pairs).capitalize()}s judged by {aim}"
         for title, blocks in found.items():
             is_shared = len(parts) == 1 or title == "How to read this"
@@ -168,14 +171,16 @@ def _in_common(
 ) -> dict[str, list[Block]]:
     duels, instances = statistics.duels(pairs), runs.drop_duplicates(["instance", "digest"])
     notes = map(import_notes, instances.instance, instances.notes)
+    gaps, second = tables.gap_tables(pairs, ranked), foresight.tables(pairs, ranked)
+    swept = sweep_pictures(curves, looks(ranked), is_priced(runs))
     return {
         "The answer": [*verdict(runs, pairs, ranked, duels)],
-        "Gaps": [*tables.gap_tables(pairs, ranked)],
+        "Gaps": [*second, *gaps] if is_priced(runs) else [*gaps, *second],
         "Paired comparisons": [tables.duel_table(duels, pairs)] if duels else [],
         "Gaps by family": [tables.family_table(statistics.by_instance(runs, ["family"]), ranked)],
         "Time and memory": [tables.cost_table(pairs, ranked)],
         "The network": [*network_tables(runs), *chain.from_iterable(notes)],
-        "Sweeps": [*runs.sweep_note.dropna().unique(), *sweep_pictures(curves, looks(ranked))],
+        "Sweeps": [*runs.sweep_note.dropna().unique(), *swept],
         "Runs": [tables.run_table(runs)],
     }
 
@@ -183,10 +188,16 @@ def _in_common(
 def _on_streams(
     runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str]
 ) -> dict[str, list[Block]]:
+    pictures = list(online.stream_pictures(runs, pairs, looks(ranked)))
     return {
-        "The answer": [online.coverage(runs)],
-        "Regret, hits and fetches": [*online.stream_pictures(runs, pairs, looks(ranked))],
-        "How to read this": [*online.READING, _ON_HITS if counts_hits(runs) else _ON_DELAYS],
+        "The answer": [foresight.looseness(pairs), online.coverage(runs)],
+        "Gaps": [one for one in pictures if one.name.startswith("foresight")],
+        "Regret, hits and fetches": [p for p in pictures if not p.name.startswith("foresight")],
+        "How to read this": [
+            *online.READING,
+            foresight.reading(pairs),
+            _ON_HITS if counts_hits(runs) else _ON_DELAYS,
+        ],
     }
 
 

@@ -25,6 +25,7 @@ from caching_opt.report.escape import one_line
 # Okabe and Ito's colours, which readers with any colour vision tell apart.
 COLOURS = ["#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555"]
 YARDSTICK = {"color": "k", "marker": "", "linestyle": "-", "linewidth": 0.8, "zorder": 3}
+FORESIGHT = YARDSTICK | {"linestyle": (0, (5, 2)), "linewidth": 1.3}
 CROSS = {"color": "k", "marker": "x", "linestyle": "", "markersize": 8}
 P = ParamSpec("P")
 _MARKERS = "osD^vPX<>"

@@ -8,10 +8,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from caching_opt.harness.facts import PASSED
 from caching_opt.harness.regret import hit_ratios, regret_curve
 from caching_opt.harness.statistics import cells_of
 from caching_opt.problem.intervals import half_width
+from caching_opt.report import foresight
 from caching_opt.report.canvas import (
+    FORESIGHT,
     YARDSTICK,
     add_legend,
     label,
@@ -21,7 +24,7 @@ from caching_opt.report.canvas import (
 )
 from caching_opt.report.document import Picture, count, unused_name
 from caching_opt.report.figures import Styles, marked
-from caching_opt.report.wording import counts_hits, in_unit
+from caching_opt.report.wording import DELAY_ALONE, counts_hits, in_unit, is_priced
 
 READING = [
     "A policy learns only from requests that have been served. Its every move was checked, and "
@@ -32,12 +35,14 @@ READING = [
     "caches, and no budget binds it. gap = (mean delay − reference) / reference, and regret is the "
     "total delay less the reference's. A policy that follows changes can beat it, so both may be "
     "below 0.",
-    "A fetch is a file that enters a cache. It costs no delay here, so read the two together.",
+    "A fetch is a file that enters a cache. It is a prefetch unless that cache is in the reach of "
+    "the user who has just been served that file. No fetch adds to the delay, gap or regret.",
     "Each draw of a generated stream's traffic counts as a stream. On any other stream, a policy's "
     "seeds are averaged first. Intervals are Student-t intervals, and those of gaps are widened "
     "for their skew. Times are those of whole runs, with the serving of requests.",
 ]
 _MOST_PANELS, _POINTS, _SPANS = 4, 200, 25
+_MOST_FAMILIES = 16
 
 
 def coverage(runs: pd.DataFrame) -> str:
@@ -68,51 +73,65 @@ def coverage(runs: pd.DataFrame) -> str:
 
 
 class _Panel(NamedTuple):
-    """Streams of one family with as many cycles, and the runs of the policies that answered all."""
+    """Streams that are drawn together, and the runs of the policies that answered all of them."""
 
     title: str
     runs: pd.DataFrame
-    cycles: int
+    pairs: pd.DataFrame
     yardstick: str
 
 
 def stream_pictures(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
+    panels, taken, priced = list(_panels(runs, pairs)), set[str](), is_priced(pairs)
+    left_out = " A policy that failed on one of them is left out." * (not pairs.answered.all())
+    bands = " A curve is a mean over the panel's streams, and its band a 95% interval." + left_out
+    bands += f" {DELAY_ALONE}" * priced
+    total, better = (
+        ("misses", "Higher has more hits, and further left is cheaper")
+        if counts_hits(pairs)
+        else ("total delay", "Lower is faster, and further left is cheaper")
+    )
+    better = (
+        "Lower is better. Of the fetches, only prefetches add to the cost" if priced else better
+    )
+    points = f"{better}. Bars are 95% intervals."
+    points += f" {foresight.NO_PREFETCH}" * bool(not priced and pairs.foresight.notna().any())
+    foreseen = [panel for panel in panels if foresight.can_be_drawn(panel.pairs)]
+    for name, caption, draw, shown in (
+        ("foresight", foresight.caption(pairs) + left_out, _foresight, foreseen),
+        ("regret", f"Regret so far: the {total} less the reference's." + bands, _regret, panels),
+        ("hit-ratio", f"The hit ratio in up to {_SPANS} spans of time." + bands, _hits, panels),
+        (f"{'cost' if priced else 'delay'}-against-fetches", points, _fetches, panels),
+    ):
+        # The bars of the first have their names beside them.
+        legend = {} if draw is _foresight else marked(styles, pairs)
+        for first in range(0, len(shown), _MOST_PANELS):
+            figure = _figure(shown[first : first + _MOST_PANELS], draw, styles, legend)
+            yield Picture(unused_name(name, taken), caption, figure)
+
+
+def _panels(runs: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[_Panel]:
+    """One for each family and number of cycles, or fewer where that would take too many."""
     runs = runs.merge(pairs[["method", "digest", "cell", "answered"]])
     runs = runs[runs.best_by_cycle.notna()]
-    panels = []
-    lengths = runs.best_by_cycle.map(lambda by: len(by["delay"]))
-    for (family, cycles, _), own in runs.groupby(
-        [runs.family, lengths, runs.delay_unit.fillna("")], sort=False
-    ):
+    runs = runs.assign(cycles=[len(by["delay"]) for by in runs.best_by_cycle])
+    if runs.family.nunique() > _MOST_FAMILIES:
+        runs = runs.assign(family="all families")
+    lengths = runs.cycles.where(
+        runs.groupby("family").cycles.transform("nunique") <= _MOST_PANELS, 0
+    )
+    keys = [runs.family, lengths, runs.delay_unit.fillna("")]
+    for (family, cycles, _), own in runs.groupby(keys, sort=False):
         is_whole = own.groupby("method").answered.transform("all")
         is_whole &= own.groupby("method").digest.transform("nunique") == own.digest.nunique()
-        is_part = (runs.family == family).sum() > len(own)
-        title = f"{family}, {count(cycles, 'cycle')}" if is_part else str(family)
-        if is_whole.any():
-            yardstick = "best static" if own.proven.all() else "static bound"
-            panels.append(_Panel(title, own[is_whole], cycles, yardstick))
-    taken: set[str] = set()
-    bands = " A curve is a mean over the family's streams, and its band a 95% interval."
-    bands += " A policy that failed on one of them is left out." * (not pairs.answered.all())
-    total, better = (
-        ("misses", "Higher has more hits")
-        if counts_hits(pairs)
-        else ("total delay", "Lower is faster")
-    )
-    for name, caption, draw in (
-        ("regret", f"Regret so far: the {total} less the reference's." + bands, _regret),
-        ("hit-ratio", f"The hit ratio in up to {_SPANS} spans of time." + bands, _hits),
-        (
-            "delay-against-fetches",
-            f"{better}, and further left is cheaper. Bars are 95% intervals.",
-            _fetches,
-        ),
-    ):
-        for first in range(0, len(panels), _MOST_PANELS):
-            figure = _figure(
-                panels[first : first + _MOST_PANELS], draw, styles, marked(styles, pairs)
-            )
-            yield Picture(unused_name(name, taken), caption, figure)
+        title, names = str(family), own.instance.unique()
+        if family == PASSED:
+            title = names[0] if len(names) == 1 else count(own.digest.nunique(), "stream")
+        if cycles and (runs.family == family).sum() > len(own):
+            title += f", {count(cycles, 'cycle')}"
+        if len(whole := own[is_whole]):
+            shown = pairs[pairs.digest.isin(whole.digest) & pairs.method.isin(whole.method)]
+            yield _Panel(title, whole, shown, "best static" if own.proven.all() else "static bound")
 
 
 @styled
@@ -127,22 +146,45 @@ def _figure(
     return figure
 
 
+def _foresight(axes: Any, panel: _Panel, styles: Styles) -> Styles:
+    return foresight.draw(axes, panel.pairs, styles)
+
+
+def _edges(cycles: int, panel: _Panel, spans: int) -> np.ndarray:
+    """Of spans of a stream's cycles. All streams of a panel have as many spans."""
+    return np.linspace(0, cycles, min(spans, panel.runs.cycles.min()) + 1).round().astype(int)
+
+
 def _regret(axes: Any, panel: _Panel, styles: Styles) -> Styles:
-    at = np.unique(np.linspace(0, panel.cycles, _POINTS).round().astype(int))
-    _bands(axes, panel, styles, at, lambda run: np.r_[0, regret_curve(run)][at])
+    edges = {cycles: _edges(cycles, panel, _POINTS) for cycles in panel.runs.cycles.unique()}
+    at = _along_time(axes, panel, edges[max(edges)])
+    _bands(axes, panel, styles, at, lambda run: np.append(0, regret_curve(run))[edges[run.cycles]])
     axes.axhline(0, **YARDSTICK)
     axes.set_ylabel(in_unit("regret", panel.runs))
     return {panel.yardstick: YARDSTICK}
 
 
 def _hits(axes: Any, panel: _Panel, styles: Styles) -> Styles:
-    edges = np.unique(np.linspace(0, panel.cycles, _SPANS + 1).round().astype(int))
-    firsts, middles = edges[:-1], (edges[:-1] + edges[1:] + 1) / 2
-    _bands(axes, panel, styles, middles, lambda run: 100 * hit_ratios(run.by_cycle, firsts))
-    best = [hit_ratios(by, firsts) for by in panel.runs.drop_duplicates("digest").best_by_cycle]
-    axes.plot(middles, 100 * np.mean(best, axis=0), **YARDSTICK)
+    edges = {cycles: _edges(cycles, panel, _SPANS) for cycles in panel.runs.cycles.unique()}
+    longest = edges[max(edges)]
+    middles = _along_time(axes, panel, (longest[:-1] + longest[1:] + 1) / 2)
+
+    def hits(by_cycle: dict[str, list[int]]) -> np.ndarray:
+        return 100 * hit_ratios(by_cycle, edges[len(by_cycle["hits"])][:-1])
+
+    _bands(axes, panel, styles, middles, lambda run: hits(run.by_cycle))
+    best = list(map(hits, panel.runs.drop_duplicates("digest").best_by_cycle))
+    axes.plot(middles, np.mean(best, axis=0), **YARDSTICK)
     axes.set(ylabel="hit ratio (%)", ylim=np.clip(axes.get_ylim(), -1, 101))
     return {"best static" if panel.yardstick == "best static" else "best known static": YARDSTICK}
+
+
+def _along_time(axes: Any, panel: _Panel, cycles: np.ndarray) -> np.ndarray:
+    """Where these cycles of the longest stream lie on the axis, which this labels."""
+    is_alike = panel.runs.cycles.nunique() == 1
+    axes.set_xlabel("cycle" if is_alike else "share of each stream's cycles (%)")
+    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
+    return cycles if is_alike else 100 * cycles / panel.runs.cycles.max()
 
 
 def _bands(
@@ -153,18 +195,17 @@ def _bands(
         step, style = max(len(x) // 5, 1), styles[method]
         axes.plot(x, mean, **style, markevery=((number + 1) * max(step // 6, 1) % step, step))
         axes.fill_between(x, mean - margin, mean + margin, color=style["color"], alpha=0.15, lw=0)
-    axes.set_xlabel("cycle")
-    axes.xaxis.set_major_locator(MaxNLocator(5, integer=True, min_n_ticks=1))
 
 
 def _fetches(axes: Any, panel: _Panel, styles: Styles) -> Styles:
-    rates, is_hits = [], counts_hits(panel.runs)
+    rates, priced, streams = [], is_priced(panel.runs), panel.runs.drop_duplicates("digest")
+    is_hits = counts_hits(panel.runs) and not priced
 
     def height(delay: Any) -> Any:
         return 100 * (1 - delay) if is_hits else delay
 
     for method, own in panel.runs.groupby("method", sort=False):
-        points = np.array([own.fetches / own.stream_requests, height(own.mean_delay)], float).T
+        points = np.array([own.fetches / own.stream_requests, height(own.mean_cost)], float).T
         (x, y), (across, up) = _mean_and_margin(own, points)
         style = styles[method] | {"linestyle": "", "markersize": 6}
         axes.errorbar(
@@ -176,15 +217,19 @@ def _fetches(axes: Any, panel: _Panel, styles: Styles) -> Styles:
             elinewidth=0.6,
         )
         rates.append(x)
-    axes.axhline(height(panel.runs.drop_duplicates("digest").reference.mean()), **YARDSTICK)
+    axes.axhline(height(streams.reference.mean()), **YARDSTICK)
+    lines = {panel.yardstick: YARDSTICK}
+    if streams.foresight.notna().all():
+        axes.axhline(height(streams.foresight.mean()), **FORESIGHT)
+        lines[foresight.yardstick_name(priced)] = FORESIGHT
     if min(rates) > 0 and max(rates) > 10 * min(rates):
         axes.set(xscale="log", xlim=(min(rates) / 2, 2 * max(rates)))
         plain_log_ticks(axes.xaxis)
     else:
         axes.set_xlim(left=0)
-    ylabel = "hit ratio (%)" if is_hits else in_unit("mean delay", panel.runs)
-    axes.set(xlabel="fetches for each request", ylabel=ylabel)
-    return {panel.yardstick: YARDSTICK}
+    ylabel = in_unit("mean total cost" if priced else "mean delay", panel.runs)
+    axes.set(xlabel="fetches for each request", ylabel="hit ratio (%)" if is_hits else ylabel)
+    return lines
 
 
 def _mean_and_margin(runs: pd.DataFrame, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import pandas as pd
 
-from caching_opt.harness.statistics import gaps_of
+from caching_opt.harness.statistics import foresight_gaps, gaps_of
 from caching_opt.report.document import Section
+from caching_opt.report.wording import is_priced
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -23,7 +24,8 @@ class Outcome:
         A row for each method, best first. `mean_gap` to `optimal` are over the instances that it
         answered and whose optimum is `proven`; `gap_to_bound` is over the other answered ones.
         On streams, `regret` and `fetches` (for each request) stand in the place of `optimal`.
-        Each `objective` has rows of its own.
+        They also have `prefetches`, `mean_cost`, and `foresight_gap` with its interval. Each
+        `objective` has rows of its own, and so have streams that are `ranked_by` their `mean_cost`.
     verdict
         The report's opening words.
     """
@@ -74,5 +76,18 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
                 "seconds": whole.seconds,
                 "objective": pairs.objective.iloc[0],
             }
+            | (_costs(own) if pairs.is_stream.all() else {})
         )
     return pd.DataFrame(rows)
+
+
+def _costs(own: pd.DataFrame) -> dict[str, float | str]:
+    gaps = foresight_gaps(own)
+    return {
+        "prefetches": own.prefetch_rate[own.answered].mean(skipna=False),
+        "mean_cost": own.mean_cost.mean(),
+        "foresight_gap": gaps.mean,
+        "foresight_gap_low": gaps.low,
+        "foresight_gap_high": gaps.high,
+        "ranked_by": "mean_cost" if is_priced(own) else "mean_delay",
+    }

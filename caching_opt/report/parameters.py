@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from caching_opt.report.document import Details, ReportTable, first_few
-from caching_opt.report.wording import counts_hits
+from caching_opt.report.wording import amount, counts_hits, is_priced
 
 _MOST_VALUES, _MOST_PARAMETERS, _LONGEST = 6, 40, 60
 _NAMES = {"zipf": "Zipf exponent", "megabytes": "file size"}
@@ -73,7 +73,7 @@ def _rows(own: pd.DataFrame) -> Iterator[list[str]]:
     ]
     units = {key: unit for given in own.units for key, unit in given.items()}
     keys = dict.fromkeys(k for given in stated for k, value in given.items() if value is not None)
-    keys = {key: None for key in keys if key not in ("scenario", "objective")}
+    keys = {key: None for key in keys if key not in ("scenario", "objective", "fetch_cost")}
     for key in list(keys)[:_MOST_PARAMETERS]:
         values = [given.get(key) for given in stated]
         if key not in _STATED or not all(
@@ -86,10 +86,13 @@ def _rows(own: pd.DataFrame) -> Iterator[list[str]]:
             yield [name[:1].upper() + name[1:], _values(values, units.get(key, ""))]
     if len(keys) > _MOST_PARAMETERS:
         yield ["Further parameters", f"{len(keys) - _MOST_PARAMETERS:,}, in the instances' meta"]
-    if counts_hits(own):
-        yield ["Objective", "hit ratio"]
+    if is_priced(own):
+        yield ["Cost of a prefetch", amount(_values(own.fetch_cost), own)]
+        what = "misses" if counts_hits(own) else "delay"
+        yield ["Objective", f"total cost: {what} and prefetches"]
     else:
-        yield ["Objective", "mean delay"]
+        yield ["Objective", "hit ratio" if counts_hits(own) else "mean delay"]
+    if not counts_hits(own):
         yield ["Unit of delay", own.delay_unit.fillna("not stated").iloc[0]]
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from caching_opt.harness import growth
+from caching_opt.harness.foresight import BOUND
 from caching_opt.harness.statistics import Duel, Gaps, gaps_of, reference_kinds
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.report.columns import (
@@ -19,7 +20,7 @@ from caching_opt.report.columns import (
     times,
 )
 from caching_opt.report.document import ReportTable, most_hits, seconds
-from caching_opt.report.wording import SHARE_OF_MISSES, counts_hits, in_unit
+from caching_opt.report.wording import DELAY_ALONE, SHARE_OF_MISSES, counts_hits, in_unit, is_priced
 
 CAPTIONS = {
     "optimum": "Gaps to the proven optimum.",
@@ -116,7 +117,7 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]
         if is_stream:
             rates = (one.fetch_rate.mean() for one in own.values())
             columns.append(("Fetches", numbers(rates, most=4)))
-            caption += " Fetches are for each request."
+            caption += " Fetches are for each request." + f" {DELAY_ALONE}" * is_priced(pairs)
         columns += time_column(pairs, shown, methods)
         name = f"{'policies' if is_stream else 'gaps-to'}-{against.replace(' ', '-')}"
         tables.append(with_notes(table_of(name, caption, columns, keep=["Mean gap"]), unit))
@@ -133,6 +134,11 @@ def _spread(gaps: Sequence[Gaps], is_proven: bool) -> Columns:
 
 
 def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> ReportTable:
+    caption = "The mean gap in each family." + f" {SHARE_OF_MISSES}" * counts_hits(pairs)
+    if is_priced(pairs):
+        against = pairs.foresight.isna().map({False: BOUND, True: "nothing"})
+        pairs = pairs.assign(gap=pairs.foresight_gap, against=against)
+        caption = "The mean gap in each family, from the total cost to a lower bound on it."
     keys, groups = zip(*pairs.groupby(["family", "against"], sort=False), strict=True)
     sizes, unit = [group.digest.nunique() for group in groups], unit_of(pairs)
     columns: Columns = [
@@ -144,7 +150,6 @@ def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> ReportTable:
     # A column of dashes is a method that failed.
     keep = [method for method in methods if "–" in means[method]]
     keep = keep if pairs.gap.abs().max() > 1e-12 else list(methods)
-    caption = "The mean gap in each family." + f" {SHARE_OF_MISSES}" * counts_hits(pairs)
     return with_notes(table_of("families", caption, [*columns, *means.items()], 2, keep), unit)
 
 
@@ -201,6 +206,8 @@ def growth_tables(growths: Sequence[growth.Growth], methods: Sequence[str]) -> l
 def duel_table(duels: Sequence[Duel], pairs: pd.DataFrame) -> ReportTable:
     unit, is_hits = unit_of(pairs), counts_hits(pairs)
     what, saved = ("miss ratio", "Misses saved") if is_hits else ("delay", "Delay saved")
+    if is_priced(pairs):
+        what, saved = "total cost", "Cost saved"
     verdicts = ["yes" if duel.leader == duel.first else "yes, the other way" for duel in duels]
     columns: Columns = [
         ("Method", [duel.first for duel in duels]),
@@ -245,10 +252,13 @@ def run_table(runs: pd.DataFrame) -> ReportTable:
         ("Seed", runs.seed),
         ("Miss ratio" if is_hits else in_unit("Mean delay", runs), numbers(runs.mean_delay, 7)),
         ("Gap", percents(runs.gap)),
+        *[(in_unit("Mean cost", runs), numbers(runs.mean_cost, 7))] * is_priced(runs),
+        ("Gap to foresight bound", percents(runs.foresight_gap)),
         ("Hit ratio", hit_ratios(runs.hit_ratio)),
         ("Run time", times(runs.seconds)),
     ]
     table = table_of("runs", "Click a heading to sort.", columns, 4, ["Gap"])
-    keys = ["seed", "mean_delay", "gap", "hit_ratio", "seconds"]
+    keys = ["seed", "mean_delay", "gap", *["mean_cost"] * is_priced(runs)]
+    keys += ["foresight_gap", "hit_ratio", "seconds"]
     keys = [k for k, (title, _) in zip(keys, columns[4:], strict=True) if title in table.rows[0]]
     return replace(table, long=True, sort_keys=runs[keys].to_numpy(float).tolist())

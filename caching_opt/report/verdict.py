@@ -7,9 +7,10 @@ import pandas as pd
 
 from caching_opt.harness.samples import too_few
 from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
+from caching_opt.report import foresight
 from caching_opt.report.document import Alert, count, first_few, most_hits, percent
 from caching_opt.report.tables import p_value, unit_of
-from caching_opt.report.wording import counts_hits
+from caching_opt.report.wording import counts_hits, is_priced
 
 _MOST_RIVALS, _MOST_NAMES = 4, 3
 _REFERENCES = {
@@ -37,14 +38,15 @@ _MISHAPS = {
 
 def alerts(runs: pd.DataFrame) -> list[Alert]:
     """One for each instance on which a delay lies below a proven bound."""
-    return [
+    beaten = runs.beats_foresight
+    return foresight.alerts(runs[beaten]) + [
         Alert(
             f"CONTRADICTION on {instance}: a placement with delay {group.best_known.iloc[0]:.10g} "
             f"lies below the proven bound {group.best_bound.iloc[0]:.10g} "
             f"(see {', '.join(group.method.unique())}). The bound is wrong or the stored files "
             "were altered. Do not use this instance's gaps."
         )
-        for instance, group in runs[runs.contradiction].groupby("instance", sort=False)
+        for instance, group in runs[runs.contradiction & ~beaten].groupby("instance", sort=False)
     ]
 
 
@@ -69,6 +71,11 @@ def verdict(
         ]
         if len(rivals) > _MOST_RIVALS:
             lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
+        if is_priced(pairs):
+            lines.insert(0, foresight.terms(pairs))
+        elif unit == "stream":
+            for leader in dict.fromkeys([best, first]):
+                lines += foresight.lost_leads(pairs, leader, answering)
     else:
         lines = [f"No method answered any {unit}. The causes are under Failures."]
     lines += [text for method in ranked if (text := _mishaps(pairs[pairs.method == method]))]
@@ -136,6 +143,8 @@ def _untested(pairs: pd.DataFrame, best: str, first: str, rivals: Sequence[Duel]
 
 def _standing(pairs: pd.DataFrame, method: str) -> str:
     own, unit, parts = pairs[pairs.method == method], unit_of(pairs), []
+    if is_priced(pairs):
+        return foresight.standing(own)
     for against, words in _REFERENCES.items():
         gaps = gaps_of(own[own.against == against])
         if gaps.answered:
@@ -163,10 +172,11 @@ def _standing(pairs: pd.DataFrame, method: str) -> str:
     sentences = [f"On average {method} {verb} {' and '.join(parts)}."] * bool(parts)
     if own.fetch_rate.notna().any():
         sentences.append(f"It fetches {own.fetch_rate.mean():.3g} files for each request.")
+        sentences.append(foresight.standing(own))
     if unbounded := int(np.isinf(own.gap).sum()):
         where = count(unbounded, unit)
         sentences.append(f"The gap of {method} is infinite on {where} whose reference is 0.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
 def _above_or_below(gap: float) -> str:
@@ -190,6 +200,7 @@ def _mishaps(own: pd.DataFrame) -> str:
 
 def _against(duel: Duel, pairs: pd.DataFrame) -> str:
     unit, less = unit_of(pairs), "fewer misses" if counts_hits(pairs) else "less delay"
+    less = "less total cost" if is_priced(pairs) else less
     if not duel.shared:
         return f"{duel.first} and {duel.second} answered no {unit} in common."
     where = f" on the {count(duel.shared, unit)} that both answered" * any(duel.alone)

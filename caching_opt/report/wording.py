@@ -5,10 +5,22 @@ import pandas as pd
 from caching_opt.harness.about import HIT_RATIO
 
 SHARE_OF_MISSES = "A gap is a share of the reference's misses, not a difference of hit ratios."
+DELAY_ALONE = "This leaves out the cost of prefetches, which the ranking counts."
 
 
 def counts_hits(rows: pd.DataFrame) -> bool:
     return bool((rows.objective == HIT_RATIO).all())
+
+
+def is_priced(rows: pd.DataFrame) -> bool:
+    """Whether prefetches have a cost, so that the total is what counts."""
+    return bool(rows.fetch_cost.notna().all())
+
+
+def amount(number: str, rows: pd.DataFrame) -> str:
+    """A delay or a cost, as a sentence has it."""
+    units = ["misses"] if counts_hits(rows) else rows.delay_unit.fillna("").unique()
+    return f"{number} {units[0]}" if len(units) == 1 and units[0] else number
 
 
 def in_unit(quantity: str, rows: pd.DataFrame) -> str:

@@ -38,6 +38,8 @@ def runs_of(delays, reference=1.0, seconds=lambda users: 0.01 * users**2):
         ["draw", "fetches", "stream_requests", "regret", "best_hit_ratio"], np.nan
     )
     fixed |= dict.fromkeys(["customers", "caches", "size_per_cache", "delay_unit"], np.nan)
+    fixed |= dict.fromkeys(["prefetches", "mean_cost", "fetch_cost", "plan_is_relaxed"], np.nan)
+    fixed |= dict.fromkeys(["foresight", "foresight_gap", "plan_gap"], np.nan)
     fixed |= {"objective": "delay", "start_up": "left out", "unrepeated": None}
     fixed |= dict.fromkeys(["overran", "refused", "from_one", "met_time_limit"], False)
     return runs.assign(

@@ -1,0 +1,224 @@
+"""What a report says of foresight, and of the cost of prefetches."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from caching_opt.harness.foresight import BOUND
+from caching_opt.harness.statistics import break_even, foresight_gaps
+from caching_opt.problem.result import DEFAULT_GAP
+from caching_opt.report.canvas import FORESIGHT, category_axis
+from caching_opt.report.columns import intervals, numbers, table_of
+from caching_opt.report.document import Alert, ReportTable, count, first_few, percent
+from caching_opt.report.figures import Styles
+from caching_opt.report.parameters import shown
+from caching_opt.report.tables import Columns, by_method, mean_gaps, time_column, with_notes
+from caching_opt.report.wording import amount, counts_hits, in_unit, is_priced
+
+NO_PREFETCH = "Foresight's bound holds only for policies that never prefetch."
+_PLAN: dict[str, Any] = {"color": "k", "marker": "", "linestyle": ":", "linewidth": 1.3}
+_MOST_NAMES, _MOST_RIVALS = 3, 4
+
+
+def yardstick_name(priced: bool) -> str:
+    return BOUND if priced else f"{BOUND}, no prefetch"
+
+
+def _measure(pairs: pd.DataFrame) -> str:
+    return "total cost" if is_priced(pairs) else "misses" if counts_hits(pairs) else "delay"
+
+
+def _bound(pairs: pd.DataFrame) -> str:
+    policy = "any policy" if is_priced(pairs) else "any policy that never prefetches"
+    what = f"the {_measure(pairs)} of {policy}"
+    return f"a proven lower bound on {what}, even one that knows every request"
+
+
+def reading(pairs: pd.DataFrame) -> str:
+    gap = f"The second reference, foresight, is {_bound(pairs)}."
+    if is_priced(pairs):
+        return (
+            f"With a fetch cost, the total cost is the delay plus that for each prefetch. {gap} "
+            "foresight_gap = (mean cost − bound) / bound. The best static placement pays nothing "
+            "to fill its caches, so it may lie below that bound."
+        )
+    return (
+        f"With no fetch cost, prefetches are free, so read them together with the delay. {gap} "
+        "foresight_gap = (mean delay − bound) / bound, for runs with no prefetch."
+    )
+
+
+def alerts(runs: pd.DataFrame) -> list[Alert]:
+    """One for each stream of these runs, which lie below foresight's bound."""
+    found = []
+    for name, own in runs.groupby("instance", sort=False):
+        worst = own.sort_values("plan_gap").iloc[0]
+        found.append(
+            Alert(
+                f"CONTRADICTION on {name}: a mean cost of {worst.plan_cost:.10g} lies below "
+                f"foresight's proven bound {worst.foresight:.10g} "
+                f"(see {', '.join(own.method.unique())}). The bound is wrong or the stored files "
+                "were altered. Do not use this stream's gaps."
+            )
+        )
+    return found
+
+
+def terms(pairs: pd.DataFrame) -> str:
+    ends = dict.fromkeys(map(shown, (pairs.fetch_cost.min(), pairs.fetch_cost.max())))
+    return (
+        f"A prefetch costs {amount(' to '.join(ends), pairs)}, so the ranking and the tests follow "
+        f"the total cost: the {'misses' if counts_hits(pairs) else 'delay'} plus the cost of the "
+        "prefetches."
+    )
+
+
+def standing(own: pd.DataFrame) -> str:
+    """Of one policy. With no fetch cost, it follows a sentence on the policy's fetches."""
+    gaps, answered = foresight_gaps(own), own[own.answered]
+    rate, above = answered.prefetch_rate.mean(skipna=False), ""
+    if np.isfinite(gaps.mean):
+        where = count(gaps.answered, "stream") + f" of {len(own):,}" * (gaps.answered < len(own))
+        above = f"{percent(gaps.mean)} above foresight's lower bound "
+        above += f"({where}, at worst {percent(gaps.worst)})"
+    if not is_priced(own):
+        if rate > 0:
+            return f"Of those, {rate:.3g} are prefetches."
+        return f"It never prefetches{f', and is {above}' * bool(above)}." * bool(rate == 0)
+    sentences = [f"On average the total cost of {own.method.iloc[0]} is {above}."] * bool(above)
+    who = "It" if above else own.method.iloc[0]
+    text = f"{who} prefetches {rate:.3g} files" if rate else f"{who} never prefetches"
+    if own.delay_unit.nunique(dropna=False) == 1:
+        text += f"{',' * (not rate)} and costs {amount(f'{answered.mean_cost.mean():.4g}', own)}"
+    return " ".join([*sentences, text + " for each request" * bool(rate or "costs" in text) + "."])
+
+
+def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str]) -> Iterator[str]:
+    """A cost is in the unit of delay, so streams of each unit have their own."""
+    units = pairs.groupby(pairs.delay_unit.fillna("no stated unit"), sort=False)
+    for unit, own in units:
+        found = ((break_even(own, leader, rival), rival) for rival in rivals if rival != leader)
+        costs = sorted((cost, rival) for cost, rival in found if cost is not None)
+        ends = [
+            f"over {rival} "
+            + (
+                f"is gone at a fetch cost of {amount(shown(float(f'{cost:.3g}')), own)}"
+                if np.isfinite(cost)
+                else "holds at any fetch cost"
+            )
+            for cost, rival in costs[:_MOST_RIVALS]
+        ]
+        if ends:
+            where = f" on the streams with delays in {unit}" * (len(units) > 1)
+            yield (
+                f"Prefetches are free here, and {leader} makes more of them than "
+                f"{count(len(costs), 'rival')} that it leads{where}. If the same moves were paid "
+                f"for, its lead {'; that '.join(ends)}."
+                + " No other of these leads is gone sooner."
+                * (len(costs) > len(ends))
+            )
+
+
+def looseness(pairs: pd.DataFrame) -> str:
+    """How far from the best possible the bound may be."""
+    streams = pairs.drop_duplicates("digest")
+    known = streams[streams.foresight.notna()]
+
+    def which(some: pd.DataFrame) -> str:
+        return f"{count(len(some), 'stream')} ({first_few(some.instance.unique(), _MOST_NAMES)})"
+
+    sentences, loose = [], known[np.isfinite(known.plan_gap)]
+    if len(loose) and loose.plan_gap.max() <= DEFAULT_GAP:
+        sentences.append("The best known plan meets foresight's lower bound.")
+    elif len(loose):
+        worst = loose.loc[loose.plan_gap.idxmax()]
+        spread = f" on average, and at worst {percent(worst.plan_gap)} (on {worst.instance})"
+        sentences.append(
+            f"The best known plan is {percent(loose.plan_gap.mean())} above foresight's lower "
+            f"bound{spread * (len(loose) > 1)}, so gaps to the best possible may be smaller than "
+            "those to the bound."
+        )
+    if len(relaxed := known[known.plan_is_relaxed.astype(bool)]):
+        sentences.append(
+            f"On {which(relaxed)} that plan ignores the update budgets: the bound holds, but the "
+            "best that the budgets allow may be well above both."
+        )
+    if len(zero := known[known.foresight == 0]):
+        sentences.append(f"Foresight's bound is 0 on {which(zero)}, where a gap is 0 or infinite.")
+    if len(missing := streams[streams.foresight.isna()]):
+        sentences.append(
+            f"Foresight's bound is missing for {which(missing)}: its run failed or was not made."
+        )
+    return " ".join(sentences)
+
+
+def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
+    """None, with neither a fetch cost nor a bound."""
+    priced, known = is_priced(pairs), pairs[pairs.foresight.notna()]
+    if known.empty and not priced:
+        return []
+    listed = known if len(known) else pairs
+    own = by_method(listed, methods)
+    gaps = [foresight_gaps(one) for one in own.values()]
+
+    def means(column: str, digits: int) -> list[str]:
+        found = (one[column][one.answered].mean(skipna=False) for one in own.values())
+        return numbers(found, digits, most=4 if column == "prefetch_rate" else None)
+
+    caption = f"Policies against foresight: {_bound(pairs)}. {looseness(pairs)}"
+    columns: Columns = [
+        ("Policy", own),
+        ("Streams", [len(one) for one in own.values()]),
+        ("Failed", [(~one.answered).sum() for one in own.values()]),
+        ("Above bound", mean_gaps(gaps, [listed.digest.nunique()] * len(gaps))),
+        ("95% interval", intervals([one.low for one in gaps], [one.high for one in gaps])),
+    ]
+    if priced and listed.delay_unit.nunique(dropna=False) == 1:
+        columns.append(("Total cost", means("mean_cost", 4)))
+        columns.append(("Misses" if counts_hits(pairs) else "Delay", means("mean_delay", 4)))
+        caption += f" {in_unit('The total cost', listed)} and its parts are for each request."
+    else:
+        caption += " Prefetches are for each request."
+    if priced:
+        caption = f"{terms(pairs)} {caption}"
+    elif (listed.prefetch_rate > 0).any():
+        caption += " A policy that makes any has no gap here."
+    columns += [("Prefetches", means("prefetch_rate", 3)), *time_column(pairs, listed, methods)]
+    return [with_notes(table_of("policies-foresight", caption, columns), "stream")]
+
+
+def can_be_drawn(pairs: pd.DataFrame) -> bool:
+    gaps = pairs.groupby("method").foresight_gap
+    return bool((pairs.foresight > 0).all() and (gaps.count() == gaps.size()).any())
+
+
+def caption(pairs: pd.DataFrame) -> str:
+    return (
+        f"How far each policy is above foresight: {_bound(pairs)}. The best possible lies between "
+        "that bound and the best known plan, unless that plan ignores update budgets. Bars are "
+        "means over the panel's streams, with 95% intervals."
+    )
+
+
+def draw(axes: Any, pairs: pd.DataFrame, styles: Styles) -> Styles:
+    """A bar for each policy. Returns the lines for the legend."""
+    own, streams = by_method(pairs, list(styles)), pairs.drop_duplicates("digest")
+    for row, (method, one) in enumerate(own.items()):
+        gaps = foresight_gaps(one)
+        if np.isnan(gaps.mean):
+            text = "prefetches, so no bound applies" if one.prefetch_rate.any() else "not known"
+            place = {"transform": axes.get_yaxis_transform(), "va": "center", "color": "#555555"}
+            axes.text(0.97, row, text, ha="right", fontsize="small", **place)
+            continue
+        axes.barh(row, 100 * gaps.mean, 0.6, color=styles[method]["color"], alpha=0.8)
+        axes.plot([100 * gaps.low, 100 * gaps.high], [row, row], color="k", linewidth=0.8)
+    plan = "best known plan" + ", budgets ignored" * bool(streams.plan_is_relaxed.any())
+    style = _PLAN | {"linestyle": "-."} if streams.plan_is_relaxed.any() else _PLAN
+    axes.axvline(0, **FORESIGHT)
+    axes.axvline(100 * streams.plan_gap.mean(), **style)
+    category_axis(axes, list(own))
+    axes.use_sticky_edges = False  # Or the bound would hide behind the axis.
+    axes.set_xlabel(f"{_measure(pairs)} above the bound (%)")
+    return {yardstick_name(is_priced(pairs)): FORESIGHT, plan: style}
