@@ -23,6 +23,7 @@ PASSED = "streams"
 
 def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
     arguments = entry.source if isinstance(entry.source, dict) else {}
+    more: Record
     if isinstance(problem, Instance):
         meta, limits, more = problem.meta or {}, limits_of(problem), {}
         room, budget = limits.room, None if problem.update_budget is None else limits.budget

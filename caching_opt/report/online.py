@@ -158,7 +158,7 @@ def _edges(cycles: int, panel: _Panel, spans: int) -> np.ndarray:
 def _regret(axes: Any, panel: _Panel, styles: Styles) -> Styles:
     edges = {cycles: _edges(cycles, panel, _POINTS) for cycles in panel.runs.cycles.unique()}
     at = _along_time(axes, panel, edges[max(edges)])
-    _bands(axes, panel, styles, at, lambda run: np.append(0, regret_curve(run))[edges[run.cycles]])
+    _bands(axes, panel, styles, at, lambda run: np.r_[0, regret_curve(run)][edges[run.cycles]])
     axes.axhline(0, **YARDSTICK)
     axes.set_ylabel(in_unit("regret", panel.runs))
     return {panel.yardstick: YARDSTICK}
