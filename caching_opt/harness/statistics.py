@@ -131,10 +131,10 @@ def gaps_of(pairs: pd.DataFrame) -> Gaps:
 
 
 def foresight_gaps(pairs: pd.DataFrame) -> Gaps:
-    """On the streams that have that reference. A method that prefetches for free on any of them
-    has no mean, for one over the others would pass for all.
+    """On the streams whose bound is above 0. A method that prefetches for free on any of them has
+    no mean, for one over the others would pass for all.
     """
-    own = pairs[pairs.foresight.notna()]
+    own = pairs[pairs.foresight > 0]
     is_whole = own.foresight_gap[own.answered].notna().all()
     return gaps_of(own.assign(gap=own.foresight_gap if is_whole else np.nan))
 

@@ -10,7 +10,7 @@ from caching_opt.harness.foresight import BOUND
 from caching_opt.harness.statistics import break_even, foresight_gaps
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.report.canvas import FORESIGHT, category_axis
-from caching_opt.report.columns import intervals, numbers, table_of
+from caching_opt.report.columns import flagged, intervals, numbers, table_of
 from caching_opt.report.document import Alert, ReportTable, count, first_few, percent
 from caching_opt.report.figures import Styles
 from caching_opt.report.parameters import shown
@@ -90,9 +90,10 @@ def standing(own: pd.DataFrame) -> str:
     sentences = [f"On average the total cost of {own.method.iloc[0]} is {above}."] * bool(above)
     who = "It" if above else own.method.iloc[0]
     text = f"{who} prefetches {rate:.3g} files" if rate else f"{who} never prefetches"
-    if own.delay_unit.nunique(dropna=False) == 1:
+    if has_one_unit := own.delay_unit.nunique(dropna=False) == 1:
         text += f"{',' * (not rate)} and costs {amount(f'{answered.mean_cost.mean():.4g}', own)}"
-    return " ".join([*sentences, text + " for each request" * bool(rate or "costs" in text) + "."])
+    text += " for each request" * bool(rate or has_one_unit)
+    return " ".join([*sentences, f"{text}{', where it answered' * (len(answered) < len(own))}."])
 
 
 def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str]) -> Iterator[str]:
@@ -129,7 +130,7 @@ def looseness(pairs: pd.DataFrame) -> str:
     def which(some: pd.DataFrame) -> str:
         return f"{count(len(some), 'stream')} ({first_few(some.instance.unique(), _MOST_NAMES)})"
 
-    sentences, loose = [], known[np.isfinite(known.plan_gap)]
+    sentences, loose = [], known[known.foresight > 0]
     if len(loose) and loose.plan_gap.max() <= DEFAULT_GAP:
         sentences.append("The best known plan meets foresight's lower bound.")
     elif len(loose):
@@ -146,7 +147,7 @@ def looseness(pairs: pd.DataFrame) -> str:
             "best that the budgets allow may be well above both."
         )
     if len(zero := known[known.foresight == 0]):
-        sentences.append(f"Foresight's bound is 0 on {which(zero)}, where a gap is 0 or infinite.")
+        sentences.append(f"Foresight's bound is 0 on {which(zero)}, which the mean gaps leave out.")
     if len(missing := streams[streams.foresight.isna()]):
         sentences.append(
             f"Foresight's bound is missing for {which(missing)}: its run failed or was not made."
@@ -156,11 +157,11 @@ def looseness(pairs: pd.DataFrame) -> str:
 
 def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
     """None, with neither a fetch cost nor a bound."""
-    priced, known = is_priced(pairs), pairs[pairs.foresight.notna()]
-    if known.empty and not priced:
+    priced, bounded = is_priced(pairs), pairs.digest[pairs.foresight > 0].nunique()
+    if not (bounded or priced):
         return []
-    listed = known if len(known) else pairs
-    own = by_method(listed, methods)
+    own = by_method(pairs, methods)
+    is_partial = [one.answered.sum() < pairs.digest.nunique() for one in own.values()]
     gaps = [foresight_gaps(one) for one in own.values()]
 
     def means(column: str, digits: int) -> list[str]:
@@ -172,20 +173,20 @@ def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
         ("Policy", own),
         ("Streams", [len(one) for one in own.values()]),
         ("Failed", [(~one.answered).sum() for one in own.values()]),
-        ("Above bound", mean_gaps(gaps, [listed.digest.nunique()] * len(gaps))),
+        ("Above bound", mean_gaps(gaps, [bounded] * len(gaps))),
         ("95% interval", intervals([one.low for one in gaps], [one.high for one in gaps])),
     ]
-    if priced and listed.delay_unit.nunique(dropna=False) == 1:
-        columns.append(("Total cost", means("mean_cost", 4)))
+    if priced and pairs.delay_unit.nunique(dropna=False) == 1:
+        columns.append(("Total cost", flagged(means("mean_cost", 4), is_partial, "†")))
         columns.append(("Misses" if counts_hits(pairs) else "Delay", means("mean_delay", 4)))
-        caption += f" {in_unit('The total cost', listed)} and its parts are for each request."
+        caption += f" {in_unit('The total cost', pairs)} and its parts are for each request."
     else:
         caption += " Prefetches are for each request."
     if priced:
         caption = f"{terms(pairs)} {caption}"
-    elif (listed.prefetch_rate > 0).any():
+    elif (pairs.prefetch_rate > 0).any():
         caption += " A policy that makes any has no gap here."
-    columns += [("Prefetches", means("prefetch_rate", 3)), *time_column(pairs, listed, methods)]
+    columns += [("Prefetches", means("prefetch_rate", 3)), *time_column(pairs, pairs, methods)]
     return [with_notes(table_of("policies-foresight", caption, columns), "stream")]
 
 

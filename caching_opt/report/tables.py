@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from caching_opt.harness import growth
@@ -136,7 +137,7 @@ def _spread(gaps: Sequence[Gaps], is_proven: bool) -> Columns:
 def family_table(pairs: pd.DataFrame, methods: Sequence[str]) -> ReportTable:
     caption = "The mean gap in each family." + f" {SHARE_OF_MISSES}" * counts_hits(pairs)
     if is_priced(pairs):
-        against = pairs.foresight.isna().map({False: BOUND, True: "nothing"})
+        against = np.select([pairs.foresight > 0, pairs.foresight == 0], [BOUND, "zero"], "nothing")
         pairs = pairs.assign(gap=pairs.foresight_gap, against=against)
         caption = "The mean gap in each family, from the total cost to a lower bound on it."
     keys, groups = zip(*pairs.groupby(["family", "against"], sort=False), strict=True)

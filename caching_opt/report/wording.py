@@ -5,7 +5,7 @@ import pandas as pd
 from caching_opt.harness.about import HIT_RATIO
 
 SHARE_OF_MISSES = "A gap is a share of the reference's misses, not a difference of hit ratios."
-DELAY_ALONE = "This leaves out the cost of prefetches, which the ranking counts."
+DELAY_ALONE = "The cost of prefetches is left out here, though the ranking counts it."
 
 
 def counts_hits(rows: pd.DataFrame) -> bool:
