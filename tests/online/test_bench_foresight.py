@@ -83,6 +83,8 @@ def test_a_cost_turns_the_ranking_and_leaves_the_static_reference_alone(cli):
     for name in ("policies-foresight", "comparisons", "families"):
         assert "total cost" in " ".join(Path(f"results/tables/{name}.tex").read_text().split())
 
+    assert re.search(r"<th[^>]*>Total cost</th>", Path("results/report.html").read_text())
+
     said = " ".join(cli("report", "results").out.split())
     assert "follow the total cost" in said
 
