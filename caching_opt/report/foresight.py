@@ -215,11 +215,12 @@ def draw(axes: Any, pairs: pd.DataFrame, styles: Styles) -> Styles:
             continue
         axes.barh(row, 100 * gaps.mean, 0.6, color=styles[method]["color"], alpha=0.8)
         axes.plot([100 * gaps.low, 100 * gaps.high], [row, row], color="k", linewidth=0.8)
-    plan = "best known plan" + ", budgets ignored" * bool(streams.plan_is_relaxed.any())
+    plan = "best plan, budgets ignored" if streams.plan_is_relaxed.any() else "best known plan"
     style = _PLAN | {"linestyle": "-."} if streams.plan_is_relaxed.any() else _PLAN
     axes.axvline(0, **FORESIGHT)
     axes.axvline(100 * streams.plan_gap.mean(), **style)
     category_axis(axes, list(own))
-    axes.use_sticky_edges = False  # Or the bound would hide behind the axis.
+    left, right = axes.get_xlim()
+    axes.set_xlim(left - 0.03 * (right - left), right)  # Or the bound would hide behind the axis.
     axes.set_xlabel(f"{_measure(pairs)} above the bound (%)")
     return {yardstick_name(is_priced(pairs)): FORESIGHT, plan: style}
