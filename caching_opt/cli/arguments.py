@@ -47,6 +47,13 @@ def listed(text: str | None, convert: Callable[[str], Any], flag: str) -> list[A
         raise typer.BadParameter(str(cause), param_hint=flag) from None
 
 
+def count_or_share(text: str | int) -> int | str:
+    try:
+        return int(text)
+    except ValueError:
+        return text
+
+
 def size_range(text: str | tuple[int, ...]) -> tuple[int, ...]:
     """`LOW,HIGH`."""
     sizes = text if isinstance(text, tuple) else tuple(listed(text, int, "--file-sizes"))
@@ -62,7 +69,7 @@ def typed(context: typer.Context, options: dict[str, Any]) -> dict[str, Any]:
 
 
 CacheSize = Annotated[
-    str, typer.Option(metavar="SIZE", help="Files in each cache, μ. With sizes: 500MB, or 5%.")
+    str, typer.Option(metavar="SIZE", help="Files in each cache, μ, or 5%. With sizes: 500MB.")
 ]
 FileSizes = Annotated[
     Any,
@@ -124,7 +131,12 @@ class CellOptions(ChannelOptions):
 
     users: Annotated[int, typer.Option(help="N.")] = 25
     files: Annotated[int, typer.Option(help="M.")] = 100
-    cache_size: Annotated[int, typer.Option(help="Files in each cache, μ.")] = 30
+    cache_size: Annotated[
+        Any,
+        typer.Option(
+            parser=count_or_share, metavar="SIZE", help="Files in each cache, μ, or a share: 2%."
+        ),
+    ] = 30
     zipf: Annotated[float, typer.Option(help="The Zipf exponent β.")] = 0.8
     popularity: Annotated[str, typer.Option(help="independent or identical.")] = "independent"
     setting: Annotated[str, typer.Option(help="The paper's channel: a or b.")] = "a"

@@ -15,7 +15,7 @@ def import_files(
         str,
         typer.Option(
             metavar="SIZE|FILE",
-            help="Files in each cache, μ. With sizes: 500MB, or 5%. Or a file with one for each.",
+            help="Files in each cache, μ, or 5%. With sizes: 500MB. Or a file with one for each.",
         ),
     ],
     demand: Annotated[

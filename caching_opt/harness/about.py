@@ -8,6 +8,7 @@ import numpy as np
 
 from caching_opt.online.stream import Stream
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.quantities import percent
 from caching_opt.problem.sparsity import user_demand
 
 HIT_RATIO = "hit-ratio"
@@ -75,6 +76,7 @@ def about(problem: Instance | Stream) -> About:
         unit, units = unit or "frames", _CELL_UNITS | units
     if problem.file_size is None:
         units = dict.fromkeys(["cache_size", "update_budget"], "files") | units
+    units = {key: unit for key, unit in units.items() if percent(parameters.get(key)) is None}
     is_hit_ratio = meta.get("objective") == HIT_RATIO and _counts_misses(problem, asks)
     notes = meta.get("notes") or (isinstance(problem, Stream) and problem.requests.notes)
     return About(

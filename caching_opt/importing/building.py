@@ -83,7 +83,7 @@ def import_instance(
         with located(cache_size):
             rooms = capacities.read_capacities(source_of(cache_size, "cache_size"), reading)
     else:
-        cache_amount(cache_size, None if reading.size_column is None else np.ones(1, int))
+        cache_amount(cache_size, None, None if reading.size_column is None else np.ones(1, int))
     with located(place := places.get(kind or "") or "--setting"):
         if kind == "links":
             side: Any = Helpers(source_of(place, kind), reading, objective == "hit-ratio")
@@ -108,10 +108,12 @@ def import_instance(
         joined = side.joined(wanted, log is not None or users is not None)
 
     if rooms is None:
-        room = cache_amount(cache_size, sizes)
+        room = cache_amount(cache_size, len(wanted.files), sizes)
     else:
         source = source_of(cache_size, "cache_size")
-        room = capacities.capacities_of(source, rooms, joined.caches, joined.listed, sizes, reading)
+        room = capacities.capacities_of(
+            source, rooms, joined.caches, joined.listed, wanted, reading
+        )
     if sizes is not None and sizes.min() > np.max(room):
         reading.note(
             f"no file fits a cache: the smallest has size {sizes.min():,}. With sizes, "

@@ -12,34 +12,27 @@ from caching_opt.importing.cells import some, unique_labels
 from caching_opt.importing.columns import Columns
 from caching_opt.importing.joining import has_labels, respelled
 from caching_opt.importing.options import Reading
+from caching_opt.importing.records import Demand
 from caching_opt.importing.source import Source, source_of
 from caching_opt.importing.tables.opening import open_table
 from caching_opt.importing.tables.table import InputTable, Listed, Row
 from caching_opt.importing.totals import without_total_rows
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.fields import whole_number
-from caching_opt.problem.quantities import cache_amount
+from caching_opt.problem.quantities import cache_amount, is_amount
 
 
 def names_a_file(value: Any) -> bool:
     """An amount is never taken for a file, even if one has that name."""
     if not isinstance(value, str):
         return isinstance(value, PathLike)
-    if _is_amount(value):
+    if is_amount(value):
         return False
     try:
         path = source_of(value, "cache_size").path
         return path.is_file() or Path(path).suffix[1:].isalpha()
     except OSError:
         return False
-
-
-def _is_amount(text: str) -> bool:
-    try:
-        cache_amount(text, np.ones(1, int))
-    except InputError:
-        return False
-    return True
 
 
 def read_capacities(source: Source, reading: Reading) -> pd.Series:
@@ -58,7 +51,7 @@ def read_capacities(source: Source, reading: Reading) -> pd.Series:
     frame = without_total_rows(frame, ["label"], reading) if "label" in frame else frame
     columns.check_filled(frame, *columns.roles)
     texts = frame.capacity.to_numpy(object, copy=True)
-    plain = frame[[not _is_amount(text) for text in texts]]
+    plain = frame[[not is_amount(text) for text in texts]]
     for line, value in zip(plain.index, columns.numbers(plain, "capacity"), strict=True):
         texts[frame.index == line] = str(whole_number(value, f"line {line}"))
     if "label" not in frame:
@@ -71,7 +64,7 @@ def _as_rows(table: InputTable) -> InputTable:
     """Sizes that stand side by side, perhaps under their labels, get a row each."""
     *above, last = [row for row in table.head if not row.is_comment] or table.head
     header, sizes = list(table.header) or (above[-1].filled if above else []), last.filled
-    is_one_row = all(map(_is_amount, sizes)) and not any(map(_is_amount, header))
+    is_one_row = all(map(is_amount, sizes)) and not any(map(is_amount, header))
     if len(sizes) < 2 or not is_one_row or names.named(header, "capacity"):
         return table
     cells = (
@@ -86,7 +79,7 @@ def capacities_of(
     given: pd.Series,
     caches: list[pd.Index],
     listed: pd.Index,
-    file_size: np.ndarray | None,
+    demand: Demand,
     reading: Reading,
 ) -> list[int]:
     """`caches` has their names in each spelling, and `listed` the first in the network's order."""
@@ -117,7 +110,10 @@ def capacities_of(
                 at, how = np.argsort(numbers.to_numpy())[at], "by their numbers"
         else:
             raise InputError(f"it has {len(given):,} sizes, but there are {len(own):,} caches.")
-        amounts = {text: cache_amount(text, file_size) for text in dict.fromkeys(given.iloc[at])}
+        amounts = {
+            text: cache_amount(text, len(demand.files), demand.sizes)
+            for text in dict.fromkeys(given.iloc[at])
+        }
     sizes = [amounts[text] for text in given.iloc[at]]
     shown = ", ".join(f"{name} has {size:,}" for name, size in zip(own[:3], sizes, strict=False))
     reading.note(f"sizes are matched {how}: {shown}{', ...' * (len(own) > 3)}")

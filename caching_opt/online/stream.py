@@ -12,6 +12,7 @@ import numpy as np
 from caching_opt.problem import fields
 from caching_opt.problem.errors import InputError, located
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.quantities import cache_sizes
 from caching_opt.problem.requests import Requests
 
 
@@ -65,7 +66,7 @@ class Stream:
             cost = fields.number(cost, "fetch_cost", least=0) + 0.0  # No -0.0 in a digest.
         if self.file_size is not None:
             requests = replace(requests, file_size=self.file_size)
-        room = fields.per_user(self.cache_size, "cache_size", requests.shape[0])
+        room = cache_sizes(self.cache_size, *requests.shape, requests.file_size)
         if requests.file_size is not None:
             fields.file_sizes(requests.file_size, requests.shape[1], room)
         room.flags.writeable = False

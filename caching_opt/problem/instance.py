@@ -15,6 +15,7 @@ from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.form import Delays, Rates, TabledDelays, digest_of
 from caching_opt.problem.frames import by_label
 from caching_opt.problem.lists import frozen
+from caching_opt.problem.quantities import cache_sizes
 
 
 class _View:
@@ -48,7 +49,8 @@ class Instance:
         N × N mean delays (T_avg): row i receives from column k, and the diagonal is the delay
         from the base station. `None` or infinity off the diagonal means no link.
     cache_size
-        Files that each user can hold (μ): one number, or N.
+        Files that each user can hold (μ): one number, or N. `"2%"` is that share of the
+        library, rounded down.
     previous, update_budget
         Both or neither: the files held now (N lists, N × M booleans or a sparse 0/1 matrix), and
         the most files that each user may newly fetch (ξ).
@@ -80,10 +82,12 @@ class Instance:
         n, m = demand.shape
         if not isinstance(self.name, str | None):
             raise InputError(f"name: {fields.show(self.name)} is not text.")
+        sizes = given["file_size"]
+        sizes = None if sizes is None else fields.file_sizes(sizes, m, np.zeros(n))
         checked: dict[str, Any] = given | {
             "demand": demand,
             "delay": _delays(given["delay"], n, m),
-            "cache_size": fields.per_user(given["cache_size"], "cache_size", n),
+            "cache_size": cache_sizes(given["cache_size"], n, m, sizes),
             "users": fields.labels(given["users"], "users", n),
             "files": fields.labels(given["files"], "files", m),
             "meta": _meta(self.meta),
@@ -97,7 +101,7 @@ class Instance:
             checked["previous"] = sets(given["previous"], "previous", n, m)
             checked["update_budget"] = fields.per_user(given["update_budget"], "update_budget", n)
         if self.file_size is not None:
-            checked["file_size"] = fields.file_sizes(given["file_size"], m, checked["cache_size"])
+            checked["file_size"] = fields.file_sizes(sizes, m, checked["cache_size"])
         self.__setstate__(checked)
         if is_large(self):
             terms = np.diff(demand.requests.indptr) @ np.diff(self.links.indptr).astype(float)

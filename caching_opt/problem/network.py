@@ -11,6 +11,7 @@ from caching_opt.problem.form import Delays
 from caching_opt.problem.frames import links_by_label
 from caching_opt.problem.instance import Instance, changed, delays_in
 from caching_opt.problem.lists import check_lists, is_past_tables, listed, listed_sets
+from caching_opt.problem.quantities import cache_sizes
 from caching_opt.problem.sparsity import user_demand
 
 OBJECTIVES = ("delay", "hit-ratio")
@@ -62,6 +63,8 @@ def network(
         )
     base = np.append(fields.numbers(base_delay, "base_delay"), np.zeros(caches))
 
+    sizes = None if file_size is None else fields.file_sizes(file_size, m, np.zeros(n))
+
     def for_all(value: Any, key: str) -> Any:
         return np.append(np.zeros(customers, np.int64), fields.per_user(value, key, caches))
 
@@ -78,7 +81,7 @@ def network(
     return Instance(
         requests.toarray() if is_full else requests,
         Delays(base, sparse.csr_array((at.data, (at.row, at.col + customers)), shape=(n, n))),  # type: ignore[arg-type]
-        for_all(cache_size, "cache_size"),
+        for_all(cache_sizes(cache_size, caches, m, sizes), "cache_size"),
         previous,
         None if update_budget is None else for_all(update_budget, "update_budget"),
         name=name,

@@ -12,11 +12,11 @@ from caching_opt.problem.fields import (
     check_size,
     is_list,
     number,
-    per_user,
     show,
     whole_number,
 )
 from caching_opt.problem.instance import Instance
+from caching_opt.problem.quantities import cache_sizes
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, channel_for
 from caching_opt.radio.draws import Draws
 
@@ -46,7 +46,7 @@ def generate(
     Parameters
     ----------
     users, files, cache_size, zipf
-        N, M, μ and β.
+        N, M, μ and β. A `cache_size` of `"2%"` is that share of the library.
     popularity
         `independent` or `identical`.
     setting
@@ -75,7 +75,8 @@ def generate(
             *named, _ = signature(generate).parameters
             raise unknown("argument", key, [*named, *CHANNEL_PARAMETERS])
     radio = channel_for(setting, **channel)
-    caches = per_user(cache_size, "cache_size", users)
+    sizes = None if file_sizes is None else draw_sizes(files, file_sizes, seed)
+    caches = cache_sizes(cache_size, users, files, sizes)
     if helpers is not None:
         if whole_number(helpers, "helpers") > users:
             raise InputError(f"helpers: {helpers} is more than the {users} users.")
@@ -85,7 +86,6 @@ def generate(
     demand = zipf_demand(users, files, zipf, popularity, Draws(seed, _RANKINGS))
     if requests is not None:
         count_requests(demand, number(requests, "requests", positive=True), Draws(seed, _REQUESTS))
-    sizes = None if file_sizes is None else draw_sizes(files, file_sizes, seed)
     previous: Any = None
     if update_budget is not None:
         draws = Draws(seed, _PREVIOUS)
@@ -99,6 +99,7 @@ def generate(
         "channel": vars(radio),
         "positions": positions,
     }
+    meta |= {"cache_size": cache_size} if isinstance(cache_size, str) else {}
     meta |= {} if requests is None else {"requests": requests}
     meta |= {} if file_sizes is None else {"file_sizes": [int(size) for size in file_sizes]}
     delay = radio.delays(positions)

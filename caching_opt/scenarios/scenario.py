@@ -11,10 +11,11 @@ from scipy import sparse
 
 from caching_opt.demand.zipf import POPULARITIES, zipf_demand, zipf_requests
 from caching_opt.problem.errors import InputError, TooLargeError, unknown
-from caching_opt.problem.fields import number, per_user, whole_number
+from caching_opt.problem.fields import number, whole_number
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.lists import MAX_LISTED, check_lists, from_pairs
 from caching_opt.problem.network import OBJECTIVES, network
+from caching_opt.problem.quantities import cache_sizes
 from caching_opt.radio.draws import Draws
 from caching_opt.scenarios.cell import draw_sizes, first_to_fit
 from caching_opt.scenarios.merging import merged
@@ -81,8 +82,8 @@ class Scenario(ABC):
     @abstractmethod
     def layout(self) -> Layout: ...
 
-    def rooms(self, caches: int) -> np.ndarray:
-        return per_user(self.cache_size, "cache_size", caches)
+    def rooms(self, caches: int, sizes: np.ndarray | None) -> np.ndarray:
+        return cache_sizes(self.cache_size, caches, self.files, sizes)
 
     def parameters(self) -> dict[str, Any]:
         return dict(vars(self))
@@ -102,7 +103,7 @@ class Scenario(ABC):
         if self.file_sizes is not None:
             sizes = draw_sizes(self.files, self.file_sizes, self.seed)
         links, base_delay, picture, owner = self.layout()
-        rooms = self.rooms(links.shape[1])
+        rooms = self.rooms(links.shape[1], sizes)
         if objective == "hit-ratio":
             at = links.tocoo()
             hits = at.data < base_delay[at.row]

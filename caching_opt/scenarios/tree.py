@@ -50,15 +50,15 @@ class Tree(Scenario):
         picture = {"parents": np.concatenate([*parents, [-1]])}
         return Layout(links, np.full(self.users, base), picture)
 
-    def rooms(self, caches: int) -> np.ndarray:
+    def rooms(self, caches: int, sizes: np.ndarray | None) -> np.ndarray:
         """Each tier's caches are `growth` times those below it."""
-        rooms, widths = super().rooms(caches), self._widths()
+        rooms, widths = super().rooms(caches, sizes), self._widths()
         if self.growth == 1:
             return rooms
         if is_list(self.cache_size):
             raise InputError("growth needs one cache_size, that of the leaves.")
-        sizes = [min(int(rooms[0]) * self.growth**tier, MAX_CACHE) for tier in range(len(widths))]
-        return np.repeat(sizes, widths)
+        tiers = [min(int(rooms[0]) * self.growth**tier, MAX_CACHE) for tier in range(len(widths))]
+        return np.repeat(tiers, widths)
 
     def _widths(self) -> list[int]:
         widths = [self.users]

@@ -40,7 +40,8 @@ def stream_of(
         requests = replace(requests, file_size=sizes)
     budgets = [whole_number(budget, "--update-budget") for budget in study.update_budget]
     cycles = list(islice(schedule(study.cycle_length, budgets, delays), count))
-    return Stream(requests, cycles, cache_amount(study.cache_size, requests.file_size), start=start)
+    room = cache_amount(study.cache_size, requests.shape[1], requests.file_size)
+    return Stream(requests, cycles, room, start=start)
 
 
 def cycle_count(study: Study, duration: float, users: int) -> int:
