@@ -44,3 +44,4 @@ from .simulation.delivery import deliver as deliver
 from .solving.solve import solve as solve
 
 __version__: str
+from .harness.streams import build_stream as build_stream

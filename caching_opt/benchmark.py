@@ -18,7 +18,7 @@ from caching_opt.harness.library import SuiteInstances, known_references, origin
 from caching_opt.harness.results import plan_rows
 from caching_opt.harness.samples import shortfalls
 from caching_opt.harness.store import Store
-from caching_opt.harness.suite import Entry, gather
+from caching_opt.harness.suite import Entry, gather, with_fetch_cost
 from caching_opt.online.stream import Stream
 from caching_opt.problem import fields, quantities
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
@@ -40,6 +40,7 @@ def bench(
     time_limit: float | str | None = None,
     memory_limit: int | str | None = None,
     seeds: int | None = None,
+    fetch_cost: float | None = None,
     threads: int = 1,
     jobs: int = 1,
     scheduler: str | None = None,
@@ -63,6 +64,8 @@ def bench(
     seeds
         Runs of each random method, and draws of each generated stream. By default 3, or as many
         draws as it takes for a win on all of them to be significant.
+    fetch_cost
+        What a prefetch costs on every stream, in the unit of delay, in place of the stream's own.
     progress
         Called with the runs done, their total, and a line of text.
     """
@@ -92,6 +95,8 @@ def bench(
     )
     given = (one.source for one in suite.entries if isinstance(one.source, Instance | Stream))
     references = known_references([*chain.from_iterable(map(origin_of, given)), *suite.paths])
+    if fetch_cost is not None:
+        suite = with_fetch_cost(suite, fields.number(fetch_cost, "fetch_cost", least=0))
     entries = [_with_address(entry, folder) for entry in suite.entries]
     benchmark = plan_benchmark(entries, methods or suite.methods or None, references, settings)
     check_folder(folder, benchmark.plan)

@@ -49,6 +49,10 @@ def bench(
             "draws for a test]",
         ),
     ] = None,
+    fetch_cost: Annotated[
+        float | None,
+        typer.Option(metavar="DELAY", help="What a prefetch costs, on every stream."),
+    ] = None,
     workers: arguments.Workers,
     reference_time: Annotated[
         float,
@@ -72,6 +76,7 @@ def bench(
                 time_limit=time_limit,
                 memory_limit=memory_limit,
                 seeds=seeds,
+                fetch_cost=fetch_cost,
                 reference_time=reference_time,
                 rerun=cast(Any, rerun and rerun.value),
                 progress=show,

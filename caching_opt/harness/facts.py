@@ -2,10 +2,12 @@
 
 import hashlib
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 
 from caching_opt.harness.about import about
+from caching_opt.harness.keys import network_kind
 from caching_opt.harness.record import stream_fields
 from caching_opt.harness.store import Record
 from caching_opt.harness.suite import Entry
@@ -36,9 +38,9 @@ def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
         room, budget = problem.cache_size, np.mean(budgets, axis=0) if budgets else None
         if not arguments:  # Streams with the very same requests are one sample.
             meta["layout"] = hashlib.sha256(problem.requests.pair.data).hexdigest()[:12]
+        elif "log" in arguments and network_kind(arguments):  # No seed changes either of them.
+            meta["layout"] = Path(arguments["log"]).name
     stated = asdict(about(problem))
-    if "log" in arguments and "delay" not in arguments:
-        stated["delay_unit"] = "frames"  # A log is then replayed on the paper's cell.
     layouts = [_scalar(meta.get(key)) for key in ("layout", "seed")]
     holds = problem.cache_size > 0
     return (

@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 from typing import Any
 
 from caching_opt.harness.store import Record
+from caching_opt.problem.quantities import percent
 
 # What is plain from an instance's numbers, whether it names that or not.
 _SHAPE = ("customers", "caches", "files", "size_per_cache", "update_budget")
@@ -40,7 +41,7 @@ def _renamed(row: Record, reserved: set[str]) -> Record:
 
 def _mark(instances: list[Record]) -> str | None:
     named = _varying(instances, dict.fromkeys(k for one in instances for k in one["arguments"]))
-    numbers = [k for k in named if not any(isinstance(v, str) for v in _values(instances, k))]
+    numbers = [key for key in named if _are_numbers(_values(instances, key) - {None})]
     if not numbers:
         return None
     # Text that no two instances share, such as a date, is a label.
@@ -84,6 +85,10 @@ def _mark(instances: list[Record]) -> str | None:
     return _note(instances, named, list(dict.fromkeys(unnamed)), has_layouts)
 
 
+def _are_numbers(values: set[Any]) -> bool:
+    return not any(isinstance(v, str) for v in values) or None not in map(percent, values)
+
+
 def _unnamed(curve: list[Record], parameter: str) -> list[str]:
     """What else changes along a curve or within its points, unless it is the parameter itself."""
     return [
@@ -91,6 +96,7 @@ def _unnamed(curve: list[Record], parameter: str) -> list[str]:
         for key in _SHAPE
         if len({one[key] for one in curve}) > 1
         and any(one[key] != one["arguments"][parameter] for one in curve)
+        and (key, parameter) != ("size_per_cache", "cache_size")
     ]
 
 

@@ -14,13 +14,14 @@ from typing import Any, cast
 from caching_opt.formats.instance_file import load
 from caching_opt.formats.text import read_toml
 from caching_opt.formats.version import FORMAT, check_format
-from caching_opt.harness.streams import LOG_KEYS, TRAFFIC_KEYS, built_stream, with_paths_from
+from caching_opt.harness.keys import INPUTS, SWEEPABLE, network_keys, network_kind, stream_keys
+from caching_opt.harness.streams import built_stream, restated, with_paths_from
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import InputError, TooLargeError, located, unknown
 from caching_opt.problem.fields import number, show, whole_number
 from caching_opt.problem.instance import Instance
 from caching_opt.radio.cell import CHANNEL_PARAMETERS
-from caching_opt.scenarios.catalogue import SCENARIOS, check_arguments, defaults_of, generate
+from caching_opt.scenarios.catalogue import SCENARIOS, generate
 
 _PACKAGE = Path(__file__).parents[1]
 # Inside the package once installed, and beside it in a checkout.
@@ -31,10 +32,8 @@ MAX_INSTANCES = 100_000
 
 _SHOWN_DEFAULTS = ("users", "files", "cache_size", "zipf", "popularity", "setting")
 _OWN = ("family", "first_seed", "name", "layouts")
-_ARGUMENTS = dict.fromkeys(key for keys in SCENARIOS.values() for key in keys)
-_NETWORK_KEYS = ("scenario", "objective", *_ARGUMENTS)
-SWEEPABLE = (*_NETWORK_KEYS, *TRAFFIC_KEYS, *LOG_KEYS, "instance")
 _TOP_LEVEL = ("format", "description", "methods", "time_limit")
+_PAIRS = ("file_sizes", "base_position")
 _SHORT = {
     "cache_size": "cache",
     "update_budget": "budget",
@@ -43,8 +42,9 @@ _SHORT = {
     "scenario": "",
     "objective": "",
     "traffic": "",
-    "log": "",
-    "instance": "",
+    **dict.fromkeys(INPUTS, ""),
+    "routing": "",
+    "fetch_cost": "fetch",
     "file_sizes": "sizes",
 }
 
@@ -103,6 +103,21 @@ def gather(targets: Sequence[str | Entry]) -> Suite:
         time_limit=max((suite.time_limit for suite in suites if suite.time_limit), default=None),
         paths=[path for suite in suites for path in suite.paths],
     )
+
+
+def with_fetch_cost(suite: Suite, cost: float) -> Suite:
+    """On every stream, in place of any that it has."""
+    if not any(entry.is_stream for entry in suite.entries):
+        raise InputError("fetch_cost is for streams, and these are all instances.")
+
+    def priced(entry: Entry) -> Entry:
+        if "fetch_cost" in entry.swept:
+            raise InputError(f"{entry.place} sweeps fetch_cost, so bench cannot also set it.")
+        if isinstance(entry.source, Stream):
+            return replace(entry, source=restated(entry.source, fetch_cost=cost))
+        return replace(entry, source=cast(dict, entry.source) | {"fetch_cost": cost})
+
+    return replace(suite, entries=[priced(e) if e.is_stream else e for e in suite.entries])
 
 
 def _named_apart(entries: Iterable[Entry]) -> list[Entry]:
@@ -196,22 +211,11 @@ def _files(folder: Path, pattern: str, family: str | None) -> list[Entry]:
 
 
 def _generated(block: dict[str, Any], suite: Path, place: str, earlier: int) -> list[Entry]:
-    known = [*_OWN, *_network_keys(block)]
+    known = [*_OWN, *network_keys(block)]
     for key in (key for key in block if key in SWEEPABLE and key not in known):
         raise InputError(f'"{key}" is for a [[stream]] block, and not for [[generate]].')
     _check_keys(block, known)
     return _swept(block, _defaults, suite, place, earlier)
-
-
-def _network_keys(block: dict[str, Any], others: Sequence[str] = ()) -> list[str]:
-    """Those that every scenario of the block has. `others` are not the network's."""
-    named = block.get("scenario", "cell")
-    given = {key: block[key] for key in block if key in _ARGUMENTS and key not in others}
-    keys = ["scenario", "objective"]
-    for scenario in named if isinstance(named, list) else [named]:
-        check_arguments(scenario, given)
-        keys += defaults_of(scenario)
-    return list(dict.fromkeys(keys))
 
 
 def _defaults(scenario: str) -> dict[str, Any]:
@@ -226,25 +230,12 @@ def _shown_defaults(scenario: str) -> dict[str, Any]:
 
 def _streams(block: dict[str, Any], suite: Path, place: str, earlier: int) -> list[Entry]:
     """All points of a sweep share their layouts, for the seeds' traffic tells them apart."""
-    is_log, is_cell = "log" in block, not {"log", "instance"} & set(block)
-    network = _network_keys(block, TRAFFIC_KEYS) if is_cell else ["instance"]
-    known = [*_OWN, *(LOG_KEYS if is_log else dict.fromkeys([*network, *TRAFFIC_KEYS]))]
-    for key in (key for key in block if key in SWEEPABLE and key not in known):
-        if is_log or key in _NETWORK_KEYS or key == "instance":
-            raise InputError(
-                f'"{key}" cannot be combined with "{"log" if is_log else "instance"}".'
-            )
-        raise InputError(f'"{key}" goes with "log", and this block has none.')
-    _check_keys(block, known)
-    for key in ("zipf", "popularity") if block.get("traffic") in ("shots", ["shots"]) else ():
-        if key in block:
-            raise InputError(
-                f'"{key}" cannot be combined with shots, which have their own popularity.'
-            )
+    _check_keys(block, [*_OWN, *stream_keys(block)])
+    is_log = "log" in block
     if not {"seed", "layouts"} & set(block):
         block = dict(block)
         block["seed"] = whole_number(block.pop("first_seed", 0), "first_seed")
-    defaults = _shown_defaults if is_cell else None
+    defaults = None if is_log or network_kind(block) else _shown_defaults
     return [
         replace(
             entry,
@@ -267,9 +258,10 @@ def _swept(
     """One entry for each combination of the values that are given as lists."""
     family = _text(block, "family", suite.stem)
     values = {k: v if isinstance(v, list) else [v] for k, v in block.items() if k not in _OWN}
-    # One pair of sizes is one value, and a list of pairs is a sweep.
-    if not all(isinstance(pair, list) for pair in values.get("file_sizes", [])):
-        values["file_sizes"] = [block["file_sizes"]]
+    for key in (key for key in _PAIRS if key in block):
+        # One pair is one value, and a list of pairs is a sweep.
+        if not all(isinstance(pair, list) for pair in values[key]):
+            values[key] = [block[key]]
     first_seed = whole_number(block.get("first_seed", 0), "first_seed")
     for other in (key for key in ("layouts", "first_seed") if key in block and "seed" in block):
         raise InputError(f"give {other} or seed, not both; first_seed sets the first layout.")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.harness.about import HIT_RATIO
+from caching_opt.harness.axes import Axis, axis_of, in_order
 from caching_opt.harness.statistics import by_instance, reference_kinds
 from caching_opt.problem.intervals import gap_interval, half_width
 
@@ -31,28 +32,31 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
         values = pd.DataFrame(own.arguments.tolist(), own.index, dtype=object)
         swept = list(dict.fromkeys(key for keys in own.swept for key in keys))
         swept = [key for key in swept if key != "objective"]  # Each has a table of its own.
-        numeric = [key for key in swept if not any(isinstance(v, str) for v in values[key])]
-        for parameter in numeric or swept:
-            along = own[[parameter in keys for keys in own.swept]]
+        runs_of = {key: own[[key in keys for keys in own.swept]] for key in swept}
+        axes = {
+            key: axis_of(key, values[key][along.index], along) for key, along in runs_of.items()
+        }
+        for parameter in [key for key in swept if axes[key].is_numeric] or swept:
+            along, axis = runs_of[parameter], axes[parameter]
             fixed = values.loc[along.index].drop(columns=parameter)
             fixed = fixed.loc[:, fixed.map(str).nunique() > 1]
             # 10 and 10.0 are one value, and delays in two units never share a curve.
             keys = fixed.assign(delay_unit=along.delay_unit.fillna("")).to_numpy().tolist()
             curves = [repr([float(v) if type(v) is int else v for v in row]) for row in keys]
             for _, curve in along.groupby(np.array(curves), sort=False):
-                head = {"family": family, "parameter": parameter} | _about(curve, parameter)
+                head = {"family": family, "parameter": axis.name} | _about(curve, axis)
                 others = fixed.loc[curve.index[0]].to_dict()
-                points = _points(curve.assign(value=values[parameter]))
+                points = _points(curve.assign(value=axis.values))
                 rows += [head | point | others for point in points]
     table = pd.DataFrame(rows)
     return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table, *INNER])))
 
 
-def _about(curve: pd.DataFrame, parameter: str) -> dict[str, Any]:
+def _about(curve: pd.DataFrame, axis: Axis) -> dict[str, Any]:
     first = curve.iloc[0]
     sample = "layout" if pd.isna(first.stream_requests) else "draw"
     return {
-        "unit": first.units.get(parameter),
+        "unit": axis.unit or first.units.get(axis.name),
         "objective": first.objective,
         "delay_unit": first.delay_unit,
         "units": first.units,
@@ -64,7 +68,7 @@ def _about(curve: pd.DataFrame, parameter: str) -> dict[str, Any]:
 def _points(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
     is_proven = bool(runs.proven.all())
     against = str(reference_kinds(runs.assign(proven=is_proven, reference=0))[0])
-    for value, point in runs.groupby("value", sort=True):
+    for value, point in sorted(runs.groupby("value", sort=False), key=lambda p: in_order(p[0])):
         known = point.drop_duplicates("digest")
         shared = {"value": value, "layouts": len(known), "against": against}
         pairs = by_instance(point)

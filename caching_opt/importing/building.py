@@ -18,7 +18,7 @@ from caching_opt.importing.joining import Joined
 from caching_opt.importing.options import Reading, reading_from
 from caching_opt.importing.positions import cell_positions, channel_delays, position_table
 from caching_opt.importing.readers import File
-from caching_opt.importing.records import Demand
+from caching_opt.importing.records import Demand, records_from
 from caching_opt.importing.source import source_of
 from caching_opt.problem import network as customers
 from caching_opt.problem.errors import InputError, located, unknown
@@ -27,6 +27,7 @@ from caching_opt.problem.form import TabledDelays
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.lists import check_lists, is_past_tables
 from caching_opt.problem.quantities import cache_amount
+from caching_opt.problem.requests import Requests
 from caching_opt.radio.cell import CHANNEL_PARAMETERS, Channel, channel_for
 from caching_opt.radio.draws import Draws
 from caching_opt.scenarios.cell import layout
@@ -39,7 +40,7 @@ def import_instance(
     *,
     cache_size: Any,
     demand: File | None = None,
-    log: File | None = None,
+    log: File | Requests | None = None,
     delay: File | None = None,
     positions: File | None = None,
     setting: str | None = None,
@@ -57,13 +58,16 @@ def import_instance(
     """An instance from a demand and a network.
 
     The demand is from `demand`, a `log` or a `zipf` law. The network is from `delay`, `links`, a
-    `graph`, `contacts`, `positions` or a `setting`. `cache_size` may name a file of sizes.
+    `graph`, `contacts`, `positions` or a `setting`. `cache_size` may name a file of sizes, and
+    `log` may be `Requests`.
     Takes every flag of `caching-opt import` as a keyword. Pass `say=print` to see the summary.
     """
     places = {"delay": delay, "positions": positions, "links": links, "graph": graph}
     places = {
         kind: path for kind, path in (places | {"contacts": contacts}).items() if path is not None
     }
+    read = log if isinstance(log, Requests) else None
+    log = None if isinstance(log, Requests) else log
     for path in (demand, log, *places.values()):
         file_path("" if path is None else path)
     changes = {key: options.pop(key) for key in CHANNEL_PARAMETERS if key in options}
@@ -73,7 +77,9 @@ def import_instance(
     kind = next(reversed(places), None)
     if whole_number(seed, "seed") and places and not reading.spread:
         raise InputError("--seed goes with --spread, or with --setting alone.")
-    _check_demand(demand, log, zipf, files, kind, reading)
+    _check_demand(demand, log if read is None else read, zipf, files, kind, reading)
+    if read is not None and (users, files) != (None, None):
+        raise InputError("users and files are for a log in a file; give them to read_log.")
     _check_network(places, setting, changes, reading)
     objective = _objective(objective, kind, reading)
 
@@ -83,7 +89,8 @@ def import_instance(
         with located(cache_size):
             rooms = capacities.read_capacities(source_of(cache_size, "cache_size"), reading)
     else:
-        cache_amount(cache_size, None, None if reading.size_column is None else np.ones(1, int))
+        is_sized = reading.has("size_column") or (read is not None and read.file_size is not None)
+        cache_amount(cache_size, None, np.ones(1, int) if is_sized else None)
     with located(place := places.get(kind or "") or "--setting"):
         if kind == "links":
             side: Any = Helpers(source_of(place, kind), reading, objective == "hit-ratio")
@@ -95,6 +102,9 @@ def import_instance(
     check = check_lists if kind in _LISTED else check_size
     if zipf is not None:
         wanted = _zipf(zipf, side.nodes, users, files, reading)
+    elif read is not None:
+        reading.notes[:0] = read.notes
+        wanted = records_from(read).demand()
     elif log is not None:
         wanted = readers.log_records(log, users, files, seed, reading, False, check).demand()
     else:
@@ -105,7 +115,7 @@ def import_instance(
     if (sizes := wanted.sizes) is not None:
         reading.say(f"The sizes of these files add up to {sum(sizes.tolist()):,}.")
     with located(place):
-        joined = side.joined(wanted, log is not None or users is not None)
+        joined = side.joined(wanted, any(one is not None for one in (log, read, users)))
 
     if rooms is None:
         room = cache_amount(cache_size, len(wanted.files), sizes)

@@ -10,6 +10,7 @@ from scipy import sparse
 from caching_opt.importing.options import Reading
 from caching_opt.problem.errors import InputError, TooLargeError
 from caching_opt.problem.fields import check_size, whole_number
+from caching_opt.problem.requests import Requests
 from caching_opt.radio.draws import Draws
 
 MAX_REQUESTS = 2 * 10**8
@@ -83,6 +84,14 @@ class Records(NamedTuple):
         counts = sparse.csr_array((totals, np.divmod(pairs, max(shape[1], 1))), shape)
         users, files = (pd.Index(labels, dtype=labels.dtype) for labels in (self.users, self.files))
         return Demand(counts, pd.DataFrame(index=users), files, self.sizes)
+
+
+def records_from(log: Requests) -> Records:
+    users, files = (
+        np.arange(count) if labels is None else np.array(labels, object)
+        for labels, count in zip((log.users, log.files), log.shape, strict=True)
+    )
+    return Records(log.user, log.file, users, files, time=log.time, sizes=log.file_size)
 
 
 def dealt(records: Records, users: int, seed: int) -> Records:

@@ -35,6 +35,15 @@ def percent(value: Any) -> Fraction | None:
     return Fraction(match[1]) if match and match[2] == "%" else None
 
 
+def in_bytes(value: Any) -> int | None:
+    """`500MB` or `2GiB`, and `None` for what is no such amount."""
+    match = _AMOUNT.fullmatch(value.lower().strip()) if isinstance(value, str) else None
+    if not match or match[2] in (None, "%"):
+        return None
+    power = "kmgtp".index(match[3]) + 1 if match[3] else 0
+    return int(Fraction(match[1]) * (1024 if match[4] else 1000) ** power)
+
+
 def cache_sizes(value: Any, caches: int, files: int, sizes: Any = None) -> np.ndarray:
     """One size for all caches, or one for each: a whole number, or a share of the library."""
 
@@ -73,8 +82,7 @@ def cache_amount(value: Any, files: int | None, sizes: Any) -> Any:
             f"--cache-size {value} needs the sizes of the files; give --size-column, or a number "
             "of files."
         )
-    power = "kmgtp".index(match[3]) + 1 if match[3] else 0
-    return int(Fraction(match[1]) * (1024 if match[4] else 1000) ** power)
+    return in_bytes(value)
 
 
 def _share(text: str, files: int, sizes: Any) -> int:

@@ -39,7 +39,7 @@ def network_of(
         return pair_up(pd.DataFrame(index=users), nodes, True, reading)[1]
 
     if study.delay:
-        paths = [path for pattern in study.delay for path in _matching(pattern)]
+        paths = [path for pattern in study.delay for path in matching(pattern)]
         matrices, nodes = [], None
         for path in paths:
             with located(path):
@@ -59,7 +59,7 @@ def network_of(
     )
 
 
-def _matching(pattern: str) -> list[str]:
+def matching(pattern: str) -> list[str]:
     """In the order of the numbers in their names, so that 2 comes before 10."""
     matches = [] if Path(pattern).exists() else glob.glob(pattern)  # noqa: PTH207
     return sorted(matches, key=natural_order) or [pattern]

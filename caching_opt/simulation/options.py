@@ -1,4 +1,4 @@
-"""The options that make a simulation's stream: flags of `simulate` and a suite's keys alike."""
+"""The options that make a simulation's stream: the flags of `simulate`."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field

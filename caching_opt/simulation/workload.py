@@ -33,15 +33,19 @@ def stream_of(
 ) -> Stream:
     """With as many cycles as were asked for, or else enough to cover `duration`."""
     count = cycle_count(study, duration, requests.shape[0])
-    if study.file_sizes is not None:
-        if requests.file_size is not None:
-            raise InputError("give --file-sizes or --size-column, not both.")
-        sizes = draw_sizes(requests.shape[1], study.file_sizes, study.seed)
-        requests = replace(requests, file_size=sizes)
+    requests = with_drawn_sizes(requests, study.file_sizes, study.seed)
     budgets = [whole_number(budget, "--update-budget") for budget in study.update_budget]
     cycles = list(islice(schedule(study.cycle_length, budgets, delays), count))
     room = cache_amount(study.cache_size, requests.shape[1], requests.file_size)
     return Stream(requests, cycles, room, start=start)
+
+
+def with_drawn_sizes(requests: Requests, limits: tuple[int, int] | None, seed: int) -> Requests:
+    if limits is None:
+        return requests
+    if requests.file_size is not None:
+        raise InputError("give --file-sizes or --size-column, not both.")
+    return replace(requests, file_size=draw_sizes(requests.shape[1], limits, seed))
 
 
 def cycle_count(study: Study, duration: float, users: int) -> int:

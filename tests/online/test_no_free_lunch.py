@@ -144,9 +144,9 @@ def test_reach_is_nearest_first():
 @pytest.mark.parametrize(
     ("line", "cause"),
     [
-        ("routing = 'on-path'", "routing goes with --graph"),
-        ("snapshot = '5m'", "snapshot goes with --contacts"),
-        ("coordinates = 'm'", "coordinates goes with --positions"),
+        ("routing = 'on-path'", '"routing" goes with "graph"'),
+        ("snapshot = '5m'", '"snapshot" is for contacts'),
+        ("coordinates = 'm'", '"coordinates" goes with "positions"'),
         ("traffic = 'drift'", 'cannot be combined with "log"'),
     ],
 )

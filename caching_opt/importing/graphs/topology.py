@@ -89,7 +89,7 @@ class Topology:
             at = np.array(demand.users.attrs.get("positions", range(len(names))))
         else:
             at = np.full(len(users), -1)
-        demand = self._without(demand, (at >= 0) & ~self._is_kept[at])
+        demand = self._without(demand, is_out := (at >= 0) & ~self._is_kept[at])
         usable = np.flatnonzero(self._is_kept)
         if (rows := demand.users.attrs.get("rows")) == len(names):  # Rows go with all the nodes.
             kept_at = at[self._is_kept[at]]
@@ -106,9 +106,10 @@ class Topology:
         row[order] = np.arange(len(order))
         delays = self._delays(order[: len(demand.users)], order, row)
         spellings = [names[order], self._ids[order], labels]
-        return Joined(
-            demand.with_rows(len(order)), delays, labels, spellings, names, self._meta(order, row)
-        )
+        meta = self._meta(order, row)
+        if is_out.any() and joining.has_labels(users):
+            meta["users_left_out"] = users[is_out].tolist()
+        return Joined(demand.with_rows(len(order)), delays, labels, spellings, names, meta)
 
     def _without(self, demand: Demand, is_out: np.ndarray) -> Demand:
         """Users at the origin, or out of its reach, have no use for a cache."""
