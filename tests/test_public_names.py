@@ -30,6 +30,13 @@ CALLS = {
         "warm_up": 0,
         "seed": 0,
     },
+    "build_stream": {
+        "instance": INSTANCE,
+        "log": REQUESTS,
+        "cache_size": 1,
+        "learn": 0.1,
+        "draw": 0,
+    },
     "planner": {"forecast": lambda past, begin, end: INSTANCE.demand, "method": "naive"},
     "certified_bound": {"instance": INSTANCE, "certificate": np.ones((2, 3))},
     "delay_tables": {"instance": INSTANCE, "placement": CACHES},

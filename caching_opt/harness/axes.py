@@ -4,13 +4,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from caching_opt.harness.keys import INPUTS
 from caching_opt.importing.cells import natural_order
 from caching_opt.problem.quantities import duration, in_bytes, percent
 
 _TIMES = ("cycle_length", "learn")
 # What is plain from the numbers, for files that name no parameters.
-_SHAPE = {"size_per_cache": "cache_size", "caches": "caches", "files": "files"}
+_SHAPE = {"size_per_cache": "cache_size", **{k: k for k in ("customers", "caches", "files")}}
 
 
 class Axis(NamedTuple):
@@ -26,10 +25,18 @@ class Axis(NamedTuple):
 
 
 def axis_of(key: str, values: pd.Series, runs: pd.DataFrame) -> Axis:
-    if key in INPUTS:
+    """`values` are those of the argument `key` in the `runs` of one curve."""
+    is_a_suites = pd.isna(runs.sweep_note.iloc[0])  # Instances may mean anything by these names.
+    if key == "instance" and is_a_suites:
         return _of_files(values, runs) or Axis(key, values)
-    if key in _TIMES:
+    if key == "fetch_cost" and isinstance(unit := runs.delay_unit.iloc[0], str):
+        return Axis(key, values, unit)
+    if key in _TIMES and is_a_suites:
         return Axis(key, values.map(duration), "s")
+    return _of_amounts(key, values)
+
+
+def _of_amounts(key: str, values: pd.Series) -> Axis:
     for read, unit in ((percent, "% of the library"), (_megabytes, "MB")):
         if all(read(value) is not None for value in values):
             return Axis(key, values.map(read).map(_plain), unit)
@@ -44,25 +51,13 @@ def in_order(value: Any) -> tuple[bool, Any]:
 def _of_files(paths: pd.Series, runs: pd.DataFrame) -> Axis | None:
     """The one parameter in which the files differ, if it is a number and each has its own."""
     stated = pd.DataFrame(runs.parameters.tolist(), runs.index, dtype=object)
-    shape = runs[list(_SHAPE)].rename(columns=_SHAPE)
-    for table in (stated.drop(columns=list(INPUTS), errors="ignore"), shape):
-        if len(varying := [key for key in table if _differs(table[key], paths, runs)]) > 1:
-            return None
-        for key in varying:
-            axis = axis_of(key, table[key], runs)
+    for table in (stated, runs[list(_SHAPE)].rename(columns=_SHAPE)):
+        if varying := [str(key) for key in table if table[key].map(str).nunique() > 1]:
+            axis = _of_amounts(varying[0], table[varying[0]])
             pairs = set(zip(paths, axis.values, strict=True))
             is_one_each = len(pairs) == paths.nunique() == axis.values.nunique()
-            return axis if axis.is_numeric and is_one_each else None
+            return axis if len(varying) == 1 and axis.is_numeric and is_one_each else None
     return None
-
-
-def _differs(values: pd.Series, paths: pd.Series, runs: pd.DataFrame) -> bool:
-    """Between two files, with all the block's other arguments alike."""
-    others = [
-        repr([value for value in arguments.values() if value != path])
-        for arguments, path in zip(runs.arguments, paths, strict=True)
-    ]
-    return bool((values.map(str).groupby(pd.Series(others, runs.index)).nunique() > 1).any())
 
 
 def _megabytes(value: Any) -> float | None:

@@ -32,24 +32,27 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
         values = pd.DataFrame(own.arguments.tolist(), own.index, dtype=object)
         swept = list(dict.fromkeys(key for keys in own.swept for key in keys))
         swept = [key for key in swept if key != "objective"]  # Each has a table of its own.
-        runs_of = {key: own[[key in keys for keys in own.swept]] for key in swept}
-        axes = {
-            key: axis_of(key, values[key][along.index], along) for key, along in runs_of.items()
-        }
-        for parameter in [key for key in swept if axes[key].is_numeric] or swept:
-            along, axis = runs_of[parameter], axes[parameter]
-            fixed = values.loc[along.index].drop(columns=parameter)
-            fixed = fixed.loc[:, fixed.map(str).nunique() > 1]
-            # 10 and 10.0 are one value, and delays in two units never share a curve.
-            keys = fixed.assign(delay_unit=along.delay_unit.fillna("")).to_numpy().tolist()
-            curves = [repr([float(v) if type(v) is int else v for v in row]) for row in keys]
-            for _, curve in along.groupby(np.array(curves), sort=False):
-                head = {"family": family, "parameter": axis.name} | _about(curve, axis)
-                others = fixed.loc[curve.index[0]].to_dict()
-                points = _points(curve.assign(value=axis.values))
-                rows += [head | point | others for point in points]
+        curves = [curve for key in swept for curve in _curves(own, values, key)]
+        for axis, curve, others in [one for one in curves if one[0].is_numeric] or curves:
+            head = {"family": family, "parameter": axis.name} | _about(curve, axis)
+            rows += [head | point | others for point in _points(curve.assign(value=axis.values))]
     table = pd.DataFrame(rows)
     return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table, *INNER])))
+
+
+def _curves(
+    runs: pd.DataFrame, values: pd.DataFrame, parameter: str
+) -> Iterator[tuple[Axis, pd.DataFrame, dict[Any, Any]]]:
+    """Each with its axis, its runs, and the other arguments that set it apart."""
+    along = runs[[parameter in keys for keys in runs.swept]]
+    fixed = values.loc[along.index].drop(columns=parameter)
+    fixed = fixed.loc[:, fixed.map(str).nunique() > 1]
+    # 10 and 10.0 are one value, and delays in two units never share a curve.
+    keys = fixed.assign(delay_unit=along.delay_unit.fillna("")).to_numpy().tolist()
+    curves = [repr([float(v) if type(v) is int else v for v in row]) for row in keys]
+    for _, curve in along.groupby(np.array(curves), sort=False):
+        axis = axis_of(parameter, values[parameter][curve.index], curve)
+        yield axis, curve, fixed.loc[curve.index[0]].to_dict()
 
 
 def _about(curve: pd.DataFrame, axis: Axis) -> dict[str, Any]:

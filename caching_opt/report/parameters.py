@@ -83,7 +83,9 @@ def _rows(own: pd.DataFrame) -> Iterator[list[str]]:
             name = name_of(key) + " (as given)" * (key in _STATED)
             if key == "megabytes" and own.is_sized.any():
                 name = "size that delays are for"
-            yield [name[:1].upper() + name[1:], _values(values, units.get(key, ""))]
+            has_own_unit = key == "cache_size" and any(str(one)[-1] in "%Bb" for one in values)
+            unit = "" if has_own_unit else units.get(key, "")
+            yield [name[:1].upper() + name[1:], _values(values, unit)]
     if len(keys) > _MOST_PARAMETERS:
         yield ["Further parameters", f"{len(keys) - _MOST_PARAMETERS:,}, in the instances' meta"]
     if counts_hits(own):
