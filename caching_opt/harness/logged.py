@@ -56,7 +56,7 @@ def replayed(block: dict[str, Any], log: Requests, network: Instance) -> Stream:
     requests = replace(requests, time=requests.time - log.time[0], notes=tuple(notes))
     study = Study(cycles=block.get("cycles"), cycle_length=[length], move=move)
     count = cycle_count(study, span - start + 1e-3, network.n_users)
-    budget = network.update_budget
+    budget: Any = network.update_budget
     if "update_budget" in block:
         budget = whole_number(block["update_budget"], "update_budget")
     cycles = [Cycle(length, one, budget) for one in islice(_delays(block, log, network), count)]

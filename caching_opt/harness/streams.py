@@ -98,11 +98,13 @@ def _imported(given: dict[str, Any], log: Requests | None) -> Instance:
     from caching_opt.simulation.delays import matching
 
     if log is not None:
-        turns = {"delay": matching(str(file_path(given["delay"])))[0]} if "delay" in given else {}
-        return import_instance(**given | turns, log=log)
-    if "demand" not in given and "files" not in given:
-        raise InputError('give the number of files, as in files = 1000, or a "log" or a "demand".')
-    return import_instance(**({} if "demand" in given else {"zipf": _ZIPF}) | given)
+        if "delay" in given:  # Of several that take turns, the first.
+            given["delay"] = matching(str(file_path(given["delay"])))[0]
+    elif "demand" not in given:
+        if "files" not in given:
+            raise InputError('give the number of files, as in files = 1000, or a "log".')
+        given.setdefault("zipf", _ZIPF)
+    return import_instance(**given, log=log)
 
 
 def _room(size: Any, log: Requests) -> Any:

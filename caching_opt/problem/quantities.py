@@ -54,7 +54,8 @@ def cache_sizes(value: Any, caches: int, files: int, sizes: Any = None) -> np.nd
             )
         return cache_amount(one, files, sizes)
 
-    if is_list(value) and getattr(value, "dtype", np.dtype(object)).kind in "OU":
+    is_numeric = isinstance(value, np.ndarray) and value.dtype.kind not in "OU"
+    if is_list(value) and not is_numeric and any(percent(one) is not None for one in value):
         value = [room(one) if percent(one) is not None else one for one in value]
     return per_user(room(value), "cache_size", caches)
 
