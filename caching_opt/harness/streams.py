@@ -109,7 +109,7 @@ def _imported(given: dict[str, Any], log: Requests | None) -> Instance:
 
 def _room(size: Any, log: Requests) -> Any:
     if is_list(size):
-        return [_room(one, log) for one in size]
+        return cache_sizes(size, len(size), log.shape[1], log.file_size)
     return cache_amount(size, log.shape[1], log.file_size)
 
 
