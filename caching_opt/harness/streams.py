@@ -124,10 +124,11 @@ def _resized(instance: Instance, size: Any, log: Requests | None) -> Instance:
         return instance
     if not len(instance.caches):
         raise InputError("cache_size: the instance has no cache to give it to.")
-    room, given = np.zeros(instance.n_users, np.int64), size if log is None else _room(size, log)
-    room[instance.caches] = cache_sizes(
-        given, len(instance.caches), instance.n_files, instance.file_size
-    )
+    room, library = np.zeros(instance.n_users, np.int64), (instance.n_files, instance.file_size)
+    if log is not None:
+        library = log.shape[1], log.file_size
+        size = cache_amount(size, *library)
+    room[instance.caches] = cache_sizes(size, len(instance.caches), *library)
     meta = {key: value for key, value in (instance.meta or {}).items() if key != "cache_size"}
     if isinstance(stated := meta.get("parameters"), dict):
         meta["parameters"] = {k: v for k, v in stated.items() if k not in ("cache_size", "growth")}
