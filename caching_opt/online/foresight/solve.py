@@ -75,7 +75,7 @@ def foresight(
 
 def brief_foresight(stream: Stream, time_limit: float | None, threads: int | None) -> Foresight:
     """For a reference: with no MILP solver, and only for as long as the gap falls quickly."""
-    return _planned(stream, time_limit, 1e-4, threads, is_brief=True)
+    return _planned(stream, time_limit, 1e-3, threads, is_brief=True)
 
 
 def _planned(
