@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.demand.forecasts import Forecast
+from caching_opt.online.holdings import History
 from caching_opt.online.play import cycle_columns, play
 from caching_opt.online.playback import Playback
 from caching_opt.online.policies.planner import NO_GAP, as_policy, check_forecast
@@ -23,30 +24,12 @@ from caching_opt.solving.options import checked_limits
 from caching_opt.solving.seeding import seeded
 
 
-class _Changes:
-    """The caches after each cycle, kept as the entries that changed."""
-
-    def __init__(self, shape: tuple[int, int]) -> None:
-        self.last, self.flipped = np.zeros(shape, bool), list[bytes]()
-
-    def add(self, held: np.ndarray) -> None:
-        self.flipped.append(np.flatnonzero(held != self.last).astype(np.int32).tobytes())
-        self.last = held
-
-    def placements(self) -> list[np.ndarray]:
-        held, placements = np.zeros_like(self.last), []
-        for flipped in self.flipped:
-            held.flat[np.frombuffer(flipped, np.int32)] ^= True
-            placements.append(held.copy())
-        return placements
-
-
 @dataclass(frozen=True, eq=False)
 class Simulation:
     """`cycles` has a row for each cycle, and `placements` the N × M caches at its end."""
 
     cycles: pd.DataFrame
-    _changes: _Changes = field(repr=False)
+    _changes: History = field(repr=False)
 
     @cached_property
     def placements(self) -> list[np.ndarray]:
@@ -87,6 +70,7 @@ def simulate(
     seed: int = 0,
     progress: Callable[[int], None] | None = None,
     file_size: Any = None,
+    fetch_cost: float | None = None,
 ) -> Simulation:
     """Run `cycles` one after another from time `start`, beginning with empty caches.
 
@@ -109,20 +93,26 @@ def simulate(
         that is derived from it.
     file_size
         As in `Instance`. Without it, those of the `requests` count, if they have any.
+    fetch_cost
+        As in `Stream`. The table then has `mean_cost`: the delays and the prefetches' cost.
     """
-    stream = Stream(requests, cycles, cache_size, start=start, file_size=file_size)
-    seed, changes = fields.whole_number(seed, "seed"), _Changes(stream.requests.shape)
+    stream = Stream(
+        requests, cycles, cache_size, start=start, file_size=file_size, fetch_cost=fetch_cost
+    )
+    seed, changes = fields.whole_number(seed, "seed"), History(stream)
     time_limit = checked_limits({"time_limit": time_limit, "progress": progress})["time_limit"]
 
+    told = 0
+
     def after_cycle(playback: Playback) -> None:
-        changes.add(playback.held)
-        if progress:
-            progress(playback.cycle)
+        nonlocal told
+        while progress and told < playback.cycle:
+            progress(told := told + 1)
 
     with passing_modules(), seeded(seed):
         found = find_method(method)
         if forecast is not None or not found.is_policy:
             check_forecast(forecast)
         policy = as_policy(found, time_limit, forecast, optimum)
-        played = play(stream, policy, seed, time_limit, after_cycle)
+        played = play(stream, policy, seed, time_limit, after_cycle, changes)
     return Simulation(pd.DataFrame(cycle_columns(stream, played, optimum)), changes)
