@@ -2,10 +2,12 @@
 
 import hashlib
 from dataclasses import asdict
+from pathlib import Path
 
 import numpy as np
 
 from caching_opt.harness.about import about
+from caching_opt.harness.keys import network_kind
 from caching_opt.harness.record import stream_fields
 from caching_opt.harness.store import Record
 from caching_opt.harness.suite import Entry
@@ -17,28 +19,31 @@ from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.placement import read_placement
 
+# The family of all `Stream`s that come from no suite, which thus share their figures.
+PASSED = "streams"
+
 
 def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
     arguments = entry.source if isinstance(entry.source, dict) else {}
+    more: Record
     if isinstance(problem, Instance):
         meta, limits, more = problem.meta or {}, limits_of(problem), {}
         room, budget = limits.room, None if problem.update_budget is None else limits.budget
     else:
         if not (requests := problem.firsts[-1] - problem.firsts[0]):
             raise InputError(f"{entry.name}: no request falls within its cycles; check its start.")
-        meta, more = (
-            {"family": entry.name} | arguments,
-            {"stream_requests": requests, "draw": entry.draw},
-        )
+        meta = {"family": PASSED} | arguments
+        more = {"stream_requests": requests, "draw": entry.draw, "with_foresight": None}
+        more |= {"fetch_cost": problem.fetch_cost, "free_digest": problem.free_digest}
         budgets = [
             cycle.update_budget for cycle in problem.cycles if cycle.update_budget is not None
         ]
         room, budget = problem.cache_size, np.mean(budgets, axis=0) if budgets else None
         if not arguments:  # Streams with the very same requests are one sample.
             meta["layout"] = hashlib.sha256(problem.requests.pair.data).hexdigest()[:12]
+        elif "log" in arguments and network_kind(arguments):  # No seed changes either of them.
+            meta["layout"] = Path(arguments["log"]).name
     stated = asdict(about(problem))
-    if "log" in arguments and "delay" not in arguments:
-        stated["delay_unit"] = "frames"  # A log is then replayed on the paper's cell.
     layouts = [_scalar(meta.get(key)) for key in ("layout", "seed")]
     holds = problem.cache_size > 0
     return (
@@ -77,6 +82,8 @@ def facts_of(entry: Entry, problem: Instance | Stream) -> Record:
 def known_facts(entry: Entry, problem: Instance | Stream, known: Record) -> Record:
     """From a stored reference."""
     facts = {"best": known["best"], "bound": known["bound"]}
+    if entry.is_stream:
+        facts["with_foresight"] = known.get("foresight", {}).get(problem.digest)
     if known.get("placement") is None or not (entry.paired or entry.is_stream):
         return facts
     with located(f"the reference of {entry.name}"):

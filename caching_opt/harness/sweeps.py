@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from caching_opt.harness.about import HIT_RATIO
+from caching_opt.harness.axes import Axis, axis_of, in_order
 from caching_opt.harness.statistics import by_instance, reference_kinds
 from caching_opt.problem.intervals import gap_interval, half_width
 
@@ -31,28 +32,34 @@ def sweep_table(runs: pd.DataFrame) -> pd.DataFrame:
         values = pd.DataFrame(own.arguments.tolist(), own.index, dtype=object)
         swept = list(dict.fromkeys(key for keys in own.swept for key in keys))
         swept = [key for key in swept if key != "objective"]  # Each has a table of its own.
-        numeric = [key for key in swept if not any(isinstance(v, str) for v in values[key])]
-        for parameter in numeric or swept:
-            along = own[[parameter in keys for keys in own.swept]]
-            fixed = values.loc[along.index].drop(columns=parameter)
-            fixed = fixed.loc[:, fixed.map(str).nunique() > 1]
-            # 10 and 10.0 are one value, and delays in two units never share a curve.
-            keys = fixed.assign(delay_unit=along.delay_unit.fillna("")).to_numpy().tolist()
-            curves = [repr([float(v) if type(v) is int else v for v in row]) for row in keys]
-            for _, curve in along.groupby(np.array(curves), sort=False):
-                head = {"family": family, "parameter": parameter} | _about(curve, parameter)
-                others = fixed.loc[curve.index[0]].to_dict()
-                points = _points(curve.assign(value=values[parameter]))
-                rows += [head | point | others for point in points]
+        curves = [curve for key in swept for curve in _curves(own, values, key)]
+        for axis, curve, others in [one for one in curves if one[0].is_numeric] or curves:
+            head = {"family": family, "parameter": axis.name} | _about(curve, axis)
+            rows += [head | point | others for point in _points(curve.assign(value=axis.values))]
     table = pd.DataFrame(rows)
     return table.reindex(columns=list(dict.fromkeys([*COLUMNS, *table, *INNER])))
 
 
-def _about(curve: pd.DataFrame, parameter: str) -> dict[str, Any]:
+def _curves(
+    runs: pd.DataFrame, values: pd.DataFrame, parameter: str
+) -> Iterator[tuple[Axis, pd.DataFrame, dict[Any, Any]]]:
+    """Each with its axis, its runs, and the other arguments that set it apart."""
+    along = runs[[parameter in keys for keys in runs.swept]]
+    fixed = values.loc[along.index].drop(columns=parameter)
+    fixed = fixed.loc[:, fixed.map(str).nunique() > 1]
+    # 10 and 10.0 are one value, and delays in two units never share a curve.
+    keys = fixed.assign(delay_unit=along.delay_unit.fillna("")).to_numpy().tolist()
+    curves = [repr([float(v) if type(v) is int else v for v in row]) for row in keys]
+    for _, curve in along.groupby(np.array(curves), sort=False):
+        axis = axis_of(parameter, values[parameter][curve.index], curve)
+        yield axis, curve, fixed.loc[curve.index[0]].to_dict()
+
+
+def _about(curve: pd.DataFrame, axis: Axis) -> dict[str, Any]:
     first = curve.iloc[0]
     sample = "layout" if pd.isna(first.stream_requests) else "draw"
     return {
-        "unit": first.units.get(parameter),
+        "unit": axis.unit or first.units.get(axis.name),
         "objective": first.objective,
         "delay_unit": first.delay_unit,
         "units": first.units,
@@ -64,7 +71,7 @@ def _about(curve: pd.DataFrame, parameter: str) -> dict[str, Any]:
 def _points(runs: pd.DataFrame) -> Iterator[dict[str, Any]]:
     is_proven = bool(runs.proven.all())
     against = str(reference_kinds(runs.assign(proven=is_proven, reference=0))[0])
-    for value, point in runs.groupby("value", sort=True):
+    for value, point in sorted(runs.groupby("value", sort=False), key=lambda p: in_order(p[0])):
         known = point.drop_duplicates("digest")
         shared = {"value": value, "layouts": len(known), "against": against}
         pairs = by_instance(point)
