@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from caching_opt.online.stream import Stream
+from caching_opt.online.stream import Stream, as_delays
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.quantities import percent
 from caching_opt.problem.sparsity import user_demand
@@ -133,8 +133,9 @@ def _counts_misses(problem: Instance | Stream, asks: np.ndarray) -> bool:
     if isinstance(problem, Instance):
         base, links = problem.base_delay[asks], problem.links[np.flatnonzero(asks)].data
     else:
-        table = problem.cycles[0].delay
-        base, links = table.diagonal()[asks], table[asks][table[asks] < 1]
+        delays = as_delays(problem.cycles[0].delay)
+        near = delays.useful(np.flatnonzero(problem.cache_size))
+        base, links = delays.base[asks], near[np.flatnonzero(asks)].data
     return bool((base == 1).all() and not links.any())
 
 

@@ -15,7 +15,7 @@ from caching_opt.harness.samples import enough_draws
 from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry
 from caching_opt.harness.task import Task, key_of
-from caching_opt.online.stream import Stream
+from caching_opt.online.stream import Stream, as_delays
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import show as shown
 from caching_opt.problem.instance import Instance, rates_in
@@ -271,5 +271,5 @@ def _entries_in(problem: Instance | Stream) -> int:
     if isinstance(problem, Instance):
         return 2 * rates_in(problem).n_stored + min(problem.n_users**2, 8 * problem.links.size)
     return 2 * len(problem.requests) + sum(
-        {id(c.delay): c.delay.size for c in problem.cycles}.values()
+        as_delays(each).count for each in {id(c.delay): c.delay for c in problem.cycles}.values()
     )

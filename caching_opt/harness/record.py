@@ -18,7 +18,6 @@ from caching_opt.online.policies.planner import as_policy
 from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import shares
 from caching_opt.problem.errors import MethodError
-from caching_opt.problem.fields import dense
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.placement import file_lists
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
@@ -102,7 +101,7 @@ def _best_static(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Re
     )
     if result.placement is None:
         return result, {}, finished
-    result = replace(result, placement=dense(result.placement[-stream.n_users :]))
+    result = replace(result, placement=result.placement[-stream.n_users :])
     fields = stream_fields(stream, static_totals(stream, result.placement))
     bound = min(result.lower_bound or 0.0, fields["mean_delay"])
     is_proven = relative_gap(fields["mean_delay"], bound) <= DEFAULT_GAP

@@ -177,3 +177,12 @@ def test_an_old_run_has_no_count_of_prefetches_and_so_no_gap(cli):
     (run,) = pd.read_csv("old/results.csv").itertuples()
     assert np.isnan([run.prefetches, run.foresight, run.foresight_gap]).all()
     assert run.mean_cost == run.mean_delay
+
+
+def test_a_stream_on_a_listed_network_is_benched():
+    """Past 10,000 users there is no table of delays."""
+    city = co.generate(scenario="city", users=10_050, cells=20, files=50, requests=2)
+    stream = co.generate_stream(city, cycles=2, requests=100)
+    (run,) = co.bench(stream, ["lce"], reference_time=2).runs.itertuples()
+    alone = co.simulate(stream.requests, stream.cycles, stream.cache_size, None, "lce")
+    assert 0 < run.foresight <= run.mean_delay == pytest.approx(alone.mean())

@@ -82,4 +82,5 @@ class Plan(Reactor):
 
 def _mark(stream: Stream) -> tuple[int, ...]:
     requests, (first, *_, stop) = stream.requests, stream.firsts
-    return first, stop, zlib.crc32(requests.user[:stop].data), zlib.crc32(requests.file[:stop].data)
+    sums = (zlib.crc32(column[:stop].data) for column in (requests.user, requests.file))
+    return first, stop, *requests.shape, *sums
