@@ -22,10 +22,12 @@ from caching_opt.cli import (
     worst_case,
 )
 from caching_opt.cli.command import Command, with_groups
+from caching_opt.cli.terminal import plain_warnings
 from caching_opt.problem.errors import CachingOptError, InputError
 
 app = typer.Typer(
     help="Measure how far cache placements are from the proven optimum.",
+    epilog="Start with `caching-opt bench`. Each command's --help has an example.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -48,7 +50,9 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "list": listing.list_all,
 }
 for _name, _command in _COMMANDS.items():
-    app.command(_name, cls=Command)(with_groups(_command))
+    # Click would cut a summary that it takes by itself to one line.
+    _summary = (_command.__doc__ or "").partition("\n")[0]
+    app.command(_name, cls=Command, short_help=_summary)(with_groups(_command))
 
 
 def _print_version(asked: bool) -> None:
@@ -73,7 +77,8 @@ def main(arguments: list[str] | None = None) -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         # On Windows, Click would take the brackets and stars of a method's options for a pattern.
-        app(arguments, prog_name="caching-opt", windows_expand_args=False)
+        with plain_warnings():
+            app(arguments, prog_name="caching-opt", windows_expand_args=False)
     except CachingOptError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -7,23 +7,25 @@ from typing import Annotated, Any
 import typer
 
 from caching_opt.cli.command import Group
-from caching_opt.problem import quantities
 from caching_opt.problem.errors import InputError
+from caching_opt.simulation.options import POPULARITY, SETTING, ZIPF
 
 
-def _as_parser(read: Callable[[Any], Any]) -> Callable[[Any], Any]:
+def _as_parser(quantity: str) -> Callable[[Any], Any]:
     """Typer then names the flag in the message."""
 
     def parse(text: Any) -> Any:
+        from caching_opt.problem import quantities  # It loads NumPy, which --help can do without.
+
         try:
-            return read(text)
+            return getattr(quantities, quantity)(text)
         except InputError as error:
             raise typer.BadParameter(str(error)) from None
 
     return parse
 
 
-duration, memory_size = _as_parser(quantities.duration), _as_parser(quantities.memory_size)
+duration, memory_size = _as_parser("duration"), _as_parser("memory_size")
 
 
 def fraction(text: str | float) -> float:
@@ -68,124 +70,201 @@ def typed(context: typer.Context, options: dict[str, Any]) -> dict[str, Any]:
     return {key: options[key] for key, at in sources.items() if at and at.name != "DEFAULT"}
 
 
-CacheSize = Annotated[
-    str, typer.Option(metavar="SIZE", help="Files in each cache, μ, or 5%. With sizes: 500MB.")
-]
+def option(value: str, text: str, *flags: str, default: str | None = None, **more: Any) -> Any:
+    """A flag that takes a `value`. `default` says in words what holds without it."""
+    return typer.Option(*flags, metavar=value, help=text, show_default=default or True, **more)
+
+
+def time_option(text: str, default: str | None = None) -> Any:
+    return option("TIME", f"{text}: in seconds, or as 10m or 2h.", default=default, parser=duration)
+
+
+def output_option(value: str, text: str, default: str | None = None) -> Any:
+    return option(value, text, "--output", "-o", default=default)
+
+
+def methods_option(text: str, default: str | None = None) -> Any:
+    return option("METHOD", f"{text} Repeat it for several.", "--method", "-m", default=default)
+
+
+def seeds_option(text: str, default: str | None = None) -> Any:
+    return option("N", text, default=default, min=1, max=10_000)
+
+
+def plot_option(subject: str) -> Any:
+    return option("FILE", f"Draw {subject}, as .png, .pdf or .svg.")
+
+
+CACHE_SIZE = "The files that each cache holds (μ), or a share of the library, such as 5%."
+CacheSize = Annotated[str, option("SIZE", f"{CACHE_SIZE} Where files have sizes, also 500MB.")]
 FileSizes = Annotated[
     Any,
-    typer.Option(
+    option(
+        "LOW,HIGH",
+        "Draw each file's size from these whole numbers and those between. Cache sizes and update "
+        "budgets are then in the same unit.",
+        default="all files have size 1",
         parser=size_range,
-        metavar="LOW,HIGH",
-        help="Draw a size for each file. Caches and budgets are then in their unit.",
     ),
 ]
 InstanceFile = Annotated[
     Path,
     typer.Argument(
         metavar="INSTANCE",
-        help="A .json, .npz, .mat, facility-location or Hash Code file, or SUITE:NAME.",
+        help="A .json, .npz, .mat, facility-location or Hash Code file; or SUITE:NAME, with a name "
+        "from `caching-opt list SUITE`.",
     ),
 ]
-TimeLimit = Annotated[
-    float | None,
-    typer.Option(parser=duration, metavar="TIME", help="For each run: 90, 90s or 10m."),
-]
+TimeLimit = Annotated[float | None, time_option("The most that one run may take", "no limit")]
 MemoryLimit = Annotated[
-    int | None, typer.Option(parser=memory_size, metavar="SIZE", help="For each run: 500M or 4G.")
+    int | None,
+    option(
+        "SIZE",
+        "The most memory that one run may use: 500M or 4G.",
+        default="80% of the machine's, shared among runs",
+        parser=memory_size,
+    ),
 ]
-Folder = Annotated[Path, typer.Option("--output", "-o", metavar="DIR", help="The folder to write.")]
+Folder = Annotated[Path, output_option("DIR", "The folder to write.")]
 Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Make the runs on this Dask cluster.")
+    str | None, option("ADDRESS", "Make the runs on this Dask cluster.", default="this machine")
 ]
 Method = Annotated[
-    str, typer.Option("--method", "-m", help="A name from `list`, mine.py:place, or place.m.")
+    str,
+    option(
+        "METHOD",
+        "A name from `caching-opt list`, or your own: mine.py:place or place.m.",
+        "--method",
+        "-m",
+    ),
 ]
-Scenario = Annotated[str, typer.Option(help="cell, femto, coverage, tree, mobility or city.")]
+Scenario = Annotated[
+    str, option("NAME", "The kind of network: cell, femto, coverage, tree, mobility or city.")
+]
 Objective = Annotated[
-    str | None, typer.Option(help="delay, or hit-ratio: a hit costs 0 and a miss 1.")
+    str | None,
+    option("NAME", "What counts: delay, or hit-ratio, where a hit costs 0 and a miss 1."),
 ]
-Seed = Annotated[int, typer.Option(min=0, help="The random seed.")]
-Threads = Annotated[int | None, typer.Option(min=1, help="Threads for each run.")]
-InstanceOutput = Annotated[Path, typer.Option("--output", "-o", help="A .json, .npz or .mat file.")]
+Seed = Annotated[int, option("N", "The random seed, 0 or more.", min=0)]
+_THREADS = "Threads for each run."
+Threads = Annotated[int | None, option("N", _THREADS, default="all cores", min=1)]
+InstanceOutput = Annotated[Path, output_option("FILE", "The instance: .json, .npz or .mat.")]
+Name = Annotated[str | None, option("TEXT", "The instance's name.", default="the file's")]
+
+
+def _amount(text: str, default: str | None = None) -> Any:
+    return option("NUMBER", text, default=default)
+
+
+def _count(text: str, default: str | None = None) -> Any:
+    return option("N", text, default=default)
+
+
+def _by_setting(a: float, b: float, unit: str) -> str:
+    return f"{a:g} {unit} in setting a, {b:g} {unit} in b"
 
 
 class ChannelOptions(Group):
     """In place of the setting's values."""
 
-    radius: Annotated[float | None, typer.Option(help="Cell radius in km.")] = None
-    base_power: Annotated[float | None, typer.Option(help="Base-station power in dB.")] = None
-    user_power: Annotated[float | None, typer.Option(help="User power in dB.")] = None
-    file_bits: Annotated[float | None, typer.Option(help="File size F in bits.")] = None
-    path_loss: Annotated[float | None, typer.Option(help="Path-loss exponent.  [default: 4]")] = (
-        None
-    )
-    bandwidth: Annotated[float | None, typer.Option(help="Channel bandwidth B.  [default: 1]")] = (
-        None
-    )
-    frame_time: Annotated[float | None, typer.Option(help="Frame length T0.  [default: 1]")] = None
-    noise: Annotated[float | None, typer.Option(help="Noise density σ².  [default: 1]")] = None
+    radius: Annotated[
+        float | None, _amount("The cell's radius, in km.", _by_setting(1.5, 1.8, "km"))
+    ] = None
+    base_power: Annotated[
+        float | None, _amount("The base station's power, in dB.", _by_setting(16.9, 23, "dB"))
+    ] = None
+    user_power: Annotated[
+        float | None, _amount("A user's power, in dB.", _by_setting(13, 20, "dB"))
+    ] = None
+    file_bits: Annotated[
+        float | None, _amount("The bits in a file (F).", _by_setting(96.13, 11.29, "bits"))
+    ] = None
+    path_loss: Annotated[
+        float | None, _amount("A signal fades with this power of the distance.", "4")
+    ] = None
+    bandwidth: Annotated[float | None, _amount("The bandwidth (B), with no unit.", "1")] = None
+    frame_time: Annotated[
+        float | None, _amount("A frame's length (T0), with no unit. Delays are in frames.", "1")
+    ] = None
+    noise: Annotated[float | None, _amount("The noise density (σ²), with no unit.", "1")] = None
+
+
+CHANNEL = " ".join(ChannelOptions.__annotations__)
 
 
 class CellOptions(ChannelOptions):
     """The arguments of `generate`."""
 
-    users: Annotated[int, typer.Option(help="N.")] = 25
-    files: Annotated[int, typer.Option(help="M.")] = 100
-    cache_size: Annotated[
-        Any,
-        typer.Option(
-            parser=count_or_share, metavar="SIZE", help="Files in each cache, μ, or a share: 2%."
-        ),
-    ] = 30
-    zipf: Annotated[float, typer.Option(help="The Zipf exponent β.")] = 0.8
-    popularity: Annotated[str, typer.Option(help="independent or identical.")] = "independent"
-    setting: Annotated[str, typer.Option(help="The paper's channel: a or b.")] = "a"
+    users: Annotated[int, _count("The number of users.")] = 25
+    files: Annotated[int, _count("The number of files in the library.")] = 100
+    cache_size: Annotated[Any, option("SIZE", CACHE_SIZE, parser=count_or_share)] = 30
+    zipf: Annotated[float, _amount(ZIPF)] = 0.8
+    popularity: Annotated[str, option("KIND", POPULARITY)] = "independent"
+    setting: Annotated[str, option("NAME", SETTING)] = "a"
     seed: Seed = 0
     update_budget: Annotated[
-        int | None, typer.Option(help="Start from random full caches, and allow ξ new files.")
+        int | None,
+        _count("Start from random full caches, and let each take N new files (ξ).", "no limit"),
     ] = None
-    clusters: Annotated[int | None, typer.Option(help="Gather the users in clusters.")] = None
-    helpers: Annotated[
-        int | None, typer.Option(help="Only so many users have a cache. femto: so many helpers.")
-    ] = None
+    clusters: Annotated[int | None, _count("Gather the users in N clusters.", "spread evenly")] = (
+        None
+    )
+    helpers: Annotated[int | None, _count("Only N users have a cache.", "all")] = None
     requests: Annotated[
-        float | None, typer.Option(help="Count a log of about so many for each user.")
+        float | None,
+        _count("Draw about N requests for each user, as in a log.", "each file's exact share"),
     ] = None
     file_sizes: FileSizes = None
-    name: Annotated[str | None, typer.Option(help="The instance's name.")] = None
-
-
-def _of(scenarios: str, text: str) -> Any:
-    return typer.Option(help=f"{scenarios}: {text}")
+    name: Name = None
 
 
 class NetworkOptions(Group):
     """The arguments of `generate` that the cell does not have."""
 
-    spacing: Annotated[float | None, _of("femto, city", "metres between caches.")] = None
-    reach: Annotated[float | None, _of("femto, coverage, mobility", "range in metres.")] = None
-    megabytes: Annotated[float | None, _of("femto, mobility, city", "MB in a download.")] = None
-    base_efficiency: Annotated[float | None, _of("femto", "the base station's bit/s/Hz.")] = None
-    helper_efficiency: Annotated[float | None, _of("femto", "a helper's bit/s/Hz.")] = None
-    cells: Annotated[int | None, _of("coverage, city", "the number of caches.")] = None
-    overlap: Annotated[float | None, _of("coverage", "cells over a user, on average.")] = None
-    branching: Annotated[int | None, _of("tree", "caches below each cache.")] = None
-    growth: Annotated[int | None, _of("tree", "each tier's caches are so many times larger.")] = (
-        None
-    )
-    siblings: Annotated[bool | None, _of("tree", "whether siblings serve each other.")] = None
-    hop_delay: Annotated[float | None, _of("tree", "seconds for each hop.")] = None
-    origin_delay: Annotated[float | None, _of("tree", "seconds from the root to the origin.")] = (
-        None
-    )
-    snapshots: Annotated[int | None, _of("mobility", "how many one placement serves.")] = None
-    interval: Annotated[float | None, _of("mobility", "seconds between snapshots.")] = None
-    speed: Annotated[float | None, _of("mobility", "metres a second.")] = None
-    nearest: Annotated[int | None, _of("city", "cells that each user reaches.")] = None
-    cell_power: Annotated[float | None, _of("city", "a small cell's power in dBm.")] = None
+    spacing: Annotated[
+        float | None, _amount("Metres between caches.", "femto 100 m, city 200 m")
+    ] = None
+    reach: Annotated[
+        float | None,
+        _amount("How many metres a cache reaches.", "femto 70 m, coverage 100 m, mobility 100 m"),
+    ] = None
+    megabytes: Annotated[
+        float | None, _amount("MB in one download.", "femto 30 MB, mobility 30 MB, city 1 MB")
+    ] = None
+    cells: Annotated[
+        int | None, _count("The number of small cells, each a cache.", "coverage 100, city 2000")
+    ] = None
+    base_efficiency: Annotated[
+        float | None, _amount("The base station's spectral efficiency.", "femto 3 bit/s/Hz")
+    ] = None
+    helper_efficiency: Annotated[
+        float | None, _amount("A helper's spectral efficiency.", "femto 5 bit/s/Hz")
+    ] = None
+    overlap: Annotated[
+        float | None, _amount("The cells that cover a user, on average.", "coverage 6")
+    ] = None
+    branching: Annotated[int | None, _count("The caches below each cache.", "tree 4")] = None
+    growth: Annotated[
+        int | None, _count("Each tier's caches are N times as large as those below.", "tree 1")
+    ] = None
+    siblings: Annotated[
+        bool | None,
+        typer.Option(help="Whether caches of one parent serve each other.", show_default="no"),
+    ] = None
+    hop_delay: Annotated[float | None, _amount("Seconds for each hop.", "tree 0.01 s")] = None
+    origin_delay: Annotated[
+        float | None, _amount("Seconds from the root to the origin.", "tree 0.05 s")
+    ] = None
+    snapshots: Annotated[
+        int | None, _count("The moments that one placement must serve.", "mobility 30")
+    ] = None
+    interval: Annotated[float | None, _amount("Seconds between snapshots.", "mobility 60 s")] = None
+    speed: Annotated[float | None, _amount("How fast users walk.", "mobility 1 m/s")] = None
+    nearest: Annotated[int | None, _count("The cells that each user reaches.", "city 6")] = None
+    cell_power: Annotated[float | None, _amount("A small cell's power.", "city 30 dBm")] = None
 
 
 class Workers(Group):
-    threads: Annotated[int, typer.Option(min=1, help="Threads for each run.")] = 1
-    jobs: Annotated[int, typer.Option(min=1, help="Runs at once on this machine.")] = 1
+    threads: Annotated[int, option("N", _THREADS, min=1)] = 1
+    jobs: Annotated[int, option("N", "Runs at once on this machine.", min=1)] = 1
     scheduler: Scheduler = None

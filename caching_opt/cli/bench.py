@@ -10,7 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from caching_opt.cli import arguments
-from caching_opt.cli.terminal import note, print_table, progress_bar
+from caching_opt.cli.help import Layout
+from caching_opt.cli.terminal import note, print_table, progress_bar, warn
 
 if TYPE_CHECKING:
     from caching_opt.report.outcome import Outcome
@@ -23,18 +24,30 @@ class Rerun(StrEnum):
     all = "all"
 
 
+@Layout(
+    {
+        "The experiment": "seeds fetch_cost reference_time rerun",
+        "The machine": "jobs threads memory_limit scheduler",
+    },
+    defaults={"time_limit": f"the suite's, or {_TIME_LIMIT:g}s"},
+)
 def bench(
     *,
     targets: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SUITE or FILE]...", help="Suite names, suite files or instances."),
+        typer.Argument(
+            metavar="[SUITE or FILE]...",
+            help="What to run on: suites from `caching-opt list`, your own .toml suites, instance "
+            "files, or SUITE:NAME.",
+            show_default="quick",
+        ),
     ] = None,
     method: Annotated[
         list[str] | None,
-        typer.Option(
-            "--method",
-            "-m",
-            help="A name from `list`, mine.py:place, mine.py:Policy, or Label=any. Repeatable.",
+        arguments.methods_option(
+            "A name from `caching-opt list`, or your own: mine.py:place or mine.py:Policy. "
+            "Label=METHOD names it in the report.",
+            "the suite's, or a few built-in ones",
         ),
     ] = None,
     output: arguments.Folder = Path("results"),
@@ -42,29 +55,37 @@ def bench(
     memory_limit: arguments.MemoryLimit = None,
     seeds: Annotated[
         int | None,
-        typer.Option(
-            min=1,
-            max=10_000,
-            help="Runs of each random method, and draws of each stream.  [default: 3, or enough "
-            "draws for a test]",
+        arguments.seeds_option(
+            "Runs of each random method, and draws of each stream's requests.",
+            "3, or more draws if a significance test needs them",
         ),
     ] = None,
     fetch_cost: Annotated[
         float | None,
-        typer.Option(metavar="DELAY", help="What a prefetch costs, on every stream."),
+        arguments.option(
+            "DELAY",
+            "On every stream, what it costs to fetch a file that was not just served, in the "
+            "stream's unit of delay.",
+            default="each stream's own, if it has one",
+        ),
     ] = None,
     workers: arguments.Workers,
     reference_time: Annotated[
-        float,
-        typer.Option(
-            parser=arguments.duration,
-            metavar="TIME",
-            help="For `exact`, on each instance that has no stored reference.",
-        ),
+        float, arguments.time_option("How long to seek each optimum that is not stored")
     ] = _TIME_LIMIT,
-    rerun: Annotated[Rerun | None, typer.Option(help="Make these stored runs again.")] = None,
+    rerun: Annotated[
+        Rerun | None,
+        arguments.option(
+            "WHICH", "Make runs that the folder holds again: failed or all.", default="none"
+        ),
+    ] = None,
 ) -> None:
-    """Measure the optimality gaps of methods. With no arguments, on the quick suite."""
+    """Compare methods with the optimum, and write a report.
+
+    Runs that the folder already holds are kept, so the same command resumes after a stop.
+
+    caching-opt bench quick -m greedy -m naive -o results
+    """
     import caching_opt as co
 
     try:
@@ -89,13 +110,17 @@ def bench(
 
 
 def report(
-    folders: Annotated[list[Path], typer.Argument(metavar="DIR...", help="Folders from `bench`.")],
+    folders: Annotated[
+        list[Path], typer.Argument(metavar="DIR...", help="Folders that `bench` wrote.")
+    ],
     output: Annotated[
-        Path | None,
-        typer.Option("--output", "-o", metavar="DIR", help="Where to write.  [default: the first]"),
+        Path | None, arguments.output_option("DIR", "The folder to write.", "the first one given")
     ] = None,
 ) -> None:
-    """Rebuild a report from stored runs, or merge several."""
+    """Write a report again from stored runs, or merge several.
+
+    caching-opt report results
+    """
     from caching_opt.harness.results import merged_rows
     from caching_opt.harness.store import Store
     from caching_opt.report.benchmark import publish
@@ -109,7 +134,7 @@ def report(
         for path in sorted(store.damaged)
     ]
     for warning in warnings:
-        note(f"warning: {warning}")
+        warn(warning)
     _print(publish(rows, output or folders[0], warnings), warnings)
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile, duration, typed
+from caching_opt.cli.arguments import InstanceFile, option, time_option, typed
 from caching_opt.cli.measures import measures, proof
 from caching_opt.cli.terminal import note, print_fields
 from caching_opt.problem.errors import InfeasibleError, InputError, located
@@ -18,21 +18,24 @@ def check(
     solution: Annotated[
         Path,
         typer.Argument(
-            metavar="SOLUTION", help="A result, a JSON list of caches, or a submission."
+            metavar="SOLUTION",
+            help="A file from `solve` or `export`, a JSON list of each cache's files, or a Hash "
+            "Code submission.",
         ),
     ],
-    certificate: Annotated[
-        Path | None, typer.Option(help="Recompute the lower bound from these multipliers.")
-    ] = None,
     prices: Annotated[
-        Path | None, typer.Option(help="Recompute the lower bound from these prices.")
+        Path | None, option("FILE", "Recompute the lower bound from the prices in this file.")
     ] = None,
-    time_limit: Annotated[
-        float,
-        typer.Option(parser=duration, metavar="TIME", help="Seconds for --prices: 90, 90s or 10m."),
-    ] = 600,
+    certificate: Annotated[
+        Path | None, option("FILE", "Recompute it from a file of `solve --certificate`.")
+    ] = None,
+    time_limit: Annotated[float, time_option("The most that checking --prices may take")] = 600,
 ) -> None:
-    """Check a solution, and recompute its delay and its bound."""
+    """Check a solution, and recompute its delay and its bound.
+
+    caching-opt export quick:tiny-4x8-identical -o tiny.json
+    caching-opt check tiny.json tiny.solution.json --prices tiny.prices.csv
+    """
     import caching_opt as co
     from caching_opt.formats.arrays import read_certificate
     from caching_opt.formats.hash_code import scores

@@ -1,4 +1,4 @@
-"""What every subcommand shares: groups of options, and no flag that is given twice."""
+"""What every subcommand shares: groups of options, its help, and no flag that is given twice."""
 
 import inspect
 from collections import defaultdict
@@ -8,6 +8,7 @@ from typing import Any
 
 from typer.core import TyperCommand
 
+from caching_opt.cli.help import as_text, page_of
 from caching_opt.problem.errors import InputError
 
 
@@ -42,9 +43,11 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
 
 
 class Command(TyperCommand):
-    """Click keeps the last value of a repeated flag, and says nothing."""
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        formatter.write(as_text(page_of(self), formatter.width))
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Click keeps the last value of a repeated flag, and says nothing."""
         flags: dict[str, Any] = {
             flag: option
             for option in self.params

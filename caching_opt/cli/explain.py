@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile, MemoryLimit, Method, TimeLimit, duration
+from caching_opt.cli import arguments
+from caching_opt.cli.help import Layout
 from caching_opt.cli.measures import measures, proof
 from caching_opt.cli.terminal import note, print_fields, print_table
 from caching_opt.problem.errors import InputError
@@ -13,29 +14,36 @@ from caching_opt.problem.errors import InputError
 _REFERENCE_SECONDS = 60.0
 
 
+@Layout({"The run": "seed time_limit memory_limit reference_time"})
 def explain(
-    file: InstanceFile,
-    method: Method,
-    plot: Annotated[
-        Path | None, typer.Option(help="Draw the differences, as .png, .pdf or .svg.")
-    ] = None,
+    file: arguments.InstanceFile,
+    method: arguments.Method,
+    plot: Annotated[Path | None, arguments.plot_option("the differences")] = None,
     seed: Annotated[
-        int | None, typer.Option(min=0, help="[default: 0, or with --results the worst]")
+        int | None,
+        arguments.option(
+            "N", "The method's seed.", default="0, or with --results that of its worst run", min=0
+        ),
     ] = None,
-    time_limit: TimeLimit = None,
-    memory_limit: MemoryLimit = None,
+    time_limit: arguments.TimeLimit = None,
+    memory_limit: arguments.MemoryLimit = None,
     reference_time: Annotated[
         float | None,
-        typer.Option(
-            parser=duration, metavar="TIME", help="For exact, if no optimum is stored: 60 s."
+        arguments.time_option(
+            "How long to seek the optimum, if none is stored", f"{_REFERENCE_SECONDS:g}s"
         ),
     ] = None,
     results: Annotated[
         Path | None,
-        typer.Option(metavar="DIR", help="Run nothing: -m is a label in this folder of a bench."),
+        arguments.option(
+            "DIR", "Run nothing, and explain a run in this folder of `bench`. -m is then its label."
+        ),
     ] = None,
 ) -> None:
-    """Show where a method loses against the best known placement."""
+    """Show where a method loses against the best known placement.
+
+    caching-opt explain quick:small-10x40-a-identical -m greedy
+    """
     import caching_opt as co
     from caching_opt.analysis import explanation
     from caching_opt.analysis.stored import stored_run

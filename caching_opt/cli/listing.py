@@ -11,10 +11,18 @@ from caching_opt.cli.terminal import print_table
 
 def list_all(
     suite: Annotated[
-        str | None, typer.Argument(metavar="[SUITE]", help="A name or a .toml file.")
+        str | None,
+        typer.Argument(
+            metavar="[SUITE]",
+            help="List this suite's instances and their best values: a name, or a .toml file.",
+        ),
     ] = None,
 ) -> None:
-    """List the methods, the suites and the experiments, or a suite's instances."""
+    """List the methods, suites and experiments, or a suite's instances.
+
+    caching-opt list
+    caching-opt list quick
+    """
     if suite:
         _list_instances(suite)
     else:

@@ -12,20 +12,27 @@ from caching_opt.cli.terminal import progress_bar
 def paper(
     names: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[EXPERIMENT]...", help="See `caching-opt list`.  [default: all]"),
+        typer.Argument(
+            metavar="[EXPERIMENT]...", help="Names from `caching-opt list`.", show_default="all"
+        ),
     ] = None,
     method: Annotated[
         list[str] | None,
-        typer.Option("--method", "-m", help="Add this method's curve to the delay figures."),
+        arguments.methods_option("Add this method's curve to the figures of delay.", "none"),
     ] = None,
     output: arguments.Folder = Path("results/paper"),
-    quick: Annotated[bool, typer.Option("--quick", help="Fewer points and layouts.")] = False,
+    quick: Annotated[
+        bool, typer.Option("--quick", help="Use fewer points and fewer random cells.")
+    ] = False,
     jobs: Annotated[
-        int | None, typer.Option(min=1, help="Runs at once.  [default: all cores]")
+        int | None, arguments.option("N", "Runs at once.", default="one for each core", min=1)
     ] = None,
     scheduler: arguments.Scheduler = None,
 ) -> None:
-    """Reproduce the paper's experiments, with the optimum on each delay curve."""
+    """Reproduce the paper's experiments, with the optimum on each delay curve.
+
+    caching-opt paper end-correction --quick
+    """
     from caching_opt.paper.experiments import EXPERIMENTS, check_names, run_experiments
     from caching_opt.paper.lab import open_lab
 

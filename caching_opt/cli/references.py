@@ -6,22 +6,29 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli import arguments
+from caching_opt.cli.help import Layout
 from caching_opt.cli.terminal import progress_bar
 
 
+@Layout({"The machine": "jobs threads scheduler"})
 def references(
     *,
-    suites: Annotated[list[str], typer.Argument(metavar="SUITE...", help="Names or .toml files.")],
-    time_limit: Annotated[
-        float, typer.Option(parser=arguments.duration, metavar="TIME", help="For each instance.")
-    ] = 60.0,
+    suites: Annotated[
+        list[str], typer.Argument(metavar="SUITE...", help="Your .toml suites, or shipped names.")
+    ],
+    time_limit: Annotated[float, arguments.time_option("How long to seek each optimum")] = 60.0,
     output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="DIR", help="Keeps the runs, for resuming.")
+        Path, arguments.output_option("DIR", "Where to keep the runs, so that it can resume.")
     ] = Path("results/references"),
-    seeds: Annotated[int, typer.Option(min=1, max=10_000, help="Draws of each stream.")] = 3,
+    seeds: Annotated[int, arguments.seeds_option("Draws of each stream's requests.")] = 3,
     workers: arguments.Workers,
 ) -> None:
-    """Solve a suite with `exact`, and store its references beside it."""
+    """Find a suite's best placements and bounds once, and store them beside it.
+
+    `bench` then measures gaps against those, and need not seek each optimum again.
+
+    caching-opt references cells.toml --time-limit 10m
+    """
     from caching_opt.harness.bench import Settings
     from caching_opt.harness.executors import jobs_that_fit
     from caching_opt.harness.regenerate import regenerate

@@ -10,6 +10,7 @@ import typer
 from caching_opt.cli import arguments
 from caching_opt.cli import file_options as flags
 from caching_opt.cli.command import Group
+from caching_opt.cli.help import Layout
 from caching_opt.cli.terminal import note, print_table, progress_bar
 from caching_opt.importing.options import flag
 from caching_opt.simulation.options import Study
@@ -34,10 +35,11 @@ def _study_options() -> Any:
     kinds, defaults = dict[str, Any](), {}
     for option in (option for option in fields(Study) if option.name != "reading"):
         name, about = option.name, option.metadata
-        declared = typer.Option(
+        declared = arguments.option(
+            about.get("value", ""),
+            about.get("help", ""),
             flag(name),
-            help=about.get("help"),
-            metavar=about.get("value"),
+            default=about.get("unset"),
             parser=arguments.duration if about.get("value") == "TIME" else None,
             min=1 if option.type == int | None else None,
         )
@@ -57,31 +59,54 @@ class DemandChoice(StrEnum):
     oracle = "oracle"
 
 
+@Layout(
+    {
+        "Cycles": "cycles cycle_length period update_budget",
+        "Forecasts": "demand history cold_start",
+        "Drawn requests": "requests zipf popularity file_sizes",
+        "Your own requests": "log learn spread",
+        "The network": "setting move base_power user_power delay positions",
+        "The runs": "seed seeds time_limit memory_limit",
+        **flags.HOW_TO_READ,
+    }
+)
 def simulate(
     *,
     output: arguments.Folder = Path("results/simulation"),
     method: Annotated[
         list[str],
-        typer.Option(
-            "--method",
-            "-m",
-            help="A name from `list`, mine.py:place or mine.py:Policy. Repeatable.",
+        arguments.methods_option(
+            "A name from `caching-opt list`, or your own: mine.py:place or mine.py:Policy."
         ),
     ] = ("greedy",),  # type: ignore[assignment]
     demand: Annotated[
         list[DemandChoice] | None,
-        typer.Option(help="What each plan rests on. Repeatable.  [default: all that apply]"),
+        arguments.option(
+            "KIND",
+            "The forecast that methods plan on: true (the rates that requests are drawn from) or "
+            "estimated (from each user's past). For a log: estimated, pooled (from all users' "
+            "past) or oracle (the coming requests). Repeat it for several.",
+            default="all that apply",
+        ),
     ] = None,
-    optimum: Annotated[bool, typer.Option("--optimum", help="Add each cycle's gap.")] = False,
+    optimum: Annotated[
+        bool, typer.Option("--optimum", help="Also find each cycle's optimum, and the gap to it.")
+    ] = False,
     study: StudyOptions,  # type: ignore[valid-type]
     time_limit: arguments.TimeLimit = None,
     memory_limit: arguments.MemoryLimit = None,
     seeds: Annotated[
-        int, typer.Option(min=1, max=10_000, help="Repeat with so many draws of the traffic.")
+        int, arguments.seeds_option("Repeat it N times, with other random draws.")
     ] = 1,
     reading: flags.ForReplay,  # type: ignore[valid-type]
 ) -> None:
-    """Run operation cycles: forecast the demand, place within a budget, meet the requests."""
+    """Run the paper's cycles: forecast the demand, fill the caches, serve the requests.
+
+    Requests are drawn with a daily rhythm, or come from a --log. Delays are in frames, or in the
+    unit of --delay. An automatic option is worked out from your files.
+
+    caching-opt simulate --users 5 --files 20 --cache-size 3 --cycles 4
+    """
     from caching_opt.harness.bench import recipes_of
     from caching_opt.harness.study import Contest, run_study
     from caching_opt.report.cycles import check_folder, write_simulations

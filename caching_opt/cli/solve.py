@@ -7,43 +7,57 @@ from typing import Annotated
 
 import typer
 
-from caching_opt.cli.arguments import InstanceFile, Method, Seed, Threads, TimeLimit, fraction
+from caching_opt.cli import arguments
+from caching_opt.cli.arguments import option
+from caching_opt.cli.help import Layout
 from caching_opt.cli.measures import checkable, measures, proof
-from caching_opt.cli.terminal import bound_display, note, print_fields
+from caching_opt.cli.terminal import bound_display, print_fields, warn
 from caching_opt.problem.errors import InputError
 
 
+@Layout(
+    {"The run": "gap seed threads", "More output": "as_json plot prices certificate submission"}
+)
 def solve(
-    file: InstanceFile,
-    method: Method = "exact",
-    time_limit: TimeLimit = None,
+    file: arguments.InstanceFile,
+    method: arguments.Method = "exact",
+    time_limit: arguments.TimeLimit = None,
     gap: Annotated[
-        float, typer.Option(parser=fraction, metavar="G", help="Stop at this gap: 0.01 or 1%.")
+        float,
+        option(
+            "SHARE",
+            "Stop once the delay is proven to be this close to the optimum: 0.01 or 1%.",
+            default="0.0001%",
+            parser=arguments.fraction,
+        ),
     ] = 1e-6,
-    seed: Seed = 0,
-    threads: Threads = None,
+    seed: arguments.Seed = 0,
+    threads: arguments.Threads = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the result as JSON.")] = False,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="Write the result as JSON, or .mat.")
+        Path | None, arguments.output_option("FILE", "Save the result, as .json or .mat.")
     ] = None,
     certificate: Annotated[
         Path | None,
-        typer.Option(
-            help="Save the multipliers behind the bound, as .npy; .npz if they are sparse."
+        option(
+            "FILE",
+            "Save the multipliers behind the lower bound, for `check`: as .npy, or for a large "
+            "instance .npz.",
         ),
     ] = None,
     prices: Annotated[
         Path | None,
-        typer.Option(help="Save the prices that prove the bound, as .npy, .csv or .txt."),
+        option("FILE", "Save the prices behind the lower bound, for `check`: .csv, .txt or .npy."),
     ] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="Draw the cell and the caches, as .png, .pdf or .svg.")
-    ] = None,
+    plot: Annotated[Path | None, arguments.plot_option("the network and its caches")] = None,
     submission: Annotated[
-        Path | None, typer.Option(help="For a Hash Code input: write the contest's submission.")
+        Path | None, option("FILE", "For a Hash Code input: write the contest's submission.")
     ] = None,
 ) -> None:
-    """Run one method on one instance."""
+    """Run one method on one instance.
+
+    caching-opt solve quick:tiny-4x8-identical -m exact -o best.json
+    """
     import caching_opt as co
     from caching_opt.formats import hash_code
     from caching_opt.formats.arrays import write_certificate
@@ -93,7 +107,7 @@ def solve(
             progress=show,
         )
     if certificate and result.certificate is None:
-        note(f"warning: the run ended before it had a bound, so {certificate} is not written.")
+        warn(f"the run ended before it had a bound, so {certificate} is not written.")
     elif certificate and result.certificate is not None:
         write_certificate(certificate, result.certificate)
     # A failure does not replace a stored solution.
@@ -104,7 +118,7 @@ def solve(
     if prices and result.prices is not None:
         write_prices(prices, instance, result.prices)
     elif prices:
-        note(f"warning: the run ended before it had a bound, so {prices} is not written.")
+        warn(f"the run ended before it had a bound, so {prices} is not written.")
     if plot and result.placement is not None:
         save_figure(placement_figure(instance, result), plot)
     if as_json:

@@ -2,8 +2,10 @@
 
 import sys
 import time
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import cache
 
 from rich import box
 from rich.console import Console
@@ -17,6 +19,19 @@ _SECONDS_BETWEEN_LINES = 2.0
 
 def note(text: str) -> None:
     print(text, file=sys.stderr, flush=True)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
+
+
+@contextmanager
+def plain_warnings() -> Iterator[None]:
+    """Python's warnings look like a command's own. Each shows once, however many runs meet it."""
+    once = cache(warn)
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: once(str(message))
+        yield
 
 
 def percent(share: float) -> str:

@@ -10,26 +10,37 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from caching_opt.cli import arguments
-from caching_opt.cli.terminal import note, percent, print_fields, progress_bar
+from caching_opt.cli.help import Layout
+from caching_opt.cli.terminal import percent, print_fields, progress_bar, warn
 from caching_opt.problem.errors import InputError
 
 if TYPE_CHECKING:
     from caching_opt.analysis.worst_case import Confirmation, Hunt
 
 
+@Layout(
+    {
+        "The cells to search": "zipf popularity clusters helpers update_budget file_sizes",
+        "Their radio channel": f"setting {arguments.CHANNEL}",
+        "Other options": "seed name memory_limit scenario requests",
+    },
+    texts={"requests": "Not for this command, which searches rankings and not logs."},
+)
 def worst_case(
     *,
     method: arguments.Method,
     output: arguments.InstanceOutput,
-    time_limit: Annotated[
-        float,
-        typer.Option(parser=arguments.duration, metavar="TIME", help="For the whole search."),
-    ] = 60,
+    time_limit: Annotated[float, arguments.time_option("How long to search")] = 60,
     memory_limit: arguments.MemoryLimit = None,
-    scenario: Annotated[str, typer.Option(help="Only the cell can be searched.")] = "cell",
+    scenario: Annotated[str, arguments.option("NAME", "Only cell can be searched.")] = "cell",
     cell: arguments.CellOptions,
 ) -> None:
-    """Search for the cell on which a method has its largest proven gap."""
+    """Search for the cell on which a method has its largest proven gap.
+
+    It moves the users and changes their rankings of the files, and saves the worst cell it finds.
+
+    caching-opt worst-case -m greedy --users 3 --files 6 --cache-size 1 -o bad.json --time-limit 2s
+    """
     if scenario != "cell":
         raise InputError(
             f'worst-case searches only the scenario cell, not "{scenario}". For another, run bench '
@@ -94,16 +105,16 @@ def _gap_fields(found: "Confirmation", seed: int) -> dict[str, str]:
 def _warn(hunt: "Hunt", found: "Confirmation") -> None:
     assert hunt.record
     if found.failure:
-        note(f"warning: the gap is the search's, since a second run failed: {found.failure}")
+        warn(f"the gap is the search's, since a second run failed: {found.failure}")
     elif not found.repeats:
-        note(
-            "warning: the method does not repeat itself with the same seed. The search saw a gap "
+        warn(
+            "the method does not repeat itself with the same seed. The search saw a gap "
             f"of {percent(hunt.record.gap)} on this cell; the gap above is that of a new run."
         )
     if hunt.unproven:
-        note(f"warning: {hunt.unproven:,} cells were passed over, with no proof in time.")
+        warn(f"{hunt.unproven:,} cells were passed over, with no proof in time.")
     if hunt.failed:
-        note(
-            f"warning: the method gave no placement of its own on {hunt.failed:,} cells, which "
+        warn(
+            f"the method gave no placement of its own on {hunt.failed:,} cells, which "
             f"were passed over. On the first: {hunt.first_failure}"
         )

@@ -16,14 +16,22 @@ _NETWORKS = "delay links graph"
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": " "}
 
 
-def _option(inputs: str, text: str, value: str = "", choices: str = "", default: Any = None) -> Any:
-    """It has an effect on the `inputs`. `text` is its help, in which `value` stands for its own."""
-    about = {"inputs": inputs.split(), "help": text, "value": value, "choices": choices.split()}
-    return field(default=default, metadata=about)
+def _option(inputs: str, text: str, value: str, unset: str = "automatic", choices: str = "") -> Any:
+    """It has an effect on the `inputs`. The rest is its help: `unset` is what holds without it."""
+    about = {"inputs": inputs.split(), "help": text, "value": value, "unset": unset}
+    return field(default=None if value else False, metadata=about | {"choices": choices.split()})
 
 
-def _column(inputs: str, text: str) -> Any:
-    return _option(inputs, f"{text}: a header, or a number from 1.", "COLUMN")
+def _column(inputs: str, text: str, unset: str = "automatic") -> Any:
+    return _option(inputs, f"{text}.", "COLUMN", unset)
+
+
+def _choice(inputs: str, text: str, choices: str, unset: str = "automatic") -> Any:
+    return _option(inputs, text, "CHOICE", unset, choices)
+
+
+def _switch(inputs: str, text: str) -> Any:
+    return _option(inputs, text, "", "")
 
 
 @dataclass(frozen=True)
@@ -32,50 +40,94 @@ class Reading:
 
     user_column: str | int | None = _column("demand log", "Who asks")
     file_column: str | int | None = _column("demand log", "What is asked for")
-    time_column: str | int | None = _column("log contacts", "When, or two as in date,time")
-    count_column: str | int | None = _column("demand log", "Requests on a line, or none")
-    size_column: str | int | None = _column("demand log", "The files' sizes")
+    time_column: str | int | None = _column("log contacts", "When. For two columns, as date,time")
+    count_column: str | int | None = _column(
+        "demand log", "How many requests a line stands for. With none, it is one"
+    )
+    size_column: str | int | None = _column(
+        "demand log", "The file's size", "all files have size 1"
+    )
     operation_column: str | int | None = _column(
-        "log", "GET, SET and so on; op=0 if 0 is a read; or none"
+        "log", "GET, SET and so on. Write op=0 if a 0 in the column op is a read, or none"
     )
-    spread: int | None = _option("log", "Deal the requests to N users at random.", "N")
-    dates: str | None = _option("log contacts", "For 03/04/2020", choices="day-first month-first")
-    time_unit: str | None = _option("log contacts", "Of numeric times", choices="s ms days")
-    demand_labels: str | None = _option("demand", "Which have labels", choices=f"{_LABELS} long")
-    demand_rows: str | None = _option("demand", "What each row is", choices="users files")
-    totals: str | None = _option(_ANY, "Rows and columns that look like sums", choices="drop keep")
+    spread: int | None = _option(
+        "log", "Deal the log's requests to N users at random.", "N", "the log's own users"
+    )
+    dates: str | None = _choice("log contacts", "How to read 03/04/2020", "day-first month-first")
+    time_unit: str | None = _choice(
+        "log contacts", "The unit of times that are numbers", "s ms days"
+    )
+    demand_labels: str | None = _choice(
+        "demand", "Where a --demand table has labels, or long if it is a list", f"{_LABELS} long"
+    )
+    demand_rows: str | None = _choice("demand", "What the rows of --demand are", "users files")
+    totals: str | None = _choice(_ANY, "What to do with rows and columns of sums", "drop keep")
     node_columns: str | None = _option(
-        f"{_NETWORKS} contacts", "The two ends of a link: headers, or numbers from 1.", "A,B"
+        f"{_NETWORKS} contacts", "The two columns with the ends of a link.", "A,B"
     )
-    delay_column: str | int | None = _column(_NETWORKS, "The delay, or in a map hops")
-    delay_labels: str | None = _option(_NETWORKS, "Which have labels", choices=f"{_LABELS} links")
-    delay_rows: str | None = _option("delay links", "What each row is", choices="receivers senders")
-    zeros_missing: bool = _option(_NETWORKS, "A delay of 0 is no link.", default=False)
-    zeros_free: bool = _option("delay links", "A delay of 0 is a free link.", default=False)
+    delay_column: str | int | None = _column(
+        _NETWORKS, "A link's delay. For a map, also hops or coordinates"
+    )
+    delay_labels: str | None = _choice(
+        _NETWORKS,
+        "Where a table of delays has labels, or links if it is a list",
+        f"{_LABELS} links",
+    )
+    delay_rows: str | None = _choice(
+        "delay links", "What the rows of a table of delays are", "receivers senders"
+    )
+    zeros_missing: bool = _switch(_NETWORKS, "A delay of 0 means that there is no link.")
+    zeros_free: bool = _switch("delay links", "A delay of 0 means a link with no delay.")
     base_delay: float | None = _option(
-        f"{_NETWORKS} contacts", "Everyone's delay from the base station.", "D"
+        f"{_NETWORKS} contacts",
+        "Everyone's delay from the base station, in the unit of the other delays.",
+        "DELAY",
+        "from the file",
     )
     origin: str | int | None = _option(
-        _NETWORKS, "The node that is the base station: a label, or a number from 0.", "NODE"
+        _NETWORKS, "The node that has every file: its label, or its number from 0.", "NODE", "none"
     )
-    match: str | None = _option(
-        f"{_NETWORKS} contacts positions", "Pair users with nodes by", choices="label position"
+    match: str | None = _choice(
+        f"{_NETWORKS} contacts positions",
+        "How to pair the demand's users with the network's nodes",
+        "label position",
+        "label, if both have labels",
     )
-    letter_case: str | None = _option(
-        f"demand log {_NETWORKS} contacts", "In the labels of a list", choices="ignore keep"
+    letter_case: str | None = _choice(
+        f"demand log {_NETWORKS} contacts", "What to do with capitals in labels", "ignore keep"
     )
-    coordinates: str | None = _option("positions graph", "Their unit", choices="km m degrees")
+    coordinates: str | None = _choice("positions graph", "The unit of positions", "km m degrees")
     base_position: tuple[float, float] | None = _option(
-        "positions", "In the coordinates of --positions.", "X,Y"
+        "positions",
+        "Where the base station is, in the unit of --positions.",
+        "X,Y",
+        "users' centre",
     )
-    routing: str | None = _option("graph", "Which caches serve a node", choices="nearest on-path")
-    arrows: str | None = _option("graph", "Of directed links", choices="follow reverse ignore")
-    end_column: str | int | None = _column("contacts", "The end of a contact that lasts")
-    snapshot: str | float | None = _option("contacts", "Cut the trace into 20s or 5m.", "TIME")
-    contact_delay: float | None = _option("contacts", "Between people in contact; else 0.", "D")
-    decimal: str | None = _option(_ANY, "The decimal mark", choices=". ,")
-    delimiter: str | None = _option(_ANY, "Between cells: text, or tab or space.", "TEXT")
-    encoding: str | None = _option(_ANY, "Such as cp1250.", "NAME")
+    routing: str | None = _choice(
+        "graph",
+        "Whether any cache may serve a node, or only those on its way to the origin",
+        "nearest on-path",
+        "nearest",
+    )
+    arrows: str | None = _choice(
+        "graph",
+        "How files travel on one-way links",
+        "follow reverse ignore",
+        "follow in GraphML and GML, both ways in a list",
+    )
+    end_column: str | int | None = _column("contacts", "When a contact ends. Needs --snapshot")
+    snapshot: str | float | None = _option(
+        "contacts", "Cut the trace into steps: 20s or 5m.", "TIME", "a step for each time in it"
+    )
+    contact_delay: float | None = _option(
+        "contacts",
+        "The delay between people in contact, in the unit of --base-delay.",
+        "DELAY",
+        "0",
+    )
+    decimal: str | None = _choice(_ANY, "The decimal mark", ". ,")
+    delimiter: str | None = _option(_ANY, "What separates columns: text, tab or space.", "TEXT")
+    encoding: str | None = _option(_ANY, "The text's encoding, such as cp1250.", "NAME")
 
     say: Callable[[str], Any] = lambda _: None
     warn: Callable[[str], Any] = warnings.warn
