@@ -4,6 +4,7 @@ A block whose first line is a file's name is saved as that file. `text` blocks a
 """
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -51,9 +52,11 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
 
 
-def test_the_api_page_lists_the_public_names():
-    first_cells = re.findall(r"^\| (`.*?) \|", text_of(ROOT / "docs/api.md"), re.MULTILINE)
-    assert sorted(re.findall(r"`(\w+)`", " ".join(first_cells))) == sorted(co.__all__)
+def test_the_api_page_is_current():
+    """If not, give each public name a topic in docs/generate_api.py, and run that."""
+    page = runpy.run_path(str(ROOT / "docs/generate_api.py"))["page"]()
+    assert text_of(ROOT / "docs/api.md") == page
+    assert sorted(re.findall(r"^### `(\w+)`", page, re.MULTILINE)) == sorted(co.__all__)
     assert all(getattr(co, name).__doc__ for name in co.__all__)
 
 

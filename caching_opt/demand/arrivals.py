@@ -14,7 +14,9 @@ MAX_REQUESTS = 10**8
 
 @dataclass(frozen=True, eq=False)
 class Arrivals:
-    """λ[i, j](t) = mean[i, j] / period · (1 + depth · cos 2π(t / period − phase[i]))
+    """A periodic Poisson source of requests, at these rates.
+
+        λ[i, j](t) = mean[i, j] / period · (1 + depth · cos 2π(t / period − phase[i]))
 
     Parameters
     ----------

@@ -13,9 +13,10 @@ Forecast = Callable[[Requests, float, float], np.ndarray]
 
 
 def kernel_forecast(period: float, history: int) -> Forecast:
-    """The paper's: each pair's intensity, refitted after each period on the last `history` (N_T).
+    """The paper's forecast of demand, from each (user, file) pair's estimated intensity.
 
-    Periods are counted from time 0.
+    It is fitted again after each period, on the last `history` (N_T) periods. Periods are counted
+    from time 0.
     """
     period, history = number(period, "period", positive=True), whole_number(history, "history", 1)
     fitted: list[tuple[Requests, int, Intensities]] = []

@@ -22,7 +22,11 @@ _IDLE_SHARE = 0.1
 
 
 def pooled_forecast(period: float, half_life: float, pooling: float) -> Forecast:
-    """`pooling` (κ) is how many of a user's requests outweigh the crowd. It may be infinite."""
+    """A forecast for sparse logs, which mixes each user's own counts with everyone's.
+
+    Counts fade by half in `half_life`. `pooling` (κ) is how many of a user's requests outweigh the
+    crowd. It may be infinite.
+    """
     half_life = number(half_life, "half_life", positive=True)
     pooling = pooling if is_infinite(pooling) else number(pooling, "pooling", positive=True)
     by_period = kernel_forecast(period, _RHYTHM_PERIODS)

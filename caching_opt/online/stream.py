@@ -24,8 +24,9 @@ _ROWS = 400  # Of a table that is hashed in parts.
 
 @dataclass(frozen=True, eq=False)
 class Cycle:
-    """Its length, its N × N delays, and how much each user may newly fetch, if limited.
+    """The time between two refills of the caches.
 
+    It has a length, N × N delays, and how much each user may newly fetch, if that is limited.
     A large network's delays stay the list of links that its instance had.
     """
 
@@ -36,7 +37,7 @@ class Cycle:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Stream:
-    """What a policy is run on. Validated and read-only.
+    """Requests in cycles, which `bench` takes in place of an instance. Validated and read-only.
 
     Parameters
     ----------

@@ -88,7 +88,7 @@ def _delay_table(instance: Instance, held: Any) -> np.ndarray:
 
 
 def delay_tables(instance: Instance, placement: Any) -> DelayTables:
-    """The tables D and S of a feasible placement."""
+    """The `delay` and the `source` of each request under a feasible placement, as N × M tables."""
     held: Any = feasible_placement(instance, placement)
     check_table("each of them", instance.n_users, instance.n_files, "Use evaluate.")
     held = held.toarray() if sparse.issparse(held) else held

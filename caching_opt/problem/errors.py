@@ -28,7 +28,10 @@ class InfeasibleError(CachingOptError, ValueError):
 
 
 class MethodError(CachingOptError, RuntimeError):
-    """A method raised, gave no placement, or was stopped at a limit."""
+    """In a simulation, a method or a policy raised, gave no placement, or was stopped at a limit.
+
+    If it raised, the message holds its traceback.
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -141,10 +141,12 @@ class Instance:
 
     @property
     def n_users(self) -> int:
+        """N, the number of rows."""
         return rates_in(self).shape[0]
 
     @property
     def n_files(self) -> int:
+        """M, the number of files."""
         return rates_in(self).shape[1]
 
     @cached_property

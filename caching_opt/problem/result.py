@@ -40,7 +40,7 @@ class Answer:
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A checked answer.
+    """A checked answer, as `solve` returns it.
 
     Attributes
     ----------

@@ -41,7 +41,7 @@ def solve(
     progress: Callable[[float, float | None], None] | None = None,
     **options: Any,
 ) -> Result:
-    """Run one method on one instance.
+    """Run one method on one instance, and check its answer.
 
     Parameters
     ----------
