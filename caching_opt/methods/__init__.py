@@ -1,1 +1,1 @@
-"""The algorithms. `docs/methods.md` has a map of this folder."""
+"""The algorithms. `docs/architecture.md` has a map of this folder."""

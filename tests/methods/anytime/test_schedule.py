@@ -107,5 +107,5 @@ def test_asking_how_long_a_turn_takes_changes_nothing():
 
 
 def test_the_docs_list_every_stage():
-    page = (Path(__file__).parents[3] / "docs/methods.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/algorithms.md").read_text(encoding="utf-8")
     assert re.findall(r"^\| \*(.+?)\* \|", page, re.MULTILINE) == [stage.name for stage in EXACT]
