@@ -1,8 +1,11 @@
 site_name: caching-opt
 site_description: Benchmarks and exact solvers for cache placement
 strict: true
-# So that the pages also open from a folder, with no server.
-use_directory_urls: false
+plugins:
+  - search:
+      separator: '[\s\-.,:=()\[\]]+'
+  # The pages and their search work from a folder, with no server.
+  - offline
 hooks: [docs/site_hooks.py]
 watch: [CHANGELOG.md, examples]
 exclude_docs: |
@@ -51,6 +54,8 @@ theme:
 extra_css: [site.css]
 extra:
   generator: false
+  # Or the plugin offline would load it from another host.
+  polyfills: [iframe-worker.js]
 
 markdown_extensions:
   - pymdownx.highlight
