@@ -1,4 +1,4 @@
-"""Draws the README's figure: python docs/greedy_gap.py RESULTS/results.csv
+"""Draws the figure of paper.md: python docs/greedy_gap.py RESULTS/results.csv
 
 RESULTS is the folder from `caching-opt bench paper -m greedy`.
 """
