@@ -1,4 +1,4 @@
-"""The known names of columns. `docs/your-data.md` lists them."""
+"""The known names of columns. `docs/formats.md` lists them."""
 
 import re
 from collections.abc import Sequence

@@ -110,8 +110,9 @@ def test_what_was_assumed_reaches_the_instance_and_the_reports(cli):
 
 
 def test_the_documented_names_are_known_in_that_order():
-    text = (Path(__file__).parents[2] / "docs/your-data.md").read_text()
-    rows = re.findall(r"^\| ([a-z]+) \| ([a-z].*?) \|", text.partition("## Known")[2], re.MULTILINE)
+    text = (Path(__file__).parents[2] / "docs/formats.md").read_text(encoding="utf-8")
+    section = text.partition("### Known names")[2].partition("###")[0]
+    rows = re.findall(r"^\| ([a-z]+) \| ([a-z].*?) \|", section, re.MULTILINE)
     assert len(rows) > 10
     for role, listed in rows:
         ranks = [[roles_of(name)[role] for name in part.split(", ")] for part in listed.split("; ")]
