@@ -1,4 +1,4 @@
-"""Draws the pictures of networks.md: python docs/network_pictures.py"""
+"""Draws the pictures of your-data.md: python docs/network_pictures.py"""
 
 from pathlib import Path
 

@@ -38,7 +38,7 @@ def generate(
     """A network with Zipf demand. The same arguments give the same numbers.
 
     `scenario` is `cell`, `femto`, `coverage`, `tree`, `mobility` or `city`. Each has arguments and
-    defaults of its own, which docs/networks.md lists; those shown here are the cell's. With
+    defaults of its own, which docs/commands.md lists; those shown here are the cell's. With
     `objective="hit-ratio"`, a hit costs 0 and a miss 1.
     """
     if len(by_place) > len(_BY_PLACE):
