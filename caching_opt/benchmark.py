@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import chain
 from os import PathLike
@@ -12,12 +12,14 @@ from typing import Any, Literal
 from caching_opt.formats.atomic import check_writable
 from caching_opt.formats.instance_file import save
 from caching_opt.harness.about import about
-from caching_opt.harness.bench import Methods, Settings, plan_benchmark, run_benchmark
+from caching_opt.harness.bench import Benchmark, Methods, Settings, plan_benchmark, run_benchmark
 from caching_opt.harness.executors import jobs_that_fit
+from caching_opt.harness.keeping import keep_modules, keep_setup
 from caching_opt.harness.library import SuiteInstances, known_references, origin_of
+from caching_opt.harness.repeating import Experiment
 from caching_opt.harness.results import plan_rows
 from caching_opt.harness.samples import shortfalls
-from caching_opt.harness.store import Store
+from caching_opt.harness.store import Record, Store
 from caching_opt.harness.suite import Entry, gather, with_fetch_cost
 from caching_opt.online.stream import Stream
 from caching_opt.problem import fields, quantities
@@ -25,7 +27,9 @@ from caching_opt.problem.errors import InputError, TooLargeError, located, unkno
 from caching_opt.problem.instance import Instance
 from caching_opt.report.benchmark import check_folder, publish
 from caching_opt.report.outcome import Outcome
+from caching_opt.simulation.workload import Show
 from caching_opt.solving.limits import Limits
+from caching_opt.solving.paths import without_home
 
 _TIME_LIMIT, _MAX_SEEDS = 60.0, 10_000
 
@@ -97,16 +101,57 @@ def bench(
     references = known_references([*chain.from_iterable(map(origin_of, given)), *suite.paths])
     if fetch_cost is not None:
         suite = with_fetch_cost(suite, fields.number(fetch_cost, "fetch_cost", least=0))
-    entries = [_with_address(entry, folder) for entry in suite.entries]
+    entries = [_with_address(entry, store) for entry in suite.entries]
     benchmark = plan_benchmark(entries, methods or suite.methods or None, references, settings)
     check_folder(folder, benchmark.plan)
     for text in shortfalls(benchmark.plan["instances"], len(benchmark.methods)):
         print(f"note: {text}", file=sys.stderr)
-    for entry in entries:
-        if isinstance(entry.source, Instance) and not Path(str(entry.address)).exists():
-            save(entry.source, str(entry.address))
-    run_benchmark(benchmark, store, progress or (lambda *_: None))
-    return publish(plan_rows(store, benchmark.plan), folder)
+    return publish(_made(benchmark, store, progress or (lambda *_: None)), folder)
+
+
+def bench_again(
+    folder: Path,
+    output: Path,
+    data: Sequence[Path],
+    jobs: int,
+    show: Show,
+    warn: Callable[[str], None],
+) -> tuple[Experiment, list[Record]]:
+    """Make the runs of `folder` again, and write their report. Returns the old and the new."""
+    check_writable(output / "results.csv")
+    for place in (place for place in data if not place.is_dir()):
+        raise InputError(f"{place}: no such folder; --data takes the folder that holds the files.")
+    places = [place.resolve() for place in (*data, Path(), folder, folder / "..")]
+    old, store = Experiment(Store(folder.absolute()), places, warn), Store(output.absolute())
+    old.check_output(output)
+    rows, references, here = [], known_references([]), Path.cwd()
+    for part in old.parts():
+        with old.restored(part) as (entries, recipes, settings):
+            if entries and recipes:
+                fitting, _ = jobs_that_fit(jobs, settings.limits.threads or 1)
+                entries = [_with_address(entry, Store(output)) for entry in entries]
+                settings = replace(settings, jobs=fitting)
+                benchmark = plan_benchmark(entries, recipes, references, settings)
+                check_folder(store.folder, benchmark.plan)
+                rows += _made(benchmark, store, show)
+    if not rows:
+        raise InputError(f"{folder}: none of its runs can be repeated, for the reasons above.")
+    # The method that was tested comes first.
+    order = list(dict.fromkeys(row["method"] for row in old.rows))
+    rows.sort(key=lambda row: order.index(row["method"]))
+    publish([row | {"folder": without_home(str(output), here)} for row in rows], output)
+    return old, rows
+
+
+def _made(benchmark: Benchmark, store: Store, show: Show) -> list[Record]:
+    """Its runs, stored with all that it takes to make them again."""
+    for source in (one.source for one in benchmark.entries if isinstance(one.source, Instance)):
+        if not (path := store.instance_path(source.digest)).exists():
+            save(source, path)
+    keep_setup(benchmark, store)
+    run_benchmark(benchmark, store, show)
+    keep_modules(benchmark, rows := plan_rows(store, benchmark.plan), store)
+    return rows
 
 
 def _amount(value: Any, name: str) -> float:
@@ -143,8 +188,8 @@ def _targets(given: Any) -> list[str | Entry]:
     )
 
 
-def _with_address(entry: Entry, folder: Path) -> Entry:
+def _with_address(entry: Entry, store: Store) -> Entry:
     """An instance that exists only in memory is kept beside its runs, so that it can be opened."""
     if not isinstance(entry.source, Instance):
         return entry
-    return replace(entry, address=str(folder / "instances" / f"{entry.source.digest}.npz"))
+    return replace(entry, address=str(store.instance_path(entry.source.digest)))

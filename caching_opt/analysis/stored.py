@@ -8,6 +8,7 @@ from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError, located, unknown
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.result import DEFAULT_GAP, Answer, Result
+from caching_opt.solving.paths import without_home
 from caching_opt.solving.solve import judge
 
 
@@ -22,7 +23,7 @@ class StoredRun:
 
 def stored_run(folder: Path, instance: Instance, label: str, seed: int | None) -> StoredRun:
     """The run with this seed or, without one, the one with the largest delay."""
-    store = Store(folder)
+    store, label = Store(folder), without_home(label)
     plans = store.plans()
     with located(folder):
         try:

@@ -17,6 +17,7 @@ from caching_opt.cli import (
     listing,
     paper,
     references,
+    rerun,
     simulate,
     solve,
     worst_case,
@@ -35,6 +36,7 @@ app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "bench": bench.bench,
     "report": bench.report,
+    "rerun": rerun.rerun,
     "solve": solve.solve,
     "check": check.check,
     "explain": explain.explain,

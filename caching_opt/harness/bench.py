@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 from caching_opt.harness.executors import Executor, cluster_executor, local_executor
@@ -23,6 +24,7 @@ from caching_opt.simulation.workload import Show
 from caching_opt.solving.limits import Limits
 from caching_opt.solving.lookup import needs_a_stream, not_a_method
 from caching_opt.solving.options import labelled_sweep, split_label
+from caching_opt.solving.paths import without_home
 from caching_opt.solving.recipe import Recipe, function_recipe, labelled_recipe, read_recipe
 from caching_opt.solving.registry import RANDOM
 from caching_opt.solving.runner import Runner
@@ -44,7 +46,8 @@ Methods = Mapping[str, str | Callable[..., Any]] | Sequence[str | Callable[..., 
 class Settings:
     """`reference_time` is for instances with no stored reference; `None` computes none.
 
-    With no `seeds`, there are enough draws of the streams for a lead to be significant.
+    With no `seeds`, there are enough draws of the streams for a lead to be significant. A repeated
+    experiment has the `draws` of the one that it is a `rerun_of`.
     """
 
     limits: Limits
@@ -53,6 +56,8 @@ class Settings:
     jobs: int = 1
     scheduler: str | None = None
     rerun: str | None = None  # "failed" or "all"
+    draws: int | None = None
+    rerun_of: str | None = None
 
 
 @dataclass
@@ -92,16 +97,21 @@ class Benchmark:
         ]
 
 
-def recipes_of(methods: Methods) -> list[Recipe]:
+def recipes_of(methods: Methods | Sequence[Recipe]) -> list[Recipe]:
     """Each under its label, with swept options taken apart."""
     given = methods.items() if isinstance(methods, Mapping) else ((None, one) for one in methods)
     recipes: dict[str, Recipe] = {}
     for label, method in given:
         if label is not None and not (isinstance(label, str) and label.strip()):
             raise InputError(f"a method's label is text, not {shown(label)}.")
-        if isinstance(method, str):
+        if isinstance(method, Recipe):
+            found = [method]
+        elif isinstance(method, str):
             own, spec = split_label(method)
-            found = [labelled_recipe(*one) for one in labelled_sweep(label or own, spec)]
+            found = [
+                labelled_recipe(without_home(name), one)
+                for name, one in labelled_sweep(label or own, spec)
+            ]
         elif callable(method):
             found = [function_recipe(label, method)]
         else:
@@ -116,7 +126,7 @@ def recipes_of(methods: Methods) -> list[Recipe]:
 
 def plan_benchmark(
     entries: Sequence[Entry],
-    methods: Methods | None,
+    methods: Methods | Sequence[Recipe] | None,
     references: dict[str, Record],
     settings: Settings,
 ) -> Benchmark:
@@ -129,7 +139,8 @@ def plan_benchmark(
         if (size := _entries_in(problem)) <= room:
             benchmark.kept[entry.name, entry.draw], room = problem, room - size
         known = references.get(static_digest(problem))
-        return facts_of(entry, problem) | (known_facts(entry, problem, known) if known else {})
+        facts = without_home(facts_of(entry, problem), Path.cwd()) | {"instance": entry.name}
+        return facts | (known_facts(entry, problem, known) if known else {})
 
     if methods is not None:
         _add_methods(benchmark, methods, entries)
@@ -138,7 +149,8 @@ def plan_benchmark(
         is_cell = all(facts["both"] == facts["caches"] for facts in firsts)
         usual = _IN_A_CELL if is_cell else _ON_A_NETWORK
         _add_methods(benchmark, _POLICIES if all(e.is_stream for e in entries) else usual, entries)
-    draws = settings.seeds or max(enough_draws(firsts, len(benchmark.methods)), _SEEDS)
+    draws = settings.draws or settings.seeds
+    draws = draws or max(enough_draws(firsts, len(benchmark.methods)), _SEEDS)
     for first, facts in zip(entries, firsts, strict=True):
         more = [replace(first, draw=draw) for draw in range(1, draws) if first.draw is not None]
         benchmark.entries += [first, *more]
@@ -166,7 +178,9 @@ def _add_references(benchmark: Benchmark) -> None:
         facts |= {name: task.key for name, task in tasks.items()}
 
 
-def _add_methods(benchmark: Benchmark, methods: Methods, entries: Sequence[Entry]) -> None:
+def _add_methods(
+    benchmark: Benchmark, methods: Methods | Sequence[Recipe], entries: Sequence[Entry]
+) -> None:
     recipes = recipes_of(methods)
     for label in (recipe.label for recipe in recipes if recipe.label in YARDSTICKS):
         raise InputError(f'"{label}" is the name of the reference; choose another label.')

@@ -17,6 +17,7 @@ def migrate(record: Record) -> Record:
     if "runs" not in record:
         return _run(record)
     return record | {
+        "setup": record.get("setup"),
         "instances": list(map(_instance, record["instances"])),
         "methods": list(map(_method, record["methods"])),
     }
@@ -36,6 +37,7 @@ def _run(run: Record) -> Record:
         "trace": [] if has_failed or fell_back else [answer],
         "drew": False,
         "inputs": None,
+        "opened": {},
         "prefetches": None,
     } | run
 

@@ -22,7 +22,6 @@ def provenance() -> dict[str, Any]:
         with suppress(PackageNotFoundError):  # OR-Tools has no build for some machines.
             versions[name] = version(name)
     machine = {
-        "host": platform.node(),
         "system": f"{platform.system()} {platform.machine()}",
         "processor": processor,
         "cores": available_cores(),

@@ -1,10 +1,12 @@
 """Making one run, and saying all about it that is stored."""
 
 import math
+import sys
 import time
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -24,10 +26,11 @@ from caching_opt.problem.placement import file_lists
 from caching_opt.problem.result import DEFAULT_GAP, Result, relative_gap
 from caching_opt.runtime.clock import Stopwatch
 from caching_opt.runtime.lease import report_progress
-from caching_opt.solving.inputs import inputs_of, named_inputs
+from caching_opt.solving.inputs import inputs_of, named_inputs, places_of
 from caching_opt.solving.isolated import solve_isolated
 from caching_opt.solving.limits import START_UP_SECONDS, Limits, hard_time, time_limited, too_slow
 from caching_opt.solving.lookup import Method
+from caching_opt.solving.paths import without_home
 from caching_opt.solving.runner import Finished, Job, Runner, printable
 
 # Of a run's time limit, what the calls of a method that plans each cycle are told to use in all.
@@ -58,7 +61,11 @@ def record_of(
     fields = {k: v for k, v in vars(result).items() if k not in unstored}
     if result.prices is not None:
         fields["prices"] = result.prices.tolist()
+    inputs = inputs_of(task.recipe, named, finished.opened)
+    # A traceback names the files of the method, of this package and of Python.
+    folders = Path.cwd(), task.recipe.root, Path(__file__).parents[2], Path(sys.prefix)
     return fields | {
+        "message": without_home(result.message, *folders),
         "placement": None if result.placement is None else file_lists(result.placement),
         "trace": [],
         **more,
@@ -69,9 +76,10 @@ def record_of(
         "memory_limit": finished.memory_limit,
         "threads": task.limits.threads,
         "peak_memory": finished.peak_memory,
-        "output": finished.output,
+        "output": without_home(finished.output, *folders),
         "drew": finished.drew,
-        "inputs": inputs_of(task.recipe, named, finished.opened),
+        "inputs": inputs,
+        "opened": places_of(task.recipe, inputs, finished.opened),
         "finished": time.time(),
         **provenance(),
     }

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -12,6 +13,7 @@ from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP, relative_gap
 from caching_opt.solving.inputs import REWRITTEN
+from caching_opt.solving.paths import without_home
 
 # Columns keep their places, so new ones go at the end. Swept arguments follow them.
 COLUMNS = [
@@ -58,12 +60,13 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
         if "foresight_run" in facts and (run := store.get(facts["foresight_run"])):
             facts = facts | {"with_foresight": run.get("with_foresight")}
         instances.append(facts)
-    rows = []
+    rows, folder = [], without_home(str(store.folder), Path.cwd())
     for index, method, key in plan["runs"]:
         if record := store.get(key):
             del record["placement"]
             label = plan["methods"][method]["label"]
-            names = {"method": label, "stored_as": label, "folder": str(store.folder)}
+            names = {"method": label, "stored_as": label, "folder": folder}
+            names["planned"] = plan.get("started"), method
             names["start_up"] = _START_UP.get(plan["methods"][method]["kind"], "left out")
             names["unrepeated"] = plan["methods"][method].get("unrepeated") or None
             rows.append(record | instances[index] | names)
@@ -145,7 +148,7 @@ def merged_rows(stores: Sequence[Store]) -> list[Record]:
             if len(meanings["instance", _which(row)]) > 1:
                 row["instance"] += f" ({row['digest'][:6]})"
             if row["method"] in unclear and len(by_folder) > 1:
-                row["method"] += f" ({folder})"
+                row["method"] += f" ({without_home(str(folder))})"
             merged[row["instance"], row["method"], row["seed"]] = row
     return list(merged.values())
 

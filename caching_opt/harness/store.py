@@ -9,12 +9,13 @@ import time
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from caching_opt.formats.atomic import write_text
+from caching_opt.formats.atomic import replacing, write_text
 from caching_opt.formats.text import parse_json, read_text
 from caching_opt.formats.version import FORMAT, check_format
 from caching_opt.harness.migrate import Record, migrate
 from caching_opt.harness.task import REPEAT, key_of
 from caching_opt.problem.errors import InputError, located
+from caching_opt.solving.inputs import content_hash, file_hash
 
 RUN_KEYS = (
     *("status", "placement", "mean_delay", "lower_bound", "seconds", "message", "digest", "seed"),
@@ -62,6 +63,18 @@ class Store:
     def put_plan(self, plan: Record) -> None:
         text = json.dumps({"format": FORMAT, "started": time.time()} | plan, allow_nan=False)
         write_text(self.folder / "plans" / f"{key_of(plan)}.json", text)
+
+    def put_code(self, name: str, data: bytes) -> None:
+        if file_hash(path := self.code_path(name, content := content_hash(data))) != content:
+            with replacing(path) as scratch:
+                scratch.write_bytes(data)
+
+    def code_path(self, name: str, content: str) -> Path:
+        return self.folder / "code" / content / Path(name).name
+
+    def instance_path(self, digest: str) -> Path:
+        """Of one that exists only in memory."""
+        return self.folder / "instances" / f"{digest}.npz"
 
     def plans(self) -> list[Record]:
         """Oldest first."""

@@ -7,6 +7,7 @@ also counts if the method's code or options name it.
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from fnmatch import fnmatch
@@ -14,12 +15,14 @@ from functools import lru_cache
 from pathlib import Path
 
 from caching_opt.runtime.opened import Opening, Stamp, is_users, stamp_of
+from caching_opt.solving.paths import portable, without_home
 from caching_opt.solving.recipe import Recipe, read_recipe
 
 # By name, a hash of the content, or None for what the run only wrote. A name is a path, from the
-# current folder or from the method's `_OWN` one, so that a copied project looks at its own files.
+# current folder or from the method's `OWN` one, so that a copied project looks at its own files.
+# Any other starts at `~` if it can.
 Inputs = dict[str, str | None]
-_OWN = "<method>"
+OWN = "<method>"
 # In front of the hash of a file that the run read, and then wrote.
 REWRITTEN = "+"
 
@@ -53,7 +56,7 @@ def inputs_of(recipe: Recipe, named: dict[str, Stamp], opened: Iterable[Opening]
             written |= {path} if one.writes else set()
     inputs: Inputs = {}
     for name, stamp in named_inputs(recipe).items():
-        path = os.path.abspath(_path(recipe, name))  # noqa: PTH100
+        path = os.path.abspath(path_of(recipe, name))  # noqa: PTH100
         is_output = path in written or (name in named, named.get(name)) != (True, stamp)
         inputs[name] = None if is_output else _content(recipe, name)
     for path, one in first.items():
@@ -68,6 +71,21 @@ def inputs_of(recipe: Recipe, named: dict[str, Stamp], opened: Iterable[Opening]
     return inputs
 
 
+def places_of(recipe: Recipe, inputs: Inputs, opened: Iterable[Opening]) -> dict[str, str]:
+    """Where a copy of the project needs each input that was opened. A folder ends in `/`."""
+    # A traceback reads the script that runs the benchmark, which the method does not need.
+    places, script = {}, getattr(sys.modules.get("__main__"), "__file__", None)
+    for one in opened:
+        path = Path(one.path).parent if one.writes else Path(one.path)
+        name = _name(recipe, path)
+        place = name if name.startswith(OWN) else portable(path)
+        if path.is_dir() and (name in inputs or not name.startswith(("/", "~"))):
+            places[name] = f"{place}/"
+        elif name in inputs and path.is_file() and one.path != script:
+            places[name] = place
+    return places
+
+
 def still_hold(recipe: Recipe, inputs: Inputs, named: Iterable[str]) -> bool:
     """`named` is what the method names now, which may be a file that was not there before."""
     return inputs.keys() >= set(named) and all(
@@ -78,19 +96,38 @@ def still_hold(recipe: Recipe, inputs: Inputs, named: Iterable[str]) -> bool:
 
 def _name(recipe: Recipe, path: Path) -> str:
     is_own = recipe.files and path.is_absolute() and path.is_relative_to(recipe.root)
-    name = (_OWN / path.relative_to(recipe.root) if is_own else path).as_posix()
-    return f"./{name}" if name.startswith("$") else name
+    name = (OWN / path.relative_to(recipe.root) if is_own else path).as_posix()
+    if not is_own and path.is_absolute():
+        return Path(without_home(str(path))).as_posix()
+    return f"./{name}" if name.startswith(("$", "~")) else name
 
 
-def _path(recipe: Recipe, name: str) -> Path:
-    return recipe.root / name[len(_OWN) + 1 :] if name.startswith(_OWN) else Path(name)
+def path_of(recipe: Recipe, name: str) -> Path:
+    if name.partition("/")[0] == "~":
+        return Path(name).expanduser()
+    return recipe.root / name[len(OWN) + 1 :] if name.startswith(OWN) else Path(name)
 
 
 def _content(recipe: Recipe, name: str) -> str:
     if name.startswith("$"):
-        return hashlib.sha256(os.fsencode(os.environ.get(name[1:], "\0"))).hexdigest()[:16]
-    path = _path(recipe, name).absolute()
-    return _hash(path, stamp_of(path))
+        return variable_hash(name[1:])
+    return file_hash(path_of(recipe, name))
+
+
+def content_hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()[:16]
+
+
+def variable_hash(name: str) -> str:
+    return content_hash(os.fsencode(os.environ.get(name, "\0")))
+
+
+def file_hash(path: Path) -> str:
+    return _hash(path.absolute(), stamp_of(path))
+
+
+def is_hash(content: str) -> bool:
+    return re.fullmatch("[0-9a-f]{16}", content) is not None
 
 
 @lru_cache(4096)
@@ -98,7 +135,7 @@ def _hash(path: Path, _: Stamp) -> str:
     with suppress(OSError, ValueError):
         if path.is_dir():
             names = sorted(one.name for one in path.iterdir() if one.name[:2] != "__")
-            return hashlib.sha256(os.fsencode("/".join(names))).hexdigest()[:16]
+            return content_hash(os.fsencode("/".join(names)))
         if path.is_file():
             with path.open("rb") as stream:
                 return hashlib.file_digest(stream, "sha256").hexdigest()[:16]

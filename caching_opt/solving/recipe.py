@@ -46,7 +46,7 @@ class Recipe:
     root, files
         The user's own files, by their paths from `root`, as they were when the recipe was made.
     payload
-        A function that was passed as such, pickled.
+        A function that was passed as such, pickled. `function` is that one, in this process only.
     """
 
     label: str
@@ -57,6 +57,10 @@ class Recipe:
     root: Path = Path()
     files: dict[str, bytes] = field(default_factory=dict, repr=False)
     payload: bytes = field(default=b"", repr=False)
+    function: Callable[..., Any] | None = field(default=None, repr=False, compare=False)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"function": None}
 
     @cached_property
     def code(self) -> str:
@@ -167,7 +171,8 @@ def function_recipe(label: str | None, function: Callable[..., Any]) -> Recipe:
     files = {path: data for at, own in found if at == root for path, data in own.items()}
     code = "\n".join([packed.fingerprint, *(repr(own) for _, own in found)])
     # Its own name stays out, so that the label alone tells two lambdas apart.
-    return Recipe(label or name, "function", {}, "function", (code,), root, files, packed.payload)
+    sent = (code,), root, files, packed.payload
+    return Recipe(label or name, "function", {}, "function", *sent, function)
 
 
 def name_of(function: Callable[..., Any]) -> str:

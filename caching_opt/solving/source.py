@@ -8,20 +8,23 @@ from caching_opt.problem.errors import InputError, located
 _DYNAMIC = {"globals", "vars", "eval", "exec", "__name__"}
 
 
-def local_imports(file: Path, root: Path, only: str | None = None) -> dict[str, bytes]:
+def local_imports(
+    file: Path, root: Path, only: str | None = None, source: bytes = b""
+) -> dict[str, bytes]:
     """`file` and the modules under `root` that it imports, by their paths from `root`.
 
-    With `only`, modules of other top-level packages are left out.
+    With `only`, modules of other top-level packages are left out. `source` stands in for `file`.
     """
     found: dict[str, bytes] = {}
     waiting = [file]
     while waiting:
         path = waiting.pop()
         name = path.relative_to(root).as_posix()
-        if name in found or not path.is_file():
+        is_given = path == file and bool(source)
+        if name in found or not (is_given or path.is_file()):
             continue
         with located(path):
-            found[name] = path.read_bytes()
+            found[name] = source if is_given else path.read_bytes()
             tree = parse(found[name])
         modules = [name.removesuffix(".py").split("/")]
         for node in ast.walk(tree):
