@@ -42,6 +42,7 @@ def test_names_stay_text_in_files(folder):
     assert written == {
         "runs",
         "plans",
+        "code",
         "figures",
         "tables",
         "report.html",
