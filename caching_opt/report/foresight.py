@@ -15,7 +15,15 @@ from caching_opt.report.document import Alert, ReportTable, count, first_few, pe
 from caching_opt.report.figures import Styles
 from caching_opt.report.parameters import shown
 from caching_opt.report.tables import Columns, by_method, mean_gaps, time_column, with_notes
-from caching_opt.report.wording import amount, counts_hits, in_unit, is_priced
+from caching_opt.report.wording import (
+    amount,
+    by_unit,
+    counts_hits,
+    has_one_unit,
+    in_unit,
+    is_priced,
+    measure,
+)
 
 NO_PREFETCH = "Foresight's bound holds only for policies that never prefetch."
 _PLAN: dict[str, Any] = {"color": "k", "marker": "", "linestyle": ":", "linewidth": 1.3}
@@ -26,13 +34,9 @@ def yardstick_name(priced: bool) -> str:
     return BOUND if priced else f"{BOUND}, no prefetch"
 
 
-def _measure(pairs: pd.DataFrame) -> str:
-    return "total cost" if is_priced(pairs) else "misses" if counts_hits(pairs) else "delay"
-
-
 def _bound(pairs: pd.DataFrame) -> str:
     policy = "any policy" if is_priced(pairs) else "any policy that never prefetches"
-    what = f"the {_measure(pairs)} of {policy}"
+    what = f"the {measure(pairs)} of {policy}"
     return f"a proven lower bound on {what}, even one that knows every request"
 
 
@@ -66,10 +70,17 @@ def alerts(runs: pd.DataFrame) -> list[Alert]:
     return found
 
 
+def prices(pairs: pd.DataFrame) -> str:
+    def span(own: pd.DataFrame) -> str:
+        ends = dict.fromkeys(map(shown, (own.fetch_cost.min(), own.fetch_cost.max())))
+        return amount(" to ".join(ends), own)
+
+    return " or ".join(map(span, by_unit(pairs)))
+
+
 def terms(pairs: pd.DataFrame) -> str:
-    ends = dict.fromkeys(map(shown, (pairs.fetch_cost.min(), pairs.fetch_cost.max())))
     return (
-        f"A prefetch costs {amount(' to '.join(ends), pairs)}, so the ranking and the tests follow "
+        f"A prefetch costs {prices(pairs)}, so the ranking and the tests follow "
         f"the total cost: the {'misses' if counts_hits(pairs) else 'delay'} plus the cost of the "
         "prefetches."
     )
@@ -90,9 +101,9 @@ def standing(own: pd.DataFrame) -> str:
     sentences = [f"On average the total cost of {own.method.iloc[0]} is {above}."] * bool(above)
     who = "It" if above else own.method.iloc[0]
     text = f"{who} prefetches {rate:.3g} files" if rate else f"{who} never prefetches"
-    if has_one_unit := own.delay_unit.nunique(dropna=False) == 1:
+    if has_one_unit(own):
         text += f"{',' * (not rate)} and costs {amount(f'{answered.mean_cost.mean():.4g}', own)}"
-    text += " for each request" * bool(rate or has_one_unit)
+    text += " for each request" * bool(rate or has_one_unit(own))
     return " ".join([*sentences, f"{text}{', where it answered' * (len(answered) < len(own))}."])
 
 
@@ -176,7 +187,7 @@ def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
         ("Above bound", mean_gaps(gaps, [bounded] * len(gaps))),
         ("95% interval", intervals([one.low for one in gaps], [one.high for one in gaps])),
     ]
-    if priced and pairs.delay_unit.nunique(dropna=False) == 1:
+    if priced and has_one_unit(pairs):
         columns.append(("Total cost", flagged(means("mean_cost", 4), is_partial, "†")))
         columns.append(("Misses" if counts_hits(pairs) else "Delay", means("mean_delay", 4)))
         caption += f" {in_unit('The total cost', pairs)} and its parts are for each request."
@@ -222,5 +233,5 @@ def draw(axes: Any, pairs: pd.DataFrame, styles: Styles) -> Styles:
     category_axis(axes, list(own))
     left, right = axes.get_xlim()
     axes.set_xlim(left - 0.03 * (right - left), right)  # Or the bound would hide behind the axis.
-    axes.set_xlabel(f"{_measure(pairs)} above the bound (%)")
+    axes.set_xlabel(f"{measure(pairs)} above the bound (%)")
     return {yardstick_name(is_priced(pairs)): FORESIGHT, plan: style}

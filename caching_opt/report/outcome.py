@@ -1,6 +1,7 @@
 """What a benchmark hands back to Python."""
 
 import html
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -9,7 +10,7 @@ import pandas as pd
 
 from caching_opt.harness.statistics import foresight_gaps, gaps_of
 from caching_opt.report.document import Section
-from caching_opt.report.wording import is_priced
+from caching_opt.report.wording import has_one_unit, is_priced
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -26,6 +27,7 @@ class Outcome:
         On streams, `regret` and `fetches` (for each request) stand in the place of `optimal`.
         They also have `prefetches`, `mean_cost`, and `foresight_gap` with its interval. Each
         `objective` has rows of its own, and so have streams that are `ranked_by` their `mean_cost`.
+        `regret` and `mean_cost` are NaN over streams whose delays are in different units.
     verdict
         The report's opening words.
     """
@@ -57,7 +59,7 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
         whole, proven = gaps_of(own), gaps_of(own[own.proven])
         more: dict[str, float] = {"optimal": proven.optimal}
         if pairs.is_stream.all():
-            more = {"regret": own.regret.mean(), "fetches": own.fetch_rate.mean()}
+            more = {"regret": _mean(own, "regret"), "fetches": own.fetch_rate.mean()}
         rows.append(
             {
                 "method": method,
@@ -81,11 +83,15 @@ def summary(pairs: pd.DataFrame, ranked: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
+def _mean(own: pd.DataFrame, delays: str) -> float:
+    return float(own[delays].mean()) if has_one_unit(own) else math.nan
+
+
 def _costs(own: pd.DataFrame) -> dict[str, float | str]:
     gaps = foresight_gaps(own)
     return {
         "prefetches": own.prefetch_rate[own.answered].mean(skipna=False),
-        "mean_cost": own.mean_cost.mean(),
+        "mean_cost": _mean(own, "mean_cost"),
         "foresight_gap": gaps.mean,
         "foresight_gap_low": gaps.low,
         "foresight_gap_high": gaps.high,

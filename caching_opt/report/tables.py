@@ -21,7 +21,14 @@ from caching_opt.report.columns import (
     times,
 )
 from caching_opt.report.document import ReportTable, most_hits, seconds
-from caching_opt.report.wording import DELAY_ALONE, SHARE_OF_MISSES, counts_hits, in_unit, is_priced
+from caching_opt.report.wording import (
+    DELAY_ALONE,
+    SHARE_OF_MISSES,
+    counts_hits,
+    has_one_unit,
+    in_unit,
+    is_priced,
+)
 
 CAPTIONS = {
     "optimum": "Gaps to the proven optimum.",
@@ -111,7 +118,7 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]
         ]
         if not is_stream:
             columns += _spread(gaps, shown.proven.all())
-        elif shown.delay_unit.nunique(dropna=False) == 1:  # Delays in two units have no mean.
+        elif has_one_unit(shown):
             columns.append(("Regret", numbers(one.regret.mean() for one in own.values())))
             caption += f" {in_unit('Regret', shown)} is a mean over streams."
         columns += hits * (not is_hits)
@@ -250,6 +257,7 @@ def run_table(runs: pd.DataFrame) -> ReportTable:
         ("Method", runs.method),
         ("Status", map(_status, runs.itertuples())),
         ("Against", ["–" if kind == "nothing" else kind for kind in reference_kinds(runs)]),
+        *[("Unit", runs.delay_unit.fillna("not stated"))] * (not has_one_unit(runs)),
         ("Seed", runs.seed),
         ("Miss ratio" if is_hits else in_unit("Mean delay", runs), numbers(runs.mean_delay, 7)),
         ("Gap", percents(runs.gap)),
@@ -258,8 +266,9 @@ def run_table(runs: pd.DataFrame) -> ReportTable:
         ("Hit ratio", hit_ratios(runs.hit_ratio)),
         ("Run time", times(runs.seconds)),
     ]
-    table = table_of("runs", "Click a heading to sort.", columns, 4, ["Gap"])
+    left = 4 if has_one_unit(runs) else 5
+    table = table_of("runs", "Click a heading to sort.", columns, left, ["Gap"])
     keys = ["seed", "mean_delay", "gap", *["mean_cost"] * is_priced(runs)]
     keys += ["foresight_gap", "hit_ratio", "seconds"]
-    keys = [k for k, (title, _) in zip(keys, columns[4:], strict=True) if title in table.rows[0]]
+    keys = [k for k, (title, _) in zip(keys, columns[left:], strict=True) if title in table.rows[0]]
     return replace(table, long=True, sort_keys=runs[keys].to_numpy(float).tolist())

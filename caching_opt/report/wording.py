@@ -17,6 +17,22 @@ def is_priced(rows: pd.DataFrame) -> bool:
     return bool(rows.fetch_cost.notna().all())
 
 
+def by_unit(rows: pd.DataFrame) -> list[pd.DataFrame]:
+    """Delays in two units have no sum, mean or range."""
+    if counts_hits(rows):
+        return [rows]
+    return [own for _, own in rows.groupby(rows.delay_unit.fillna(""), sort=False)]
+
+
+def has_one_unit(rows: pd.DataFrame) -> bool:
+    return len(by_unit(rows)) == 1
+
+
+def measure(rows: pd.DataFrame) -> str:
+    """What the methods are ranked by."""
+    return "total cost" if is_priced(rows) else "misses" if counts_hits(rows) else "delay"
+
+
 def amount(number: str, rows: pd.DataFrame) -> str:
     """A delay or a cost, as a sentence has it."""
     units = ["misses"] if counts_hits(rows) else rows.delay_unit.fillna("").unique()
