@@ -115,27 +115,24 @@ def report(
 
 def _print(outcome: "Outcome", warnings: list[str]) -> None:
     from caching_opt.report.columns import PAD
-    from caching_opt.report.document import Alert, Details, ReportTable
+    from caching_opt.report.document import Alert, Caution, Details, ReportTable
     from caching_opt.report.escape import one_line
 
-    answer, _, gaps, *others = outcome._sections
-    shown = [block for block in gaps.blocks if isinstance(block, ReportTable)]
-    if not all("Time" in table.rows[0] for table in shown):
-        blocks = (block for section in others for block in section.blocks)
-        shown += [b for b in blocks if isinstance(b, ReportTable) and b.name.startswith("costs")]
+    shown = [b for s in outcome._sections if not s.is_folded for b in (s.title, *s.blocks) if b]
     failures = [
-        block for section in others for block in section.blocks if isinstance(block, Details)
+        b for section in outcome._sections for b in section.blocks if isinstance(b, Details)
     ]
     width = min(get_terminal_size().columns, 100) if sys.stdout.isatty() else 100
-    for block in [*shown, *answer.blocks]:
+    for block in shown:
         if isinstance(block, ReportTable):
-            print(textwrap.fill(block.caption, width))
+            print(textwrap.fill(one_line(block.caption), width))
             print_table(
                 [[cell.replace(PAD, " ") for cell in row] for row in block.rows], block.left
             )
             print()
-        elif isinstance(block, str):
-            print(textwrap.fill(one_line(block), width, break_on_hyphens=False), end="\n\n")
+        elif isinstance(block, str | Caution):
+            text = block if isinstance(block, str) else f"Note: {block.text}"
+            print(textwrap.fill(one_line(text), width, break_on_hyphens=False), end="\n\n")
         elif isinstance(block, Alert) and block.text not in warnings:
             note(f"error: {one_line(block.text)}\n")
     for failure in failures[:10]:

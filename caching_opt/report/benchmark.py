@@ -15,12 +15,14 @@ from caching_opt.harness.regret import regret_table
 from caching_opt.harness.results import INNER, planned_instances, results_table
 from caching_opt.harness.store import Record
 from caching_opt.harness.traces import trace_table
-from caching_opt.report import figures, foresight, online, tables
+from caching_opt.report import figures, first_screen, foresight, online, options, tables, verdict
 from caching_opt.report.canvas import looks
+from caching_opt.report.cautions import alerts, cautions
 from caching_opt.report.convergence import convergence
 from caching_opt.report.document import (
     Alert,
     Block,
+    Caution,
     Details,
     Picture,
     ReportTable,
@@ -33,22 +35,15 @@ from caching_opt.report.outcome import Outcome, summary
 from caching_opt.report.parameters import import_notes, network_tables
 from caching_opt.report.render import document_files, write_document
 from caching_opt.report.sweeps import stem_of, sweep_pictures
-from caching_opt.report.verdict import alerts, verdict
 from caching_opt.report.wording import counts_hits, is_priced, start_up
 from caching_opt.report.worst import worst_instances
+from caching_opt.report.yardsticks import yardsticks
 
+_DETAIL, _NOTES = "The answer in detail", "How to read this"
 _TITLES = [
-    *("The answer", "The network", "Gaps", "Paired comparisons", "Regret, hits and fetches"),
-    *(
-        "Sweeps",
-        "Within runs",
-        "Gaps by family",
-        "Worst instances",
-        "Time and memory",
-        "Failures",
-        "Runs",
-    ),
-    "How to read this",
+    *(_DETAIL, "Gaps", "Paired comparisons", "Regret, hits and fetches", "Sweeps", "Within runs"),
+    *("Gaps by family", "Worst instances", "Time and memory", "Failures", "Runs"),
+    *("The network and its parameters", _NOTES),
 ]
 _READING = [
     "The delay of a placement is the mean over all requests, η. Every placement was checked for "
@@ -78,7 +73,8 @@ _ON_DELAYS = (
 def check_folder(folder: Path, plan: Record) -> None:
     """Refuse a folder in which the report on this plan could replace one of the user's files."""
     facts, methods = plan["instances"], plan["methods"]
-    data, named, pictures = "results|traces", "network|families|costs", []
+    data, named, pictures = "results|traces", "answer|network|families|costs", ["gaps"]
+    pictures += options.picture_names([method["label"] for method in methods])
     named += "|comparisons" * (len(methods) > 1)
     if any("stream_requests" in one for one in facts):
         data, named = f"{data}|regret", f"{named}|policies-(best-static|static-bound|zero|nothing)"
@@ -86,7 +82,7 @@ def check_folder(folder: Path, plan: Record) -> None:
         pictures += ["foresight|regret|hit-ratio|(delay|cost)-against-fetches"]
     if any("stream_requests" not in one for one in facts):
         named += f"|gaps-to-({'|'.join(tables.CAPTIONS)})|exponents|worst"
-        pictures += ["gaps|gaps-by-family|gap-against-time|profile|time-against-size"]
+        pictures += ["gaps-by-family|gap-against-time|profile|time-against-size"]
         if any(method["submits"] for method in methods):
             named, pictures = f"{named}|time-to-gap", [*pictures, "convergence"]
     for one in planned_instances(facts).itertuples():
@@ -103,49 +99,67 @@ def publish(rows: list[Record], folder: Path, warnings: Sequence[str] = ()) -> O
     """Write every file of the report on these runs."""
     runs, taken = results_table(rows), set[str]()
     titled: dict[str, list[Block]] = {title: [] for title in _TITLES}
-    titled["The answer"] += [*alerts(runs), *map(Alert, warnings)]
-    summaries, curves = [], []
+    summaries, curves, leads = [], [], list[Section]()
     for own in (parts := statistics.parts_of(runs)):
         is_stream = own.stream_requests.notna().all()
         pairs = statistics.by_instance(own)
-        ranked = statistics.ranking(pairs)
+        ranked, duels = statistics.ranking(pairs), statistics.duels(pairs)
         summaries.append(summary(pairs, ranked))
         curves.append((cost_sweeps if is_stream else sweeps.sweep_table)(own))
-        found = _in_common(own, pairs, ranked, curves[-1])
+        found = _in_common(own, pairs, ranked, duels, curves[-1])
         for title, blocks in (_on_streams if is_stream else _on_instances)(
             own, pairs, ranked
         ).items():
             found[title] = [*found.get(title, []), *blocks]
-        aim = "hit ratio" if counts_hits(own) else "delay"
-        aim = (
-            f"{'misses' if counts_hits(own) else 'delay'} and prefetches" if is_priced(own) else aim
-        )
-        which = f"{tables.unit_of(pairs).capitalize()}s judged by {aim}"
+        found = {title: [_named_apart(b, taken) for b in blocks] for title, blocks in found.items()}
+        # The first screen takes its figure from the pages below.
+        figure = first_screen.chosen_figure(found["Sweeps"], found["Gaps"], pairs, curves[-1])
+        screen: list[Block] = [
+            verdict.answer(pairs, ranked, duels),
+            *cautions(own, pairs, ranked, duels),
+            _named_apart(first_screen.table(own, pairs, ranked, duels), taken),
+            *figure,
+        ]
+        which = _which(own) * (len(parts) > 1)
+        # Only with a fetch cost does every policy have a gap to the best possible.
+        leads.insert(0 if is_priced(own) else len(leads), Section(which, screen))
         for title, blocks in found.items():
-            is_shared = len(parts) == 1 or title == "How to read this"
-            titled[title] += blocks if is_shared else _headed(which, blocks)
+            blocks = [block for block in blocks if block and block not in figure]
+            titled[title] += _headed(which, blocks) if which and title != _NOTES else blocks
+    leads[0].blocks[:0] = [*alerts(runs), *map(Alert, warnings)]
     titled["Failures"] = _failures(runs)
-    reading = [*titled["How to read this"], start_up(runs), *_conditions(runs)]
-    titled["How to read this"] = list(dict.fromkeys(reading))
-    sections = [
-        Section(title, [_named_apart(block, taken) for block in blocks])
-        for title, blocks in titled.items()
-        if blocks
-    ]
+    titled[_NOTES] = list(dict.fromkeys([*titled[_NOTES], start_up(runs), *_conditions(runs)]))
+    folded = [Section(title, blocks, is_folded=True) for title, blocks in titled.items() if blocks]
+    sections = [*leads, *folded]
 
     results, traces, regret = runs.drop(columns=INNER), trace_table(runs), regret_table(runs)
     means = pd.concat([table for table in curves if len(table)] or curves[:1], ignore_index=True)
     means = means.drop(columns=sweeps.INNER, errors="ignore")
     data = {"results": results, "traces": traces}
     data |= {name: table for name, table in (("sweeps", means), ("regret", regret)) if len(table)}
-    title = "Policies and their regret" if runs.stream_requests.notna().all() else "Optimality gaps"
+    title = f"How far is {runs.method.iloc[0]} from the best possible?"
     page = write_document(title, sections, Folder(folder, "bench", tidies=True), tables=data)
-    words = "\n\n".join(b.text if isinstance(b, Alert) else str(b) for b in sections[0].blocks)
+    opening = "\n\n".join(chain.from_iterable(map(_words, leads)))
+    words = "\n\n".join([opening, *_words(Section("", titled[_DETAIL]))])
     outcome = Outcome(
         results, pd.concat(summaries, ignore_index=True), words, traces, means, folder, regret
     )
-    vars(outcome).update(_sections=sections, _page=page)
+    vars(outcome).update(_sections=sections, _page=page, _opening=opening)
     return outcome
+
+
+def _which(runs: pd.DataFrame) -> str:
+    """What sets a part of the report apart from the others."""
+    aim = "hit ratio" if counts_hits(runs) else "delay"
+    if runs.stream_requests.isna().all():
+        return f"Instances judged by {aim}"
+    cost = f"{'a' if is_priced(runs) else 'no'} fetch cost"
+    return f"Streams with {cost}" + ", judged by misses" * counts_hits(runs)
+
+
+def _words(section: Section) -> list[str]:
+    blocks = (b.text if isinstance(b, Alert | Caution) else b for b in section.blocks)
+    return [f"{section.title}:"] * bool(section.title) + [b for b in blocks if isinstance(b, str)]
 
 
 def _headed(which: str, blocks: list[Block]) -> list[Block]:
@@ -167,19 +181,27 @@ def _named_apart(block: Block, taken: set[str]) -> Block:
 
 
 def _in_common(
-    runs: pd.DataFrame, pairs: pd.DataFrame, ranked: list[str], curves: pd.DataFrame
+    runs: pd.DataFrame,
+    pairs: pd.DataFrame,
+    ranked: list[str],
+    duels: list[statistics.Duel],
+    curves: pd.DataFrame,
 ) -> dict[str, list[Block]]:
-    duels, instances = statistics.duels(pairs), runs.drop_duplicates(["instance", "digest"])
+    instances, styles = runs.drop_duplicates(["instance", "digest"]), looks(ranked)
     notes = map(import_notes, instances.instance, instances.notes)
     gaps, second = tables.gap_tables(pairs, ranked), foresight.tables(pairs, ranked)
-    swept = sweep_pictures(curves, looks(ranked), is_priced(runs))
+    swept = [*options.pictures(pairs), *sweep_pictures(curves, styles, is_priced(runs))]
+    strips = []
+    if drawn := [one for one in yardsticks(pairs) if np.isfinite(one.pairs.gap).any()]:
+        caption = f"One dot for each {tables.unit_of(pairs)} answered, and a bar at the mean."
+        strips.append(Picture("gaps", caption, figures.gap_strips(drawn, styles)))
     return {
-        "The answer": [*verdict(runs, pairs, ranked, duels)],
-        "Gaps": [*second, *gaps] if is_priced(runs) else [*gaps, *second],
+        _DETAIL: [*verdict.details(runs, pairs, ranked, duels)],
+        "Gaps": [*(second + gaps if is_priced(runs) else gaps + second), *strips],
         "Paired comparisons": [tables.duel_table(duels, pairs)] if duels else [],
         "Gaps by family": [tables.family_table(statistics.by_instance(runs, ["family"]), ranked)],
         "Time and memory": [tables.cost_table(pairs, ranked)],
-        "The network": [*network_tables(runs), *chain.from_iterable(notes)],
+        "The network and its parameters": [*network_tables(runs), *chain.from_iterable(notes)],
         "Sweeps": [*runs.sweep_note.dropna().unique(), *swept],
         "Runs": [tables.run_table(runs)],
     }
@@ -190,10 +212,10 @@ def _on_streams(
 ) -> dict[str, list[Block]]:
     pictures = list(online.stream_pictures(runs, pairs, looks(ranked)))
     return {
-        "The answer": [foresight.looseness(pairs), online.coverage(runs)],
+        _DETAIL: [online.coverage(runs)],
         "Gaps": [one for one in pictures if one.name.startswith("foresight")],
         "Regret, hits and fetches": [p for p in pictures if not p.name.startswith("foresight")],
-        "How to read this": [
+        _NOTES: [
             *online.READING,
             foresight.reading(pairs),
             _ON_HITS if counts_hits(runs) else _ON_DELAYS,
@@ -206,11 +228,10 @@ def _on_instances(
 ) -> dict[str, list[Block]]:
     styles, growths = looks(ranked), growth.growths(pairs)
     by_family = statistics.by_instance(runs, ["family"])
-    gaps, costs, families, comparisons = (list[Block]() for _ in range(4))
+    costs, families, comparisons = (list[Block]() for _ in range(3))
 
     if (np.isfinite(pairs.gap) & pairs.against.isin(figures.AGAINST)).any():
         caption = "One dot for each instance answered, and a bar at the mean."
-        gaps.append(Picture("gaps", caption, figures.gap_strips(pairs, styles)))
         families.append(
             Picture("gaps-by-family", caption, figures.gaps_by_family(by_family, styles))
         )
@@ -234,13 +255,12 @@ def _on_instances(
         costs += tables.growth_tables(growths, ranked)
 
     return {
-        "Gaps": gaps,
         "Paired comparisons": comparisons,
         "Within runs": convergence(runs, pairs, styles),
         "Gaps by family": families,
         "Worst instances": worst_instances(runs, pairs, ranked),
         "Time and memory": costs,
-        "How to read this": [*_READING, _ON_HITS if counts_hits(runs) else _ON_DELAYS],
+        _NOTES: [*_READING, _ON_HITS if counts_hits(runs) else _ON_DELAYS],
     }
 
 

@@ -48,13 +48,21 @@ class Alert:
     text: str
 
 
-Block = str | ReportTable | Picture | Details | Code | Alert
+@dataclass(frozen=True)
+class Caution:
+    """What a number beside it would be misread without."""
+
+    text: str
+
+
+Block = str | ReportTable | Picture | Details | Code | Alert | Caution
 
 
 @dataclass(frozen=True)
 class Section:
     title: str
     blocks: list[Block]
+    is_folded: bool = False
 
 
 def with_minus(table: ReportTable, sign: str) -> ReportTable:

@@ -12,6 +12,7 @@ from caching_opt.harness.growth import Growth
 from caching_opt.harness.statistics import delays, gaps_of
 from caching_opt.problem.result import DEFAULT_GAP
 from caching_opt.report.canvas import (
+    YARDSTICK,
     add_legend,
     category_axis,
     label,
@@ -20,6 +21,7 @@ from caching_opt.report.canvas import (
     styled,
 )
 from caching_opt.report.wording import counts_hits, gap_axis
+from caching_opt.report.yardsticks import Yardstick
 
 Styles = dict[str, dict[str, Any]]
 AGAINST = ("optimum", "bound")
@@ -63,15 +65,21 @@ def _strip(axes: Axes, gaps: pd.Series, centre: float, width: float, style: dict
 
 
 @styled
-def gap_strips(pairs: pd.DataFrame, styles: Styles) -> Figure:
-    panels = _panels(pairs)
-    figure, all_axes = new_figure(len(panels), height=0.9 + 0.45 * len(styles))
-    for axes, (title, shown) in zip(all_axes, panels.items(), strict=True):
-        for n, (method, style) in enumerate(styles.items()):
+def gap_strips(yardsticks: Sequence[Yardstick], styles: Styles) -> Figure:
+    heights = [0.8 + 0.35 * len(one.methods) for one in yardsticks]
+    figure, all_axes = new_figure(len(heights), height=np.mean(heights), height_ratios=heights)
+    for axes, one in zip(all_axes, yardsticks, strict=True):
+        shown = one.pairs[np.isfinite(one.pairs.gap)]
+        own = {method: style for method, style in styles.items() if method in one.methods}
+        for n, (method, style) in enumerate(own.items()):
             _strip(axes, shown.gap[shown.method == method], n, 0.22, style)
-        category_axis(axes, list(marked(styles, pairs[pairs.against == shown.against.iloc[0]])))
-        percent_scale(axes, "x", 100 * shown.gap)
-        axes.set_xlabel(title)
+        category_axis(axes, list(marked(own, one.pairs)))
+        if shown.is_stream.all():  # These gaps are of one magnitude, and may be below 0.
+            axes.axvline(0, **YARDSTICK | {"color": "#555555", "linestyle": ":"})
+            axes.xaxis.set_major_formatter("{x:g}%")
+        else:
+            percent_scale(axes, "x", 100 * shown.gap)
+        axes.set_xlabel(one.axis)
     return figure
 
 

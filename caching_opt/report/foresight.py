@@ -27,7 +27,7 @@ from caching_opt.report.wording import (
 
 NO_PREFETCH = "Foresight's bound holds only for policies that never prefetch."
 _PLAN: dict[str, Any] = {"color": "k", "marker": "", "linestyle": ":", "linewidth": 1.3}
-_MOST_NAMES, _MOST_RIVALS = 3, 4
+_MOST_NAMES = 3
 
 
 def yardstick_name(priced: bool) -> str:
@@ -107,10 +107,20 @@ def standing(own: pd.DataFrame) -> str:
     return " ".join([*sentences, f"{text}{', where it answered' * (len(answered) < len(own))}."])
 
 
-def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str]) -> Iterator[str]:
-    """A cost is in the unit of delay, so streams of each unit have their own."""
-    units = pairs.groupby(pairs.delay_unit.fillna("no stated unit"), sort=False)
-    for unit, own in units:
+def distance(own: pd.DataFrame) -> str:
+    """How far one policy is from the best possible. Empty where no bound applies to it."""
+    if not np.isfinite((gaps := foresight_gaps(own)).mean):
+        return ""
+    where = count(gaps.answered, "stream") + f" of {len(own):,}" * (gaps.answered < len(own))
+    return (
+        f"On average {own.method.iloc[0]} is {percent(gaps.mean)} above foresight ({where}, at "
+        f"worst {percent(gaps.worst)}), which is {_bound(own)}."
+    )
+
+
+def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str], most: int) -> Iterator[str]:
+    """Those that go soonest. A cost is in the unit of delay, so each unit has its own."""
+    for own in (units := by_unit(pairs)):
         found = ((break_even(own, leader, rival), rival) for rival in rivals if rival != leader)
         costs = sorted((cost, rival) for cost, rival in found if cost is not None)
         ends = [
@@ -120,21 +130,30 @@ def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str]) -> Itera
                 if np.isfinite(cost)
                 else "holds at any fetch cost"
             )
-            for cost, rival in costs[:_MOST_RIVALS]
+            for cost, rival in costs[:most]
         ]
         if ends:
-            where = f" on the streams with delays in {unit}" * (len(units) > 1)
-            yield (
-                f"Prefetches are free here, and {leader} makes more of them than "
-                f"{count(len(costs), 'rival')} that it leads{where}. If the same moves were paid "
-                f"for, its lead {'; that '.join(ends)}."
-                + " No other of these leads is gone sooner."
-                * (len(costs) > len(ends))
-            )
+            unit = own.delay_unit.fillna("no stated unit").iloc[0]
+            where = f" on the streams in {unit}" * (len(units) > 1)
+            yield f"the lead of {leader}{where} {', and that '.join(ends)}"
+
+
+def free_prefetches(pairs: pd.DataFrame, leaders: Sequence[str], ranked: Sequence[str]) -> str:
+    """Who gains by them, and the first lead that a price would end."""
+    names = [method for method in ranked if (pairs.prefetch_rate[pairs.method == method] > 0).any()]
+    if not names:
+        return ""
+    leads = [lead for leader in leaders for lead in lost_leads(pairs, leader, ranked, 1)]
+    return (
+        f"Prefetches are free here, which favours {first_few(names, _MOST_NAMES)}; set a fetch "
+        f"cost for {'their gaps' if len(names) > 1 else 'its gap'} to foresight."
+        + f" If the same moves were paid for, {'; '.join(leads)}."
+        * bool(leads)
+    )
 
 
 def looseness(pairs: pd.DataFrame) -> str:
-    """How far from the best possible the bound may be."""
+    """How far from the best possible the bound may be. Empty if it is the best possible."""
     streams = pairs.drop_duplicates("digest")
     known = streams[streams.foresight.notna()]
 
@@ -142,11 +161,9 @@ def looseness(pairs: pd.DataFrame) -> str:
         return f"{count(len(some), 'stream')} ({first_few(some.instance.unique(), _MOST_NAMES)})"
 
     sentences, loose = [], known[known.foresight > 0]
-    if len(loose) and loose.plan_gap.max() <= DEFAULT_GAP:
-        sentences.append("The best known plan meets foresight's lower bound.")
-    elif len(loose):
+    if loose.plan_gap.max() > DEFAULT_GAP:
         worst = loose.loc[loose.plan_gap.idxmax()]
-        spread = f" on average, and at worst {percent(worst.plan_gap)} (on {worst.instance})"
+        spread = f" on average, and at worst {percent(worst.plan_gap)} (on “{worst.instance}”)"
         sentences.append(
             f"The best known plan is {percent(loose.plan_gap.mean())} above foresight's lower "
             f"bound{spread * (len(loose) > 1)}, so gaps to the best possible may be smaller than "
@@ -179,7 +196,8 @@ def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
         found = (one[column][one.answered].mean(skipna=False) for one in own.values())
         return numbers(found, digits, most=4 if column == "prefetch_rate" else None)
 
-    caption = f"Policies against foresight: {_bound(pairs)}. {looseness(pairs)}"
+    tightness = looseness(pairs) or "The best known plan meets foresight's lower bound."
+    caption = f"Policies against foresight: {_bound(pairs)}. {tightness}"
     columns: Columns = [
         ("Policy", own),
         ("Streams", [len(one) for one in own.values()]),

@@ -29,7 +29,7 @@ class Outcome:
         `objective` has rows of its own, and so have streams that are `ranked_by` their `mean_cost`.
         `regret` and `mean_cost` are NaN over streams whose delays are in different units.
     verdict
-        The report's opening words.
+        The answer and what to beware of, as the report opens with them, and then its details.
     """
 
     runs: pd.DataFrame
@@ -40,10 +40,11 @@ class Outcome:
     folder: Path
     regret: pd.DataFrame
     _sections: Sequence[Section] = field(default=(), init=False)
+    _opening: str = field(default="", init=False)
     _page: str = field(default="", init=False)
 
     def __repr__(self) -> str:
-        return f"{self.verdict}\n\nReport: {self.folder / 'report.html'}"
+        return f"{self._opening}\n\nReport: {self.folder / 'report.html'}"
 
     def _repr_html_(self) -> str:
         # In a frame, the page's styles leave the notebook alone.

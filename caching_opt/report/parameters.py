@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from caching_opt.report.document import Details, ReportTable, first_few
+from caching_opt.report.document import Details, ReportTable, count, first_few
 from caching_opt.report.wording import amount, counts_hits, is_priced
 
 _MOST_VALUES, _MOST_PARAMETERS, _LONGEST = 6, 40, 60
@@ -29,7 +29,9 @@ def network_tables(runs: pd.DataFrame) -> Iterator[ReportTable]:
         instances.caches.isna(),
     ]
     for _, own in instances.groupby(kinds, sort=False):
-        caption = f"The network of {first_few(own.family.unique(), _MOST_VALUES)}."
+        noun = "stream" if own.stream_requests.notna().all() else "instance"
+        which = f"{len(own):,} of the " * (len(own) < len(instances))
+        caption = f"The network and parameters of {which or 'the '}{count(len(instances), noun)}."
         if own.caches.isna().all():
             caption += " These runs were stored without its details; the same bench adds them."
         elif own.both.any():
@@ -57,6 +59,7 @@ def shown(value: Any) -> str:
 def _rows(own: pd.DataFrame) -> Iterator[list[str]]:
     first, is_stream = own.iloc[0], own.stream_requests.notna().all()
     yield ["Network", first.scenario if isinstance(first.scenario, str) else "not named"]
+    yield ["Families", first_few([f"“{name}”" for name in own.family.unique()], _MOST_VALUES)]
     layouts = own.layout.nunique()
     on = f", on {layouts:,} layout{'s' * (layouts > 1)}" * bool(own.paired.all() and layouts)
     yield ["Streams" if is_stream else "Instances", f"{len(own):,}{on}"]

@@ -16,6 +16,7 @@ from caching_opt.report.canvas import in_a_column, save_figure
 from caching_opt.report.document import (
     Alert,
     Block,
+    Caution,
     Code,
     Details,
     Picture,
@@ -61,9 +62,10 @@ def _write_page(title: str, sections: Sequence[Section], folder: Path, figures: 
             write_text(folder / "tables" / f"{block.name}.tex", latex.table(block))
             write_text(folder / "tables" / f"{block.name}-column.tex", latex.column_table(block))
 
-    lines = [f"# {title}"]
+    lines = [f"# {escape.markdown(title)}"]
     for section in sections:
-        lines += [f"## {section.title}", *(_markdown(block, figures) for block in section.blocks)]
+        lines += [f"## {section.title}"] * bool(section.title)
+        lines += [_markdown(block, figures) for block in section.blocks]
     write_text(folder / "report.md", "\n\n".join(lines) + "\n")
 
     templates = Environment(
@@ -107,6 +109,8 @@ def _markdown(block: Block, figures: str) -> str:
             return f"{_paragraph(block.summary)}\n\n{textwrap.indent(block.text, '    ')}"
         case Code():
             return textwrap.indent(block.text, "    ")
+        case Caution():
+            return f"> {_paragraph(block.text)}"
         case Alert():
             return f"> **{escape.markdown(block.text)}**"
     return _paragraph(block)

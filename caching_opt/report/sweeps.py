@@ -86,7 +86,8 @@ def _axis(parameter: str, points: pd.DataFrame) -> str:
 
 def _caption(family: str, points: pd.DataFrame, column: str, is_priced: bool) -> str:
     fewest, most = points.layouts.min(), points.layouts.max()
-    text = f"{column.replace('_', ' ').capitalize()} in family {family}: "
+    what, along = column.replace("_", " ").capitalize(), name_of(str(points.parameter.iloc[0]))
+    text = f"{what} against {along}, in the family “{family}”: "
     sample, is_hits = points["sample"].iloc[0], counts_hits(points)
     if most == 1:
         text += f"one {sample} at each point, so there are no intervals."

@@ -60,8 +60,8 @@ def unit_of(pairs: pd.DataFrame) -> str:
     return "stream" if pairs.is_stream.all() else "instance"
 
 
-def p_value(p: float) -> str:
-    return "<0.0001" if p < 1e-4 else f"{p:.2g}"
+def p_is(p: float) -> str:
+    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
 
 
 def by_method(pairs: pd.DataFrame, methods: Sequence[str]) -> dict[str, pd.DataFrame]:

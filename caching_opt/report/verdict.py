@@ -2,17 +2,15 @@
 
 from collections.abc import Sequence
 
-import numpy as np
 import pandas as pd
 
-from caching_opt.harness.samples import too_few
-from caching_opt.harness.statistics import Duel, fewest_samples, gaps_of
+from caching_opt.harness.statistics import Duel, gaps_of
 from caching_opt.report import foresight
-from caching_opt.report.document import Alert, count, first_few, most_hits, percent
-from caching_opt.report.tables import p_value, unit_of
+from caching_opt.report.document import count, most_hits, percent
+from caching_opt.report.tables import p_is, unit_of
 from caching_opt.report.wording import counts_hits, is_priced
 
-_MOST_RIVALS, _MOST_NAMES = 4, 3
+_MOST_RIVALS = 4
 _REFERENCES = {
     "optimum": "the proven optimum",
     "bound": "a lower bound",
@@ -27,69 +25,42 @@ _SHARED = {
     "instance": "The points of a sweep share their layouts",
     "stream": "Some streams share their requests, or the layout and seed that drew them",
 }
-_MISHAPS = {
-    "failed": "failed",
-    "fell_back": "gave no answer of its own, and fell back to the greedy's placement,",
-    "overran": "ran past the time limit, and counts with the best that it had submitted by then,",
-    "refused": "submitted infeasible placements, which were left out,",
-    "from_one": "seems to number its files from 1, not from 0, which makes its delay too high,",
-}
 
 
-def alerts(runs: pd.DataFrame) -> list[Alert]:
-    """One for each instance on which a delay lies below a proven bound."""
-    beaten = runs.beats_foresight
-    return foresight.alerts(runs[beaten]) + [
-        Alert(
-            f"CONTRADICTION on {instance}: a placement with delay {group.best_known.iloc[0]:.10g} "
-            f"lies below the proven bound {group.best_bound.iloc[0]:.10g} "
-            f"(see {', '.join(group.method.unique())}). The bound is wrong or the stored files "
-            "were altered. Do not use this instance's gaps."
-        )
-        for instance, group in runs[runs.contradiction & ~beaten].groupby("instance", sort=False)
-    ]
+def answer(pairs: pd.DataFrame, ranked: Sequence[str], duels: Sequence[Duel]) -> str:
+    """How far from the best possible, who is best, and the test against the strongest rival."""
+    if not (answering := answering_of(pairs, ranked)):
+        return f"No method answered any {unit_of(pairs)}. The causes are under Failures."
+    best, first, rivals = answering[0], subject(pairs), _rivals(duels, answering)
+    own = pairs[pairs.method == first]
+    distance = foresight.distance(own) or ("" if is_priced(pairs) else _above_reference(own))
+    order = (
+        _opening(pairs, best, rivals) if best == first else _untested(pairs, best, first, rivals)
+    )
+    return " ".join(filter(None, [distance, order, *(_against(d, pairs) for d in rivals[:1])]))
 
 
-def verdict(
+def details(
     runs: pd.DataFrame, pairs: pd.DataFrame, ranked: Sequence[str], duels: Sequence[Duel]
 ) -> list[str]:
-    unit = unit_of(pairs)
-    answering = [method for method in ranked if pairs.answered[pairs.method == method].any()]
-    if answering:
-        best, first = answering[0], duels[0].first if duels else answering[0]
-        rivals = [duel for duel in duels if {duel.first, duel.second} <= set(answering)]
-        if best == first:
-            lines = [f"{_opening(pairs, best, rivals)} {_standing(pairs, best)}"]
-        elif len(answering) == 1:
-            lines = [f"{_opening(pairs, best, [])} {_standing(pairs, best)}"]
-        else:
-            opening = _untested(pairs, best, first, rivals)
-            lines = [f"{opening} {_standing(pairs, best)} {_standing(pairs, first)}"]
+    """What the answer leaves out: the other rivals, and what counts as a sample."""
+    unit, answering = unit_of(pairs), answering_of(pairs, ranked)
+    rivals = _rivals(duels, answering)
+    lines = [foresight.terms(pairs)] if is_priced(pairs) else []
+    if answering and unit == "stream":
+        lines.append(_standing(pairs, subject(pairs)))
+    lines += [
+        f"{_standing(pairs, duel.second)} {_against(duel, pairs) * (n > 0)}"
+        for n, duel in enumerate(rivals[:_MOST_RIVALS])
+    ]
+    if len(rivals) > _MOST_RIVALS:
+        lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
+    if unit == "stream" and not is_priced(pairs) and len(answering) > 2:
         lines += [
-            f"{_against(d, pairs)} {_standing(pairs, d.second) * (d.second != best)}"
-            for d in rivals[:_MOST_RIVALS]
+            f"If the same moves were paid for, {lead}."
+            for leader in leaders(pairs, ranked)
+            for lead in foresight.lost_leads(pairs, leader, answering, _MOST_RIVALS)
         ]
-        if len(rivals) > _MOST_RIVALS:
-            lines.append(f"The tables have {count(len(rivals) - _MOST_RIVALS, 'more method')}.")
-        if is_priced(pairs):
-            lines.insert(0, foresight.terms(pairs))
-        elif unit == "stream":
-            for leader in dict.fromkeys([best, first]):
-                lines += foresight.lost_leads(pairs, leader, answering)
-    else:
-        lines = [f"No method answered any {unit}. The causes are under Failures."]
-    lines += [text for method in ranked if (text := _mishaps(pairs[pairs.method == method]))]
-    for method, name in runs.groupby("method", sort=False).unrepeated.first().dropna().items():
-        lines.append(
-            f"{method} does not repeat under its own seed: a second run on {name} gave another "
-            "answer. It may watch the clock, keep something from run to run, or draw from a "
-            "generator that `seed` does not reach, such as default_rng() with no argument."
-        )
-    if len(pairs) < len(ranked) * pairs.digest.nunique():
-        lines.append(
-            f"Not every method ran on every {unit}, so their means cover different {unit}s. "
-            "The paired comparisons use only those that both ran."
-        )
     if (names := runs.instance.nunique()) > (distinct := runs.digest.nunique()):
         lines.append(
             f"Some {unit}s are copies of each other, with the same digest: the {names:,} names "
@@ -100,19 +71,36 @@ def verdict(
             f"{_SHARED[unit]}, so tests and intervals treat the "
             f"{distinct:,} {unit}s as {count(cells, 'independent sample')}."
         )
-    is_undecided = any(d.wins + d.losses for d in duels) and not any(d.significant for d in duels)
-    tests = sum(duel.shared > 0 for duel in duels)
-    if is_undecided and cells < fewest_samples(tests):
-        lines.append(too_few(cells, tests, unit == "stream"))
-    return [line.strip() for line in lines]
+    return [line.strip() for line in lines if line.strip()]
+
+
+def answering_of(pairs: pd.DataFrame, methods: Sequence[str]) -> list[str]:
+    found = set(pairs.method[pairs.answered])
+    return [method for method in methods if method in found]
+
+
+def subject(pairs: pd.DataFrame) -> str:
+    """Whom the report is about: the method that is named first, of those that answered."""
+    named = list(pairs.method.unique())
+    return str((answering_of(pairs, named) or named)[0])
+
+
+def leaders(pairs: pd.DataFrame, ranked: Sequence[str]) -> list[str]:
+    return list(dict.fromkeys([ranked[0], subject(pairs)]))
+
+
+def _rivals(duels: Sequence[Duel], answering: Sequence[str]) -> list[Duel]:
+    return [duel for duel in duels if {duel.first, duel.second} <= set(answering)]
 
 
 def _opening(pairs: pd.DataFrame, best: str, rivals: Sequence[Duel]) -> str:
     if not rivals:
+        if pairs.method[pairs.answered].nunique() > 1:  # Only the one named first is tested.
+            return _untested(pairs, best, best, rivals)
         return f"{best} is the only method{' that answered' * (pairs.method.nunique() > 1)}."
     level = [duel.second for duel in rivals if duel.ties and not duel.wins + duel.losses]
-    leaders = pairs[pairs.method.isin([best, *level])]
-    is_whole = leaders.answered.sum() == (1 + len(level)) * pairs.digest.nunique()
+    tied = pairs[pairs.method.isin([best, *level])]
+    is_whole = tied.answered.sum() == (1 + len(level)) * pairs.digest.nunique()
     where = "" if is_whole else f" where {'they' if level else 'it'} answered"
     if not any(duel.shared for duel in rivals):
         return (
@@ -138,19 +126,28 @@ def _untested(pairs: pd.DataFrame, best: str, first: str, rivals: Sequence[Duel]
             else "ranks first{}, but its lead is not significant."
         )
         return f"{best} {lead.format(where)}"
-    return f"{best} ranks first{where}. The tests are those of {first}, which is named first."
+    return f"{best} ranks first{where}."
 
 
 def _standing(pairs: pd.DataFrame, method: str) -> str:
-    own, unit, parts = pairs[pairs.method == method], unit_of(pairs), []
+    own = pairs[pairs.method == method]
     if is_priced(pairs):
         return foresight.standing(own)
+    sentences = [_above_reference(own)]
+    if own.fetch_rate.notna().any():
+        sentences.append(f"It fetches {own.fetch_rate.mean():.3g} files for each request.")
+        sentences.append(foresight.standing(own))
+    return " ".join(filter(None, sentences))
+
+
+def _above_reference(own: pd.DataFrame) -> str:
+    unit, parts = unit_of(own), []
     for against, words in _REFERENCES.items():
         gaps = gaps_of(own[own.against == against])
         if gaps.answered:
             where = count(gaps.answered, unit)
             where += f" of {gaps.instances:,}" * (gaps.answered < gaps.instances)
-            if counts_hits(pairs):
+            if counts_hits(own):
                 answered = own[(own.against == against) & own.answered]
                 misses = answered.reference.mean()
                 best = most_hits(misses) if "bound" in against else f"{1 - misses:.2%}"
@@ -165,18 +162,11 @@ def _standing(pairs: pd.DataFrame, method: str) -> str:
             if unit == "stream":
                 mean, worst = _above_or_below(gaps.mean), f"at worst {_above_or_below(gaps.worst)}"
             parts.append(f"{mean} {words} ({where}, {worst})")
-    if counts_hits(pairs) and len(easy := own[(own.against == "zero") & own.answered]):
+    if counts_hits(own) and len(easy := own[(own.against == "zero") & own.answered]):
         where = count(len(easy), unit)
         parts.append(f"{easy.hit_ratio.mean():.2%} where the reference hits all ({where})")
-    verb = "hits" if counts_hits(pairs) else "is"
-    sentences = [f"On average {method} {verb} {' and '.join(parts)}."] * bool(parts)
-    if own.fetch_rate.notna().any():
-        sentences.append(f"It fetches {own.fetch_rate.mean():.3g} files for each request.")
-        sentences.append(foresight.standing(own))
-    if unbounded := int(np.isinf(own.gap).sum()):
-        where = count(unbounded, unit)
-        sentences.append(f"The gap of {method} is infinite on {where} whose reference is 0.")
-    return " ".join(filter(None, sentences))
+    verb = "hits" if counts_hits(own) else "is"
+    return f"On average {own.method.iloc[0]} {verb} {' and '.join(parts)}." * bool(parts)
 
 
 def _above_or_below(gap: float) -> str:
@@ -185,17 +175,6 @@ def _above_or_below(gap: float) -> str:
 
 def _more_or_fewer(gap: float) -> str:
     return f"{percent(abs(gap))} {'fewer' if gap < 0 else 'more'}"
-
-
-def _mishaps(own: pd.DataFrame) -> str:
-    sentences, unit = [], unit_of(own)
-    for column, words in _MISHAPS.items():
-        if names := own.instance[own[column]].tolist():
-            sentences.append(
-                f"{own.method.iloc[0]} {words} on {len(names):,} of "
-                f"{count(len(own), unit)} ({first_few(list(dict.fromkeys(names)), _MOST_NAMES)})."
-            )
-    return " ".join(sentences)
 
 
 def _against(duel: Duel, pairs: pd.DataFrame) -> str:
@@ -209,7 +188,7 @@ def _against(duel: Duel, pairs: pd.DataFrame) -> str:
     if duel.saving:
         who = "with" if duel.saving > 0 else f"and {duel.second} has"
         text += f", {who} {percent(abs(duel.saving))} {less} on average"
-    p = f"p {'< 0.0001' if duel.p < 1e-4 else '= ' + p_value(duel.p)}"
+    p = p_is(duel.p)
     if not duel.significant:
         return f"{text}; that is not significant ({p})."
     if (duel.leader == duel.first) == (duel.saving > 0):

@@ -104,7 +104,7 @@ def test_a_run_that_submits_and_hangs_is_scored_traced_and_explained(cli, lab):
     assert outcome.summary.set_index("method").mean_gap.to_dict() == pytest.approx(
         {"Best": 0, "My $ξ": 8 / 70}
     )
-    assert outcome.verdict.startswith("Best ranks first") and "srcdoc" in outcome._repr_html_()
+    assert "Best ranks first" in outcome.verdict and "srcdoc" in outcome._repr_html_()
     assert "My $ξ ran past the time limit" in outcome.verdict
     assert "My $ξ submitted infeasible placements" in outcome.verdict
     (command,) = (

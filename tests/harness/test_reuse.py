@@ -166,7 +166,7 @@ def test_enough_streams_are_drawn_for_a_clean_sweep(lab, capfd):
     rivals = ["lru", "fifo", "random", "lazy-lru", "multi-lru"]
     outcome = co.bench("t.toml", ["perfect-lfu", *rivals])
     assert outcome.runs.seed.nunique() == 8 and "No lead" not in capfd.readouterr().err
-    assert outcome.verdict.startswith("perfect-lfu is best.") and "p = 0.039" in outcome.verdict
+    assert "perfect-lfu is best." in outcome.verdict and "p = 0.039" in outcome.verdict
 
 
 def test_too_few_instances_are_told_before_the_first_run(lab, capfd):

@@ -4,8 +4,9 @@ import pytest
 
 from caching_opt.harness import growth, statistics
 from caching_opt.problem.intervals import gap_interval
+from caching_opt.report.cautions import cautions
 from caching_opt.report.tables import cost_table, gap_tables
-from caching_opt.report.verdict import verdict
+from caching_opt.report.verdict import answer, details
 
 
 def runs_of(delays, reference=1.0, seconds=lambda users: 0.01 * users**2):
@@ -53,7 +54,9 @@ def pairs_of(*args, **options):
 
 def words(runs):
     pairs = statistics.by_instance(runs)
-    return " ".join(verdict(runs, pairs, statistics.ranking(pairs), statistics.duels(pairs)))
+    found = pairs, statistics.ranking(pairs), statistics.duels(pairs)
+    notes = (caution.text for caution in cautions(runs, *found))
+    return " ".join([answer(*found), *notes, *details(runs, *found)])
 
 
 def test_seeds_are_averaged_before_the_interval():

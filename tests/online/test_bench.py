@@ -133,14 +133,15 @@ def test_a_sweep_whose_seeds_draw_the_traffic(cli, mine):
     assert runs.digest.nunique() == runs.groupby(["instance", "seed", "digest"]).ngroups == 12
     delays = runs.pivot(index=["seed", "instance"], columns="method", values="mean_delay")
     lead = ((delays.lru - delays.Top) / delays.max(axis=1)).groupby("seed").mean()
-    assert f"p = {stats.wilcoxon(lead).pvalue:.2g}" in said and "cover the traffic" in said
+    notes = Path("results/report.md").read_text()
+    assert f"p = {stats.wilcoxon(lead).pvalue:.2g}" in said and "cover the traffic" in notes
 
     gaps = runs[(runs.method == "lru") & (runs.cache_size == 2)].gap
     (point,) = (
         pd.read_csv("results/sweeps.csv").query("method == 'lru' and value == 2").itertuples()
     )
     assert (point.gap_low, point.gap_high) == pytest.approx(gap_interval(gaps.to_numpy()))
-    assert "does not hold the differences" in said and "how they differ" not in said
+    assert "does not hold the differences" in notes and "how they differ" not in notes
     assert point.against == "best static"
     for name in ("regret", "hit-ratio", "delay-against-fetches", "sweep-s-cache_size-gap"):
         assert Path(f"results/figures/{name}-column.pdf").exists()

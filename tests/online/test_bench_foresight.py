@@ -86,7 +86,7 @@ def test_a_cost_turns_the_ranking_and_leaves_the_static_reference_alone(cli):
     assert re.search(r"<th[^>]*>Total cost</th>", Path("results/report.html").read_text())
 
     said = " ".join(cli("report", "results").out.split())
-    assert "follow the total cost" in said
+    assert "Mean cost" in said and "with prefetches at 37" in said
 
 
 def test_streams_with_and_without_a_cost_are_judged_apart(cli):
@@ -168,7 +168,7 @@ def test_a_sweep_follows_the_total(cli):
 def test_streams_that_are_passed_together_share_their_figures(cli):
     co.bench([drawn(seed, cycles=2 + seed) for seed in range(6)], "lru")
     figures = re.findall(r"!\[(.*?)\]", Path("results/report.md").read_text())
-    assert figures == ["foresight", "regret", "hit-ratio", "delay-against-fetches"]
+    assert figures == ["gaps", "foresight", "regret", "hit-ratio", "delay-against-fetches"]
 
 
 def test_an_old_run_has_no_count_of_prefetches_and_so_no_gap(cli):
