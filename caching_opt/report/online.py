@@ -42,7 +42,8 @@ READING = [
     "for their skew. Times are those of whole runs, with the serving of requests.",
 ]
 _MOST_PANELS, _POINTS, _SPANS = 4, 200, 25
-_MOST_FAMILIES = 16
+# Each four panels make four more figures, and a figure takes a second or two.
+_MOST_IN_ALL = 16
 
 
 def coverage(runs: pd.DataFrame) -> str:
@@ -115,11 +116,13 @@ def _panels(runs: pd.DataFrame, pairs: pd.DataFrame) -> Iterator[_Panel]:
     runs = runs.merge(pairs[["method", "digest", "cell", "answered"]])
     runs = runs[runs.best_by_cycle.notna()]
     runs = runs.assign(cycles=[len(by["delay"]) for by in runs.best_by_cycle])
-    if runs.family.nunique() > _MOST_FAMILIES:
+    if runs.family.nunique() > _MOST_IN_ALL:
         runs = runs.assign(family="all families")
     lengths = runs.cycles.where(
         runs.groupby("family").cycles.transform("nunique") <= _MOST_PANELS, 0
     )
+    if runs.groupby([runs.family, lengths]).ngroups > _MOST_IN_ALL:
+        lengths = 0 * lengths
     keys = [runs.family, lengths, runs.delay_unit.fillna("")]
     for (family, cycles, _), own in runs.groupby(keys, sort=False):
         is_whole = own.groupby("method").answered.transform("all")
