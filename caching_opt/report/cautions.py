@@ -89,7 +89,8 @@ def _on_references(pairs: pd.DataFrame) -> Iterator[str]:
                 "the true ones may be smaller."
             )
     if unit == "stream":
-        if ("foresight" in shown or is_priced(pairs)) and (text := foresight.looseness(pairs)):
+        matters = "foresight" in shown or not (pairs.foresight > 0).all()
+        if matters and (text := foresight.looseness(pairs)):
             yield text
         if set(shown) <= {"foresight"}:
             return

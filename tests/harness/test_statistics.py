@@ -106,7 +106,7 @@ def test_the_first_method_is_tested_against_each_rival():
     ]
     # Eight wins in eight have probability 2 / 256, and there are two tests.
     assert [duel.p for duel in duels] == pytest.approx([2 * 2 / 256] * 2)
-    assert words(runs).startswith("a ranks first. The tests are those of b")
+    assert "a ranks first. Against a, b wins" in words(runs)
 
 
 @pytest.mark.parametrize(("methods", "needed"), [(2, 6), (3, 7), (4, 7), (6, 8)])
@@ -116,7 +116,7 @@ def test_too_few_samples_for_any_significance_are_told(methods, needed):
         return words(runs_of({f"m{n}": list(steps**n) for n in range(methods)}))
 
     assert f"takes at least {needed}." in said(needed - 1)
-    assert said(needed).startswith("m0 is best.") and "takes at least" not in said(needed)
+    assert "m0 is best." in said(needed) and "takes at least" not in said(needed)
 
 
 def test_methods_that_never_met_do_not_count_in_the_correction():
@@ -134,13 +134,13 @@ def test_one_failure_and_a_better_delay_are_both_told():
     runs = runs_of({"mine": [1.0] * 8 + [None], "naive": list(2 + np.arange(9) / 10)})
     (duel,) = statistics.duels(statistics.by_instance(runs))
     assert (duel.first, duel.wins, duel.losses, duel.alone) == ("mine", 8, 0, (0, 1))
-    assert words(runs).startswith("mine is best where it answered.")
+    assert "mine is best where it answered." in words(runs)
     assert "mine failed on 1 of 9 instances (i8)." in words(runs)
 
 
 def test_a_solver_that_fell_back_gets_no_credit():
     runs = runs_of({"pulp": [-1.1, -1.2], "greedy": [1.1, 1.2]})
-    assert words(runs).startswith("greedy is the only method that answered.")
+    assert "greedy is the only method that answered." in words(runs)
     assert "fell back to the greedy's placement, on 2 of 2 instances" in words(runs)
     (table,) = gap_tables(statistics.by_instance(runs), ["pulp"])
     assert table.rows[1] == ["pulp", "2", "2", "–"]

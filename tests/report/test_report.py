@@ -99,6 +99,9 @@ def test_the_page_in_a_narrow_browser(folder):
 
         assert "greedy ranks first" in page.inner_text("section.lead")
         assert "failed on 1 of 7" in page.inner_text("section.lead")
+        assert page.locator("table:visible").count() == page.locator("img:visible").count() == 1
+        for fold in page.locator(".fold > summary").all():
+            fold.click()
         assert all(name in page.inner_text("#families") for name in NAMES)
         assert page.locator("b").count() == 0
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
