@@ -21,7 +21,7 @@ from caching_opt.report.canvas import (
     plain_log_ticks,
     styled,
 )
-from caching_opt.report.document import Picture
+from caching_opt.report.document import Picture, count
 from caching_opt.report.figures import Styles
 from caching_opt.report.tables import unit_of
 from caching_opt.report.yardsticks import Yardstick, yardsticks
@@ -42,16 +42,18 @@ def pictures(pairs: pd.DataFrame) -> Iterator[Picture]:
     unit = unit_of(pairs)
     for option, curves in _swept(pairs.method.unique()).items():
         methods = [method for curve in curves.values() for method in curve.values()]
-        shown = [
-            one
-            for one in yardsticks(pairs)
-            if np.isfinite(one.pairs.gap[one.pairs.method.isin(methods)]).any()
-        ]
+        is_answered = pairs.digest.isin(pairs.digest[pairs.answered & pairs.method.isin(methods)])
+        if not is_answered.any():
+            continue
+        found = yardsticks(pairs[is_answered])
+        shown = [y for y in found if np.isfinite(y.pairs.gap[y.pairs.method.isin(methods)]).any()]
         if shown:
             caption = (
                 f"The mean gap against the option “{option}”, with 95% intervals. All points share "
                 f"their {unit}s, so two can differ significantly though their intervals overlap."
             )
+            if left_out := pairs.digest[~is_answered].nunique():
+                caption += f" It leaves out {count(left_out, unit)} that no point answered."
             if len(methods) < pairs.method.nunique():
                 caption += " Other methods are level lines, where they are in range."
             yield Picture(_name(option), caption, _figure(option, curves, shown))
