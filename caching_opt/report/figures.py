@@ -1,6 +1,7 @@
 """The figures of a benchmark. `pairs` has one row for each method and instance."""
 
 from collections.abc import Sequence
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -67,7 +68,7 @@ def _strip(axes: Axes, gaps: pd.Series, centre: float, width: float, style: dict
 @styled
 def gap_strips(yardsticks: Sequence[Yardstick], styles: Styles) -> Figure:
     heights = [0.8 + 0.35 * len(one.methods) for one in yardsticks]
-    figure, all_axes = new_figure(len(heights), height=np.mean(heights), height_ratios=heights)
+    figure, all_axes = new_figure(len(heights), height=fmean(heights), height_ratios=heights)
     for axes, one in zip(all_axes, yardsticks, strict=True):
         shown = one.pairs[np.isfinite(one.pairs.gap)]
         own = {method: style for method, style in styles.items() if method in one.methods}

@@ -12,6 +12,8 @@ from caching_opt.report.tables import Columns, p_is, time_column, unit_of, with_
 from caching_opt.report.wording import SHARE_OF_MISSES, by_unit, counts_hits, in_unit, is_priced
 from caching_opt.report.yardsticks import Yardstick, yardsticks
 
+_UNLIKE = 100
+
 
 def table(
     runs: pd.DataFrame, pairs: pd.DataFrame, ranked: Sequence[str], duels: Sequence[Duel]
@@ -30,6 +32,10 @@ def table(
     caption = f"Means over {count(total, unit)}"
     caption += ", with each draw of the traffic as one" * (total > runs.instance.nunique())
     caption += f". Gaps are taken on each {unit}, and then averaged."
+    scales = (own.groupby("digest").mean_cost.mean() for own in by_unit(pairs))
+    if not counts_hits(pairs) and any(one.max() > _UNLIKE * one.min() for one in scales):
+        caption += f" Some {unit}s are over {_UNLIKE} times as slow as others, and so decide the "
+        caption += f"mean {'cost' if is_priced(pairs) else 'delay'}."
     if is_priced(pairs):
         caption += f" The cost is for each request, with prefetches at {foresight.prices(pairs)}."
     elif counts_hits(pairs):

@@ -134,8 +134,8 @@ def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str], most: in
         ]
         if ends:
             unit = own.delay_unit.fillna("no stated unit").iloc[0]
-            where = f" on the streams in {unit}" * (len(units) > 1)
-            yield f"the lead of {leader}{where} {', and that '.join(ends)}"
+            where = f"where delays are in {unit}, " * (len(units) > 1)
+            yield f"{where}the lead of {leader} {', and that '.join(ends)}"
 
 
 def free_prefetches(pairs: pd.DataFrame, leaders: Sequence[str], ranked: Sequence[str]) -> str:
