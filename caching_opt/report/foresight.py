@@ -15,24 +15,28 @@ from caching_opt.report.document import Alert, ReportTable, count, first_few, pe
 from caching_opt.report.figures import Styles
 from caching_opt.report.parameters import shown
 from caching_opt.report.tables import Columns, by_method, mean_gaps, time_column, with_notes
-from caching_opt.report.wording import amount, counts_hits, in_unit, is_priced
+from caching_opt.report.wording import (
+    amount,
+    by_unit,
+    counts_hits,
+    has_one_unit,
+    in_unit,
+    is_priced,
+    measure,
+)
 
 NO_PREFETCH = "Foresight's bound holds only for policies that never prefetch."
 _PLAN: dict[str, Any] = {"color": "k", "marker": "", "linestyle": ":", "linewidth": 1.3}
-_MOST_NAMES, _MOST_RIVALS = 3, 4
+_MOST_NAMES = 3
 
 
 def yardstick_name(priced: bool) -> str:
     return BOUND if priced else f"{BOUND}, no prefetch"
 
 
-def _measure(pairs: pd.DataFrame) -> str:
-    return "total cost" if is_priced(pairs) else "misses" if counts_hits(pairs) else "delay"
-
-
 def _bound(pairs: pd.DataFrame) -> str:
     policy = "any policy" if is_priced(pairs) else "any policy that never prefetches"
-    what = f"the {_measure(pairs)} of {policy}"
+    what = f"the {measure(pairs)} of {policy}"
     return f"a proven lower bound on {what}, even one that knows every request"
 
 
@@ -66,10 +70,17 @@ def alerts(runs: pd.DataFrame) -> list[Alert]:
     return found
 
 
+def prices(pairs: pd.DataFrame) -> str:
+    def span(own: pd.DataFrame) -> str:
+        ends = dict.fromkeys(map(shown, (own.fetch_cost.min(), own.fetch_cost.max())))
+        return amount(" to ".join(ends), own)
+
+    return " or ".join(map(span, by_unit(pairs)))
+
+
 def terms(pairs: pd.DataFrame) -> str:
-    ends = dict.fromkeys(map(shown, (pairs.fetch_cost.min(), pairs.fetch_cost.max())))
     return (
-        f"A prefetch costs {amount(' to '.join(ends), pairs)}, so the ranking and the tests follow "
+        f"A prefetch costs {prices(pairs)}, so the ranking and the tests follow "
         f"the total cost: the {'misses' if counts_hits(pairs) else 'delay'} plus the cost of the "
         "prefetches."
     )
@@ -90,16 +101,26 @@ def standing(own: pd.DataFrame) -> str:
     sentences = [f"On average the total cost of {own.method.iloc[0]} is {above}."] * bool(above)
     who = "It" if above else own.method.iloc[0]
     text = f"{who} prefetches {rate:.3g} files" if rate else f"{who} never prefetches"
-    if has_one_unit := own.delay_unit.nunique(dropna=False) == 1:
+    if has_one_unit(own):
         text += f"{',' * (not rate)} and costs {amount(f'{answered.mean_cost.mean():.4g}', own)}"
-    text += " for each request" * bool(rate or has_one_unit)
+    text += " for each request" * bool(rate or has_one_unit(own))
     return " ".join([*sentences, f"{text}{', where it answered' * (len(answered) < len(own))}."])
 
 
-def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str]) -> Iterator[str]:
-    """A cost is in the unit of delay, so streams of each unit have their own."""
-    units = pairs.groupby(pairs.delay_unit.fillna("no stated unit"), sort=False)
-    for unit, own in units:
+def distance(own: pd.DataFrame) -> str:
+    """How far one policy is from the best possible. Empty where no bound applies to it."""
+    if not np.isfinite((gaps := foresight_gaps(own)).mean):
+        return ""
+    where = count(gaps.answered, "stream") + f" of {len(own):,}" * (gaps.answered < len(own))
+    return (
+        f"On average {own.method.iloc[0]} is {percent(gaps.mean)} above foresight ({where}, at "
+        f"worst {percent(gaps.worst)}), which is {_bound(own)}."
+    )
+
+
+def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str], most: int) -> Iterator[str]:
+    """Those that go soonest. A cost is in the unit of delay, so each unit has its own."""
+    for own in (units := by_unit(pairs)):
         found = ((break_even(own, leader, rival), rival) for rival in rivals if rival != leader)
         costs = sorted((cost, rival) for cost, rival in found if cost is not None)
         ends = [
@@ -109,21 +130,30 @@ def lost_leads(pairs: pd.DataFrame, leader: str, rivals: Sequence[str]) -> Itera
                 if np.isfinite(cost)
                 else "holds at any fetch cost"
             )
-            for cost, rival in costs[:_MOST_RIVALS]
+            for cost, rival in costs[:most]
         ]
         if ends:
-            where = f" on the streams with delays in {unit}" * (len(units) > 1)
-            yield (
-                f"Prefetches are free here, and {leader} makes more of them than "
-                f"{count(len(costs), 'rival')} that it leads{where}. If the same moves were paid "
-                f"for, its lead {'; that '.join(ends)}."
-                + " No other of these leads is gone sooner."
-                * (len(costs) > len(ends))
-            )
+            unit = own.delay_unit.fillna("no stated unit").iloc[0]
+            where = f"where delays are in {unit}, " * (len(units) > 1)
+            yield f"{where}the lead of {leader} {', and that '.join(ends)}"
+
+
+def free_prefetches(pairs: pd.DataFrame, leaders: Sequence[str], ranked: Sequence[str]) -> str:
+    """Who gains by them, and the first lead that a price would end."""
+    names = [method for method in ranked if (pairs.prefetch_rate[pairs.method == method] > 0).any()]
+    if not names:
+        return ""
+    leads = [lead for leader in leaders for lead in lost_leads(pairs, leader, ranked, 1)]
+    return (
+        f"Prefetches are free here, which favours {first_few(names, _MOST_NAMES)}; set a fetch "
+        f"cost for {'their gaps' if len(names) > 1 else 'its gap'} to foresight."
+        + f" If the same moves were paid for, {'; '.join(leads)}."
+        * bool(leads)
+    )
 
 
 def looseness(pairs: pd.DataFrame) -> str:
-    """How far from the best possible the bound may be."""
+    """How far from the best possible the bound may be. Empty if it is the best possible."""
     streams = pairs.drop_duplicates("digest")
     known = streams[streams.foresight.notna()]
 
@@ -131,11 +161,9 @@ def looseness(pairs: pd.DataFrame) -> str:
         return f"{count(len(some), 'stream')} ({first_few(some.instance.unique(), _MOST_NAMES)})"
 
     sentences, loose = [], known[known.foresight > 0]
-    if len(loose) and loose.plan_gap.max() <= DEFAULT_GAP:
-        sentences.append("The best known plan meets foresight's lower bound.")
-    elif len(loose):
+    if loose.plan_gap.max() > DEFAULT_GAP:
         worst = loose.loc[loose.plan_gap.idxmax()]
-        spread = f" on average, and at worst {percent(worst.plan_gap)} (on {worst.instance})"
+        spread = f" on average, and at worst {percent(worst.plan_gap)} (on “{worst.instance}”)"
         sentences.append(
             f"The best known plan is {percent(loose.plan_gap.mean())} above foresight's lower "
             f"bound{spread * (len(loose) > 1)}, so gaps to the best possible may be smaller than "
@@ -168,7 +196,8 @@ def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
         found = (one[column][one.answered].mean(skipna=False) for one in own.values())
         return numbers(found, digits, most=4 if column == "prefetch_rate" else None)
 
-    caption = f"Policies against foresight: {_bound(pairs)}. {looseness(pairs)}"
+    tightness = looseness(pairs) or "The best known plan meets foresight's lower bound."
+    caption = f"Policies against foresight: {_bound(pairs)}. {tightness}"
     columns: Columns = [
         ("Policy", own),
         ("Streams", [len(one) for one in own.values()]),
@@ -176,7 +205,7 @@ def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
         ("Above bound", mean_gaps(gaps, [bounded] * len(gaps))),
         ("95% interval", intervals([one.low for one in gaps], [one.high for one in gaps])),
     ]
-    if priced and pairs.delay_unit.nunique(dropna=False) == 1:
+    if priced and has_one_unit(pairs):
         columns.append(("Total cost", flagged(means("mean_cost", 4), is_partial, "†")))
         columns.append(("Misses" if counts_hits(pairs) else "Delay", means("mean_delay", 4)))
         caption += f" {in_unit('The total cost', pairs)} and its parts are for each request."
@@ -222,5 +251,5 @@ def draw(axes: Any, pairs: pd.DataFrame, styles: Styles) -> Styles:
     category_axis(axes, list(own))
     left, right = axes.get_xlim()
     axes.set_xlim(left - 0.03 * (right - left), right)  # Or the bound would hide behind the axis.
-    axes.set_xlabel(f"{_measure(pairs)} above the bound (%)")
+    axes.set_xlabel(f"{measure(pairs)} above the bound (%)")
     return {yardstick_name(is_priced(pairs)): FORESIGHT, plan: style}
