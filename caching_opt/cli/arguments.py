@@ -126,6 +126,7 @@ MemoryLimit = Annotated[
     ),
 ]
 Folder = Annotated[Path, output_option("DIR", "The folder to write.")]
+Jobs = Annotated[int, option("N", "Runs at once on this machine.", min=1)]
 Scheduler = Annotated[
     str | None, option("ADDRESS", "Make the runs on this Dask cluster.", default="this machine")
 ]
@@ -266,5 +267,5 @@ class NetworkOptions(Group):
 
 class Workers(Group):
     threads: Annotated[int, option("N", _THREADS, min=1)] = 1
-    jobs: Annotated[int, option("N", "Runs at once on this machine.", min=1)] = 1
+    jobs: Jobs = 1
     scheduler: Scheduler = None

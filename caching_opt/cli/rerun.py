@@ -17,17 +17,19 @@ def rerun(
     output: arguments.Folder,
     data: Annotated[
         list[Path] | None,
-        typer.Option(
-            metavar="DIR",
-            help="A folder with the data files. Repeatable. They are also sought in the current "
-            "folder, in FOLDER and beside it.",
+        arguments.option(
+            "DIR",
+            "A folder with the data files. Repeat it for several. They are also sought in the "
+            "current folder, in FOLDER and beside it.",
         ),
     ] = None,
-    jobs: Annotated[int, typer.Option(min=1, metavar="N", help="Runs at once.")] = 1,
+    jobs: arguments.Jobs = 1,
 ) -> None:
     """Repeat the runs of a results folder, and compare the numbers.
 
-    This runs the code that the folder holds. Example: caching-opt rerun results -o again
+    This runs the code that the folder holds.
+
+    caching-opt rerun results -o again
     """
     from caching_opt.benchmark import bench_again
     from caching_opt.harness.differences import differences
