@@ -1,11 +1,14 @@
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
+from unittest import mock
 
 import pytest
 from hypothesis import HealthCheck, settings
 
 from caching_opt.cli.app import main
+from tests.forking import Subprocess
 
 settings.register_profile(
     "seeded",
@@ -16,6 +19,18 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def workers():
+    stand_in = Subprocess()
+    with mock.patch("caching_opt.runtime.worker.subprocess", stand_in):
+        yield stand_in
+
+
+@pytest.fixture(autouse=True)
+def real_workers_where_they_are_tested(workers, request):
+    workers.is_forking = sys.platform == "linux" and not request.node.get_closest_marker("spawns")
 
 
 @pytest.fixture(scope="session")

@@ -16,7 +16,7 @@ MAX_REQUESTS = 10**8
 class Arrivals:
     """A periodic Poisson source of requests, at these rates.
 
-        λ[i, j](t) = mean[i, j] / period · (1 + depth · cos 2π(t / period − phase[i]))
+        λ(i, j, t) = mean[i, j] / period · (1 + depth · cos 2π(t / period − phase[i]))
 
     Parameters
     ----------

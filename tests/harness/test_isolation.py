@@ -99,6 +99,8 @@ def place(instance, copy=False):
 COMPILED = """
 import time
 import numba
+
+pytestmark = pytest.mark.spawns
 step = numba.njit(lambda: 0)
 def place(instance, time_limit):
     was_warm = bool(step.signatures)

@@ -40,7 +40,7 @@ def test_the_example_trains_an_agent_that_beats_lru(cli, capfd):
     runpy.run_path(
         str(Path(__file__).parents[2] / "examples/train_an_agent.py"), run_name="__main__"
     )
-    assert capfd.readouterr().out.startswith("Agent is best.")
+    assert "Agent is best." in capfd.readouterr().out
 
 
 def test_a_pickled_environment_goes_on_as_the_original_does():

@@ -9,6 +9,8 @@ import pytest
 import caching_opt as co
 from tests.support import TWO_USERS
 
+pytestmark = pytest.mark.spawns
+
 INSTANCE = co.Instance(**TWO_USERS)
 PLACEMENT = [[0], [2]]
 

@@ -13,6 +13,8 @@ MINE = """
 import random, time
 import numpy as np
 
+pytestmark = pytest.mark.spawns
+
 def sleep(instance):
     time.sleep(10**6)
 
