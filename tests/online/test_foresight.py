@@ -6,7 +6,11 @@ from hypothesis import given, settings
 from scipy import sparse
 
 import caching_opt as co
+from caching_opt.online.foresight.rents import Rents
 from caching_opt.online.foresight.solve import brief_foresight
+from caching_opt.online.foresight.stays import timetable_of
+from caching_opt.runtime.clock import Clock
+from caching_opt.runtime.threads import Team
 from tests.online.foreseen import beladys_misses, by_enumeration, by_milp, drawn, streams
 
 FEWER = settings(max_examples=settings().max_examples // 3)
@@ -125,3 +129,13 @@ def test_what_is_no_stream_is_refused():
         co.foresight(co.generate(users=2, files=3, cache_size=1))
     with pytest.raises(co.InputError, match="no request comes"):
         co.foresight(co.Stream(one_cache(5), [co.Cycle(1, [[1]])], 1, start=9))
+
+
+def test_the_rents_start_near_enough_for_a_long_stream():
+    """From rents of 0, a small cache with many long stays took many epochs."""
+    requests = one_cache(100_000, files=50_000)
+    timetable = timetable_of(co.Stream(requests, [co.Cycle(100_000, [[1]])], 3))
+    rents = Rents(timetable.stays, Team(1), Clock())
+    rents.run_epoch()
+    misses = beladys_misses(requests.file.tolist(), 3)
+    assert 0.995 * misses < timetable.base - rents.most <= misses

@@ -53,6 +53,7 @@ class Rents:
         self._stack = np.empty((team.size, np.diff(stays.opening).max() + 1, 5))
         self._unit = float(stays.gain.mean()) if len(stays.gain) else 1.0
         self._epochs, self.most, self.lead = 0, math.inf, np.empty(len(stays.gain))
+        self._chain.paid[:] = _even_rents(stays)
         self.offer(self._chain.paid, self.lead)
 
     def merits(self) -> np.ndarray:
@@ -85,6 +86,23 @@ class Rents:
             _follow_shares(stays, shares, chain)
             team.share(caches, 1 + caches // (16 * team.size - 15), step_rents, Clock())
         self.offer(chain.paid, self.lead)
+
+
+def _even_rents(stays: Stays) -> np.ndarray:
+    """For each cache, about the one rent at which it would be full on average, if it were alone.
+
+    From 0 the rents would rise slowly, since the longest stays then weigh most.
+    """
+    points = np.diff(stays.opening)
+    cache, rent = np.arange(len(points)).repeat(points), np.zeros(len(points))
+    area = stays.size[stays.request] * (stays.end - stays.start).astype(float)
+    own, worth = cache[stays.end], stays.gain / area
+    order = np.lexsort((-worth.astype(np.float32), own))
+    own, filled = own[order], area[order].cumsum()
+    filled -= np.append(0, filled)[own.searchsorted(np.arange(len(points)))][own]
+    is_out = filled > (stays.room[stays.opening[:-1]] * (points - 1.0))[own]
+    np.maximum.at(rent, own[is_out], worth[order[is_out]])
+    return rent[cache] * (np.arange(len(cache)) - stays.opening[cache])
 
 
 def _most_gain(stays: Stays, paid: np.ndarray, lead: np.ndarray) -> float:
