@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 from caching_opt.cli import arguments
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 from caching_opt.cli.terminal import note, print_table, progress_bar, warn
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ class Rerun(StrEnum):
     all = "all"
 
 
-@Layout(
+@FlagGroups(
     {
         "The experiment": "seeds fetch_cost reference_time rerun",
         "The machine": "jobs threads memory_limit scheduler",

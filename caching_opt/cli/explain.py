@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli import arguments
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 from caching_opt.cli.measures import measures, proof
 from caching_opt.cli.terminal import note, print_fields, print_table
 from caching_opt.problem.errors import InputError
@@ -14,7 +14,7 @@ from caching_opt.problem.errors import InputError
 _REFERENCE_SECONDS = 60.0
 
 
-@Layout({"The run": "seed time_limit memory_limit reference_time"})
+@FlagGroups({"The run": "seed time_limit memory_limit reference_time"})
 def explain(
     file: arguments.InstanceFile,
     method: arguments.Method,

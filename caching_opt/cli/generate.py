@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli import arguments
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 
 # Written out, since the scenarios are slow to import. A test holds them to the scenarios' own.
 _DEFAULTS = {
@@ -43,7 +43,7 @@ _GROUPS = {
 }
 
 
-@Layout(_GROUPS, _TEXTS, _DEFAULTS)
+@FlagGroups(_GROUPS, _TEXTS, _DEFAULTS)
 def generate(
     context: typer.Context,
     *,

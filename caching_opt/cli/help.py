@@ -15,7 +15,7 @@ _TEXT_COLUMN = 26
 
 
 @dataclass(frozen=True)
-class Layout:
+class FlagGroups:
     """A command's decorator. Flags go by their parameters' names.
 
     Those that no group lists are the common ones, and come first. `texts` and `defaults` say what
@@ -31,7 +31,7 @@ class Layout:
         return command
 
 
-class Row(NamedTuple):
+class FlagRow(NamedTuple):
     form: str
     text: str
     default: str
@@ -43,14 +43,14 @@ class Page:
     usage: str
     paragraphs: list[str]
     examples: list[str]
-    groups: dict[str, list[Row]]
+    groups: dict[str, list[FlagRow]]
 
 
 def page_of(command: Any) -> Page:
     lines = (inspect.getdoc(command.callback) or "").splitlines()
     examples = [line for line in lines if line.strip().startswith("caching-opt ")]
     prose = "\n".join(line for line in lines if line not in examples).split("\n\n")
-    layout = getattr(command.callback, "layout", Layout())
+    layout = getattr(command.callback, "layout", FlagGroups())
     rows = {one.name: _row(one, layout) for one in command.params if "--help" not in one.opts}
     required = [row.form.rpartition(", ")[2] for row in rows.values() if row.is_required]
     arguments = [rows.pop(one.name) for one in command.params if not _is_flag(one)]
@@ -71,14 +71,14 @@ def _is_flag(parameter: Any) -> bool:
     return parameter.opts[0].startswith("-")
 
 
-def _row(parameter: Any, layout: Layout) -> Row:
+def _row(parameter: Any, layout: FlagGroups) -> FlagRow:
     form = parameter.metavar or parameter.name.upper()
     if _is_flag(parameter):
         flags = ", ".join(sorted(parameter.opts, key=len) + parameter.secondary_opts)
         form = flags if parameter.is_flag else f"{flags} {form}"
     text = layout.texts.get(parameter.name, parameter.help or "")
     default = layout.defaults.get(parameter.name) or _default(parameter)
-    return Row(form, text, default, parameter.required)
+    return FlagRow(form, text, default, parameter.required)
 
 
 def _default(parameter: Any) -> str:
@@ -115,7 +115,7 @@ def _continued(example: str, width: int) -> str:
     return f"  {example[:cut]} \\\n     {example[cut:]}"
 
 
-def _entry(row: Row, width: int) -> str:
+def _entry(row: FlagRow, width: int) -> str:
     form, margin = f"  {row.form}  ".ljust(_TEXT_COLUMN), " " * _TEXT_COLUMN
     lines = [form.rstrip()] if len(form) > _TEXT_COLUMN else []
     lines += _filled(row.text, width, margin if lines else form).split("\n")

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 from caching_opt.cli import arguments
 from caching_opt.cli import file_options as flags
 from caching_opt.cli.arguments import option
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 from caching_opt.simulation.options import SETTING
 
 
-@Layout(
+@FlagGroups(
     {
         "The demand (give --demand, --log or --zipf)": "demand log zipf users files spread "
         "demand_labels demand_rows",

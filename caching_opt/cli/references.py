@@ -6,11 +6,11 @@ from typing import Annotated
 import typer
 
 from caching_opt.cli import arguments
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 from caching_opt.cli.terminal import progress_bar
 
 
-@Layout({"The machine": "jobs threads scheduler"})
+@FlagGroups({"The machine": "jobs threads scheduler"})
 def references(
     *,
     suites: Annotated[

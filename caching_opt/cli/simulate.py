@@ -10,7 +10,7 @@ import typer
 from caching_opt.cli import arguments
 from caching_opt.cli import file_options as flags
 from caching_opt.cli.command import Group
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 from caching_opt.cli.terminal import note, print_table, progress_bar
 from caching_opt.importing.options import flag
 from caching_opt.simulation.options import Study
@@ -59,7 +59,7 @@ class DemandChoice(StrEnum):
     oracle = "oracle"
 
 
-@Layout(
+@FlagGroups(
     {
         "Cycles": "cycles cycle_length period update_budget",
         "Forecasts": "demand history cold_start",

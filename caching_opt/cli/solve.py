@@ -9,13 +9,13 @@ import typer
 
 from caching_opt.cli import arguments
 from caching_opt.cli.arguments import option
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 from caching_opt.cli.measures import checkable, measures, proof
 from caching_opt.cli.terminal import bound_display, print_fields, warn
 from caching_opt.problem.errors import InputError
 
 
-@Layout(
+@FlagGroups(
     {"The run": "gap seed threads", "More output": "as_json plot prices certificate submission"}
 )
 def solve(

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from caching_opt.cli import arguments
-from caching_opt.cli.help import Layout
+from caching_opt.cli.help import FlagGroups
 from caching_opt.cli.terminal import percent, print_fields, progress_bar, warn
 from caching_opt.problem.errors import InputError
 
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from caching_opt.analysis.worst_case import Confirmation, Hunt
 
 
-@Layout(
+@FlagGroups(
     {
         "The cells to search": "zipf popularity clusters helpers update_budget file_sizes",
         "Their radio channel": f"setting {arguments.CHANNEL}",

@@ -12,7 +12,7 @@ import numpy as np
 
 from caching_opt.harness.provenance import provenance
 from caching_opt.harness.store import Record
-from caching_opt.harness.task import Task, Terms
+from caching_opt.harness.task import PlayTerms, Task
 from caching_opt.online.hindsight import hindsight, static_totals
 from caching_opt.online.play import Played, cycle_columns, play
 from caching_opt.online.playback import TOTALS
@@ -162,7 +162,7 @@ def _played(
 
 
 def _play(
-    method: Method, stream: Stream, seed: int, limit: float, terms: Terms | None
+    method: Method, stream: Stream, seed: int, limit: float, terms: PlayTerms | None
 ) -> tuple[Played, float]:
     """In the worker."""
     if terms:

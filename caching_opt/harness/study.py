@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from caching_opt.harness.record import record_of
 from caching_opt.harness.store import Record
-from caching_opt.harness.task import Task, Terms
+from caching_opt.harness.task import PlayTerms, Task
 from caching_opt.problem.errors import InputError
 from caching_opt.simulation import replay, synthetic
 from caching_opt.simulation.options import Study
@@ -61,7 +61,7 @@ def run_study(
 
                 if recipe.kind != "built-in":  # Its modules may remember another run.
                     runner.retire_worker()
-                terms = Terms(name, workload.forecasts.get(name), contest.optimum)
+                terms = PlayTerms(name, workload.forecasts.get(name), contest.optimum)
                 task = Task(recipe, stream.digest, seed, limits, "play", terms=terms)
                 record = record_of(runner, task, stream, progress)
                 progress(count)

@@ -14,7 +14,7 @@ REPEAT = "-again"
 
 
 @dataclass(frozen=True)
-class Terms:
+class PlayTerms:
     """Those of `simulate`: the time limit is for each call, and a failure is raised.
 
     `demand` names the `forecast`, and `optimum` asks for each cycle's gap.
@@ -35,7 +35,7 @@ class Task:
     role: Literal["solve", "play", "hindsight", "foresight"] = "solve"
     # The same run once more, to see whether it repeats.
     is_repeat: bool = False
-    terms: Terms | None = None
+    terms: PlayTerms | None = None
 
     @cached_property
     def key(self) -> str:

@@ -22,7 +22,7 @@ from caching_opt.report.canvas import (
     styled,
 )
 from caching_opt.report.wording import counts_hits, gap_axis
-from caching_opt.report.yardsticks import Yardstick
+from caching_opt.report.yardsticks import GapBase
 
 Styles = dict[str, dict[str, Any]]
 AGAINST = ("optimum", "bound")
@@ -66,7 +66,7 @@ def _strip(axes: Axes, gaps: pd.Series, centre: float, width: float, style: dict
 
 
 @styled
-def gap_strips(yardsticks: Sequence[Yardstick], styles: Styles) -> Figure:
+def gap_strips(yardsticks: Sequence[GapBase], styles: Styles) -> Figure:
     heights = [0.8 + 0.35 * len(one.methods) for one in yardsticks]
     figure, all_axes = new_figure(len(heights), height=fmean(heights), height_ratios=heights)
     for axes, one in zip(all_axes, yardsticks, strict=True):

@@ -10,7 +10,7 @@ from caching_opt.report.columns import flagged, hit_ratios, numbers, percents, t
 from caching_opt.report.document import Block, Picture, ReportTable, count
 from caching_opt.report.tables import Columns, p_is, time_column, unit_of, with_notes
 from caching_opt.report.wording import SHARE_OF_MISSES, by_unit, counts_hits, in_unit, is_priced
-from caching_opt.report.yardsticks import Yardstick, yardsticks
+from caching_opt.report.yardsticks import GapBase, yardsticks
 
 _UNLIKE = 100
 
@@ -48,7 +48,7 @@ def table(
     return with_notes(table_of("answer", caption, columns, keep=keep), unit)
 
 
-def _short(yardstick: Yardstick) -> str:
+def _short(yardstick: GapBase) -> str:
     return "foresight bound" if yardstick.kind == "foresight" else yardstick.kind
 
 
@@ -60,7 +60,7 @@ def _means(pairs: pd.DataFrame, ranked: Sequence[str]) -> tuple[str, list[str]]:
     return title, numbers(means.mean_cost, 4)
 
 
-def _gaps(yardstick: Yardstick, ranked: Sequence[str]) -> list[str]:
+def _gaps(yardstick: GapBase, ranked: Sequence[str]) -> list[str]:
     means = pd.Series({method: gaps.mean for method, gaps in yardstick.methods.items()})
     return percents(means.reindex(ranked))
 

@@ -24,7 +24,7 @@ from caching_opt.report.canvas import (
 from caching_opt.report.document import Picture, count
 from caching_opt.report.figures import Styles
 from caching_opt.report.tables import unit_of
-from caching_opt.report.yardsticks import Yardstick, yardsticks
+from caching_opt.report.yardsticks import GapBase, yardsticks
 from caching_opt.solving.options import join_options, split_options
 
 STEM = "option-"
@@ -84,7 +84,7 @@ def _swept(methods: Iterable[str]) -> dict[str, Curves]:
 
 
 @styled
-def _figure(option: str, curves: Curves, shown: Sequence[Yardstick]) -> Figure:
+def _figure(option: str, curves: Curves, shown: Sequence[GapBase]) -> Figure:
     figure, all_axes = new_figure(len(shown), height=3.2 if len(shown) == 1 else 2.7)
     on_curves = {method for curve in curves.values() for method in curve.values()}
     others = [method for one in shown for method in one.methods if method not in on_curves]

@@ -18,7 +18,7 @@ _NAMES = {
 
 
 @dataclass(frozen=True)
-class Yardstick:
+class GapBase:
     """`pairs` has the instances and the methods to which it applies, with their `gap` to it."""
 
     kind: str
@@ -40,7 +40,7 @@ class Yardstick:
         return f"{'extra misses vs.' if is_hits else 'gap to'} {_NAMES[self.kind]}"
 
 
-def yardsticks(pairs: pd.DataFrame) -> list[Yardstick]:
+def yardsticks(pairs: pd.DataFrame) -> list[GapBase]:
     """Gaps to two of them are never averaged. Streams fall back on the best static placement
     only where foresight does not bound every policy, and never with a fetch cost, which that
     gap leaves out.
@@ -48,7 +48,7 @@ def yardsticks(pairs: pd.DataFrame) -> list[Yardstick]:
     bounded = pairs[pairs.foresight > 0]
     unbounded = bounded.method[bounded.answered & bounded.foresight_gap.isna()]
     bounded = bounded[~bounded.method.isin(unbounded)]
-    found = [Yardstick("foresight", bounded.assign(gap=bounded.foresight_gap))]
+    found = [GapBase("foresight", bounded.assign(gap=bounded.foresight_gap))]
     if len(bounded) < len(pairs) and not is_priced(pairs):
-        found += [Yardstick(kind, pairs[pairs.against == kind]) for kind in _NAMES]
+        found += [GapBase(kind, pairs[pairs.against == kind]) for kind in _NAMES]
     return [one for one in found if len(one.pairs)]

@@ -30,7 +30,7 @@ class _Shares(NamedTuple):
     step: np.ndarray
 
 
-class _Chain(NamedTuple):
+class _Points(NamedTuple):
     """[point]. `paid` adds up a cache's rents, and `entering` its load, from point to point."""
 
     paid: np.ndarray
@@ -49,7 +49,7 @@ class Rents:
     def __init__(self, stays: Stays, team: Team, clock: Clock) -> None:
         self._stays, self._team, self._clock = stays, team, clock
         self._shares = _Shares(*np.zeros((3, len(stays.gain))))
-        self._chain = _Chain(*np.zeros((5, len(stays.room))))
+        self._chain = _Points(*np.zeros((5, len(stays.room))))
         self._stack = np.empty((team.size, np.diff(stays.opening).max() + 1, 5))
         self._unit = float(stays.gain.mean()) if len(stays.gain) else 1.0
         self._epochs, self.most, self.lead = 0, math.inf, np.empty(len(stays.gain))
@@ -132,7 +132,7 @@ def _worth(stays: Stays, paid: np.ndarray, r: int, s: int) -> float:
 
 
 @kernel
-def _set_metric(stays: Stays, shares: _Shares, chain: _Chain) -> None:
+def _set_metric(stays: Stays, shares: _Shares, chain: _Points) -> None:
     """A stay weighs on its two ends, and by its length on the points between them."""
     for t in range(len(stays.room)):
         chain.along[t] = chain.alone[t] = chain.entering[t] = chain.ahead[t] = 0
@@ -184,7 +184,7 @@ def _step_shares(stays: Stays, shares: _Shares, paid: np.ndarray, first: int, st
 
 
 @kernel
-def _follow_shares(stays: Stays, shares: _Shares, chain: _Chain) -> None:
+def _follow_shares(stays: Stays, shares: _Shares, chain: _Points) -> None:
     r = 0
     for s in range(len(shares.change)):
         if shares.change[s]:
@@ -195,7 +195,7 @@ def _follow_shares(stays: Stays, shares: _Shares, chain: _Chain) -> None:
 
 
 @kernel
-def _step_rents(stays: Stays, chain: _Chain, stack: np.ndarray, first: int, stop: int) -> None:
+def _step_rents(stays: Stays, chain: _Points, stack: np.ndarray, first: int, stop: int) -> None:
     """rent += Q·u, for the least u at or above the excess load that leaves no rent below 0.
 
     Q is the conductance matrix of a chain. The stack has the points at which u is the excess: each

@@ -18,7 +18,7 @@ from caching_opt.runtime.clock import Clock
 _MOST_ENTRIES = 2_000_000
 
 
-class Solved(NamedTuple):
+class WindowAnswer(NamedTuple):
     """The window gains `less` than the rents alone allow, at least. The solver chose `taken`."""
 
     less: float
@@ -27,7 +27,7 @@ class Solved(NamedTuple):
 
 def solve_window(
     timetable: Timetable, paid: np.ndarray, first: int, stop: int, gap: float, clock: Clock
-) -> Solved:
+) -> WindowAnswer:
     """For the requests from `first` to `stop`, within an absolute `gap`."""
     stays = timetable.stays
     points = np.flatnonzero((first <= timetable.request) & (timetable.request < stop))
@@ -47,12 +47,12 @@ def solve_window(
         part[gain > 0] for part in (some, start, end, size, gain, owner)
     )
     if not len(some) or (end - start).sum() > _MOST_ENTRIES:
-        return Solved(0.0, some[:0])
+        return WindowAnswer(0.0, some[:0])
     model = _model(stays, points, start, end, size, gain, owner)
     output = solve_model(model, clock, solver="highs", gap=gap, threads=1, seed=0)
     unseen = gain[gain < 1e-9 * model.offset].sum()  # Solvers take such costs for zero.
     less = max(most - (model.offset - output.bound + unseen), 0.0)
-    return Solved(less, some[:0] if output.chosen is None else some[output.chosen])
+    return WindowAnswer(less, some[:0] if output.chosen is None else some[output.chosen])
 
 
 def _model(
