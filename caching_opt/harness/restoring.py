@@ -29,10 +29,17 @@ def restored_entry(row: Record, setup: Record | None, store: Store, space: Works
     """The instance or stream of a run, with the very numbers that it had."""
     name, is_stream = row["instance"], bool(row.get("stream_requests"))
     kept = setup["instances"][name] if setup else _earlier_entry(row, store)
-    changed = []
+    changed, missing = [], []
     for file, content in kept["data"].items():
-        space.link(file, found := space.find(file, content))
+        try:
+            found = space.find(file, content)
+        except InputError as error:
+            missing.append(str(error))
+            continue
+        space.link(file, found)
         changed += [space.changed(found, content)] * (content not in (None, file_hash(found)))
+    if missing:
+        raise InputError(" ".join(missing))
     source: object
     if "file" in kept:
         source = Path(local(kept["file"]))
