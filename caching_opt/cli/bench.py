@@ -142,11 +142,11 @@ def _print(outcome: "Outcome", warnings: list[str]) -> None:
     from caching_opt.report.columns import PAD
     from caching_opt.report.document import Alert, Caution, Details, ReportTable
     from caching_opt.report.escape import one_line
+    from caching_opt.report.parameters import ASSUMED
 
     shown = [b for s in outcome._sections if not s.is_folded for b in (s.title, *s.blocks) if b]
-    failures = [
-        b for section in outcome._sections for b in section.blocks if isinstance(b, Details)
-    ]
+    details = [b for s in outcome._sections for b in s.blocks if isinstance(b, Details)]
+    failures = [b for b in details if not b.summary.startswith(ASSUMED)]
     width = min(get_terminal_size().columns, 100) if sys.stdout.isatty() else 100
     for block in shown:
         if isinstance(block, ReportTable):
@@ -162,5 +162,7 @@ def _print(outcome: "Outcome", warnings: list[str]) -> None:
             note(f"error: {one_line(block.text)}\n")
     for failure in failures[:10]:
         note(one_line(failure.summary))
+    if len(failures) < len(details):
+        note('The report says how your files were read, under "The network and its parameters".')
     print(f"Report: {outcome.folder / 'report.html'}")
     raise typer.Exit(int(outcome.runs.contradiction.any()))

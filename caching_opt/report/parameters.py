@@ -9,6 +9,7 @@ import pandas as pd
 from caching_opt.report.document import Details, ReportTable, count, first_few
 from caching_opt.report.wording import amount, counts_hits, is_priced
 
+ASSUMED = "What was assumed or left out in reading"
 _MOST_VALUES, _MOST_PARAMETERS, _LONGEST = 6, 40, 60
 _NAMES = {"zipf": "Zipf exponent", "megabytes": "file size"}
 # Parameters that a row above them has stated already, if the two agree.
@@ -40,7 +41,7 @@ def network_tables(runs: pd.DataFrame) -> Iterator[ReportTable]:
 
 
 def import_notes(name: str, notes: Sequence[str]) -> list[Details]:
-    title = f"What was assumed or left out in reading {name}"
+    title = f"{ASSUMED} {name}"
     return [Details(title, "\n".join(notes))] if notes else []
 
 
