@@ -46,6 +46,11 @@ def column_table(source: ReportTable) -> str:
     for n, column in enumerate(columns):
         longest_word = max(map(_width, column[0].split() or [""]))
         widths[n] = max(widths[n], min(longest_word, _WIDEST_HEADING))
+    # With one more, as in a report's answer, the widest wraps if that saves the second block.
+    if numbers == _FEW + 1 and (over := sum(widths) + _BETWEEN * len(columns) - _COLUMN) > 0:
+        n = max(range(source.left, len(columns)), key=widths.__getitem__)
+        if (narrow := int(widths[n] - over)) >= max(map(_width, " ".join(columns[n]).split())):
+            widths[n] = narrow
     # Headings stay on one line where that takes no further block.
     roomy = [
         max(width, min(_width(heading), _WIDEST_HEADING))

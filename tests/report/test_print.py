@@ -64,6 +64,14 @@ def test_three_columns_of_numbers_stay_in_one_block(tmp_path):
     compile_in_columns(tmp_path, [text])
 
 
+def test_the_answer_for_policies_stays_in_one_block(tmp_path):
+    rows = [["Policy", "Mean cost (ms)", "Gap to foresight bound", "Test against Mine", "Time"]]
+    rows += [["lcd[evict=s3-fifo]", "4.431", "197%", "not significant, p = 1", "47.77 ms"]]
+    text = latex.column_table(ReportTable("t", "", rows))
+    assert text.count("toprule") == 1
+    compile_in_columns(tmp_path, [text])
+
+
 def test_a_wide_table_is_folded_and_loses_no_cell(tmp_path):
     rows = [["Family", "Against", *(f"{LONG[n:]}" for n in range(12))]]
     rows += [[LONG, "optimum", *(f"{100 * row + n}.5%" for n in range(12))] for row in (1, 2)]
