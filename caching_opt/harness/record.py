@@ -125,8 +125,8 @@ def _foreseen(runner: Runner, task: Task, stream: Stream) -> tuple[Result, Recor
     if finished.error:
         message = printable(str(finished.error))
         return Result(label, "failed", seconds=finished.seconds, message=message), {}, finished
-    known, seconds = finished.value
-    return Result(label, "feasible", seconds=seconds), {"with_foresight": known}, finished
+    fields, seconds = finished.value
+    return Result(label, "feasible", seconds=seconds), fields, finished
 
 
 def _foresee(_: Method, stream: Stream, limits: Limits) -> tuple[Record, float]:
@@ -135,7 +135,10 @@ def _foresee(_: Method, stream: Stream, limits: Limits) -> tuple[Record, float]:
 
     found = brief_foresight(stream, limits.time, limits.threads)
     known = {"bound": found.lower_bound, "best": found.mean_cost}
-    return known | {"is_relaxed": found.status == "relaxed"}, found.seconds
+    known["is_relaxed"], rents = found.status == "relaxed", found.prices.tocoo()
+    columns = {"cache": rents.row, "request": rents.col, "rent": rents.data}
+    listed = {name: column.tolist() for name, column in columns.items()}
+    return {"with_foresight": known, "rents": listed}, found.seconds
 
 
 def _played(
