@@ -10,6 +10,7 @@ import sys
 from functools import cache
 from multiprocessing import forkserver
 from pathlib import Path
+from types import ModuleType
 from unittest import mock
 
 from caching_opt.runtime.worker_main import serve
@@ -40,7 +41,12 @@ class _Forked:
         (calls, sent), (heard, replies) = (multiprocessing.Pipe(False) for _ in range(2))
         ends = calls, replies, type(calls)(os.dup(output.fileno()))
         self._process = _context().Process(target=_work, args=(ends, env), daemon=True)
-        self._process.start()
+        # Or a script that a test runs would be run again in the worker.
+        main, sys.modules["__main__"] = sys.modules["__main__"], ModuleType("__main__")
+        try:
+            self._process.start()
+        finally:
+            sys.modules["__main__"] = main
         self.pid, self.kill, self.wait = self._process.pid, self._process.kill, self._process.join
         self.stdin = os.fdopen(os.dup(sent.fileno()), "wb")
         self.stdout = os.fdopen(os.dup(heard.fileno()), "rb")

@@ -61,8 +61,8 @@ def test_tiles_hold_every_link_below_the_cover(layout, instance, share):
 
 
 def test_storage_changes_no_result():
-    listed = co.generate(scenario="coverage", cells=120, users=2000, files=12, cache_size=2)
+    listed = co.generate(scenario="coverage", cells=120, users=2000, files=30, cache_size=3)
     table = co.Instance(listed.demand, listed.delay, listed.cache_size)
-    ours, theirs = (co.solve(one, gap=0.03, threads=1) for one in (listed, table))
+    ours, theirs = (co.solve(one, gap=0.08, threads=1) for one in (listed, table))
     assert np.array_equal(ours.placement, theirs.placement)
     assert ours.lower_bound == theirs.lower_bound

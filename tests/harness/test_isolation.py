@@ -5,6 +5,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+pytestmark = pytest.mark.spawns
+
 CAUSES = {
     "hang": "time limit of 1 s",
     "crash": "crashed",
@@ -99,8 +101,6 @@ def place(instance, copy=False):
 COMPILED = """
 import time
 import numba
-
-pytestmark = pytest.mark.spawns
 step = numba.njit(lambda: 0)
 def place(instance, time_limit):
     was_warm = bool(step.signatures)

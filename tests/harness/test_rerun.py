@@ -134,7 +134,6 @@ def test_a_program_is_kept_without_its_data(cli, hand_over):
     assert "equal the old in 1 of 1" in cli("rerun", "theirs", "-o", "new", "--data", "data").out
 
 
-@pytest.mark.spawns
 def test_a_script_keeps_its_function_and_names_its_lambda(cli, hand_over):
     write({"study.py": SCRIPT})
     runpy.run_path("study.py", run_name="__main__")

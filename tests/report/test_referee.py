@@ -15,7 +15,7 @@ from scipy import sparse, stats
 
 import caching_opt as co
 from caching_opt.analysis.explanation import explain
-from caching_opt.analysis.yardstick import GapBase
+from caching_opt.analysis.yardstick import Yardstick
 from caching_opt.harness.results import folder_rows, results_table
 from caching_opt.harness.store import Store
 from caching_opt.harness.sweeps import sweep_table
@@ -190,7 +190,7 @@ def test_a_wide_instance_is_explained_without_tables():
     instance = co.network(demand, np.ones((n, 1)), 3, 1)
     assert is_large(instance)
     ours, best = (co.solve(instance, lambda _, j=j: [[j]]) for j in (0, n - 1))
-    found = explain(instance, ours, GapBase(best.placement, best.mean_delay, 0, ""))
+    found = explain(instance, ours, Yardstick(best.placement, best.mean_delay, 0, ""))
     for parts, noun in ((found.by_user, "user"), (found.by_file, "file")):
         assert (parts[0].name, parts[0].excess) == (f"{noun} {n - 1}", pytest.approx(4 / (n + 1)))
 

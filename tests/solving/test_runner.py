@@ -9,11 +9,11 @@ import pytest
 
 import caching_opt as co
 
+pytestmark = pytest.mark.spawns
+
 MINE = """
 import random, time
 import numpy as np
-
-pytestmark = pytest.mark.spawns
 
 def sleep(instance):
     time.sleep(10**6)
