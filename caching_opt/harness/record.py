@@ -15,8 +15,8 @@ from caching_opt.harness.store import Record
 from caching_opt.harness.task import PlayTerms, Task
 from caching_opt.online.hindsight import hindsight, static_totals
 from caching_opt.online.play import Played, cycle_columns, play
-from caching_opt.online.playback import TOTALS
 from caching_opt.online.policies.planner import as_policy
+from caching_opt.online.serving import TOTALS
 from caching_opt.online.stream import Stream
 from caching_opt.problem.delay import shares
 from caching_opt.problem.errors import MethodError

@@ -11,9 +11,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from caching_opt.online.holdings import History
-from caching_opt.online.playback import NO_MOVES, TOTALS, Playback, cost_column
+from caching_opt.online.playback import Playback
 from caching_opt.online.policies.planner import NO_GAP, Planner
 from caching_opt.online.reacting import OwnReactor, Reactor
+from caching_opt.online.serving import NO_MOVES, TOTALS
 from caching_opt.online.stream import Stream
 from caching_opt.problem.errors import CachingOptError, InfeasibleError, InputError, MethodError
 from caching_opt.problem.requests import Requests
@@ -82,11 +83,28 @@ def cycle_columns(stream: Stream, played: Played, optimum: bool) -> dict[str, An
         "requests": requests,
         **dict(zip(("realised_delay", *TOTALS[1:4]), means.T, strict=True)),
         **dict(zip(TOTALS[4:], played.totals[:, 4:].T.astype(int), strict=True)),
-        **cost_column(stream, played.totals),
+        **_cost_column(stream, played.totals),
         "seconds": played.seconds,
         **(NO_GAP if optimum else {}),
         "fell_back": False,
     } | {key: [plan[key] for plan in played.plans] for key in planned}
+
+
+def _cost_column(stream: Stream, totals: np.ndarray) -> dict[str, np.ndarray]:
+    """If fetches have a cost: each cycle's delays and prefetches' cost, for each of its requests.
+
+    A cycle with no request hands its cost on to the next that has one, or else back to the last.
+    So the column's mean over all requests is that of the run.
+    """
+    if stream.fetch_cost is None:
+        return {}
+    requests = np.diff(stream.firsts)
+    busy, means = np.flatnonzero(requests), np.full(len(requests), np.nan)
+    if len(busy):
+        prefetches = totals[:, TOTALS.index("prefetches")]
+        costs = totals[:, TOTALS.index("delay")] + stream.fetch_cost * prefetches
+        means[busy] = np.add.reduceat(costs, np.append(0, busy[:-1] + 1)) / requests[busy]
+    return {"mean_cost": means}
 
 
 def _stretches(stream: Stream) -> Iterator[tuple[int, int]]:

@@ -13,7 +13,7 @@ from caching_opt.online.foresight.plan import Holdings, holdings_of, policy_of, 
 from caching_opt.online.foresight.search import CHECKABLE, STAGES, Planning
 from caching_opt.online.foresight.stays import timetable_of
 from caching_opt.online.play import play
-from caching_opt.online.playback import TOTALS
+from caching_opt.online.serving import TOTALS
 from caching_opt.online.stream import Cycle, Stream
 from caching_opt.problem.errors import MethodError
 from caching_opt.problem.result import BOUND_TOLERANCE, SMALLEST_GAP, relative_gap

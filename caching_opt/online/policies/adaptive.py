@@ -8,10 +8,11 @@ from scipy import sparse
 from caching_opt.demand.mixture import MixtureForecast
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.methods.search.local import improve
-from caching_opt.online.playback import NO_MOVES, Playback
+from caching_opt.online.playback import Playback
 from caching_opt.online.policies.worth import Shelves, appraise_all, keep, prefetch, shelves_of
 from caching_opt.online.ranked import fill_in_order
 from caching_opt.online.reacting import Reactor
+from caching_opt.online.serving import NO_MOVES
 from caching_opt.online.view import Network, reach_of
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.fields import check_size

@@ -6,7 +6,6 @@ whose `before` is its last file's.
 
 from typing import Any
 
-from caching_opt.online.playback import size_of
 from caching_opt.online.policies.queues import (
     FIRST,
     Queues,
@@ -16,6 +15,7 @@ from caching_opt.online.policies.queues import (
     oldest,
     take,
 )
+from caching_opt.online.serving import size_of
 from caching_opt.runtime.kernel import inlined_kernel
 
 

@@ -7,7 +7,6 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from caching_opt.online.playback import UNLIMITED, size_of
 from caching_opt.online.policies.counting import join_run, last_below, leave_run, outranks
 from caching_opt.online.policies.queues import (
     FIRST,
@@ -26,6 +25,7 @@ from caching_opt.online.policies.queues import (
     oldest,
     remember,
 )
+from caching_opt.online.serving import UNLIMITED, size_of
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 
 Eviction = Literal["lru", "fifo", "random", "lfu", "perfect-lfu", "arc", "s3-fifo", "sieve"]

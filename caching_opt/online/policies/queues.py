@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from caching_opt.online.playback import NO_MOVES, size_of, sizes_for_kernels
+from caching_opt.online.serving import NO_MOVES, size_of, sizes_for_kernels
 from caching_opt.online.view import Network
 from caching_opt.runtime.kernel import inlined_kernel, kernel
 from caching_opt.runtime.seeds import next_seed

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from caching_opt.demand.mixture import Outlook
-from caching_opt.online.playback import UNLIMITED
+from caching_opt.online.serving import UNLIMITED
 from caching_opt.online.view import NearCaches, Network
 from caching_opt.runtime.kernel import inner_kernel, kernel
 
