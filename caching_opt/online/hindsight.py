@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from caching_opt.online.playback import Playback
-from caching_opt.online.stream import Cycle, Stream, as_delays
+from caching_opt.online.stream import Stream, as_delays, without_budgets
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.lists import check_lists
 from caching_opt.problem.network import network
@@ -46,8 +46,7 @@ def hindsight(stream: Stream) -> Instance:
 
 def static_totals(stream: Stream, placement: object) -> np.ndarray:
     """The playback's totals for caches that hold `placement` all along."""
-    cycles = [Cycle(cycle.length, cycle.delay) for cycle in stream.cycles]
-    playback = Playback(Stream(stream.requests, cycles, stream.cache_size, start=stream.start))
+    playback = Playback(without_budgets(stream))
     playback.place(placement)
     for first, count in zip(stream.firsts, np.diff(stream.firsts), strict=False):
         playback.serve(first, np.empty(count), np.empty(count, np.int32))

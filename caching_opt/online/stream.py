@@ -151,6 +151,10 @@ class Stream:
         return digest.hexdigest()[:20]
 
 
+def without_budgets(stream: Stream) -> Stream:
+    return replace(stream, cycles=[Cycle(cycle.length, cycle.delay) for cycle in stream.cycles])
+
+
 def _parts(delay: Any, shape: tuple[int, int]) -> Iterator[memoryview]:
     """The bytes of delays, in whichever form: of the table if one fits, and else of the list."""
     delays = as_delays(delay)

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from caching_opt.online.stream import Stream
+from caching_opt.online.stream import Stream, as_delays
 from caching_opt.problem.errors import InputError
-from caching_opt.problem.form import Delays, TabledDelays
 
 
 def foresight_bound(stream: Stream, prices: Any) -> float:
@@ -77,8 +76,7 @@ def _delays(stream: Stream, caches: np.ndarray) -> tuple[np.ndarray, sparse.csc_
     for _, run in groupby(range(len(stream.cycles)), lambda n: id(stream.cycles[n].delay)):
         cycles = list(run)
         user = stream.requests.user[stream.firsts[cycles[0]] : stream.firsts[cycles[-1] + 1]]
-        given = stream.cycles[cycles[0]].delay
-        delays = given if isinstance(given, Delays) else TabledDelays(given)
+        delays = as_delays(stream.cycles[cycles[0]].delay)
         base.append(delays.base[user])
         links.append(delays.useful(caches)[user])
     return np.concatenate(base), sparse.vstack(links, format="csr").tocsc()

@@ -1,7 +1,7 @@
 """`foresight`, and what it answers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ from caching_opt.online.foresight.search import CHECKABLE, STAGES, Planning
 from caching_opt.online.foresight.stays import timetable_of
 from caching_opt.online.play import play
 from caching_opt.online.serving import TOTALS
-from caching_opt.online.stream import Cycle, Stream
+from caching_opt.online.stream import Stream, without_budgets
 from caching_opt.problem.errors import MethodError
 from caching_opt.problem.result import BOUND_TOLERANCE, SMALLEST_GAP, relative_gap
 from caching_opt.runtime.clock import Clock
@@ -90,7 +90,7 @@ def _planned(
     holdings = holdings_of(stream, timetable, search.plan)
     allowed = within_budgets(stream, holdings)
     is_relaxed = len(allowed.file) < len(holdings.file)
-    delay, prefetches = _played(_without_budgets(stream) if is_relaxed else stream, holdings)
+    delay, prefetches = _played(without_budgets(stream) if is_relaxed else stream, holdings)
     cost = delay + prefetches * (stream.fetch_cost or 0)
     bound = max(search.bound or 0, search.known_bound)
     if bound > cost * (1 + BOUND_TOLERANCE) + search.rounding:
@@ -113,10 +113,6 @@ def _planned(
         prices=_prices(search),
         policy=policy_of(stream, allowed),
     )
-
-
-def _without_budgets(stream: Stream) -> Stream:
-    return replace(stream, cycles=[Cycle(cycle.length, cycle.delay) for cycle in stream.cycles])
 
 
 def _played(stream: Stream, holdings: Holdings) -> tuple[float, int]:
