@@ -23,7 +23,7 @@ class SolverInput:
 
 @dataclass(frozen=True)
 class SolverOutput:
-    """The best binaries found, a proven bound on the objective, and an LP's row multipliers.
+    """The best binaries found, and a proven bound on the objective.
 
     `message` says why the solver stopped short of its gap, unless that was the node limit.
     """
@@ -32,4 +32,3 @@ class SolverOutput:
     bound: float = -np.inf
     build_seconds: float = 0.0
     message: str | None = None
-    duals: np.ndarray | None = None

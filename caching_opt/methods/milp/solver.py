@@ -88,9 +88,8 @@ def solve_model(
             worker.close()
             return SolverOutput(message=f"{solver} gave no answer: {str(error).splitlines()[-1]}")
     _give_back(key, worker)
-    duals = None if output.duals is None else output.duals / factor
     chosen = None if output.chosen is None else output.chosen[: model.binaries]
-    return replace(output, chosen=chosen, bound=model.offset + output.bound / factor, duals=duals)
+    return replace(output, chosen=chosen, bound=model.offset + output.bound / factor)
 
 
 def _key(solver: str, threads: int) -> tuple[int, str, int]:

@@ -58,15 +58,13 @@ def solve(given: SolverInput) -> SolverOutput:
     if result.termination.reason not in _TRUSTED:
         reason = result_pb2.TerminationReasonProto.Name(result.termination.reason)
         return SolverOutput(build_seconds=built, message=f"{given.solver} ended with {reason}")
-    chosen = duals = None
+    chosen = None
     for solution in result.solutions[:1]:
         if solution.primal_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
             values = _dense(solution.primal_solution.variable_values, len(model.cost))
             chosen = values[: model.binaries] > 0.5
-        if solution.dual_solution.feasibility_status == SOLUTION_STATUS_FEASIBLE:
-            duals = _dense(solution.dual_solution.dual_values, len(model.lower))
     bound = result.termination.objective_bounds.dual_bound / factor
-    return SolverOutput(chosen, bound, built, _why_stopped(given, result.termination), duals)
+    return SolverOutput(chosen, bound, built, _why_stopped(given, result.termination))
 
 
 def _with_whole_costs(given: SolverInput) -> tuple[SolverInput, float]:

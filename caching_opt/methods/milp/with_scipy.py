@@ -1,7 +1,7 @@
 """HiGHS through SciPy, for machines without OR-Tools. It takes no starting solution."""
 
 import numpy as np
-from scipy.optimize import linprog
+from scipy.optimize import milp
 
 from caching_opt.methods.milp.job import SolverInput, SolverOutput
 from caching_opt.methods.milp.model import START_COST
@@ -11,20 +11,16 @@ _OPTIMAL, _AT_A_LIMIT = 0, 1
 
 def solve(given: SolverInput) -> SolverOutput:
     model = given.model
-    is_equal = model.lower == model.upper
-    found = linprog(
+    found = milp(
         model.cost,
-        A_ub=model.matrix[~is_equal],
-        b_ub=model.upper[~is_equal],
-        A_eq=model.matrix[is_equal],
-        b_eq=model.upper[is_equal],
+        constraints=(model.matrix, model.lower, model.upper),
         bounds=(0, 1),
         integrality=np.arange(len(model.cost)) < model.binaries,
         options={
             "time_limit": min(max(given.seconds, 0.01), 1e9),
             # SciPy takes only a relative gap. No optimum is further from 0 than the start's cost.
             "mip_rel_gap": given.gap / START_COST,
-            "mip_max_nodes": given.node_limit,
+            "node_limit": given.node_limit,
         },
     )
     is_at_node_limit = "Solution limit" in found.message
@@ -32,10 +28,6 @@ def solve(given: SolverInput) -> SolverOutput:
         return SolverOutput(message=f"{given.solver} ended with: {found.message}")
     is_done = found.status == _OPTIMAL or is_at_node_limit
     message = None if is_done else f"{given.solver} reached the time limit"
-    if found.x is None or not (model.binaries or is_done):
+    if found.x is None or found.mip_dual_bound is None:
         return SolverOutput(message=message)
-    if model.binaries:
-        return SolverOutput(found.x[: model.binaries] > 0.5, found.mip_dual_bound, message=message)
-    duals = np.empty(len(is_equal))
-    duals[is_equal], duals[~is_equal] = found.eqlin.marginals, found.ineqlin.marginals
-    return SolverOutput(found.x[:0] > 0, found.fun, duals=duals)
+    return SolverOutput(found.x[: model.binaries] > 0.5, found.mip_dual_bound, message=message)

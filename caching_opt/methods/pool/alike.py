@@ -5,10 +5,9 @@ chord between two solved files is thus a lower bound for every file between them
 """
 
 import numpy as np
-from scipy import sparse
 
 from caching_opt.methods.incumbent import Incumbent
-from caching_opt.methods.pool.master import Master
+from caching_opt.methods.master import Master, table_master
 from caching_opt.methods.pool.pool import Pool
 from caching_opt.methods.pool.terms import Files
 
@@ -47,7 +46,7 @@ class SharedSets(Pool):
         popularity = self._groups(self.wanted)[2]
         found = self.walks([self.terms] * len(starts), popularity, self.sets[starts], rng)
         if len(self.cost) > _MOST_SETS:
-            extra = master.reduced_costs(self.price)[1].min(axis=0)
+            extra = master.reduced_costs(self.price)[1].reshape(-1, len(self.cost)).min(axis=0)
             extra[0] = 0  # The empty set always fits.
             kept = np.argsort(extra, kind="stable")[:_MOST_SETS]
             self.sets, self.cost = self.sets[kept], self.cost[kept]
@@ -101,9 +100,8 @@ class SharedSets(Pool):
     ) -> tuple[Master, np.ndarray]:
         """For these files and sets, and each file's group in it."""
         group, mass, popularity = self._groups(files)
-        matrix = sparse.csr_array(self.sets[sets]).astype(float)
         cost = np.multiply.outer(popularity, self.cost[sets])
-        return Master(matrix, np.arange(matrix.shape[0])[None], cost, mass, room), group
+        return table_master(self.sets[sets], np.arange(cost.shape[1]), cost, mass, room), group
 
     def _cheapest(self, popularity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each popularity, the least cost among the pool's sets, and the set that has it."""

@@ -6,9 +6,9 @@ import numpy as np
 
 from caching_opt.engine.pace import Pace
 from caching_opt.methods.incumbent import Incumbent
+from caching_opt.methods.master import Choice, Master
 from caching_opt.methods.pool.branching import branch_and_bound
 from caching_opt.methods.pool.elimination import Steps, eliminate, plan_steps
-from caching_opt.methods.pool.master import Choice, Master
 from caching_opt.methods.pool.terms import Files, Terms
 from caching_opt.methods.pool.walks import walk
 

@@ -3,10 +3,9 @@
 import math
 
 import numpy as np
-from scipy import sparse
 
 from caching_opt.methods.incumbent import Incumbent
-from caching_opt.methods.pool.master import Master
+from caching_opt.methods.master import Master, table_master
 from caching_opt.methods.pool.pool import Pool
 from caching_opt.methods.pool.terms import Files
 
@@ -45,9 +44,11 @@ class OwnSets(Pool):
         return self.incumbent.clock.remaining() > _MARGIN * self._seconds
 
     def master(self) -> Master:
-        matrix = sparse.csr_array(self.sets.reshape(-1, self.terms.caches)).astype(float)
+        sets = self.sets.reshape(-1, self.terms.caches)
         column = np.arange(self.cost.size).reshape(self.cost.shape)
-        return Master(matrix, column, self.cost, self.size[self.wanted].astype(float), self.room)
+        return table_master(
+            sets, column, self.cost, self.size[self.wanted].astype(float), self.room
+        )
 
     def find_sets(self, master: Master, starts: np.ndarray, rng: np.random.Generator) -> None:
         held = self.sets.reshape(-1, self.terms.caches)[starts]

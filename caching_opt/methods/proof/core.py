@@ -10,6 +10,7 @@ from caching_opt.engine.placements import pairs_in
 from caching_opt.engine.tables import Tables
 from caching_opt.methods.bounds.certificate import Bound, rounding
 from caching_opt.methods.bounds.prices import Prices
+from caching_opt.methods.master import Master
 from caching_opt.methods.milp.model import Model, build_model
 from caching_opt.methods.proof.holder_sets import File, list_sets
 from caching_opt.runtime.clock import Clock
@@ -56,6 +57,39 @@ class Core:
     sets: Sets
     free: np.ndarray
     size: int  # The number of variables, at most.
+    score: np.ndarray  # Of each free pair.
+
+    @property
+    def reach(self) -> float:
+        """The most that solving it can prove."""
+        return self.bound + self.margin
+
+    def master(self, tables: Tables) -> Master:
+        """Its rooms are what `held` leaves of each cache, and then of each budget that can bind.
+
+        A file may stay as it is, or take a listed set. A free pair is held or not on its own.
+        """
+        (size, room, budget, _), listed = tables.limits, self.sets
+        file, cache = np.nonzero(self.free)
+        sign, numbers = np.where(self.held[file, cache], -1, 1), np.arange(len(file))
+        flips = sparse.csr_array((sign, (numbers, cache)), (len(file), tables.caches))
+        change = sparse.vstack([listed.change, flips], format="coo")
+        group, file = np.append(listed.file, tables.files + numbers), np.append(listed.file, file)
+        cost = np.append(listed.cost, -sign * self.score) / size[file]
+        is_new = tables.is_new(file[change.row], change.col)
+        charged = sparse.csr_array((change.data * is_new, change.coords), change.shape)
+        sets = sparse.hstack([change, charged[:, budget < room]], "csr", float)
+        sets.resize(len(cost) + 1, sets.shape[1])
+        _, first, group = np.unique(group, return_index=True, return_inverse=True)
+        order = np.argsort(np.append(np.arange(len(first)), group), kind="stable")
+        column = np.append(np.full(len(first), len(cost)), np.arange(len(cost)))[order]
+        start = np.append(0, np.cumsum(np.bincount(group) + 1))
+        j, k = np.nonzero(self.held)
+        used, spent = (np.bincount(k, size[j] * w, tables.caches) for w in (1, tables.is_new(j, k)))
+        rooms = np.append(room - used, (budget - spent)[budget < room])
+        return Master(
+            sets, start, column, np.append(cost, 0)[column], 1.0 * size[file[first]], rooms
+        )
 
     def model(self, tables: Tables) -> Model:
         """The MILP. Its binaries are the listed sets, then the free pairs."""
@@ -108,6 +142,7 @@ class _Open(NamedTuple):
     fixed_price: float
     known: float
     free: np.ndarray
+    score: np.ndarray
 
 
 def find_core(
@@ -150,13 +185,13 @@ def find_core(
             holders, loose = np.flatnonzero(undecided[n]), np.flatnonzero(is_free[n])
             fixed = np.flatnonzero(held[start + n] & ~undecided[n])
             dues = price[n, holders], price[n, fixed].sum()
-            opened[start + n] = _Open(holders, fixed, *dues, known[n], loose)
+            opened[start + n] = _Open(holders, fixed, *dues, known[n], loose, score[n, loose])
 
     free, sizes = np.zeros_like(held), [0] * tables.team.size
     listed: dict[int, tuple[np.ndarray, ...]] = {}
 
     def solve_file(j: int) -> int:
-        holders, fixed, price, fixed_price, known, free_users = opened[j]
+        holders, fixed, price, fixed_price, known, free_users, _ = opened[j]
         lanes = f64.start[j] + np.flatnonzero(f64.weight[f64.start[j] : f64.start[j + 1]])
         rows = f64.user[lanes % len(f64.user)]
         link = tables.links_between(holders, rows)
@@ -195,4 +230,5 @@ def find_core(
     starts = np.append(0, np.cumsum(lengths))
     change = sparse.csr_array((entries, holders, starts), shape=(len(file), users))
     priced = float((least - error).sum() - prices.of_all_places(tables))
-    return Core(prices, priced, margin, held, Sets(change, file, cost), free, sum(sizes))
+    score = np.concatenate([[], *(one.score for j, one in opened.items() if j not in listed)])
+    return Core(prices, priced, margin, held, Sets(change, file, cost), free, sum(sizes), score)

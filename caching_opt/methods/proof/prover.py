@@ -1,26 +1,23 @@
 """Closing the gap that the Lagrangian bound leaves, with a MILP solver on a core."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
+from caching_opt.engine.tables import Tables
 from caching_opt.methods.bounds.certificate import Bound
 from caching_opt.methods.bounds.prices import Prices
 from caching_opt.methods.bounds.relaxation import Relaxation
 from caching_opt.methods.incumbent import Incumbent
 from caching_opt.methods.milp.job import SolverOutput
-from caching_opt.methods.milp.model import RESCALE_BELOW, Model, variable_limit
+from caching_opt.methods.milp.model import RESCALE_BELOW, variable_limit
 from caching_opt.methods.milp.solver import solve_model
 from caching_opt.methods.milp.vetting import vet
 from caching_opt.methods.proof.core import FILE_EFFORT, Core, find_core
-from caching_opt.methods.proof.pricing import near_prices, prices_from
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.fields import MAX_ENTRIES
 
-_SOLVER = "highs"
 _FIRST_NODE_LIMIT = 50
 # The number of variables that the first cores aim at, for each user.
 _SIZE_PER_USER = 40
@@ -45,7 +42,7 @@ class Prover:
         self.incumbent, self.seed, self.effort = incumbent, seed, effort
         self.tried_at = math.inf
         self._is_sized, self._is_at_limit = incumbent.tables.limits.is_sized, False
-        self._solver, self._pricing_rounds = ("cp-sat", 4) if self._is_sized else (_SOLVER, 12)
+        self._solver, self._pricing_rounds = ("cp-sat", 4) if self._is_sized else ("highs", 12)
         self._size = max(_SIZE_PER_USER * incumbent.tables.caches, 1000)
         self._nodes = _FIRST_NODE_LIMIT
         self._best: Core | None = None
@@ -70,7 +67,8 @@ class Prover:
         """Solve a core three times as large as the last attempt's."""
         incumbent, limit = self.incumbent, variable_limit()
         core = self.improve_prices(bound)
-        while core and not incumbent.finished():
+        # Where the pool has proven more than this core could, the solver would work for nothing.
+        while core and not incumbent.finished() and core.reach >= (incumbent.bound or 0):
             self._solve(core)
             # The whole proof, if it is not much larger than what was just solved.
             needed = (incumbent.enough - core.bound) * (1 + 1e-9)
@@ -121,7 +119,7 @@ class Prover:
         return fitting
 
     def improve_prices(self, bound: Bound) -> Core | None:
-        """Column generation: the LP over all sets listed so far proposes the next prices."""
+        """Column generation: the master of all sets listed so far proposes the next prices."""
         incumbent = self.incumbent
         if self._best and self._best.bound > bound.value:
             best = self._core_near_size(bound, self._best.prices, 2 * self._best.margin)
@@ -133,17 +131,9 @@ class Prover:
         for _ in range(self._pricing_rounds):
             if incumbent.finished():
                 break
-            output = self._call_solver(
-                pool, partial(near_prices, incumbent.tables, best.prices, radius)
-            )
-            self._note(output.message)
-            promise = output.bound - best.bound
-            if output.duals is None or promise < 0.25 * best.margin:
+            prices, promise = _settled(incumbent.tables, pool, best.prices, radius)
+            if promise < 0.25 * best.margin:
                 break
-            if not np.isfinite(output.duals).all():
-                self._note(f"{_SOLVER} gave prices that are not numbers")
-                break
-            prices = prices_from(output.duals, incumbent.tables)
             found = self._core_near_size(bound, prices, best.margin)
             if found is None:
                 break
@@ -157,8 +147,8 @@ class Prover:
 
     def _solve(self, core: Core) -> None:
         incumbent, start = self.incumbent, self.incumbent.delay
-        is_proof = core.bound + core.margin >= incumbent.enough
-        output = self._call_solver(core, node_limit=None if is_proof else self._nodes)
+        is_proof = core.reach >= incumbent.enough
+        output = self._call_solver(core, None if is_proof else self._nodes)
         tables, held = incumbent.tables, incumbent.held
         found = None if output.chosen is None else core.placement(tables, output.chosen, held)
         known = evaluate(tables.instance, tables.outward(held))
@@ -168,7 +158,7 @@ class Prover:
         if found is not None and vetted.placement is not None:
             incumbent.offer_placement(found)
         if incumbent.delay >= RESCALE_BELOW * start:
-            incumbent.offer_bound(min(vetted.bound, core.bound + core.margin))
+            incumbent.offer_bound(min(vetted.bound, core.reach))
 
     def _note(self, cause: str | None) -> None:
         """Keep the first cause: later ones tend to follow from it."""
@@ -177,19 +167,14 @@ class Prover:
             when = f"after {incumbent.clock.elapsed():.1f} s"
             incumbent.solver_message = f"the core solver gave up {when}: {cause}"
 
-    def _call_solver(
-        self,
-        core: Core,
-        adapt: Callable[[Model], Model] | None = None,
-        node_limit: int | None = None,
-    ) -> SolverOutput:
+    def _call_solver(self, core: Core, node_limit: int | None) -> SolverOutput:
         incumbent, started = self.incumbent, self.incumbent.clock.elapsed()
         model = core.model(incumbent.tables)
         building = incumbent.clock.elapsed() - started
         output = solve_model(
-            adapt(model) if adapt else model,
+            model,
             incumbent.clock,
-            solver=_SOLVER if adapt else self._solver,
+            solver=self._solver,
             gap=0.9 * incumbent.gap / (1 + incumbent.gap) * (incumbent.bound or 0),
             threads=1,
             seed=self.seed,
@@ -197,3 +182,22 @@ class Prover:
         )
         incumbent.build_seconds = (incumbent.build_seconds or 0) + building + output.build_seconds
         return output
+
+
+def _settled(tables: Tables, core: Core, prices: Prices, radius: float) -> tuple[Prices, float]:
+    """The master's prices within `radius` of these, and how much more they promise.
+
+    Left free, they would jump to wherever no listed set objects.
+    """
+    master, binds = core.master(tables), tables.limits.budget < tables.limits.room
+    if not len(master.mass):
+        return prices, 0.0
+    price = centre = np.maximum(np.append(prices.old, (prices.new - prices.old)[binds]), 0)
+    radius, margin = radius / tables.size_unit, core.margin / tables.size_unit
+    low, high = np.maximum(centre - radius, 0), centre + radius
+    # Softening costs the bound about one temperature for each price.
+    for heat in np.geomspace(radius, margin / len(price), 4) / 4:
+        price = master.settle(price, heat, 8, low, high)[0]
+    old, extra = price[: tables.caches], np.zeros(tables.caches)
+    extra[binds] = price[tables.caches :]
+    return Prices(old, old + extra), master.value(price) - master.value(centre)
