@@ -134,7 +134,7 @@ def _counts_misses(problem: Instance | Stream, asks: np.ndarray) -> bool:
         base, links = problem.base_delay[asks], problem.links[np.flatnonzero(asks)].data
     else:
         delays = as_delays(problem.cycles[0].delay)
-        near = delays.useful(np.flatnonzero(problem.cache_size))
+        near = delays.links_from(np.flatnonzero(problem.cache_size)).by_user
         base, links = delays.base[asks], near[np.flatnonzero(asks)].data
     return bool((base == 1).all() and not links.any())
 

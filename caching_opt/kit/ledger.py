@@ -12,7 +12,7 @@ from caching_opt.kit.moves import END, FILE, HOLDER, NO_FILE, LedgerState
 from caching_opt.problem.instance import Instance, delays_in, is_large
 from caching_opt.problem.limits import limits_of
 from caching_opt.problem.lists import from_pairs
-from caching_opt.problem.sparsity import by_holder, by_user, is_sparse, nonzeros, reach
+from caching_opt.problem.sparsity import by_user, is_sparse, nonzeros
 
 
 class Ledger:
@@ -26,11 +26,8 @@ class Ledger:
         self.instance, self._limits = instance, limits_of(instance)
         users, files = self._shape = instance.n_users, instance.n_files
         # `gains` answers for the users with no cache too.
-        if len(instance.caches) == users:
-            links, self._reach = instance.links, reach(instance)
-        else:
-            links = delays_in(instance).useful(np.arange(users))
-            self._reach = by_holder(links, np.arange(users))
+        useful = delays_in(instance).links_from(np.arange(users))
+        links, self._reach = useful.by_user, useful.by_holder
         if is_sparse(instance):
             first, asker, _, _, weight = nonzeros(instance)
         else:

@@ -18,7 +18,7 @@ from caching_opt.online.serving import (
     serve_requests,
     sizes_for_kernels,
 )
-from caching_opt.online.stream import Stream
+from caching_opt.online.stream import Stream, as_delays
 from caching_opt.online.view import NearCaches, Network, reach_of
 from caching_opt.problem.errors import InfeasibleError
 from caching_opt.problem.lists import frozen
@@ -65,8 +65,9 @@ class Playback:
         """Take up the present cycle's delays and budget."""
         cycle = self.stream.cycles[self.cycle]
         if cycle.delay is not self._table:
-            self._table, self._shown_delay = cycle.delay, _copy(cycle.delay)
+            self._table = cycle.delay
             self.reach: NearCaches = reach_of(cycle.delay, self.stream.cache_size)
+            self._shown_links = deepcopy((as_delays(cycle.delay), self.reach))
         budget = cycle.update_budget if within_budget else None
         if budget is not None or self.budget is not None:
             self._caches.budget_left[:] = UNLIMITED if budget is None else budget
@@ -111,7 +112,7 @@ class Playback:
         """`held` gives its `previous`, in place of a copy of what the caches hold now."""
         stream, (room, sizes), at = self.stream, self._shown, self.cycle
         return Network(
-            _delay=self._shown_delay,
+            *self._shown_links,
             _held=held or Marks._make(part.copy() for part in self._caches.holds).table,
             n_files=stream.n_files,
             cache_size=room,

@@ -25,7 +25,8 @@ class Network:
     The tables `delay` and `previous` are made only when they are asked for.
     """
 
-    _delay: np.ndarray | Delays
+    _delay: Delays
+    _reach: "NearCaches"
     _held: Callable[[], Any]
     n_files: int
     cache_size: np.ndarray
@@ -45,9 +46,9 @@ class Network:
     def n_users(self) -> int:
         return len(self.cache_size)
 
-    @cached_property
+    @property
     def delay(self) -> np.ndarray:
-        return self._delay if isinstance(self._delay, np.ndarray) else self._blank.delay
+        return self._delay.view
 
     @cached_property
     def previous(self) -> np.ndarray:
@@ -104,7 +105,7 @@ class NearCaches(NamedTuple):
 def reach_of(delay: np.ndarray | Delays, cache_size: np.ndarray) -> NearCaches:
     caches = np.flatnonzero(cache_size).astype(np.int32)
     if isinstance(delay, Delays):
-        base, listed = delay.base.copy(), delay.useful(caches)
+        base, listed = delay.base.copy(), delay.links_from(caches).by_user
         is_used = np.arange(np.diff(listed.indptr).max()) < np.diff(listed.indptr)[:, None]
         cache, links = np.zeros(is_used.shape, np.int32), np.full(is_used.shape, np.inf)
         cache[is_used], links[is_used] = caches[listed.indices], listed.data

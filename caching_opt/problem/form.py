@@ -7,7 +7,7 @@ since those of a full table are larger than it is. No answer depends on which wa
 import hashlib
 from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -48,8 +48,38 @@ class Rates:
         return Rates(self._given[users])
 
 
+class ByHolder(NamedTuple):
+    """Links in the order of holders, then of users. Row k has `start[k]` to `start[k + 1]`."""
+
+    start: np.ndarray
+    user: np.ndarray
+    delay: np.ndarray
+
+    def of(self, k: int) -> tuple[np.ndarray, np.ndarray]:
+        """The users that k reaches, and their delays from it."""
+        own = slice(self.start[k], self.start[k + 1])
+        return self.user[own], self.delay[own]
+
+
+class UsefulLinks:
+    """`by_user` is what `Instance.links` would be if the `holders` were the caches."""
+
+    def __init__(self, holders: np.ndarray, by_user: sparse.csr_array) -> None:
+        self.holders, self.by_user = holders, by_user
+
+    @cached_property
+    def by_holder(self) -> ByHolder:
+        links = self.by_user.tocsc()
+        start = links.indptr[self.holders.searchsorted(np.arange(links.shape[0] + 1))]
+        return ByHolder(
+            start.astype(np.int64), links.indices.astype(np.int32, copy=False), links.data
+        )
+
+
 class Delays:
     """What `Instance.delay` holds: its diagonal, and its other finite entries, zeros included."""
+
+    _latest: UsefulLinks | None = None
 
     def __init__(self, base: np.ndarray, links: sparse.csr_array) -> None:
         self.base, self.links, self.shape = frozen(base), frozen(links), links.shape
@@ -79,8 +109,14 @@ class Delays:
     def among(self, users: np.ndarray) -> "Delays":
         return Delays(self.base[users], self.links[users][:, users])
 
-    def useful(self, holders: np.ndarray) -> sparse.csr_array:
-        """What `Instance.links` would be if these rows, in rising order, were the caches."""
+    def links_from(self, holders: np.ndarray) -> UsefulLinks:
+        """The rows are in rising order. The answer is kept, since each cycle of a stream asks."""
+        links = self._latest
+        if not (links and (links.holders is holders or np.array_equal(links.holders, holders))):
+            self._latest = links = UsefulLinks(holders, self._useful(holders))
+        return links
+
+    def _useful(self, holders: np.ndarray) -> sparse.csr_array:
         at, own = self.links[:, holders].tocoo(), np.arange(len(holders))
         is_near = at.data < self.base[at.row]
         pairs = np.append(at.row[is_near], holders), np.append(at.col[is_near], own)
@@ -115,7 +151,7 @@ class TabledDelays(Delays):
     def among(self, users: np.ndarray) -> Delays:
         return TabledDelays(self.view[np.ix_(users, users)])
 
-    def useful(self, holders: np.ndarray) -> sparse.csr_array:
+    def _useful(self, holders: np.ndarray) -> sparse.csr_array:
         users, counts, columns, delays = len(self.base), [np.zeros(1, int)], [], []
         for first in range(0, users, step := max(_CACHED_BLOCK // users, 1)):
             rows = np.arange(first, min(first + step, users))

@@ -160,7 +160,7 @@ class Instance:
 
         A user's own cache is listed too, with 0.
         """
-        return delays_in(self).useful(self.caches)
+        return delays_in(self).links_from(self.caches).by_user
 
     @cached_property
     def weights(self) -> np.ndarray:

@@ -8,7 +8,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import sparse
 
-from caching_opt.problem.instance import Instance, is_large, rates_in
+from caching_opt.problem.form import ByHolder
+from caching_opt.problem.instance import Instance, delays_in, is_large, rates_in
 from caching_opt.problem.lists import spans
 
 # Lists pay for their indirection where demand is rarer than this, and there is enough to skip.
@@ -25,19 +26,6 @@ class Nonzeros(NamedTuple):
     file: np.ndarray
     demand: np.ndarray
     weight: np.ndarray
-
-
-class ByHolder(NamedTuple):
-    """Links in the order of holders, then of users. Row k has `start[k]` to `start[k + 1]`."""
-
-    start: np.ndarray
-    user: np.ndarray
-    delay: np.ndarray
-
-    def of(self, k: int) -> tuple[np.ndarray, np.ndarray]:
-        """The users that k reaches, and their delays from it."""
-        own = slice(self.start[k], self.start[k + 1])
-        return self.user[own], self.delay[own]
 
 
 class ByUser(NamedTuple):
@@ -109,13 +97,6 @@ def by_user(instance: Instance) -> ByUser:
     return ByUser(count.cumsum() - count, count, np.argsort(user, kind="stable"))
 
 
-@_kept
 def reach(instance: Instance) -> ByHolder:
     """`instance.links`, by holder. A row with no cache reaches nobody."""
-    return by_holder(instance.links, instance.caches)
-
-
-def by_holder(table: sparse.csr_array, holders: np.ndarray) -> ByHolder:
-    links = table.tocsc()
-    start = links.indptr[holders.searchsorted(np.arange(table.shape[0] + 1))]
-    return ByHolder(start.astype(np.int64), links.indices.astype(np.int32, copy=False), links.data)
+    return delays_in(instance).links_from(instance.caches).by_holder

@@ -54,7 +54,7 @@ def _polish(search: Search, held: np.ndarray, seconds: float) -> np.ndarray:
 
 def _epochs(turn: int) -> tuple[int, int]:
     """How many, and of how many steps. At first the pairs that matter change quickly."""
-    return (8, 16) if turn == 0 else (_doubled(2, turn), min(_doubled(16, turn), ITERATIONS))
+    return (5, 24) if turn == 0 else (_doubled(2, turn), min(_doubled(16, turn), ITERATIONS))
 
 
 def _bound_seconds(search: Search, turn: int) -> float:

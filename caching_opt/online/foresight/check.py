@@ -78,5 +78,5 @@ def _delays(stream: Stream, caches: np.ndarray) -> tuple[np.ndarray, sparse.csc_
         user = stream.requests.user[stream.firsts[cycles[0]] : stream.firsts[cycles[-1] + 1]]
         delays = as_delays(stream.cycles[cycles[0]].delay)
         base.append(delays.base[user])
-        links.append(delays.useful(caches)[user])
+        links.append(delays.links_from(caches).by_user[user])
     return np.concatenate(base), sparse.vstack(links, format="csr").tocsc()

@@ -13,7 +13,7 @@ from caching_opt.online.policies.worth import Shelves, appraise_all, keep, prefe
 from caching_opt.online.ranked import fill_in_order
 from caching_opt.online.reacting import Reactor
 from caching_opt.online.serving import NO_MOVES
-from caching_opt.online.view import Network, reach_of
+from caching_opt.online.view import Network
 from caching_opt.problem.delay import evaluate
 from caching_opt.problem.fields import check_size
 from caching_opt.problem.requests import Requests
@@ -35,7 +35,6 @@ class Adaptive(Reactor):
         check_size(network.n_users, network.n_files)
         self._forecast = MixtureForecast(network.n_users, network.n_files)
         self._start, self._length = network.begin, network.end - network.begin
-        self._delay: object = None
         self._shelves: Shelves | None = None
         self._seen = self._cycles = 0  # Since the warm-up, if there was one.
 
@@ -50,9 +49,7 @@ class Adaptive(Reactor):
             self._forecast.observe(requests.between(begin, end))
 
     def place(self, network: Network) -> np.ndarray:
-        if network._delay is not self._delay:
-            self._delay, self._reach = network._delay, reach_of(network._delay, network.cache_size)
-        self._outlook = self._forecast.outlook()
+        self._reach, self._outlook = network._reach, self._forecast.outlook()
         price = self._prices(network)
         self._shelves = shelves = self._appraised(network, network.previous)
         prefetch(shelves, self._reach, self._outlook.demand, price)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from caching_opt.online.ranked import fill_in_order
-from caching_opt.online.view import NearCaches, Network, reach_of
+from caching_opt.online.view import NearCaches, Network
 from caching_opt.problem.errors import InputError
 from caching_opt.problem.fields import check_size
 from caching_opt.problem.requests import Requests
@@ -28,7 +28,7 @@ class Oga:
         fitting = self._fits @ self._size
         self._room = np.minimum(network.cache_size, fitting)
         self.shares = self._fits * (self._room / np.maximum(fitting, 1))[:, None]
-        self._reach_of, self._reach = network._delay, reach_of(network._delay, network.cache_size)
+        self._reach = network._reach
         self._scale, self._squares = (
             rate * np.sqrt(self.shares.sum(axis=1)),
             np.zeros(network.n_users),
@@ -46,11 +46,7 @@ class Oga:
 
     def place(self, network: Network) -> np.ndarray:
         """Systematic sampling: lay the shares end to end, and take the file at every whole step."""
-        if network._delay is not self._reach_of:
-            self._reach_of, self._reach = (
-                network._delay,
-                reach_of(network._delay, network.cache_size),
-            )
+        self._reach = network._reach
         steps = np.floor(self.shares.cumsum(axis=1) + self._offset)
         drawn = np.diff(steps, axis=1, prepend=0) > 0
         # Sizes or a budget may not allow the sample. Then the largest shares come first.
