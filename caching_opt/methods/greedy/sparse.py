@@ -1,8 +1,9 @@
 """The greedy on requests and links, at any size, and by gain / size where files have sizes.
 
 A file's gains are a row over the caches, in float64 but summed in any order. That finds the few
-pairs that could be its best, and those are summed again as `greedy_reference` does. A file keeps
-its row if its requests have more links than there are caches. The others visit only those links.
+pairs that could be its best, and in a close call those are summed again as `greedy_reference`
+does. A file keeps its row if its requests have more links than there are caches. The others visit
+only those links.
 """
 
 from typing import NamedTuple
@@ -102,8 +103,14 @@ def _enter_all(tree: np.ndarray, bounds: np.ndarray) -> None:
 @kernel
 def _place(wanted: Nonzeros, state: _Choosing, tree: np.ndarray, steps: int) -> bool:
     while steps > 0 and tree[ROOT] > USER_BITS:
-        j, k, steps = winner(tree, ROOT)[0], user_of(tree[ROOT]), steps - 1
+        (j, rival), k, steps = winner(tree, ROOT), user_of(tree[ROOT]), steps - 1
         if k >= 0 and _may_take(state, k, j):
+            row = state.row[j]
+            if row and _key(state, state.gains[row, k] - 2 * state.error[row], k, j) <= rival:
+                exact = _key(state, _gain(wanted, state, k, j), k, j)
+                if exact < tree[ROOT]:
+                    enter(tree, j, exact)
+                    continue
             state.placed[state.used[0], 0], state.placed[state.used[0], 1] = k, j
             state.used[0] += 1
             state.room[k] -= state.size[j]
@@ -172,39 +179,48 @@ def _sum_afresh(wanted: Nonzeros, state: _Choosing, j: int, gains: np.ndarray) -
     return count
 
 
+@inlined_kernel
+def _key(state: _Choosing, gain: float, k: int, j: int) -> int:
+    return key_of(max(gain, 0.0) / state.size[j]) | USER_BITS - 1 - k
+
+
 @inner_kernel
 def _best_key(wanted: Nonzeros, state: _Choosing, j: int) -> int:
-    row, first, stop, size = state.row[j], wanted.start[j], wanted.start[j + 1], state.size[j]
-    gains, budget, top = state.gains[row], state.budget, 0.0
+    """That of j's best pair. For a file that keeps a row, it may be a little too high."""
+    row, first, stop = state.row[j], wanted.start[j], wanted.start[j + 1]
+    gains = state.gains[row]
     caches = state.listed[0, : len(gains)]
     for is_fresh in (row == 0 or state.error[row] == np.inf, True):
         if is_fresh:
             for k in range(len(gains) if row else 0):
                 gains[k] = 0
             caches = state.listed[1, : _sum_afresh(wanted, state, j, gains)]
-        top = highest = 0.0
+        top, second, highest, at = 0.0, 0.0, 0.0, FIRST
         for k in caches:
-            if gains[k] > top:
-                highest, top = max(highest, gains[k]), gains[k] if budget[k] >= size else top
-        for k in _row(state.old, j)[0]:
-            top = max(top, gains[k] * (state.room[k] >= size))
+            if gains[k] > second:
+                highest = max(highest, gains[k])
+                if _may_take(state, np.int64(k), j):
+                    at = np.int64(k) if gains[k] > top else at
+                    top, second = max(top, gains[k]), min(top, gains[k])
         if is_fresh:
             state.highest[row] = highest
             state.error[row] = _ROUNDOFF * highest * (stop - first + 1)
-            # No term of a fresh sum is negative, so its error is relative.
             least = top * (1 - 2.0**-29)
             break
         least = top * (1 - 2.0**-29) - 2 * state.error[row]
         if top > 1e6 * state.error[row]:
+            if second < least:
+                return _key(state, top + 2 * state.error[row], at, j)
             break
 
     best = 0
     for cache in caches:
         k = np.int64(cache)  # type: ignore[assignment]
         if gains[k] >= least and top > 0 and _may_take(state, k, j):
-            best = max(best, key_of(_gain(wanted, state, k, j) / size) | USER_BITS - 1 - k)
-    for k in caches[: len(caches) * (row == 0)]:
-        gains[k] = 0
+            # A fresh sum is in the order of users already.
+            gain = gains[k] if is_fresh else _gain(wanted, state, k, j)
+            best = max(best, _key(state, gain, k, j))
+        gains[k] *= row > 0
     return best
 
 
