@@ -105,16 +105,16 @@ def _place(wanted: Nonzeros, state: _Choosing, tree: np.ndarray, steps: int) -> 
     while steps > 0 and tree[ROOT] > USER_BITS:
         (j, rival), k, steps = winner(tree, ROOT), user_of(tree[ROOT]), steps - 1
         if k >= 0 and _may_take(state, k, j):
-            row = state.row[j]
-            if row and _key(state, state.gains[row, k] - 2 * state.error[row], k, j) <= rival:
-                exact = _key(state, _gain(wanted, state, k, j), k, j)
+            row, size = state.row[j], state.size[j]
+            if row and _key(state.gains[row, k] - 2 * state.error[row], size, k) <= rival:
+                exact = _key(_gain(wanted, state, k, j), size, k)
                 if exact < tree[ROOT]:
                     enter(tree, j, exact)
                     continue
             state.placed[state.used[0], 0], state.placed[state.used[0], 1] = k, j
             state.used[0] += 1
-            state.room[k] -= state.size[j]
-            budget = state.budget[k] - state.size[j] * (not _is_old(state.old, k, j))
+            state.room[k] -= size
+            budget = state.budget[k] - size * (not _is_old(state.old, k, j))
             state.budget[k] = min(budget, state.room[k])
             _serve(wanted, state, k, j)
         enter(tree, j, _best_key(wanted, state, j))
@@ -179,16 +179,16 @@ def _sum_afresh(wanted: Nonzeros, state: _Choosing, j: int, gains: np.ndarray) -
     return count
 
 
-@inlined_kernel
-def _key(state: _Choosing, gain: float, k: int, j: int) -> int:
-    return key_of(max(gain, 0.0) / state.size[j]) | USER_BITS - 1 - k
+@inner_kernel
+def _key(gain: float, size: int, k: int) -> int:
+    return key_of(gain / size) | USER_BITS - 1 - k
 
 
 @inner_kernel
 def _best_key(wanted: Nonzeros, state: _Choosing, j: int) -> int:
     """That of j's best pair. For a file that keeps a row, it may be a little too high."""
     row, first, stop = state.row[j], wanted.start[j], wanted.start[j + 1]
-    gains = state.gains[row]
+    gains, size = state.gains[row], state.size[j]
     caches = state.listed[0, : len(gains)]
     for is_fresh in (row == 0 or state.error[row] == np.inf, True):
         if is_fresh:
@@ -210,7 +210,7 @@ def _best_key(wanted: Nonzeros, state: _Choosing, j: int) -> int:
         least = top * (1 - 2.0**-29) - 2 * state.error[row]
         if top > 1e6 * state.error[row]:
             if second < least:
-                return _key(state, top + 2 * state.error[row], at, j)
+                return _key(top + 2 * state.error[row], size, at)
             break
 
     best = 0
@@ -219,7 +219,7 @@ def _best_key(wanted: Nonzeros, state: _Choosing, j: int) -> int:
         if gains[k] >= least and top > 0 and _may_take(state, k, j):
             # A fresh sum is in the order of users already.
             gain = gains[k] if is_fresh else _gain(wanted, state, k, j)
-            best = max(best, _key(state, gain, k, j))
+            best = max(best, _key(gain, size, k))
         gains[k] *= row > 0
     return best
 
