@@ -5,9 +5,12 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from caching_opt.harness.store import Record
+from caching_opt.problem.result import DEFAULT_GAP
 
 # Sums may round differently on another processor.
 _TOLERANCE = 1e-9
+# A proof stops anywhere within its gap, so these have no more digits than that.
+_PROVEN = ("lower_bound", "best_known", "best_bound")
 _OF_A_RUN = ("mean_delay", "lower_bound", "base_station", "fetches", "prefetches")
 
 
@@ -31,8 +34,9 @@ def differences(old: Sequence[Record], new: Sequence[Record]) -> tuple[int, list
     for before, after in pairs:
         then, now = _numbers(before), _numbers(after)
         for key in then:
+            is_equal = _equal(then[key], now[key], DEFAULT_GAP if key in _PROVEN else _TOLERANCE)
             # An earlier release did not store every number, but a failed run has no delay.
-            if (then[key] is not None or key == "mean_delay") and not _equal(then[key], now[key]):
+            if (then[key] is not None or key == "mean_delay") and not is_equal:
                 cause = _cause(before, after)
                 found.append(Difference(*_which(before), key, then[key], now[key], cause))
                 break
@@ -52,10 +56,10 @@ def _numbers(row: Record) -> Record:
     }
 
 
-def _equal(old: float | None, new: float | None) -> bool:
+def _equal(old: float | None, new: float | None, tolerance: float) -> bool:
     if old is None or new is None:
         return old is new
-    return math.isclose(old, new, rel_tol=_TOLERANCE)
+    return math.isclose(old, new, rel_tol=tolerance)
 
 
 def _cause(old: Record, new: Record) -> str:
