@@ -188,7 +188,11 @@ def _in_common(
     curves: pd.DataFrame,
 ) -> dict[str, list[Block]]:
     instances, styles = runs.drop_duplicates(["instance", "digest"]), looks(ranked)
-    notes = map(import_notes, instances.instance, instances.notes)
+    texts = instances.notes.map(lambda notes: "\n".join(notes or ()))
+    notes = (
+        import_notes(first_few(own.instance.tolist(), 3), own.notes.iloc[0])
+        for _, own in instances.groupby(texts, sort=False)
+    )
     gaps, second = tables.gap_tables(pairs, ranked), foresight.tables(pairs, ranked)
     swept = [*options.pictures(pairs), *sweep_pictures(curves, styles, is_priced(runs))]
     strips = []
