@@ -15,7 +15,7 @@ from caching_opt.harness.about import about
 from caching_opt.harness.bench import Benchmark, Methods, Settings, plan_benchmark, run_benchmark
 from caching_opt.harness.executors import jobs_that_fit
 from caching_opt.harness.keeping import keep_modules, keep_setup
-from caching_opt.harness.library import SuiteInstances, known_references, origin_of
+from caching_opt.harness.library import SuiteInstances, file_of, known_references, origin_of
 from caching_opt.harness.repeating import Experiment
 from caching_opt.harness.results import plan_rows
 from caching_opt.harness.samples import shortfalls
@@ -145,9 +145,10 @@ def bench_again(
 
 def _made(benchmark: Benchmark, store: Store, show: Show) -> list[Record]:
     """Its runs, stored with all that it takes to make them again."""
-    for source in (one.source for one in benchmark.entries if isinstance(one.source, Instance)):
-        if not (path := store.instance_path(source.digest)).exists():
-            save(source, path)
+    for entry in benchmark.entries:
+        is_kept = isinstance(entry.source, Instance) and entry.address and not entry.file
+        if is_kept and not (path := store.instance_path(entry.load().digest)).exists():
+            save(entry.load(), path)
     keep_setup(benchmark, store)
     run_benchmark(benchmark, store, show)
     keep_modules(benchmark, rows := plan_rows(store, benchmark.plan), store)
@@ -189,7 +190,14 @@ def _targets(given: Any) -> list[str | Entry]:
 
 
 def _with_address(entry: Entry, store: Store) -> Entry:
-    """An instance that exists only in memory is kept beside its runs, so that it can be opened."""
-    if not isinstance(entry.source, Instance):
+    """An instance that was made in memory is kept beside its runs, so that it can be opened.
+
+    One that was loaded or imported is the user's data, and a folder is made to be handed on.
+    """
+    if not isinstance(instance := entry.source, Instance):
         return entry
-    return replace(entry, address=str(store.instance_path(entry.source.digest)))
+    if path := file_of(instance):
+        return replace(entry, address=str(path), file=path)
+    if (instance.meta or {}).get("family") == "imported":
+        return replace(entry, address=None)
+    return replace(entry, address=str(store.instance_path(instance.digest)))

@@ -55,8 +55,8 @@ def keep_modules(benchmark: Benchmark, rows: Iterable[Record], store: Store) -> 
 
 def _entry(entry: Entry) -> Record:
     """With neither `file` nor `arguments`, it existed only in memory."""
-    if isinstance(entry.source, Path):
-        return {"file": portable(entry.source), "data": _hashes([entry.source])}
+    if path := entry.source if isinstance(entry.source, Path) else entry.file:
+        return {"file": portable(path), "data": _hashes([path])}
     if not isinstance(entry.source, dict):
         return {"data": {}}
     files = {key: _files(key, value) for key, value in entry.source.items() if entry.is_stream}

@@ -1,6 +1,7 @@
 """Opening a suite's instances by name, and the references stored for them."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -21,13 +22,15 @@ from caching_opt.problem.result import BOUND_TOLERANCE, DEFAULT_GAP
 
 # The suite that each instance was opened from, beside which its reference may be stored.
 _origins: WeakKeyDictionary[Instance | Stream, list[Path]] = WeakKeyDictionary()
+_files: WeakKeyDictionary[Instance, Path] = WeakKeyDictionary()
 
 
 def load(path: str | PathLike[str]) -> Instance:
     """Read an instance: `.json`, `.npz`, `.mat`, facility location, Hash Code or `SUITE:NAME`."""
     found = named_entry(str(file_path(path)))
     if found is None:
-        return instance_file.load(path)
+        _files[instance := instance_file.load(path)] = file_path(path).absolute()
+        return instance
     if found.entries[0].is_stream:
         raise InputError(
             f"{path} is a stream, not an instance; give it to bench, or open it with suite."
@@ -100,6 +103,14 @@ def known_references(suites: Iterable[Path]) -> dict[str, dict]:
 
 def origin_of(instance: Instance | Stream) -> list[Path]:
     return _origins.get(instance, [])
+
+
+def file_of(instance: Instance) -> Path | None:
+    """The file that it was loaded from, if that still has these numbers."""
+    with suppress(KeyError, InputError):
+        if instance_file.load(_files[instance]).digest == instance.digest:
+            return _files[instance]
+    return None
 
 
 def reference(instance: Instance | Stream) -> Reference | None:

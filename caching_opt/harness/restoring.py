@@ -47,6 +47,11 @@ def restored_entry(row: Record, setup: Record | None, store: Store, space: Works
         source = {k: local(v) if isinstance(v, str) else v for k, v in kept["arguments"].items()}
     elif is_stream:
         raise InputError("it existed only in memory. A [[stream]] block of a suite is kept.")
+    elif row.get("address") is None and row["family"] == "imported":
+        raise InputError(
+            "it was imported in Python, from data that was not copied. Its author can save it, "
+            "and give that file to bench."
+        )
     else:
         source = load(store.instance_path(row["digest"]))
     shape = row.get("address"), tuple(row["swept"]), row["paired"], is_stream

@@ -67,6 +67,7 @@ class Entry:
     paired: bool = False
     is_stream: bool = False
     draw: int | None = None
+    file: Path | None = None  # That a `source` in memory was loaded from.
 
     def load(self) -> Any:
         if isinstance(self.source, Instance | Stream):

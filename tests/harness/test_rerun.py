@@ -166,3 +166,17 @@ def test_a_path_in_a_plan_writes_nothing_outside(cli, tmp_path, way):
     path.write_text(json.dumps(json.loads(path.read_text()) | {"setup": setup}))
     assert "leads out of the experiment" in cli("rerun", "old", "-o", "new", status=2).err
     assert not Path("out.py").exists()
+
+
+def test_loaded_and_imported_instances_stay_out_of_the_folder(cli, hand_over, monkeypatch):
+    monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
+    write({"asked.csv": "user,news,film\nprivate-ann,3,1\nprivate-bo,1,2\n"})
+    imported = co.import_instance(demand="asked.csv", setting="a", cache_size=1)
+    co.save(co.Instance([[1, 2]], [[5]], 1, users=["private-cy"]), "mine.json")
+    loaded = co.load("mine.json")
+    co.bench({"imported": imported, "loaded": loaded, "made": co.generate(2, 3, 1)}, ["greedy"])
+    assert [co.load(path).n_files for path in Path("results/instances").iterdir()] == [3]
+    assert "private-" not in hand_over("mine.json")
+    ran = cli("rerun", "theirs", "-o", "new", "--data", "data", status=1)
+    assert "imported cannot be repeated: it was imported in Python" in ran.err
+    assert pd.read_csv("new/results.csv").instance.tolist() == ["loaded", "made"]
