@@ -15,6 +15,8 @@ from caching_opt.report.wording import is_priced
 from caching_opt.report.yardsticks import yardsticks
 
 _MOST_NAMES = 3
+# A plan that is nearer to the bound than this share of the best policy's gap needs no caution.
+_NEGLIGIBLE = 0.02
 _MISHAPS = {
     "failed": "failed",
     "fell_back": "gave no answer of its own, and fell back to the greedy's placement,",
@@ -90,7 +92,9 @@ def _on_references(pairs: pd.DataFrame) -> Iterator[str]:
             )
     if unit == "stream":
         matters = "foresight" in shown or not (pairs.foresight > 0).all()
-        if matters and (text := foresight.looseness(pairs)):
+        least = pairs.groupby("method").foresight_gap.mean().min()
+        negligible = _NEGLIGIBLE * least if np.isfinite(least) else 0.0
+        if matters and (text := foresight.looseness(pairs, negligible)):
             yield text
         if set(shown) <= {"foresight"}:
             return

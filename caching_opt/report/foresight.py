@@ -28,8 +28,6 @@ from caching_opt.report.wording import (
 NO_PREFETCH = "Foresight's bound holds only for policies that never prefetch."
 _PLAN: dict[str, Any] = {"color": "k", "marker": "", "linestyle": ":", "linewidth": 1.3}
 _MOST_NAMES = 3
-# A plan that is nearer to the bound than this share of the best policy's gap needs no caution.
-_NEGLIGIBLE = 0.02
 
 
 def yardstick_name(priced: bool) -> str:
@@ -154,8 +152,8 @@ def free_prefetches(pairs: pd.DataFrame, leaders: Sequence[str], ranked: Sequenc
     )
 
 
-def looseness(pairs: pd.DataFrame) -> str:
-    """How far from the best possible the bound may be. Empty if that hardly changes a gap."""
+def looseness(pairs: pd.DataFrame, negligible: float = 0.0) -> str:
+    """How far from the best possible the bound may be. Empty if no more than is `negligible`."""
     streams = pairs.drop_duplicates("digest")
     known = streams[streams.foresight.notna()]
 
@@ -163,8 +161,7 @@ def looseness(pairs: pd.DataFrame) -> str:
         return f"{count(len(some), 'stream')} ({first_few(some.instance.unique(), _MOST_NAMES)})"
 
     sentences, loose = [], known[known.foresight > 0]
-    gaps = pairs.foresight_gap[np.isfinite(pairs.foresight_gap)].groupby(pairs.method).mean()
-    if loose.plan_gap.mean() > max(_NEGLIGIBLE * (gaps.min() if len(gaps) else 0), DEFAULT_GAP):
+    if loose.plan_gap.max() > max(negligible, DEFAULT_GAP):
         worst = loose.loc[loose.plan_gap.idxmax()]
         spread = f" on average, and at worst {percent(worst.plan_gap)} (on “{worst.instance}”)"
         sentences.append(
