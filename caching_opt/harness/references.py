@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 
 from caching_opt.formats.atomic import write_text
@@ -27,26 +28,34 @@ def read_references(suites: Iterable[Path]) -> dict[str, Record]:
     """By hash: `name`, `status`, `best`, `bound`, `checkable_bound`, `prices`, `placement`.
 
     A stream's also has its `foresight`, by the hash that it has with each fetch cost.
+    The records are shared between calls, so change none.
     """
     references: dict[str, Record] = {}
     for path in filter(Path.exists, map(references_path, suites)):
         with located(path):
-            keys = parse_json(read_text(path))
-            if not isinstance(keys, dict) or not isinstance(keys.get("references"), dict):
-                raise InputError('the key "references" is missing.')
-            check_format(keys.get("format"))
-            for digest, reference in keys["references"].items():
-                _check(reference, digest)
-                if not isinstance(own := reference.get("foresight", {}), dict):
-                    raise InputError(f"{digest}, foresight must hold a record for each hash.")
-                for priced, known in own.items():
-                    _check(known, f"{digest}, foresight, {priced}")
-                    if not isinstance(known.get("is_relaxed"), bool):
-                        raise InputError(f"{digest}, foresight: is_relaxed must be true or false.")
-                if earlier := references.get(digest, {}).get("foresight"):
-                    reference["foresight"] = earlier | own
-            references |= keys["references"]
+            found = _parsed(read_text(path))
+        for digest, reference in found.items():
+            if earlier := references.get(digest, {}).get("foresight"):
+                reference = reference | {"foresight": earlier | reference.get("foresight", {})}
+            references[digest] = reference
     return references
+
+
+@lru_cache(32)  # Every benchmark, and every call of `reference`, reads all shipped files.
+def _parsed(text: str) -> dict[str, Record]:
+    keys = parse_json(text)
+    if not isinstance(keys, dict) or not isinstance(keys.get("references"), dict):
+        raise InputError('the key "references" is missing.')
+    check_format(keys.get("format"))
+    for digest, reference in keys["references"].items():
+        _check(reference, digest)
+        if not isinstance(own := reference.get("foresight", {}), dict):
+            raise InputError(f"{digest}, foresight must hold a record for each hash.")
+        for priced, known in own.items():
+            _check(known, f"{digest}, foresight, {priced}")
+            if not isinstance(known.get("is_relaxed"), bool):
+                raise InputError(f"{digest}, foresight: is_relaxed must be true or false.")
+    return keys["references"]
 
 
 def _check(reference: object, place: str) -> None:
