@@ -16,6 +16,15 @@ def pytest_addoption(parser):
     parser.addoption("--smallest", action="store_true", help="run each benchmark once, tiny")
 
 
+def pytest_collection_modifyitems(config, items):
+    """With `--smallest`, the first case of each benchmark shows that it runs."""
+    if config.getoption("--smallest"):
+        firsts = {}
+        for item in items:
+            firsts.setdefault((item.path, item.originalname), item)
+        items[:] = firsts.values()
+
+
 def pytest_terminal_summary(terminalreporter):
     if _figures:
         terminalreporter.section("figures")

@@ -45,8 +45,6 @@ def without_each(monkeypatch):
 
 @pytest.mark.parametrize("name", HARD)
 def test_the_gap(name, sized, without_each, figure):
-    if sized(False, name != "crowded"):
-        pytest.skip("one shows that it runs")
     options, limit = sized(HARD[name], ({"users": 10, "files": 20, "cache_size": 2}, 1))
     instance = co.generate(**options, seed=1)
     gaps = without_each(lambda: co.solve(instance, time_limit=limit, threads=2).gap)
@@ -56,8 +54,6 @@ def test_the_gap(name, sized, without_each, figure):
 @pytest.mark.parametrize("suite", ["paper", "sweeps", "sizes", "sparse"])
 def test_the_time_to_a_proof(suite, sized, without_each, figure):
     """On twelve instances of a shipped suite. One that is not proven in 3 s counts as 3 s."""
-    if sized(False, suite != "paper"):
-        pytest.skip("one shows that it runs")
     entries = gather([suite]).entries
     instances = [entry.load() for entry in entries[:: -(-len(entries) // sized(12, 1))]]
 

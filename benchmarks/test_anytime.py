@@ -41,9 +41,7 @@ EVERYDAY = [
 
 
 @pytest.fixture(params=SEEDS)
-def seed(request, sized):
-    if sized(False, request.param > 1):
-        pytest.skip("one seed shows that it runs")
+def seed(request):
     return request.param
 
 

@@ -18,8 +18,6 @@ print(json.dumps([solved, certified, greedy.seconds, greedy.mean_delay / result.
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_certified_gap(seed, sized, fresh, figure):
-    if sized(False, seed > 0):
-        pytest.skip("one seed shows that it runs")
     size = sized({}, {"users": 10_000, "cells": 20, "files": 100, "requests": 1})
     out, peak = fresh(CERTIFY.format(seed=seed, size=size, limit=sized(110, 1)))
     solved, certified, seconds, excess = json.loads(out)

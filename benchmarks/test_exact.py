@@ -48,8 +48,6 @@ def test_against_highs(sized, figure):
 @pytest.mark.parametrize("target", TARGETS)
 def test_certified_gap(target, seed, sized, fresh, figure):
     size, options, gap, limit = TARGETS[target]
-    if sized(False, seed > 1):
-        pytest.skip("one seed shows that it runs")
     out, peak = fresh(f"""
 import caching_opt as co
 instance = co.generate(*{sized(size, (6, 12, 2))}, seed={seed}, **{options})

@@ -25,8 +25,6 @@ def test_the_suite(fetch_cost, sized, figure):
 @pytest.mark.parametrize("fetch_cost", [None, 3])
 @pytest.mark.parametrize("millions", [1, 10])
 def test_geant(millions, fetch_cost, outside, sized, fresh, figure):
-    if sized(False, True) and (millions, fetch_cost) != (1, 3):
-        pytest.skip("one shows that it runs")
     out, peak = fresh(f"""
 import caching_opt as co
 path, files = {str(outside / "data/topologies/Geant2012.graphml")!r}, {sized(100_000, 500)}

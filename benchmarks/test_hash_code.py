@@ -21,8 +21,6 @@ print(time.perf_counter() - started)"""
 @pytest.mark.parametrize("name", LIMITS)
 def test_the_record(name, outside, sized, fresh, figure, tmp_path):
     path, submission = outside / f"data/hashcode_2017/{name}.in", tmp_path / "submission.txt"
-    if sized(False, name != "me_at_the_zoo"):
-        pytest.skip("one input shows that it runs")
     if sized(False, True):
         (path := tmp_path / "small.in").write_text(contest_input(0, 12, 4, 25, 3, 150))
     arguments = ["solve", str(path), "--threads", "2", "--time-limit", str(LIMITS[name])]
@@ -38,9 +36,7 @@ def test_the_record(name, outside, sized, fresh, figure, tmp_path):
 
 
 @pytest.mark.parametrize("name", LIMITS)
-def test_the_shipped_prices(name, outside, sized, fresh, figure, tmp_path):
-    if sized(False, name != "me_at_the_zoo"):
-        pytest.skip("one input shows that it runs")
+def test_the_shipped_prices(name, outside, fresh, figure, tmp_path):
     (nothing := tmp_path / "submission.txt").write_text("0")
     prices = Path(__file__).parents[1] / f"instances/hash-code/{name}.prices.csv"
     files = outside / f"data/hashcode_2017/{name}.in", nothing, "--prices", prices

@@ -20,9 +20,7 @@ CASES = [(m, size) for m in BUILT_IN for size in SIZES if size[0] <= MOST_USERS.
 
 
 @pytest.mark.parametrize(("method", "size"), CASES, ids=str)
-def test_method(benchmark, method, size, sized):
-    if sized(False, size != SIZES[0]):
-        pytest.skip("only the smallest size")
+def test_method(benchmark, method, size):
     instance = co.generate(*size, seed=1)
     co.solve(co.generate(*SIZES[0]), method)  # Loads its kernels and its solver.
     benchmark.group = "×".join(map(str, size))

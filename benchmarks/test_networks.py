@@ -27,8 +27,6 @@ print(json.dumps([result.mean_delay, result.gap, result.seconds, prices]))"""
 @pytest.mark.parametrize("seed", [1, 2, 3])
 @pytest.mark.parametrize("name", NETWORKS)
 def test_the_gap(name, seed, sized, both, timed, figure, tmp_path):
-    if sized(False, (name, seed) != ("femto", 1)):
-        pytest.skip("one shows that it runs")
     options, tiny, limit, gap = NETWORKS[name]
     instance = co.generate(scenario=name, seed=seed, **sized(options, TINY | tiny))
     path = str(tmp_path / "tables.npz")
@@ -55,8 +53,6 @@ print(json.dumps([result.mean_delay, result.gap]))"""
 
 @pytest.mark.parametrize("name", ["femto", "coverage"])
 def test_counted_requests(name, sized, both, figure):
-    if sized(False, name != "femto"):
-        pytest.skip("one shows that it runs")
     options, tiny, limit, _ = NETWORKS[name]
     options = {"scenario": name, "seed": 3} | sized(options, TINY | tiny)
     (ours, _), (release, _) = both(COUNTED.format(options=options, limit=sized(limit, 1)))
@@ -77,8 +73,6 @@ print(json.dumps([result.mean_delay, co.solve(instance, "greedy").seconds]))"""
 )
 def test_wide_coverage(cells, limit, sized, both, figure):
     """Against the release's annealing."""
-    if sized(False, (cells, limit) != (250, 10)):
-        pytest.skip("one shows that it runs")
     shape = sized(
         {"cells": cells, "files": 1000, "limit": limit}, {"cells": 8, "files": 200, "limit": 1}
     )

@@ -73,8 +73,6 @@ def test_adaptive_against_the_best_fixed_setting(sized, figure):
 
 @pytest.mark.parametrize("log", LOGS)
 def test_policies_on_a_log(log, outside, sized, figure, tmp_path):
-    if sized(False, True) and log == "movies":
-        pytest.skip("one log shows that it runs")
     block = "log = '{}/data/{}'\n{}".format(outside.as_posix(), *LOGS[log]) + sized(
         "", "\ncycles = 3"
     )
@@ -123,8 +121,6 @@ def test_adaptive_with_a_fetch_cost_on_the_suite(sized, figure):
 @pytest.mark.parametrize("log", LOGS)
 def test_adaptive_with_a_fetch_cost_on_a_log(log, outside, sized, figure):
     """The policies that plan are left out: they fetch several files for each request here."""
-    if sized(False, True) and log == "movies":
-        pytest.skip("one log shows that it runs")
     path, arguments = LOGS[log]
     block = tomllib.loads(arguments) | sized({}, {"cycles": 3})
     block |= {"log": str(outside / "data" / path), "cache_size": 10, "seed": 0}

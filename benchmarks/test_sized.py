@@ -13,8 +13,6 @@ print(json.dumps([result.mean_delay, result.lower_bound, result.gap, result.seco
 )
 def test_gap_after_a_minute(popularity, seed, sized, both, figure):
     """The target is a fifth of the release's gap."""
-    if sized(False, (popularity, seed) != ("independent", 1)):
-        pytest.skip("one instance shows that it runs")
     size, limit = sized(((25, 100, 500), 60), ((4, 12, 150), 2))
     runs = both(SOLVE.format(size=size, popularity=popularity, seed=seed, limit=limit))
     (delay, bound, gap, seconds), (old_delay, old_bound, old_gap, old_seconds) = (
