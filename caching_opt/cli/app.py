@@ -1,5 +1,6 @@
 """The `caching-opt` command. Each subcommand imports what it needs only when it runs."""
 
+import gc
 import sys
 from collections.abc import Callable
 from typing import Annotated
@@ -73,6 +74,7 @@ def _options(
 
 
 def main(arguments: list[str] | None = None) -> None:
+    gc.set_threshold(20_000)  # Or a fifth of the time of imports goes to looking for cycles.
     for stream in (sys.stdout, sys.stderr):
         # A pipe on Windows has a code page with no η in it.
         if hasattr(stream, "reconfigure"):

@@ -59,7 +59,6 @@ class _Other(event.Listener):
         with suppress(OSError, RuntimeError, WorkerError):
             worker = Worker({"NUMBA_CACHE_DIR": config.CACHE_DIR} if config.CACHE_DIR else None)
             with closing(worker):
-                worker.call("gc:disable", must_stop=self._must_stop)  # Its life is short.
                 worker.call(*self._call, must_stop=self._must_stop)
 
     def _must_stop(self) -> str | None:

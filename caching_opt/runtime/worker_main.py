@@ -2,6 +2,7 @@
 
 import ctypes
 import faulthandler
+import gc
 import os
 import pickle
 import sys
@@ -22,9 +23,12 @@ def serve() -> None:
         ctypes.CDLL(None).prctl(_SET_CHILD_SUBREAPER, 1, 0, 0, 0)
     sys.path[:] = pickle.load(calls)
     while calls.peek(1):
+        gc.disable()  # A fifth of the time of our imports would go to looking for cycles.
         function, args = pickle.load(calls)
         try:
-            reply = pickle.dumps((True, resolve_name(function)(*args)), protocol=5)
+            called = resolve_name(function)
+            gc.enable()
+            reply = pickle.dumps((True, called(*args)), protocol=5)
         except Exception:
             reply = pickle.dumps((False, traceback.format_exc()))
         replies.write(reply)
