@@ -1,3 +1,4 @@
+import gc
 import os
 import sys
 from dataclasses import dataclass
@@ -19,6 +20,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# With so many modules loaded, the default makes Python look for cycles a tenth of the time.
+gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -31,6 +34,13 @@ def workers():
 @pytest.fixture(autouse=True)
 def real_workers_where_they_are_tested(workers, request):
     workers.is_forking = sys.platform == "linux" and not request.node.get_closest_marker("spawns")
+
+
+@pytest.fixture(autouse=True)
+def figures_where_they_are_tested(monkeypatch, request):
+    """Saving a report's figures takes longer than most tests do."""
+    if not request.node.get_closest_marker("draws"):
+        monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
 
 
 @pytest.fixture(scope="session")
@@ -52,12 +62,9 @@ class Ran:
 
 
 @pytest.fixture
-def cli(capfd, tmp_path, monkeypatch, request):
+def cli(capfd, tmp_path, monkeypatch):
     """Runs the command line in an empty folder, and checks its exit status."""
     monkeypatch.chdir(tmp_path)
-    # Saving a report's figures takes longer than most tests do, and has tests of its own.
-    if not request.node.get_closest_marker("draws"):
-        monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
 
     def run(*arguments, status=0):
         capfd.readouterr()

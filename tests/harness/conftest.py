@@ -11,8 +11,6 @@ def lab(tmp_path, monkeypatch):
     """A folder with mine.py, and a suite whose middle instance has 3 users."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("TRACE", str(tmp_path))
-    # Drawing takes longer than these runs do, and has tests of its own.
-    monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
     shutil.copy(Path(__file__).with_name("heuristics.py"), "mine.py")
     Path("s.toml").write_text("[[generate]]\nusers = [2, 3, 4]\nfiles = 6\ncache_size = 2\n")
     Path("many.toml").write_text(f"[[generate]]\nusers = 2\nfiles = 4\nseed = {list(range(12))}\n")

@@ -168,8 +168,7 @@ def test_a_path_in_a_plan_writes_nothing_outside(cli, tmp_path, way):
     assert not Path("out.py").exists()
 
 
-def test_loaded_and_imported_instances_stay_out_of_the_folder(cli, hand_over, monkeypatch):
-    monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
+def test_loaded_and_imported_instances_stay_out_of_the_folder(cli, hand_over):
     write({"asked.csv": "user,news,film\nprivate-ann,3,1\nprivate-bo,1,2\n"})
     imported = co.import_instance(demand="asked.csv", setting="a", cache_size=1)
     co.save(co.Instance([[1, 2]], [[5]], 1, users=["private-cy"]), "mine.json")

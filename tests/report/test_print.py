@@ -27,6 +27,7 @@ def compile_in_columns(folder, parts):
 
 
 @pytest.mark.filterwarnings("ignore:Glyph")
+@pytest.mark.draws
 def test_every_table_and_figure_fits_a_column(tmp_path, monkeypatch):
     def save(figure, path):
         if "column" in path.name:

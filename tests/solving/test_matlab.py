@@ -210,7 +210,6 @@ def test_the_users_start_up_file_is_run_and_may_change_folder(tmp_path):
 
 
 @needs_octave
-def test_a_draw_is_seen_whatever_its_name(monkeypatch):
-    monkeypatch.setattr("caching_opt.report.render.save_picture", lambda *_: b"")
+def test_a_draw_is_seen_whatever_its_name():
     method = write("held = {1, 2 + (feval(['ra' 'nd']) > 0.5)};")
     assert co.bench(PAIR, method).runs.seed.tolist() == [0, 1, 2]
