@@ -89,7 +89,7 @@ def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, trait
         pool.steps = None
     pool.search(in_steps(rng.integers(4), Clock()), rng)
     incumbent.offer_placement(dealt := pool.deal(rng))
-    pool.prove(rng.choice([0, 0.1]) * incumbent.delay, 100)
+    pool.prove(allowed := rng.choice([0, 0.1]) * incumbent.delay, 100)
 
     bound, prices = incumbent.bound, incumbent.answer().prices
     assert bound <= co.evaluate(instance, incumbent.tables.outward(dealt))
@@ -101,7 +101,7 @@ def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, trait
     # Two files, or unalike ones, need no chord. A cache with room for all loses its price.
     is_solved = files == 2 or (kind is OwnSets and pool.steps is not None)
     if is_solved and bound > 0 and np.count_nonzero(prices) == np.count_nonzero(pool.price):
-        assert lost <= rounding + 0.01 * incumbent.delay
+        assert lost <= rounding + (allowed if pool.steps is None else 0)
 
 
 def test_only_files_that_differ_in_popularity_alone_share_their_sets():
