@@ -64,6 +64,21 @@ class Float32Tables(NamedTuple):
 
 
 @kernel
+def fill_links(
+    f64: Float64Tables, caches: np.ndarray, users: np.ndarray, row: np.ndarray, table: np.ndarray
+) -> None:
+    """`table[n]` gets the delays from `caches[n]` to these users. `row` is a copy of the base's."""
+    for n, k in enumerate(caches):
+        reached, link = links_of(f64, k)
+        for t, i in enumerate(reached):
+            row[i] = link[t]
+        for m, i in enumerate(users):
+            table[n, m] = row[i]
+        for i in reached:
+            row[i] = f64.base[i]
+
+
+@kernel
 def fill_costs(
     f64: Float64Tables, held: ByFile, delays: np.ndarray, costs: np.ndarray, start: int, stop: int
 ) -> None:

@@ -8,7 +8,14 @@ from typing import Any, cast
 import numpy as np
 
 from caching_opt.engine.best_cache import take_in_turn
-from caching_opt.engine.blocks import ByFile, Float32Tables, Float64Tables, Vectors, fill_costs
+from caching_opt.engine.blocks import (
+    ByFile,
+    Float32Tables,
+    Float64Tables,
+    Vectors,
+    fill_costs,
+    fill_links,
+)
 from caching_opt.engine.placements import pairs_in, placement_of
 from caching_opt.problem.instance import Instance
 from caching_opt.problem.limits import CacheLimits
@@ -107,8 +114,9 @@ class Tables:
 
     def links_between(self, caches: np.ndarray, users: np.ndarray) -> np.ndarray:
         """[k, i]: C[i, k] for each of these."""
-        rows = [self.links_from(k)[users] for k in caches.tolist()]
-        return np.array(rows).reshape(len(caches), len(users))
+        table = np.empty((len(caches), len(users)))
+        fill_links(self.f64, caches, users, self.f64.base.copy(), table)
+        return table
 
     def blocks(self) -> np.ndarray:
         """Room for a float32 in each lane."""
