@@ -34,8 +34,8 @@ def table(
     caption += f". Gaps are taken on each {unit}, and then averaged."
     scales = (own.groupby("digest").mean_cost.mean() for own in by_unit(pairs))
     if not counts_hits(pairs) and any(one.max() > _UNLIKE * one.min() for one in scales):
-        caption += f" Some {unit}s are over {_UNLIKE} times as slow as others, and so decide the "
-        caption += f"mean {'cost' if is_priced(pairs) else 'delay'}."
+        caption += f" Some {unit}s have over {_UNLIKE} times the "
+        caption += f"{'cost' if is_priced(pairs) else 'delay'} of others, and so decide the mean."
     if is_priced(pairs):
         caption += f" The cost is for each request, with prefetches at {foresight.prices(pairs)}."
     elif counts_hits(pairs):
