@@ -45,6 +45,8 @@ def rerun(
     print(f"Report: {output / 'report.html'}\n")
     if found:
         _print_differences(found)
+    if old.unreported:
+        print(f"Left out, as in the folder's own report: {old.unreported:,} of its stored runs.")
     if missing := len(old.rows) - made:
         names = ", ".join(old.left_out) or "their seeds were not needed this time"
         print(f"Not repeated: {missing:,} of {len(old.rows):,} runs ({names}).")

@@ -1,13 +1,15 @@
-"""The benchmarks that make a folder's runs again: those that a report on it would show."""
+"""The benchmarks that make a folder's runs again: those that its report shows."""
 
 import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import chdir, contextmanager
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
+
+import pandas as pd
 
 from caching_opt.harness.bench import Settings
 from caching_opt.harness.restoring import restore_inputs, restored_entry, restored_recipe
@@ -26,7 +28,10 @@ _REFERENCE_TIME = 60.0
 
 @dataclass
 class Experiment:
-    """`left_out` names what could not be had, and `warn` hears why."""
+    """`left_out` names what could not be had, and `warn` hears why.
+
+    `unreported` counts the runs of other commands, which the folder holds and its report does not.
+    """
 
     store: Store
     places: Sequence[Path]
@@ -34,7 +39,9 @@ class Experiment:
     left_out: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.rows, plans = folder_rows(self.store), self.store.plans()
+        stored, plans = folder_rows(self.store), self.store.plans()
+        self.rows = _reported(stored, self.store.folder / "results.csv") or stored
+        self.unreported = len(stored) - len(self.rows)
         for path in sorted(self.store.damaged):
             self._leave_out(path.name, "this run's file is cut short or damaged.")
         if not self.rows:
@@ -114,6 +121,15 @@ class Experiment:
 
     def _say(self, subject: str, text: object) -> None:
         self.warn(printable(f"{subject}: {text}"))
+
+
+def _reported(rows: list[Record], results: Path) -> list[Record]:
+    """One more rival would change the ranking and every p-value. The file guards formulas by '."""
+    with suppress(OSError, ValueError):
+        table = pd.read_csv(results, usecols=["instance", "method"], dtype=str, na_filter=False)
+        shown = set(zip(table.instance.str.lstrip("'"), table.method.str.lstrip("'"), strict=True))
+        return [r for r in rows if (r["instance"].lstrip("'"), r["method"].lstrip("'")) in shown]
+    return []
 
 
 @contextmanager

@@ -113,6 +113,14 @@ def test_a_moved_folder_gives_its_numbers_and_nothing_private(cli, project, hand
     assert "holds other runs" in cli("rerun", "theirs", "-o", "theirs", status=2).err
 
 
+def test_a_rival_of_an_earlier_command_stays_out_of_the_new_report(cli, project):
+    cli("bench", "s.toml", "-m", "naive", "-m", "greedy", "-m", "popular")
+    cli("bench", "s.toml", "-m", "@mine=greedy", "-m", "naive")
+    ran = cli("rerun", "results", "-o", "new")
+    assert "own report: 1 of its stored runs" in ran.out and "in 2 of 2 repeated" in ran.out
+    pd.testing.assert_frame_equal(numbers("new"), numbers("results"))
+
+
 def test_streams_keep_their_draws_and_their_fetch_cost(cli, project, hand_over):
     log = "time,user,file\n" + "".join(f"{n},u{n % 2},f{n * n % 5}\n" for n in range(30))
     drawn = "[[stream]]\nusers = 2\nfiles = 5\ncache_size = 1\ncycles = 2\nrequests = 9\n"
