@@ -112,11 +112,13 @@ def _cell(text: str, width: float, kind: str, anchor: str) -> str:
     if _width(text) <= width:
         return escape.latex(text)
     # A line may end after a space or a sign, and within a word that is itself too long.
-    words = re.findall(r"[^ _:/,=\[-]*[ _:/,=\[-]?", escape.one_line(text))
+    words = re.findall(r"p [=<] [\d.]+|[^ _:/,=\[-]*[ _:/,=\[-]?", escape.one_line(text))
     pieces = [
         piece for word in words for piece in ([word] if _width(word.strip()) <= width else word)
     ]
-    body = r"\hspace{0pt}".join(escape.latex(piece) for piece in pieces if piece)
+    body = r"\hspace{0pt}".join(
+        re.sub(" (?=.)", "~", escape.latex(piece)) for piece in pieces if piece
+    )
     side = r"\raggedright" if kind == "l" else r"\raggedleft"
     return rf"\parbox[{anchor}]{{{width:.1f}pt}}{{{side}\strut {body}\strut}}"
 

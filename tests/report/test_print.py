@@ -69,7 +69,7 @@ def test_the_answer_for_policies_stays_in_one_block(tmp_path):
     rows = [["Policy", "Mean cost (ms)", "Gap to foresight bound", "Test against Mine", "Time"]]
     rows += [["lcd[evict=s3-fifo]", "4.431", "197%", "not significant, p = 1", "47.77 ms"]]
     text = latex.column_table(ReportTable("t", "", rows))
-    assert text.count("toprule") == 1
+    assert text.count("toprule") == 1 and "p~=~1" in text
     compile_in_columns(tmp_path, [text])
 
 
