@@ -43,9 +43,11 @@ def _of_amounts(key: str, values: pd.Series) -> Axis:
     return Axis(key, values)
 
 
-def in_order(value: Any) -> tuple[bool, Any]:
-    """A key by which numbers come first, and `g5` before `g10`."""
-    return (True, natural_order(value)) if isinstance(value, str) else (False, value)
+def in_order(value: Any) -> tuple[Any, ...]:
+    """A key by which numbers come first, `500KB` before `2MB`, and `g5` before `g10`."""
+    if isinstance(value, str):
+        return True, in_bytes(value) or 0, percent(value) or 0, natural_order(value)
+    return False, value
 
 
 def _of_files(paths: pd.Series, runs: pd.DataFrame) -> Axis | None:

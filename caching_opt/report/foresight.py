@@ -16,6 +16,7 @@ from caching_opt.report.figures import Styles
 from caching_opt.report.parameters import shown
 from caching_opt.report.tables import Columns, by_method, mean_gaps, time_column, with_notes
 from caching_opt.report.wording import (
+    NO_INTERVALS,
     amount,
     by_unit,
     counts_hits,
@@ -224,12 +225,13 @@ def can_be_drawn(pairs: pd.DataFrame) -> bool:
     return bool((pairs.foresight > 0).all() and (gaps.count() == gaps.size()).any())
 
 
-def caption(pairs: pd.DataFrame) -> str:
+def caption(pairs: pd.DataFrame, panels: Sequence[pd.DataFrame]) -> str:
+    lows = [foresight_gaps(own).low for panel in panels for _, own in panel.groupby("method")]
     return (
         f"How far each policy is above foresight: {_bound(pairs)}. The best possible lies between "
         "that bound and the best known plan, unless that plan ignores update budgets. Bars are "
-        "means over the panel's streams, with 95% intervals."
-    )
+        "means over the panel's streams"
+    ) + (", with 95% intervals." if np.isfinite(lows).any() else f". {NO_INTERVALS}")
 
 
 def draw(axes: Any, pairs: pd.DataFrame, styles: Styles) -> Styles:

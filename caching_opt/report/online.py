@@ -24,7 +24,14 @@ from caching_opt.report.canvas import (
 )
 from caching_opt.report.document import Picture, count, unused_name
 from caching_opt.report.figures import Styles, marked
-from caching_opt.report.wording import DELAY_ALONE, counts_hits, in_unit, is_priced
+from caching_opt.report.wording import (
+    DELAY_ALONE,
+    FREE_FILLING,
+    NO_INTERVALS,
+    counts_hits,
+    in_unit,
+    is_priced,
+)
 
 READING = [
     "A policy learns only from requests that have been served. Its every move was checked, and "
@@ -85,7 +92,13 @@ class _Panel(NamedTuple):
 def stream_pictures(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> Iterator[Picture]:
     panels, taken, priced = list(_panels(runs, pairs)), set[str](), is_priced(pairs)
     left_out = " A policy that failed on one of them is left out." * (not pairs.answered.all())
-    bands = " A curve is a mean over the panel's streams, and its band a 95% interval." + left_out
+    has_margins = any(
+        np.isfinite(_mean_and_margin(own, own[["mean_cost"]].to_numpy(float))[1]).any()
+        for panel in panels
+        for _, own in panel.runs.groupby("method")
+    )
+    bands = " A curve is a mean over the panel's streams"
+    bands += (", and its band a 95% interval." if has_margins else f". {NO_INTERVALS}") + left_out
     bands += f" {DELAY_ALONE}" * priced
     total, better = (
         ("misses", "Higher has more hits, and further left is cheaper")
@@ -95,11 +108,13 @@ def stream_pictures(runs: pd.DataFrame, pairs: pd.DataFrame, styles: Styles) -> 
     better = (
         "Lower is better. Of the fetches, only prefetches add to the cost" if priced else better
     )
-    points = f"{better}. Bars are 95% intervals."
+    points = f"{better}. {'Bars are 95% intervals.' if has_margins else NO_INTERVALS}"
+    points += f" {FREE_FILLING}" * priced
     points += f" {foresight.NO_PREFETCH}" * bool(not priced and pairs.foresight.notna().any())
     foreseen = [panel for panel in panels if foresight.can_be_drawn(panel.pairs)]
+    bars = foresight.caption(pairs, [panel.pairs for panel in foreseen])
     for name, caption, draw, shown in (
-        ("foresight", foresight.caption(pairs) + left_out, _foresight, foreseen),
+        ("foresight", bars + left_out, _foresight, foreseen),
         ("regret", f"Regret so far: the {total} less the reference's." + bands, _regret, panels),
         ("hit-ratio", f"The hit ratio in up to {_SPANS} spans of time." + bands, _hits, panels),
         (f"{'cost' if priced else 'delay'}-against-fetches", points, _fetches, panels),
@@ -221,7 +236,7 @@ def _fetches(axes: Any, panel: _Panel, styles: Styles) -> Styles:
         )
         rates.append(x)
     axes.axhline(height(streams.reference.mean()), **YARDSTICK)
-    lines = {panel.yardstick: YARDSTICK}
+    lines = {panel.yardstick + ", filled for free" * priced: YARDSTICK}
     if streams.foresight.notna().all():
         axes.axhline(height(streams.foresight.mean()), **FORESIGHT)
         lines[foresight.yardstick_name(priced)] = FORESIGHT

@@ -24,6 +24,7 @@ from caching_opt.report.canvas import (
 from caching_opt.report.document import Picture, count
 from caching_opt.report.figures import Styles
 from caching_opt.report.tables import unit_of
+from caching_opt.report.wording import NO_INTERVALS
 from caching_opt.report.yardsticks import GapBase, yardsticks
 from caching_opt.solving.options import join_options, split_options
 
@@ -48,10 +49,14 @@ def pictures(pairs: pd.DataFrame) -> Iterator[Picture]:
         found = yardsticks(pairs[is_answered])
         shown = [y for y in found if np.isfinite(y.pairs.gap[y.pairs.method.isin(methods)]).any()]
         if shown:
-            caption = (
-                f"The mean gap against the option “{option}”, with 95% intervals. All points share "
-                f"their {unit}s, so two can differ significantly though their intervals overlap."
-            )
+            caption = f"The mean gap against the option “{option}”"
+            if any(np.isfinite(gaps.low) for one in shown for gaps in one.methods.values()):
+                caption += (
+                    f", with 95% intervals. All points share their {unit}s, so two can differ "
+                    "significantly though their intervals overlap."
+                )
+            else:
+                caption += f". {NO_INTERVALS}"
             if left_out := pairs.digest[~is_answered].nunique():
                 caption += f" It leaves out {count(left_out, unit)} that no point answered."
             if len(methods) < pairs.method.nunique():

@@ -6,6 +6,7 @@ from typing import Any
 
 import pandas as pd
 
+from caching_opt.harness.axes import in_order
 from caching_opt.report.document import Details, ReportTable, count, first_few
 from caching_opt.report.wording import amount, counts_hits, is_priced
 
@@ -109,7 +110,9 @@ def _counts(own: pd.DataFrame) -> Iterator[list[str]]:
         is_all = ((own.both == own.customers) & (own.both == own.caches)).all()
         yield ["Devices that are both", "all" if is_all else _values(own.both)]
     units = (
-        given.get("cache_size", "units of file size") if is_sized else "files"
+        given.get("cache_size", given.get("file_sizes", "units of file size"))
+        if is_sized
+        else "files"
         for given, is_sized in zip(own.units, own.is_sized, strict=True)
     )
     unit = " or ".join(dict.fromkeys(units))
@@ -128,7 +131,7 @@ def _values(values: Iterable[Any], unit: str = "") -> str:
     known = [value for value in given if not pd.isna(value)]
     if not known:
         return "not stated"
-    distinct = sorted(set(known), key=lambda value: (isinstance(value, str), value))
+    distinct = sorted(set(known), key=in_order)
     if len(distinct) > _MOST_VALUES and not isinstance(distinct[-1], str):
         text = f"{shown(distinct[0])} to {shown(distinct[-1])}"
     else:

@@ -25,7 +25,14 @@ from caching_opt.report.figures import Styles, percent_scale
 from caching_opt.report.foresight import NO_PREFETCH, yardstick_name
 from caching_opt.report.parameters import name_of
 from caching_opt.report.parameters import shown as in_words
-from caching_opt.report.wording import DELAY_ALONE, SHARE_OF_MISSES, counts_hits, gap_axis, in_unit
+from caching_opt.report.wording import (
+    DELAY_ALONE,
+    FREE_FILLING,
+    SHARE_OF_MISSES,
+    counts_hits,
+    gap_axis,
+    in_unit,
+)
 
 AXES = {
     "zipf": "Zipf exponent β",
@@ -99,7 +106,7 @@ def _caption(family: str, points: pd.DataFrame, column: str, is_priced: bool) ->
         )
     if column in SWEPT:
         text += " The cost is the total, with prefetches. Foresight's is a lower bound on it, so "
-        text += "the true gaps may be smaller."
+        text += "the true gaps may be smaller." + f" {FREE_FILLING}" * (column == "mean_cost")
     elif is_priced:
         text += f" {DELAY_ALONE}"
     elif column == "mean_delay" and (points.method == BOUND).any():
@@ -130,7 +137,7 @@ def _curves(
         is_hits, is_stream = counts_hits(shown), "static" in against
         yardstick = f"{'upper' if is_hits else 'lower'} bound" if against == "bound" else against
         lines = {
-            against: (yardstick, YARDSTICK),
+            against: (yardstick + ", filled for free" * (column == "mean_cost"), YARDSTICK),
             BOUND: (yardstick_name(column in SWEPT), FORESIGHT),
         }
         has_words = any(isinstance(value, str) for value in shown.value)

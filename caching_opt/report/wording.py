@@ -5,6 +5,8 @@ import pandas as pd
 from caching_opt.harness.about import HIT_RATIO
 
 SHARE_OF_MISSES = "A gap is a share of the reference's misses, not a difference of hit ratios."
+FREE_FILLING = "The best static placement pays nothing to fill its caches."
+NO_INTERVALS = "The samples give no intervals."
 DELAY_ALONE = "The cost of prefetches is left out here, though the ranking counts it."
 
 

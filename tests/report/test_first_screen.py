@@ -90,3 +90,26 @@ def test_a_swept_option_is_a_curve(rows, tmp_path):
     np.testing.assert_allclose(picture.figure.axes[0].lines[0].get_xydata(), expected)
     assert picture.name == "option-keep"
     assert all("<b>" not in (tmp_path / f"report.{end}").read_text() for end in ("html", "md"))
+
+
+def captions(outcome):
+    blocks = (block for section in outcome._sections for block in section.blocks)
+    return {block.name: block.caption for block in blocks if isinstance(block, Picture)}
+
+
+def test_captions_speak_of_intervals_only_where_there_are_some(rows, tmp_path):
+    alone = [row for row in deepcopy(rows) if row["digest"] == rows[0]["digest"]]
+    for shown, has_intervals in ((rows, True), (alone, False)):
+        said = captions(publish(shown, tmp_path / str(has_intervals)))
+        for name in ("foresight", "regret", "hit-ratio", "delay-against-fetches"):
+            assert ("95%" in said[name]) == has_intervals
+
+
+def test_the_static_placement_beside_a_total_cost_is_said_to_fill_for_free(tmp_path):
+    (suite := tmp_path / "s.toml").write_text(
+        "[[stream]]\nusers = 2\nfiles = 20\ncache_size = ['10%', '5%']\ncycles = 2\nrequests = 9"
+    )
+    outcome = co.bench(suite, "lru", seeds=1, fetch_cost=2, output=tmp_path / "out")
+    free = {name for name, text in captions(outcome).items() if "pays nothing to fill" in text}
+    assert free == {"sweep-s-cache_size", "cost-against-fetches"}
+    assert "5\\% or 10\\%" in (tmp_path / "out/tables/network.tex").read_text()
