@@ -195,7 +195,8 @@ def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
 
     def means(column: str, digits: int) -> list[str]:
         found = (one[column][one.answered].mean(skipna=False) for one in own.values())
-        return numbers(found, digits, most=4 if column == "prefetch_rate" else None)
+        cells = numbers(found, digits, most=4 if column == "prefetch_rate" else None)
+        return flagged(cells, is_partial, "†")
 
     tightness = looseness(pairs) or "The best known plan meets foresight's lower bound."
     caption = f"Policies against foresight: {_bound(pairs)}. {tightness}"
@@ -207,7 +208,7 @@ def tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]:
         ("95% interval", intervals([one.low for one in gaps], [one.high for one in gaps])),
     ]
     if priced and has_one_unit(pairs):
-        columns.append(("Total cost", flagged(means("mean_cost", 4), is_partial, "†")))
+        columns.append(("Total cost", means("mean_cost", 4)))
         columns.append(("Misses" if counts_hits(pairs) else "Delay", means("mean_delay", 4)))
         caption += f" {in_unit('The total cost', pairs)} and its parts are for each request."
     else:

@@ -98,7 +98,8 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]
         gaps = [gaps_of(one) for one in own.values()]
         # Runs of earlier releases may have none, and a mean over the others would pass for all.
         means = (one.hit_ratio[one.answered].mean(skipna=False) for one in own.values())
-        hits = [("Hit ratio", hit_ratios(means))]
+        is_partial = [0 < one.answered < shown.digest.nunique() for one in gaps]
+        hits = [("Hit ratio", flagged(hit_ratios(means), is_partial, "†"))]
         if is_hits := counts_hits(pairs) and (is_stream or against in _OF_HITS):
             misses = shown.drop_duplicates("digest").reference.mean()
             if is_stream:
@@ -119,12 +120,13 @@ def gap_tables(pairs: pd.DataFrame, methods: Sequence[str]) -> list[ReportTable]
         if not is_stream:
             columns += _spread(gaps, shown.proven.all())
         elif has_one_unit(shown):
-            columns.append(("Regret", numbers(one.regret.mean() for one in own.values())))
+            regrets = numbers(one.regret.mean() for one in own.values())
+            columns.append(("Regret", flagged(regrets, is_partial, "†")))
             caption += f" {in_unit('Regret', shown)} is a mean over streams."
         columns += hits * (not is_hits)
         if is_stream:
             rates = (one.fetch_rate.mean() for one in own.values())
-            columns.append(("Fetches", numbers(rates, most=4)))
+            columns.append(("Fetches", flagged(numbers(rates, most=4), is_partial, "†")))
             caption += " Fetches are for each request." + f" {DELAY_ALONE}" * is_priced(pairs)
         columns += time_column(pairs, shown, methods)
         name = f"{'policies' if is_stream else 'gaps-to'}-{against.replace(' ', '-')}"

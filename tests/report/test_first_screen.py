@@ -113,3 +113,13 @@ def test_the_static_placement_beside_a_total_cost_is_said_to_fill_for_free(tmp_p
     free = {name for name, text in captions(outcome).items() if "pays nothing to fill" in text}
     assert free == {"sweep-s-cache_size", "cost-against-fetches"}
     assert "5\\% or 10\\%" in (tmp_path / "out/tables/network.tex").read_text()
+
+
+def test_every_mean_over_only_some_streams_is_marked(rows, tmp_path):
+    rows.remove(next(row for row in rows if row["method"] == "lru"))
+    blocks = [block for section in publish(rows, tmp_path)._sections for block in section.blocks]
+    means, marked = {"Hit ratio", "Regret", "Fetches", "Prefetches"}, set()
+    for table in (b for b in blocks if isinstance(b, ReportTable) and "policies" in b.name):
+        row = next(row for row in table.rows if row[0] == "lru")
+        marked |= {title for title, cell in zip(table.rows[0], row, strict=True) if "†" in cell}
+    assert marked >= means
