@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from caching_opt.analysis.yardstick import Yardstick, stored_yardstick
+from caching_opt.harness.results import are_one, version_of
 from caching_opt.harness.store import Record, Store
 from caching_opt.problem.errors import InputError, located, unknown
 from caching_opt.problem.instance import Instance
@@ -59,9 +60,9 @@ def _runs_on(
     store: Store, plans: list[Record], instance: Instance, label: str
 ) -> tuple[dict[str, list[Record]], list[Record], list[float]]:
     """Each method's latest runs, as in the report; the reference runs; and the plans' bounds."""
-    source = {m["label"]: m["source_hash"] for plan in plans for m in plan["methods"]}
-    if label not in source:
-        raise unknown("method", label, source)
+    version = {m["label"]: version_of(m) for plan in plans for m in plan["methods"]}
+    if label not in version:
+        raise unknown("method", label, version)
     facts = [f for plan in plans for f in plan["instances"] if f["digest"] == instance.digest]
     if not facts:
         raise InputError("no instance that was run here has the numbers of this one.")
@@ -71,7 +72,7 @@ def _runs_on(
         for index, number, key in plan["runs"]:
             name = plan["methods"][number]["label"]
             record = plan["instances"][index]["digest"] == instance.digest and store.get(key)
-            if record and record["source_hash"] == source[name]:
+            if record and are_one(version_of(plan["methods"][number]), version[name]):
                 found.setdefault(name, []).append(record)
         latest |= found
     references = [store.get(f["reference_run"]) for f in facts if "reference_run" in f]

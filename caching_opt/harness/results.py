@@ -67,10 +67,20 @@ def plan_rows(store: Store, plan: Record) -> list[Record]:
             label = plan["methods"][method]["label"]
             names = {"method": label, "stored_as": label, "folder": folder}
             names["planned"] = plan.get("started"), method
+            names["version"] = version_of(plan["methods"][method])
             names["start_up"] = _START_UP.get(plan["methods"][method]["kind"], "left out")
             names["unrepeated"] = plan["methods"][method].get("unrepeated") or None
             rows.append(record | instances[index] | names)
     return rows
+
+
+def version_of(method: Record) -> tuple[str, str | None]:
+    """Of a plan's method: its code, and its name and options, which old plans do not have."""
+    return method["source_hash"], None if method["key"] == method["label"] else method["key"]
+
+
+def are_one(*versions: tuple[str, str | None]) -> bool:
+    return all(len(set(part) - {None}) <= 1 for part in zip(*versions, strict=True))
 
 
 def folder_rows(store: Store) -> list[Record]:
@@ -84,7 +94,7 @@ def folder_rows(store: Store) -> list[Record]:
                 labels[method["key"]] = [
                     m["label"] for m in plan["methods"] if m["key"] == method["key"]
                 ]
-        source = {m["label"]: m["source_hash"] for plan in plans for m in plan["methods"]}
+        version = {m["label"]: version_of(m) for plan in plans for m in plan["methods"]}
         digest = {_which(i): i["digest"] for plan in plans for i in plan["instances"]}
         latest: dict[tuple[str, str], list[Record]] = {}
         for plan in plans:
@@ -94,11 +104,13 @@ def folder_rows(store: Store) -> list[Record]:
                 for m in plan["methods"]
                 if m["label"] not in labels[m["key"]]
             }
+            # If one draw of a stream has changed since, its other draws are outdated too.
+            outdated = {
+                i["instance"] for i in plan["instances"] if i["digest"] != digest[_which(i)]
+            }
             for row in plan_rows(store, plan):
-                if (row["source_hash"], row["digest"]) == (
-                    source[row["method"]],
-                    digest[_which(row)],
-                ):
+                is_latest = are_one(row["version"], version[row["method"]])
+                if is_latest and row["instance"] not in outdated:
                     row["method"] = renamed.get(row["method"], row["method"])
                     found[row["instance"], row["method"]].append(row)
             latest |= found
@@ -135,7 +147,8 @@ def merged_rows(stores: Sequence[Store]) -> list[Record]:
     meanings: dict[tuple, set] = defaultdict(set)
     for row in (row for rows in by_folder.values() for row in rows):
         meanings["instance", _which(row)].add(row["digest"])
-        meanings["method", row["method"]].add(row["source_hash"])
+        for part, value in enumerate(row["version"]):
+            meanings["method", row["method"], part] |= {value} - {None}
         meanings["limits", row["method"], row["digest"]].add((row["time_limit"], row["threads"]))
         for key, content in _inputs(row):
             meanings["input", *key].add(content)
