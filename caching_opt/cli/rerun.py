@@ -50,6 +50,8 @@ def rerun(
     if missing := len(old.rows) - made:
         names = ", ".join(old.left_out) or "their seeds were not needed this time"
         print(f"Not repeated: {missing:,} of {len(old.rows):,} runs ({names}).")
+    elif old.left_out:
+        print(f"Not repeated: {', '.join(old.left_out)}; see the warning above.")
     if found:
         print(f"The new numbers differ from the old in {len(found):,} of {made:,} repeated runs.")
     else:

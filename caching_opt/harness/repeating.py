@@ -40,10 +40,18 @@ class Experiment:
 
     def __post_init__(self) -> None:
         stored, plans = folder_rows(self.store), self.store.plans()
-        self.rows = _reported(stored, self.store.folder / "results.csv") or stored
-        self.unreported = len(stored) - len(self.rows)
         for path in sorted(self.store.damaged):
             self._leave_out(path.name, "this run's file is cut short or damaged.")
+        self.rows, shown = stored, _reported(self.store.folder / "results.csv")
+        if shown - set(map(_pair, stored)) and not self.store.damaged:
+            self._leave_out(
+                "the report",
+                "results.csv has runs that are not stored here, as after a merge. Only this "
+                "folder's own runs are repeated, so the new ranking and p-values may differ.",
+            )
+        elif shown:  # One more rival would change the ranking and every p-value.
+            self.rows = [row for row in stored if _pair(row) in shown]
+        self.unreported = len(stored) - len(self.rows)
         if not self.rows:
             raise InputError(f"{self.store.folder}: no run has finished here.")
         self.key = key_of(sorted(plan["started"] for plan in plans))
@@ -123,13 +131,16 @@ class Experiment:
         self.warn(printable(f"{subject}: {text}"))
 
 
-def _reported(rows: list[Record], results: Path) -> list[Record]:
-    """One more rival would change the ranking and every p-value. The file guards formulas by '."""
+def _reported(results: Path) -> set[tuple[str, str]]:
     with suppress(OSError, ValueError):
         table = pd.read_csv(results, usecols=["instance", "method"], dtype=str, na_filter=False)
-        shown = set(zip(table.instance.str.lstrip("'"), table.method.str.lstrip("'"), strict=True))
-        return [r for r in rows if (r["instance"].lstrip("'"), r["method"].lstrip("'")) in shown]
-    return []
+        return set(map(_pair, table.to_dict("records")))
+    return set()
+
+
+def _pair(row: Record) -> tuple[str, str]:
+    """Without the apostrophe that keeps a spreadsheet from running a name."""
+    return row["instance"].lstrip("'"), row["method"].lstrip("'")
 
 
 @contextmanager

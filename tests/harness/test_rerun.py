@@ -121,6 +121,32 @@ def test_a_rival_of_an_earlier_command_stays_out_of_the_new_report(cli, project)
     pd.testing.assert_frame_equal(numbers("new"), numbers("results"))
 
 
+def test_a_merged_report_is_not_said_to_be_repeated(cli, project):
+    cli("bench", "s.toml", "-m", "Base=naive", "-o", "a")
+    cli("bench", "s.toml", "-m", "Base=greedy", "-o", "b")
+    cli("report", "a", "b")
+    assert set(pd.read_csv("a/results.csv").method) == {"Base (a)", "Base (b)"}
+    ran = cli("rerun", "a", "-o", "new", status=1)
+    assert "as after a merge" in ran.err and "Not repeated: the report" in ran.out
+
+
+def test_a_label_that_changes_its_method_loses_its_old_runs(cli, project):
+    write({"t.toml": SUITE.replace("seed = 1", "seed = 2")})
+    cli("bench", "s.toml", "-m", "Base=naive")
+    cli("bench", "t.toml", "-m", "Base=greedy")
+    latest = numbers("results")
+    cli("report", "results")
+    pd.testing.assert_frame_equal(numbers("results"), latest)
+
+
+def test_no_draw_at_an_earlier_fetch_cost_is_reported(cli, project):
+    write({"s.toml": "[[stream]]\nusers = 2\nfiles = 5\ncache_size = 1\ncycles = 2\nrequests = 9"})
+    cli("bench", "s.toml", "-m", "lfu", "-m", "lru", "--fetch-cost", 1, "--seeds", 2)
+    cli("bench", "s.toml", "-m", "lru", "--fetch-cost", 5, "--seeds", 1)
+    cli("report", "results")
+    assert pd.read_csv("results/results.csv").fetch_cost.tolist() == [5]
+
+
 def test_streams_keep_their_draws_and_their_fetch_cost(cli, project, hand_over):
     log = "time,user,file\n" + "".join(f"{n},u{n % 2},f{n * n % 5}\n" for n in range(30))
     drawn = "[[stream]]\nusers = 2\nfiles = 5\ncache_size = 1\ncycles = 2\nrequests = 9\n"
