@@ -68,7 +68,7 @@ class Result:
         space, in units of η. With update budgets they are 2 × N, and the second row prices a unit
         of the budget.
     checkable_bound
-        What those prices prove. It is below `lower_bound` where a search then proved more.
+        What those prices prove, at least. It is below `lower_bound` where a search proved more.
     overran, refused, met_time_limit
         Whether the method ran past its time limit and counts with what it had submitted by then,
         whether infeasible submissions were left out, and whether it used up its time.
