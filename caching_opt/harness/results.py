@@ -145,16 +145,17 @@ def merged_rows(stores: Sequence[Store]) -> list[Record]:
     """Several folders' runs. Where one name means two things, the folder is added to it."""
     by_folder = {store.folder: folder_rows(store) for store in stores}
     meanings: dict[tuple, set] = defaultdict(set)
+    versions = defaultdict(set)
     for row in (row for rows in by_folder.values() for row in rows):
         meanings["instance", _which(row)].add(row["digest"])
-        for part, value in enumerate(row["version"]):
-            meanings["method", row["method"], part] |= {value} - {None}
+        versions[row["method"]].add(row["version"])
         meanings["limits", row["method"], row["digest"]].add((row["time_limit"], row["threads"]))
         for key, content in _inputs(row):
             meanings["input", *key].add(content)
     unclear = {
         key[1] for key, values in meanings.items() if key[0] != "instance" and len(values) > 1
     }
+    unclear |= {method for method, found in versions.items() if not are_one(*found)}
     merged = {}
     for folder, rows in by_folder.items():
         for row in rows:
