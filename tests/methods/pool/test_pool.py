@@ -101,7 +101,8 @@ def test_the_pools_bound_follows_from_its_prices(seed, users, files, kind, trait
     # Two files, or unalike ones, need no chord. A cache with room for all loses its price.
     is_solved = files == 2 or (kind is OwnSets and pool.steps is not None)
     if is_solved and bound > 0 and np.count_nonzero(prices) == np.count_nonzero(pool.price):
-        assert lost <= rounding + (allowed if pool.steps is None else 0)
+        slack = allowed if kind is OwnSets else 0.1 * allowed  # The rest is for the chords.
+        assert lost <= rounding + (slack if pool.steps is None else 0)
 
 
 def test_only_files_that_differ_in_popularity_alone_share_their_sets():
